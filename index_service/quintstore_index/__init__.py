@@ -1,0 +1,1 @@
+"""The index service: the only state, in RocksDB, and the indexes that prune a query."""

@@ -1,0 +1,44 @@
+"""Checks the batches that a loader sends. Kernels trust ids and dates, so nothing unchecked may reach them."""
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.key_parts import split_keys
+from quintstore_core.columns.literals import tag_set
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import BadDataError
+from quintstore_core.kernels import F64Table, I64Table, kernel
+from quintstore_core.time.calendar import MILLISECOND, NO_DATE, last_instant
+from quintstore_core.wire.columns import read_array, read_text
+from quintstore_core.wire.v1.index_pb2 import StatementBatch
+from quintstore_index.storage.dictionaries import Batch
+from quintstore_index.storage.rows import LOCATION, WIDTH, column_ranges
+
+_IS_TAG = tag_set(tags.IRI_TAG, tags.BLANK, tags.LANGUAGE, tags.TYPED, *tags.DATATYPES)
+_FARTHEST = 2**55  # milliseconds; a little over a million years
+
+
+def read_batch(message: StatementBatch) -> Batch:
+    terms, rows = read_text(message.terms), read_array(message.rows, np.uint32, WIDTH)
+    points, spans = read_array(message.locations, np.float64, 2), read_array(message.intervals, np.int64, 2)
+    least, greatest = column_ranges(rows)
+    if (least[:LOCATION] < 1).any() or (greatest > [*[terms.size] * 3, len(points), len(spans)]).any():
+        raise BadDataError("a batch's rows refer to values that it lacks")
+    if not _IS_TAG[split_keys(terms)[0]].all() or not _are_valid(points, spans):
+        raise BadDataError("a batch holds an invalid key, location or interval")
+    return Batch(terms, Text.of_rows(points), Text.of_rows(spans), rows)
+
+
+@kernel
+def _are_valid(points: F64Table, spans: I64Table) -> bool:
+    for row in range(len(points)):
+        if not (abs(points[row, 0]) <= 90 and abs(points[row, 1]) <= 180):
+            return False
+    for row in range(len(spans)):
+        start, end = spans[row, 0], spans[row, 1]
+        for date in (start, end):
+            if date != NO_DATE and (date & 15 > MILLISECOND or abs(date >> 4) > _FARTHEST):
+                return False
+        if start == end == NO_DATE or (start != NO_DATE and end != NO_DATE and start >> 4 > last_instant(end)):
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Access paths into the statements. Each only ever saves time."""

@@ -1,0 +1,144 @@
+"""Secondary orders: a segment's rows by predicate, then by object, location or start day."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.kernels import I64, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.time.calendar import DAY_MS, NO_DATE, last_instant
+from quintstore_index.storage.rows import INTERVAL, OBJECT, PREDICATE, SUBJECT
+
+KEY, OWNER, POSITION = range(3)
+SUBJECTS, OBJECTS, WIDEST_START = range(3)
+_DAY_ZERO = 1 << 30
+
+
+class Order(NamedTuple):
+    """Entries (key, subject, position of the row), sorted by key and position within each predicate's run."""
+
+    entries: U32Table
+    starts: I64  # of the runs, one for each of the segment's predicates, and then the end
+
+
+def build_order(rows: U32Table, predicates: U32, column: int, intervals: I64Table) -> Order:
+    """Order by a column. Rows with no location or interval stay out of that order."""
+    keys, starts = _keys_by_predicate(rows, predicates, column, intervals)
+    for slot in np.flatnonzero(np.diff(starts) > 1):
+        keys[starts[slot] : starts[slot + 1]].sort()
+    return Order(_entries(rows, keys), starts)
+
+
+@inline
+def day_key(instant: int) -> int:
+    return min(max(instant // DAY_MS + _DAY_ZERO, 0), 2 * _DAY_ZERO - 1)
+
+
+@inline
+def slot_of(predicates: U32, predicate: int) -> int:
+    """The predicate's position in the sorted list, or -1."""
+    base, size = 0, len(predicates)
+    while size > 1:
+        half = size >> 1
+        base, size = base + half * (predicates[base + half] <= predicate), size - half
+    return base if size and predicates[base] == predicate else -1
+
+
+@inline
+def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if entries[middle, KEY] < key else (low, middle)
+    return low
+
+
+@kernel
+def _keys_by_predicate(rows: U32Table, predicates: U32, column: int, intervals: I64Table) -> tuple[I64, I64]:
+    starts = np.zeros(len(predicates) + 2, np.int64)
+    for row in range(len(rows)):
+        if column == OBJECT or rows[row, column]:
+            starts[slot_of(predicates, rows[row, PREDICATE]) + 2] += 1
+    for slot in range(2, len(starts)):
+        starts[slot] += starts[slot - 1]
+    keys = np.empty(starts[-1], np.int64)
+    for row in range(len(rows)):
+        key = wide(rows[row, column])
+        if column == OBJECT or key:
+            cursor = slot_of(predicates, rows[row, PREDICATE]) + 1
+            keys[starts[cursor]] = (day_key(intervals[key, 0] >> 4) if column == INTERVAL else key) << 32 | row
+            starts[cursor] += 1
+    return keys, starts[:-1]
+
+
+@kernel
+def _entries(rows: U32Table, keys: I64) -> U32Table:
+    entries = np.empty((len(keys), 3), np.uint32)
+    for entry in range(len(keys)):
+        prefetch(rows, keys[min(entry + 32, len(keys) - 1)] & 0xFFFFFFFF)
+        position = keys[entry] & 0xFFFFFFFF
+        entries[entry, KEY], entries[entry, POSITION] = keys[entry] >> 32, position
+        entries[entry, OWNER] = rows[position, SUBJECT]
+    return entries
+
+
+@kernel
+def gather_statistics(rows: U32Table, predicates: U32, entries: U32Table, starts: I64, intervals: I64Table) -> I64Table:
+    """For each predicate: its distinct subjects and objects, and how long its longest start date lasts."""
+    statistics = np.zeros((len(predicates), 3), np.int64)
+    for row in range(len(rows)):
+        slot = slot_of(predicates, rows[row, PREDICATE])
+        if row == 0 or rows[row, SUBJECT] != rows[row - 1, SUBJECT] or rows[row, PREDICATE] != rows[row - 1, PREDICATE]:
+            statistics[slot, SUBJECTS] += 1
+        start = intervals[rows[row, INTERVAL], 0]
+        if start != NO_DATE:
+            statistics[slot, WIDEST_START] = max(statistics[slot, WIDEST_START], last_instant(start) - (start >> 4))
+    for slot in range(len(predicates)):
+        for entry in range(starts[slot], starts[slot + 1]):
+            statistics[slot, OBJECTS] += entry == starts[slot] or entries[entry, KEY] != entries[entry - 1, KEY]
+    return statistics
+
+
+@inline
+def _search_together(entries: U32Table, low: int, high: int, keys: U32, found: Out[I64Table], side: int) -> None:
+    """Binary searches for many keys in step, so that their cache misses overlap. Side 1 finds the end of a key."""
+    for row in range(len(keys)):
+        found[row, side] = low
+    size = high - low
+    while size > 0:
+        half = (size + 1) >> 1
+        for row in range(len(keys)):
+            found[row, side] += half * (wide(entries[found[row, side] + half - 1, KEY]) < wide(keys[row]) + side)
+        size -= half
+
+
+@kernel
+def locate_keys(entries: U32Table, runs: I64Table, keys: U32) -> I64Table:
+    """The (low, high) range of each key in each run."""
+    ranges = np.empty((len(runs) * len(keys), 2), np.int64)
+    for run in range(len(runs)):
+        for first in range(0, len(keys), 64):
+            block = keys[first : first + 64]
+            found = ranges[run * len(keys) + first :]
+            for side in range(2):
+                _search_together(entries, runs[run, 0], runs[run, 1], block, found, side)
+    return ranges
+
+
+@inline
+def start_range(entries: U32Table, low: int, high: int, bounds: I64, widest: int, ordered: bool) -> tuple[int, int]:
+    """The entries of a run in time order whose start may fit the least and greatest values of the four instants.
+
+    A statement's interval is `ordered`, so a bound on its end bounds its start too; a life span need not be.
+    """
+    earliest, latest = max(bounds[0], bounds[2] - widest), min(bounds[1], bounds[3])
+    if ordered:
+        latest = min(latest, bounds[7])
+    first = first_at_least(entries, low, high, day_key(earliest))
+    return first, first_at_least(entries, first, high, day_key(latest) + 1)
+
+
+@kernel
+def locate_starts(entries: U32Table, runs: I64Table, bounds: I64, widest: int, ordered: bool) -> I64Table:
+    ranges = np.empty((len(runs), 2), np.int64)
+    for run in range(len(runs)):
+        ranges[run, 0], ranges[run, 1] = start_range(entries, runs[run, 0], runs[run, 1], bounds, widest, ordered)
+    return ranges

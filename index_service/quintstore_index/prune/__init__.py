@@ -1,0 +1,1 @@
+"""Finds the candidates for a basic graph pattern."""

@@ -1,0 +1,128 @@
+"""Reads the rows of one edge from every segment, by a given access path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from quintstore_core.geo.grid import Grid
+from quintstore_core.geo.sphere import widen
+from quintstore_core.kernels import U8, U32, F64Table, I64Table, U32Table, kernel
+from quintstore_index.indexes.orders import locate_keys, locate_starts
+from quintstore_index.indexes.r_tree import ids_in
+from quintstore_index.prune import selection
+from quintstore_index.prune.graph import Edge
+from quintstore_index.prune.planner import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
+from quintstore_index.storage.bitmaps import NO_BITS
+from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, stacked
+from quintstore_index.storage.segment import Segment, expand_ranges
+from quintstore_index.storage.view import View
+
+_COLUMN_OF = {BY_PREDICATE: OBJECT, BY_OBJECT: OBJECT, BY_START: INTERVAL, IN_REGION: LOCATION, NEAR_PARTNER: LOCATION}
+_ROWS_PER_STEP = 1 << 20  # between two looks at the deadline
+_WINDOWS_PER_STEP = 2048
+EVERYTHING = 1 << 60
+
+
+@dataclass(slots=True)
+class Page:
+    """A stretch of the numbers that a path leads to. `total` is set by reading it."""
+
+    offset: int = 0
+    size: int = EVERYTHING
+    total: int = 0
+
+
+def read_edge(
+    view: View,
+    edge: Edge,
+    path: int,
+    keys: U32,
+    subjects: U8,
+    objects: U8,
+    page: Page,
+    sift: Callable[[U32Table], U32Table],
+) -> U32Table:
+    """The rows that match an edge's constants and the candidates for its subject and object.
+
+    `keys` are the ids that the path looks up. Each bounded part goes through `sift` as soon as it is read.
+    """
+    parts = []
+    for number, segment in enumerate(view.segments):
+        ranges = _locate(segment, edge, path, keys)
+        skip, end = max(page.offset - page.total, 0), page.offset + page.size - page.total
+        while True:
+            some, total = selection.window(ranges, skip, min(end - skip, _ROWS_PER_STEP))
+            if len(some):
+                rows = _select(segment, edge, path, some, subjects, objects)
+                for earlier in view.segments[: 0 if edge.per_statement or not len(rows) else number]:
+                    rows = rows[earlier.find(rows, LOCATION) < 0]
+                parts.append(sift(rows))
+            skip += _ROWS_PER_STEP
+            if skip >= min(end, total):
+                break
+        page.total += total
+    return stacked(parts)
+
+
+def locations_in(view: View, regions: F64Table) -> U32:
+    """The ids of the locations that lie in all the regions."""
+    smallest = np.argmin(regions[:, 2] - regions[:, 0]) if len(regions) > 1 else 0
+    near = view.r_tree.candidates(regions[smallest : smallest + 1, :4], view.dictionaries.locations.size)
+    return ids_in(near, view.dictionaries.points, regions)
+
+
+def locations_near(view: View, points: F64Table, km: float, check: Callable[[], None]) -> U32:
+    """The ids of the locations within a distance of any of the points."""
+    boxes, parts = _windows(points, km), []
+    for start in range(0, len(boxes), _WINDOWS_PER_STEP):
+        check()
+        parts.append(view.r_tree.candidates(boxes[start : start + _WINDOWS_PER_STEP], view.dictionaries.locations.size))
+    near = np.unique(np.concatenate(parts))
+    return near[within_reach(view.dictionaries.points[near], points, km, check)]
+
+
+def within_reach(points: F64Table, others: F64Table, km: float, check: Callable[[], None]) -> np.ndarray:
+    """The rows of the points that have one of the others within a distance."""
+    found = [np.empty(0, np.int64)]
+    for rows, _ in Grid(others, km).pairs(points, len(points) + 1, first_only=True):
+        check()
+        found.append(rows)
+    return np.concatenate(found)
+
+
+def _locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
+    predicate = edge.constants[1]
+    if path == BY_SUBJECT:
+        return segment.locate_subjects(keys, predicate)
+    if path not in _COLUMN_OF:
+        return np.array([[0, len(segment.rows)]])
+    entries, runs = segment.orders[_COLUMN_OF[path]].entries, segment.runs(_COLUMN_OF[path], predicate)
+    if path == BY_START:
+        widest = segment.widest_start(predicate)
+        return locate_starts(entries, runs, np.array(edge.bounds), widest, predicate != DERIVED)
+    return runs if path == BY_PREDICATE and not edge.constants[2] else locate_keys(entries, runs, keys)
+
+
+def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects: U8, objects: U8) -> U32Table:
+    column, predicate = _COLUMN_OF.get(path), edge.constants[1]
+    if column is None:
+        positions = expand_ranges(ranges)
+    elif column == OBJECT and predicate and not edge.per_statement:
+        entries, run_start = segment.orders[OBJECT].entries, int(segment.runs(OBJECT, predicate)[0, 0])
+        return selection.scan_triples(entries, ranges, subjects, objects, segment.dead, predicate, run_start)
+    else:
+        keys = objects if column == OBJECT else NO_BITS
+        positions = selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
+    subject, _, target = edge.constants
+    flags = edge.per_statement, edge.needs_location, edge.needs_interval
+    return selection.gather(segment.rows, positions, segment.dead, subject, predicate, target, *flags, subjects, objects)
+
+
+@kernel
+def _windows(points: F64Table, km: float) -> F64Table:
+    boxes = np.empty((len(points), 4))
+    for row in range(len(points)):
+        lat, lon = points[row, 0], points[row, 1]
+        boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3] = widen(lat, lon, lat, lon, km)
+    return boxes

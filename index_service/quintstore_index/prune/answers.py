@@ -1,0 +1,132 @@
+"""Answers the Prune and Resolve calls of one query."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.kernels import I64, I64Table, U32Table, kernel
+from quintstore_core.limits import exceeded
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
+from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
+from quintstore_index.prune import access, facts
+from quintstore_index.prune.conditions import misses_span
+from quintstore_index.prune.graph import HIDDEN, Edge, Graph
+from quintstore_index.prune.nearest import confine_to_nearest
+from quintstore_index.prune.planner import Planner
+from quintstore_index.prune.reduction import Reduction
+from quintstore_index.storage.rows import DERIVED, OBJECT, WIDTH
+from quintstore_index.storage.view import View
+
+# Beyond this, keys that the join may never need cost more than a second call for those that it does.
+_MOST_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 12_000, 1 << 20
+
+
+def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
+    """Fill in the response. True if it leaves nothing to ask about this pattern."""
+    graph = Graph(request, view)
+    asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in request.bindings)
+    if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
+        raise InvalidArgumentError("the request refers to a variable that no pattern has")
+    response.horizon_km = math.inf
+    if graph.has_unknown_constant or misses_span(graph, view):
+        if request.explain:
+            response.steps.add(name="Unknown constant" if graph.has_unknown_constant else "Outside the store's span")
+        return True
+    reduction = Reduction(view, graph, Planner(graph, view, request.hints), call, memory_bytes, request.explain)
+    for binding in request.bindings:
+        reduction.confine(binding.variable, _stored_ids(view, graph, binding.variable, read_array(binding.ids, np.int64)))
+    if request.HasField("nearest"):
+        response.horizon_km = confine_to_nearest(reduction, request.nearest)
+    page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
+    solvable = reduction.run(page)
+    response.steps.extend(reduction.steps or ())
+    if page.offset + page.size < page.total:
+        response.next_offset = page.offset + page.size
+    complete = not solvable or _write_candidates(reduction, request, response)
+    return complete and not response.next_offset and math.isinf(response.horizon_km)
+
+
+def resolve(view: View, request: ResolveRequest, response: ResolveResponse, memory_bytes: int) -> None:
+    key_ids, place_ids, span_ids = (
+        read_array(ids, np.int64) for ids in (request.key_ids, request.place_ids, request.span_ids)
+    )
+    keys = facts.keys_of(view, key_ids)
+    if (size := keys.total_length) > memory_bytes:
+        raise exceeded("query_memory_bytes", size, memory_bytes)
+    write_text(keys, response.facts.keys)
+    _write_values(view, place_ids, span_ids, response.facts)
+    if request.HasField("keys"):
+        ids = view.dictionaries.terms.find(read_text(request.keys)).astype(np.int64)
+        response.ids = np.where(ids > DERIVED, ids, 0).tobytes()
+
+
+def _stored_ids(view: View, graph: Graph, variable: int, ids: I64) -> np.ndarray:
+    """Those of the ids that a variable can take, as plain numbers."""
+    space = max(graph.column_of(variable) - OBJECT, 0)
+    size = list(view.dictionaries.named().values())[space].size
+    return (ids[(ids >> SPACE_SHIFT == space) & (ids & ID_MASK < size)] & ID_MASK).astype(np.uint32)
+
+
+def _write_candidates(reduction: Reduction, request: PruneRequest, response: PruneResponse) -> bool:
+    graph, columns = reduction.graph, dict[int, I64]()
+    for edge in _needed(graph):
+        variables = list(dict.fromkeys(filter(None, edge.variables)))
+        rows = reduction.consistent(edge) if edge.is_unary else reduction.rows[edge]
+        ids = _to_ids(rows, sum(1 << edge.variables.index(variable) for variable in variables))
+        response.relations.add(pattern=edge.number, variables=variables, count=len(rows), ids=ids.tobytes())
+        for position, variable in enumerate(variables):
+            if variable not in columns or len(rows) < len(columns[variable]):
+                columns[variable] = ids[position]
+    response.candidates.extend(len(reduction.domains.get(variable, ())) for variable in range(1, len(graph.uses) + 1))
+    response.constant_ids.extend(graph.constant_ids)
+
+    def ids_of(variables: Sequence[int]) -> I64:
+        return np.concatenate([columns[variable] for variable in variables]) if variables else np.empty(0, np.int64)
+
+    place_ids, span_ids, known = ids_of(request.places_of), ids_of(request.spans_of), response.facts
+    _write_values(reduction.view, place_ids, span_ids, known)
+    known.place_ids, known.span_ids = place_ids.tobytes(), span_ids.tobytes()
+    if sum(len(columns[variable]) for variable in request.keys_of) > _MOST_KEYS_ALONG:
+        return False
+    key_ids = ids_of(request.keys_of)
+    keys: Text = facts.keys_of(reduction.view, key_ids)
+    if keys.total_length > _MOST_KEY_BYTES_ALONG:
+        return False
+    known.key_ids = key_ids.tobytes()
+    write_text(keys, known.keys)
+    return True
+
+
+def _write_values(view: View, place_ids: I64, span_ids: I64, message: Facts) -> None:
+    if len(place_ids):
+        message.places = facts.places_of(view, place_ids).tobytes()
+    if len(span_ids):
+        message.spans = facts.spans_of(view, span_ids).tobytes()
+
+
+def _needed(graph: Graph) -> list[Edge]:
+    """The edges to send. A unary one is implied by any other with its variable, which was narrowed to it."""
+    needed = [edge for edge in graph.edges if not edge.is_unary]
+    covered = {0, *(variable for edge in needed for variable in edge.variables)}
+    for edge in graph.edges:
+        if edge.number != HIDDEN and not covered.issuperset(edge.variables):
+            needed.append(edge)
+            covered.update(edge.variables)
+    return needed or graph.edges[:1]
+
+
+@kernel
+def _to_ids(rows: U32Table, columns: int) -> I64Table:
+    """The columns whose bit is set, with their spaces."""
+    ids, count = np.empty((WIDTH, len(rows)), np.int64), 0
+    for column in range(WIDTH):
+        if columns >> column & 1:
+            space = max(column - OBJECT, 0) << SPACE_SHIFT
+            for row in range(len(rows)):
+                ids[count, row] = rows[row, column] | space if rows[row, column] else 0
+            count += 1
+    return ids[:count]

@@ -1,0 +1,69 @@
+"""The keys, places and spans behind ids. An id's upper bits say whether it is a term, a location or an interval."""
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.geo.points import print_points
+from quintstore_core.kernels import I64, F64Table, I64Table, kernel
+from quintstore_core.time.printing import print_intervals
+from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
+from quintstore_index.storage.rows import INTERVAL, LOCATION
+from quintstore_index.storage.view import View
+
+
+def keys_of(view: View, ids: I64) -> Text:
+    if _spaces(view, ids) <= 1 << TERM_SPACE:
+        return view.dictionaries.terms.take(ids)
+    terms, locations, intervals = (np.flatnonzero(ids >> SPACE_SHIFT == space) for space in range(3))
+    parts = (
+        view.dictionaries.terms.take(ids[terms]),
+        tagged(tags.WKT, print_points(view.dictionaries.points[ids[locations] & ID_MASK])),
+        tagged(tags.INTERVAL, print_intervals(view.dictionaries.spans[ids[intervals] & ID_MASK])),
+    )
+    positions = np.empty(len(ids), np.int64)
+    positions[np.concatenate((terms, locations, intervals))] = np.arange(len(ids))
+    return Text.chained(parts).take(positions)
+
+
+def places_of(view: View, ids: I64) -> F64Table:
+    words = view.dictionaries.points.view(np.int64)
+    return _pairs(words, ids, LOCATION_SPACE, _derived(view, ids, LOCATION)).view(np.float64)
+
+
+def spans_of(view: View, ids: I64) -> I64Table:
+    return _pairs(view.dictionaries.spans, ids, INTERVAL_SPACE, _derived(view, ids, INTERVAL))
+
+
+def _derived(view: View, ids: I64, column: int) -> I64:
+    return view.derived(ids, column) if _spaces(view, ids) & 1 << TERM_SPACE else np.zeros(len(ids), np.int64)
+
+
+def _spaces(view: View, ids: I64) -> int:
+    dictionaries = view.dictionaries
+    found = _spaces_among(ids, dictionaries.terms.size, dictionaries.locations.size, dictionaries.intervals.size)
+    if found < 0:
+        raise InvalidArgumentError("an id is not from this query's revision")
+    return found
+
+
+@kernel
+def _spaces_among(ids: I64, terms: int, locations: int, intervals: int) -> int:
+    """A bit for each space that occurs, or -1 if an id is in none."""
+    found = 0
+    for number in ids:
+        space = number >> SPACE_SHIFT
+        valid = TERM_SPACE <= space <= INTERVAL_SPACE and number & ID_MASK < (terms, locations, intervals)[space]
+        found |= 1 << space if valid else -1
+    return found
+
+
+@kernel
+def _pairs(table: I64Table, ids: I64, space: int, derived: I64) -> I64Table:
+    pairs = np.empty((len(ids), 2), np.int64)
+    for row in range(len(ids)):
+        number = ids[row] & ID_MASK if ids[row] >> SPACE_SHIFT == space else derived[row]
+        pairs[row, 0], pairs[row, 1] = table[number, 0], table[number, 1]
+    return pairs

@@ -1,0 +1,161 @@
+"""A Prune request as edges over ids, each with the assertions that concern it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.geo.sphere import REGION_WIDTH
+from quintstore_core.time.calendar import FOREVER
+from quintstore_core.wire.v1.index_pb2 import PruneRequest, TimeBound
+from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, SUBJECT
+from quintstore_index.storage.view import View
+
+HIDDEN = -1
+UNBOUNDED = (-2 * FOREVER, 2 * FOREVER) * 4
+
+
+@dataclass(slots=True, eq=False)
+class Edge:
+    """A pattern of the request, or a hidden one that reads a variable's derived row."""
+
+    number: int  # in the request, or HIDDEN
+    constants: list[int]  # subject, predicate, object; 0 for a variable
+    variables: list[int]  # by column; 0 for none
+    per_statement: bool
+    needs_location: bool = False
+    needs_interval: bool = False
+    regions: list[tuple[float, ...]] = field(default_factory=list)
+    bounds: list[int] | None = None  # the least and the greatest value of each of the four instants
+
+    @property
+    def is_unary(self) -> bool:
+        """Whether it has one variable at most, and one row at most for each of its values."""
+        return self.variables.count(0) >= 4 and (self.number == HIDDEN or not self.per_statement)
+
+
+class SpaceJoin(NamedTuple):
+    edge: Edge
+    other: Edge
+    km: float
+
+
+class TimeJoin(NamedTuple):
+    """`earlier`'s instant is at most `later`'s plus the slack."""
+
+    earlier: Edge
+    earlier_instant: int
+    later: Edge
+    later_instant: int
+    slack: int
+
+
+class Graph:
+    def __init__(self, request: PruneRequest, view: View) -> None:
+        self.constant_ids: list[int] = view.dictionaries.terms.find(Text.of(request.constants)).tolist()
+        self.edges: list[Edge] = []
+        self.uses: dict[int, list[tuple[Edge, int]]] = {}  # each variable's edges and columns
+        self.space_joins: list[SpaceJoin] = []  # each in both directions
+        self.time_joins: list[TimeJoin] = []
+        self._hidden: dict[int, Edge] = {}
+        try:
+            self._add_patterns(request)
+            self._add_assertions(request)
+        except (IndexError, KeyError):
+            raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
+
+    @property
+    def has_unknown_constant(self) -> bool:
+        return not all(constant > DERIVED for constant in self.constant_ids)
+
+    def column_of(self, variable: int) -> int:
+        """LOCATION or INTERVAL for such a variable, and SUBJECT for one that stands for terms."""
+        column = self.uses[variable][0][1]
+        return column if column >= LOCATION else SUBJECT
+
+    def is_subject(self, variable: int) -> bool:
+        return any(column == SUBJECT for _, column in self.uses[variable])
+
+    def are_connected(self, edge: Edge, other: Edge) -> bool:
+        """Whether shared variables lead from one edge to the other."""
+        reached, waiting = {edge}, [edge]
+        while waiting and other not in reached:
+            for variable in filter(None, waiting.pop().variables):
+                fresh = {each for each, _ in self.uses[variable]} - reached
+                reached |= fresh
+                waiting += fresh
+        return other in reached
+
+    def carrier(self, variable: int, column: int) -> Edge:
+        """The edge whose LOCATION or INTERVAL is the variable's place or span, which must then be present."""
+        if self.column_of(variable) == column:
+            edge = self.uses[variable][0][0]
+        elif self.column_of(variable) != SUBJECT:
+            raise InvalidArgumentError("a location has no time, and an interval no place")
+        elif variable in self._hidden:
+            edge = self._hidden[variable]
+        else:
+            edge = self._hidden[variable] = self._add(Edge(HIDDEN, [0, DERIVED, 0], [variable, 0, 0, 0, 0], True))
+        _require(edge, column)
+        return edge
+
+    def _add(self, edge: Edge) -> Edge:
+        self.edges.append(edge)
+        for column, variable in enumerate(edge.variables):
+            if variable:
+                self.uses.setdefault(variable, []).append((edge, column))
+        return edge
+
+    def _add_patterns(self, request: PruneRequest) -> None:
+        ids = self.constant_ids
+        for number, pattern in enumerate(request.patterns):
+            slots = pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval
+            constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:LOCATION]]
+            self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
+        if not self.edges or max(self.uses, default=0) != len(self.uses):
+            raise InvalidArgumentError("a request needs a pattern, and variables numbered from 1 without gaps")
+        for uses in self.uses.values():
+            if len(uses) > 1 and any(column > OBJECT for _, column in uses):
+                if any(column != uses[0][1] for _, column in uses):
+                    raise InvalidArgumentError("a variable stands for terms, locations or intervals, not for several")
+                for edge, column in uses:
+                    _require(edge, column)
+
+    def _add_assertions(self, request: PruneRequest) -> None:
+        for space in request.space_ranges:
+            region = (*space.region, 0.0, 0.0, math.inf)[:REGION_WIDTH]
+            if len(region) < REGION_WIDTH:
+                raise InvalidArgumentError("a region has four or seven numbers")
+            self.carrier(space.variable, LOCATION).regions.append(region)
+        for join in request.space_joins:
+            if not join.km >= 0:
+                raise InvalidArgumentError("a distance is not negative")
+            left, right = self.carrier(join.left, LOCATION), self.carrier(join.right, LOCATION)
+            if left is not right:
+                self.space_joins += SpaceJoin(left, right, join.km), SpaceJoin(right, left, join.km)
+        for bound in request.time_bounds:
+            self._add_time_bound(bound)
+
+    def _add_time_bound(self, bound: TimeBound) -> None:
+        early, late, slack = bound.earlier_instant - 1, bound.later_instant - 1, bound.slack
+        if abs(slack) > FOREVER or (bound.earlier and early not in range(4)) or (bound.later and late not in range(4)):
+            raise IndexError
+        if bound.earlier and bound.later:
+            earlier, later = self.carrier(bound.earlier, INTERVAL), self.carrier(bound.later, INTERVAL)
+            if earlier is not later:
+                self.time_joins.append(TimeJoin(earlier, early, later, late, slack))
+            return
+        edge = self.carrier(bound.earlier or bound.later, INTERVAL)
+        edge.bounds = edge.bounds or list(UNBOUNDED)
+        if bound.earlier:
+            edge.bounds[2 * early + 1] = min(edge.bounds[2 * early + 1], slack)
+        else:
+            edge.bounds[2 * late] = max(edge.bounds[2 * late], -slack)
+
+
+def _require(edge: Edge, column: int) -> None:
+    if column == LOCATION:
+        edge.needs_location = True
+    else:
+        edge.needs_interval = True

@@ -1,0 +1,206 @@
+"""Reads a graph's edges in the planned order, and narrows them against each other until they are arc consistent."""
+
+import math
+import time
+from collections import Counter
+
+import numpy as np
+
+from quintstore_core.geo.sphere import widen
+from quintstore_core.kernels import U8, U32, U32Table
+from quintstore_core.limits import exceeded
+from quintstore_core.runtime.call import Call
+from quintstore_core.time.calendar import FOREVER
+from quintstore_core.wire.v1.model_pb2 import Step
+from quintstore_index.indexes.st_tree import search
+from quintstore_index.prune import access, selection
+from quintstore_index.prune.conditions import tree_conditions
+from quintstore_index.prune.graph import HIDDEN, UNBOUNDED, Edge, Graph
+from quintstore_index.prune.planner import (
+    BY_OBJECT,
+    BY_SUBJECT,
+    IN_REGION,
+    NEAR_PARTNER,
+    PATH_NAMES,
+    TREE,
+    Planner,
+)
+from quintstore_index.storage.bitmaps import NO_BITS, new_bitmap, replace_bits
+from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.storage.view import View
+
+_BYTES_PER_ROW = 64  # here, and again in the answer
+_WORTH_ANOTHER_SWEEP = 0.02  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
+
+
+class Reduction:
+    """Each variable that several edges share has a domain: its candidates, as a list and as a bitmap."""
+
+    def __init__(self, view: View, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool) -> None:
+        self.view, self.graph, self.planner = view, graph, planner
+        self.rows: dict[Edge, U32Table] = {}
+        self.domains: dict[int, U32] = {}
+        self.steps: list[Step] | None = [] if explain else None
+        self._call, self._memory_bytes, self._rows_held = call, memory_bytes, 0
+        self._bitmaps: dict[int, U8] = {}
+        self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were narrowed
+        self._removed = Counter[str]()
+        self._began = time.perf_counter()
+
+    def run(self, page: access.Page) -> bool:
+        """False if the page has no solution."""
+        plan = self.planner.plan()
+        if plan.seed:
+            found, removed = search.candidates(self.view.tree, tree_conditions(self.graph, plan.seed))
+            self._removed.update(dict(zip(search.RULES, removed.tolist(), strict=True)))
+            self.confine(plan.seed, found)
+            self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
+        for position, estimate in zip(plan.order, plan.estimates, strict=True):
+            if not self._read(position, estimate, access.Page() if self.rows else page):
+                return False
+        consistent = self._sweep() and self._join_in_space() and self._sweep()
+        self.note("Arc consistency", "", sum(map(len, self.rows.values())) if consistent else 0)
+        return consistent
+
+    def confine(self, variable: int, ids: U32) -> None:
+        """Before the run, rule out all other values of a variable."""
+        column = ids.reshape(-1, 1)
+        if variable in self._bitmaps:
+            known = self._bitmaps[variable]
+            column = column[known[ids >> 3] >> (ids & 7) & 1 == 1]
+        self._narrow_domain(variable, column, 0)
+
+    def note(self, name: str, detail: str, rows: int, index: str = "", estimate: float | None = None) -> None:
+        """Record a step for `explain`, with the time and the removals since the last."""
+        if self.steps is not None:
+            now, expected = time.perf_counter(), None if estimate is None else round(estimate)
+            step = Step(name=name, detail=detail, index=index, rows=rows, estimated_rows=expected)
+            step.seconds, self._began = now - self._began, now
+            step.removed.update(+self._removed)
+            self.steps.append(step)
+            self._removed.clear()
+
+    def _read(self, position: int, estimate: float, page: access.Page) -> bool:
+        edge, path = self.graph.edges[position], self.planner.path(position)
+        regions, bounds = self._reach(edge)
+        variables, bitmaps, dictionaries = edge.variables, self._bitmaps, self.view.dictionaries
+        others = [column for column in (PREDICATE, LOCATION, INTERVAL) if variables[column] in bitmaps]
+        repeats = [(c, variables.index(v)) for c, v in enumerate(variables) if v and variables.index(v) != c]
+
+        def sift(rows: U32Table) -> U32Table:
+            self._call.check()
+            for column in others:
+                rows = selection.keep_members(rows, column, bitmaps[variables[column]])
+            for column, same in repeats:
+                rows = rows[rows[:, column] == rows[:, same]]
+            if bounds:
+                rows = self._counted("time", len(rows), selection.keep_in_bounds(rows, dictionaries.spans, np.array(bounds)))
+            if regions:
+                before = len(rows)
+                rows = self._counted("space", before, selection.keep_in_regions(rows, dictionaries.points, np.array(regions)))
+            self._rows_held += len(rows)
+            if self._rows_held * _BYTES_PER_ROW > self._memory_bytes:
+                raise exceeded("query_memory_bytes", self._rows_held * _BYTES_PER_ROW, self._memory_bytes)
+            return rows
+
+        subjects, objects = bitmaps.get(variables[SUBJECT], NO_BITS), bitmaps.get(variables[OBJECT], NO_BITS)
+        rows = access.read_edge(self.view, edge, path, self._keys(edge, path), subjects, objects, page, sift)
+        self.planner.rows_read[position] = len(rows)
+        self._keep(edge, rows)
+        detail = f"#{edge.number}" if edge.number != HIDDEN else f"place and life span of ?{variables[SUBJECT]}"
+        self.note("Read", detail, len(rows), PATH_NAMES[path], estimate)
+        return len(rows) > 0
+
+    def _keys(self, edge: Edge, path: int) -> U32:
+        """The ids that a path looks up."""
+        if path == IN_REGION:
+            return access.locations_in(self.view, np.array(edge.regions))
+        if path == NEAR_PARTNER:
+            _, other, km = self.planner.partners[edge]
+            points = self.view.dictionaries.points[np.unique(self.rows[other][:, LOCATION])]
+            return access.locations_near(self.view, points, km, self._call.check)
+        column = SUBJECT if path == BY_SUBJECT else OBJECT
+        if edge.constants[column]:
+            return np.array(edge.constants[column : column + 1], np.uint32)
+        return self.domains[edge.variables[column]] if path in (BY_SUBJECT, BY_OBJECT) else NO_IDS
+
+    def _reach(self, edge: Edge) -> tuple[list[tuple[float, ...]], list[int] | None]:
+        """An edge's ranges, with those that follow from its joins to edges that are read."""
+        regions, bounds, dictionaries = edge.regions, edge.bounds, self.view.dictionaries
+        for joined, other, km in self.graph.space_joins:
+            if joined is edge and other in self.rows:
+                box = widen(*selection.box_around(self.rows[other], dictionaries.points), km)
+                regions = [(*box, 0.0, 0.0, math.inf), *regions]
+        for earlier, early, later, late, slack in self.graph.time_joins:
+            if earlier is edge and later in self.rows:
+                greatest = selection.instant_range(self.rows[later], dictionaries.spans, late)[1]
+                bounds = list(bounds or UNBOUNDED)
+                limit = max(greatest + slack, -FOREVER) if greatest < FOREVER else FOREVER
+                bounds[2 * early + 1] = min(bounds[2 * early + 1], limit)
+            elif later is edge and earlier in self.rows:
+                least = selection.instant_range(self.rows[earlier], dictionaries.spans, early)[0]
+                bounds = list(bounds or UNBOUNDED)
+                bounds[2 * late] = max(bounds[2 * late], min(least - slack, FOREVER) if least > -FOREVER else -FOREVER)
+        return regions, bounds
+
+    def _keep(self, edge: Edge, rows: U32Table) -> None:
+        self.rows[edge] = rows
+        for column, variable in enumerate(edge.variables):
+            if variable and len(self.graph.uses[variable]) > 1:
+                self._narrow_domain(variable, rows, column)
+        self._stale.discard(edge)
+
+    def _narrow_domain(self, variable: int, rows: U32Table, column: int) -> None:
+        before = self.domains.get(variable)
+        if before is None:
+            kind, dictionaries = self.graph.column_of(variable), self.view.dictionaries
+            numbered = {SUBJECT: dictionaries.terms, LOCATION: dictionaries.locations, INTERVAL: dictionaries.intervals}
+            self._bitmaps[variable] = new_bitmap(numbered[kind].size)
+        after = replace_bits(self._bitmaps[variable], NO_IDS if before is None else before, rows, column)
+        self.domains[variable], self.planner.sizes[variable] = after, len(after)
+        if before is not None and len(after) < len(before):
+            # An edge with no other variable has nothing to pass on, and the domain itself says all that it would.
+            self._stale.update(e for e, _ in self.graph.uses[variable] if e in self.rows and not e.is_unary)
+
+    def _sweep(self) -> bool:
+        """Narrow stale edges, backwards and forwards in turn. Two sweeps settle a graph without cycles."""
+        order, sweeps = list(self.rows), 0
+        while self._stale:
+            order.reverse()
+            before, sweeps = sum(map(len, self.rows.values())), sweeps + 1
+            for edge in order:
+                if edge in self._stale:
+                    self._keep(edge, self.consistent(edge))
+                    if not len(self.rows[edge]):
+                        return False
+            if sweeps >= 2 and before - sum(map(len, self.rows.values())) < _WORTH_ANOTHER_SWEEP * before:
+                self._stale.clear()
+        return True
+
+    def _join_in_space(self) -> bool:
+        """Where only a distance ties two parts of the graph, drop the rows that have no partner."""
+        points = self.view.dictionaries.points
+        for edge, other, km in self.graph.space_joins:
+            if not self.graph.are_connected(edge, other):
+                rows = self.consistent(edge)
+                self.rows[other] = self.consistent(other)
+                these, those = (selection.points_of(each, points) for each in (rows, self.rows[other]))
+                near = rows[access.within_reach(these, those, km, self._call.check)]
+                self._keep(edge, self._counted("distance", len(rows), near))
+                if not len(near):
+                    return False
+        return True
+
+    def consistent(self, edge: Edge) -> U32Table:
+        """An edge's rows whose values are all still candidates."""
+        self._call.check()
+        rows = held = self.rows[edge]
+        for column, variable in enumerate(edge.variables):
+            if variable in self._bitmaps:
+                rows = selection.keep_members(rows, column, self._bitmaps[variable])
+        return self._counted("arc consistency", len(held), rows)
+
+    def _counted(self, rule: str, before: int, rows: U32Table) -> U32Table:
+        if self.steps is not None:
+            self._removed[rule] += before - len(rows)
+        return rows

@@ -1,0 +1,168 @@
+"""The index service's calls."""
+
+import hashlib
+import time
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+from prometheus_client import Counter, Gauge
+
+from quintstore_core.errors import CancelledError, InvalidArgumentError, UnavailableError
+from quintstore_core.limits import MIB, Limits
+from quintstore_core.runtime import logs, metrics
+from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.memory import release_freed_memory
+from quintstore_core.wire.v1 import index_pb2
+from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
+from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
+from quintstore_index.batches import read_batch
+from quintstore_index.prune import answers
+from quintstore_index.storage.database import FORMAT_VERSION
+from quintstore_index.storage.staging import Staging
+from quintstore_index.storage.store import Store
+from quintstore_index.storage.verification import verify_checkpoint
+from quintstore_index.storage.view import View
+
+_SECONDS_FOR_A_REVISION = 2.0
+_LARGE_CHANGE = 100_000
+_CHANGED = Counter("quintstore_statements_changed", "Statements written.", ["change"], registry=metrics.REGISTRY)
+_STORE = Gauge("quintstore_store", "Figures of the latest revision.", ["figure"], registry=metrics.REGISTRY)
+
+
+class IndexService:
+    def __init__(self, store: Store, limits: Limits | None = None) -> None:
+        self._store, self._limits = store, limits or Limits()
+
+    def export_metrics(self) -> None:
+        for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
+            _STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
+
+    def reader(self, call: Call) -> "_Reader":
+        return _Reader(self._store, self._limits, call)
+
+    def read(self, requests: Iterator[ReadRequest], call: Call) -> Iterator[ReadResponse]:
+        reader = self.reader(call)
+        call.idle = True
+        for request in requests:
+            call.idle, began = False, time.perf_counter()
+            if request.HasField("begin"):
+                seconds = request.begin.timeout_seconds
+                call.deadline = time.monotonic() + seconds if seconds else None
+            if request.end:
+                reader.close()
+            else:
+                yield reader.ask(request)
+                name = (request.WhichOneof("call") or "begin").capitalize()
+                metrics.record_call(f"IndexService/Read.{name}", "OK", time.perf_counter() - began)
+            if not reader.is_open:
+                call.idle, call.deadline = True, None
+
+    def ingest(self, requests: Iterator[index_pb2.IngestRequest], call: Call) -> index_pb2.IngestResponse:
+        call.require_write()
+        removals, additions = Staging(), Staging()
+        try:
+            for request in requests:
+                call.check()
+                for batch in request.batches:
+                    (removals if batch.remove else additions).add(read_batch(batch))
+                if request.HasField("blank_scope"):
+                    for staging in (removals, additions):
+                        staging.scope_blank_nodes(*(s.encode() for s in (request.blank_scope.placeholder, request.blank_scope.scope)))
+                if request.commit:
+                    commit = self._store.write(removals, additions, request.idempotency_key, call)
+                    _CHANGED.labels("added").inc(commit.added)
+                    _CHANGED.labels("removed").inc(commit.removed)
+                    if removals.size + additions.size >= _LARGE_CHANGE:
+                        logs.info("loaded", revision=commit.revision, added=commit.added, removed=commit.removed)
+                    return index_pb2.IngestResponse(commit=commit)
+            raise CancelledError("the change ended without a commit, so nothing was stored")
+        finally:
+            if removals.size + additions.size >= _LARGE_CHANGE:
+                del removals, additions
+                release_freed_memory()
+
+    def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
+        if not request.verify:
+            return index_pb2.DescribeResponse(store=self._info(self._store.view))
+        with self._store.folder.scratch() as scratch:
+            return index_pb2.DescribeResponse(store=self._verified_checkpoint(scratch / "store", call))
+
+    def checkpoint(
+        self, request: index_pb2.CheckpointRequest, call: Call
+    ) -> Generator[index_pb2.CheckpointResponse, None, None]:
+        with self._store.folder.scratch() as scratch:
+            info = self._verified_checkpoint(scratch / "store", call)
+            for path in sorted((scratch / "store").iterdir()):
+                for chunk in _chunks(path):
+                    call.check()
+                    yield index_pb2.CheckpointResponse(chunk=chunk)
+        yield index_pb2.CheckpointResponse(chunk=BackupChunk(store=info))
+
+    def _verified_checkpoint(self, target: Path, call: Call) -> StoreInfo:
+        call.require_write()
+        self._store.checkpoint(target, call)
+        try:
+            return self._info(verify_checkpoint(target, call.check))
+        finally:
+            release_freed_memory()
+
+    def _info(self, view: View) -> StoreInfo:
+        return StoreInfo(
+            revision=view.revision,
+            format_version=FORMAT_VERSION,
+            statements=view.statements,
+            terms=view.dictionaries.terms.size - 2,
+            locations=view.dictionaries.locations.size - 1,
+            intervals=view.dictionaries.intervals.size - 1,
+            segments=len(view.segments),
+            disk_bytes=self._store.folder.disk_bytes(),
+            time_point=view.settings.time_point,
+        )
+
+
+class _Reader:
+    """Holds one view from a query's first call to its last."""
+
+    def __init__(self, store: Store, limits: Limits, call: Call) -> None:
+        self._store, self._limits, self._call = store, limits, call
+        self._view: View | None = None
+        self._memory_bytes = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self._view is not None
+
+    def ask(self, request: ReadRequest) -> ReadResponse:
+        if request.HasField("begin"):
+            self._begin(request.begin)
+        if (view := self._view) is None:
+            raise InvalidArgumentError("a query's first call must have `begin`")
+        response = ReadResponse(revision=view.revision)
+        if request.HasField("prune"):
+            complete = answers.prune(view, request.prune, response.prune, self._call, self._memory_bytes)
+            if complete and request.prune.final:
+                response.ended, self._view = True, None
+        elif request.HasField("resolve"):
+            answers.resolve(view, request.resolve, response.resolve, self._memory_bytes)
+        return response
+
+    def close(self) -> None:
+        self._view = None
+
+    def _begin(self, begin: index_pb2.Begin) -> None:
+        most, view = self._limits.query_memory_bytes, self._store.view
+        if view.revision < begin.min_revision:
+            seconds = min(_SECONDS_FOR_A_REVISION, (self._call.remaining() or 1e9) / 2)
+            view = self._store.await_revision(begin.min_revision, seconds)
+            if view.revision < begin.min_revision:
+                raise UnavailableError(f"the store is at revision {view.revision}, not yet at {begin.min_revision}")
+        self._view, self._memory_bytes = view, min(begin.memory_bytes or most, most)
+
+
+def _chunks(path: Path) -> Iterator[BackupChunk]:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while data := file.read(MIB):
+            digest.update(data)
+            yield BackupChunk(name=path.name, data=data)
+    yield BackupChunk(name=path.name, sha256=digest.digest())

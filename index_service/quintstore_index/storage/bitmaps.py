@@ -1,0 +1,54 @@
+"""Sets of small integers as bits. An empty array stands for a set that is not in use."""
+
+import numpy as np
+
+from quintstore_core.kernels import U8, U32, Out, U32Table, inline, kernel, wide
+
+NO_BITS: U8 = np.empty(0, np.uint8)
+
+
+def new_bitmap(size: int) -> U8:
+    return np.zeros((size >> 3) + 1, np.uint8)
+
+
+@inline
+def has_bit(bits: U8, number: int) -> int:
+    return wide(bits[np.uint64(number >> 3)]) >> (number & 7) & 1
+
+
+@inline
+def admits(bits: U8, number: int) -> int:
+    """1 if the set is not in use or holds the number."""
+    return 1 if len(bits) == 0 else has_bit(bits, number)
+
+
+@inline
+def is_live(dead: U8, position: int) -> bool:
+    return len(dead) == 0 or has_bit(dead, position) == 0
+
+
+@kernel
+def set_bits(bits: Out[U8], numbers: U32) -> None:
+    for number in numbers:
+        bits[number >> 3] |= 1 << (number & 7)
+
+
+@kernel
+def replace_bits(bits: Out[U8], members: U32, rows: U32Table, column: int) -> U32:
+    """Make a set that holds `members` hold a column's values instead. Returns those, each once."""
+    for member in members:
+        bits[member >> 3] = 0
+    values, count = np.empty(len(rows), np.uint32), 0
+    for row in range(len(rows)):
+        value = wide(rows[row, column])
+        values[count] = value
+        count += 1 - has_bit(bits, value)
+        bits[np.uint64(value >> 3)] |= 1 << (value & 7)
+    return values[:count]
+
+
+def distinct_values(rows: U32Table, column: int, size: int) -> U32:
+    """A column's values in order, each once. `size` is above them all."""
+    if len(rows) * 1024 < size:
+        return np.unique(rows[:, column])
+    return np.sort(replace_bits(new_bitmap(size), np.empty(0, np.uint32), rows, column))

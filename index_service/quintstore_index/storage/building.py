@@ -1,0 +1,68 @@
+"""Packs a set of statements into a new generation, with every index built in bulk."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from quintstore_core.kernels import U32Table
+from quintstore_index.indexes.r_tree import RTree
+from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.storage.changes import Outcome, unusable_value_warnings
+from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
+from quintstore_index.storage.receipts import no_receipts
+from quintstore_index.storage.rows import DERIVED, PREDICATE, difference, sorted_rows, stacked
+from quintstore_index.storage.segment import Segment
+from quintstore_index.storage.staging import Staging
+from quintstore_index.storage.tuning import Tuning
+from quintstore_index.storage.view import Settings, View
+from quintstore_index.storage.vocabulary import Role
+
+
+def build(
+    staging: Staging, earlier: View | None, generation: int, settings: Settings, tuning: Tuning, check: Callable[[], None]
+) -> Outcome:
+    """A view of the staged statements and those of an earlier view, with only the terms that they use."""
+    if earlier is not None and earlier.statements:
+        staging.add(earlier.dictionaries.decode(earlier.statement_rows()))
+    dictionaries, rows = staging.take()
+    check()
+    sources = Sources.among(rows, dictionaries, settings.vocabulary)
+    geometry_predicates = tuple(sorted(set(sources.rows[sources.of_role(Role.GEOMETRY), PREDICATE].tolist())))
+    derivation = derive_entities(sources, dictionaries)
+    dictionaries, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
+    del sources
+    check()
+    rows = stacked([rows, derivation.rows, literal_rows])
+    rows = sorted_rows(rows)
+    check()
+    with ThreadPoolExecutor(1, "build") as helper:
+        r_tree = helper.submit(RTree.build, dictionaries.points)
+        segment = Segment.build(0, rows, dictionaries.terms.size, dictionaries.spans)
+        check()
+        tree = STTree.build(segment, dictionaries, tuning.tree)
+    view = View(
+        generation=generation,
+        revision=earlier.revision if earlier else 0,
+        statements=len(rows) - len(derivation.rows) - len(literal_rows),
+        settings=settings,
+        dictionaries=dictionaries,
+        stored_slots={name: (each.slots, each.size) for name, each in dictionaries.named().items()},
+        segments=(segment,),
+        next_segment=1,
+        geometry_predicates=geometry_predicates,
+        tree=tree,
+        r_tree=r_tree.result(),
+        receipts=no_receipts(),
+    )
+    added = view.statements - (earlier.statements if earlier else 0)
+    unusable = (_new_rows(each, view, earlier) for each in (derivation.no_place, derivation.no_date))
+    return Outcome(view, added, 0, unusable_value_warnings(dictionaries, *unusable))
+
+
+def _new_rows(rows: U32Table, view: View, earlier: View | None) -> U32Table:
+    """Those of the view's rows that the earlier view lacks."""
+    rows = sorted_rows(rows)
+    if earlier is None or not len(rows):
+        return rows
+    known = earlier.dictionaries.look_up(view.dictionaries.decode(rows))
+    stored = stacked([known[segment.find(known) >= 0] for segment in earlier.segments])
+    return difference(rows, sorted_rows(view.dictionaries.look_up(earlier.dictionaries.decode(stored))))

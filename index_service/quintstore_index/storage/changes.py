@@ -1,0 +1,131 @@
+"""Applies a change to a view, at a cost that follows the change's size and not the store's."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.errors import excerpt
+from quintstore_core.kernels import U32, U32Table
+from quintstore_core.keys import from_key
+from quintstore_index.indexes.orders import OWNER, locate_keys
+from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals
+from quintstore_index.storage.dictionaries import Batch, Dictionaries
+from quintstore_index.storage.merging import merge_in_write
+from quintstore_index.storage.rows import (
+    DERIVED,
+    LOCATION,
+    NO_IDS,
+    NO_ROWS,
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+    difference,
+    sorted_rows,
+    stacked,
+)
+from quintstore_index.storage.segment import Segment, expand_ranges
+from quintstore_index.storage.tuning import Tuning
+from quintstore_index.storage.view import View
+from quintstore_index.storage.vocabulary import Role
+
+
+class Change(NamedTuple):
+    """Removals come first, so a statement that is in both stays."""
+
+    removals: Batch
+    additions: Batch
+
+
+class Outcome(NamedTuple):
+    view: View
+    added: int
+    removed: int
+    warnings: list[str]
+
+
+def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
+    """The view after a change, with its revision as it was."""
+    dictionaries, added = view.dictionaries.encode(change.additions)
+    added = sorted_rows(added)
+    unwanted = difference(sorted_rows(view.dictionaries.look_up(change.removals)), added)
+    for segment in view.segments:
+        added = added[segment.find(added) < 0]
+    after, removed = _without(view, unwanted)
+    if not len(added) and not len(removed):
+        return Outcome(view, 0, 0, [])
+
+    after = replace(after, dictionaries=dictionaries, statements=view.statements + len(added) - len(removed))
+    after, affected, derivation = _derive_again(after, added, removed)
+    dictionaries, literal_rows = derive_literals(view.dictionaries.terms.size, derivation.dictionaries)
+    old_derived = after.rows_of(affected)
+    old_derived, new_derived = sorted_rows(old_derived[old_derived[:, PREDICATE] == DERIVED]), derivation.rows
+    after, outdated = _without(after, difference(old_derived, new_derived))
+    rows = sorted_rows(stacked([added, difference(new_derived, old_derived), literal_rows]))
+
+    after = merge_in_write(replace(after, dictionaries=dictionaries), rows, tuning)
+    touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
+    after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
+    unusable = (_among(each, added) for each in (derivation.no_place, derivation.no_date))
+    return Outcome(after, len(added), len(removed), unusable_value_warnings(dictionaries, *unusable))
+
+
+def unusable_value_warnings(dictionaries: Dictionaries, no_place: U32Table, no_date: U32Table) -> list[str]:
+    warnings = []
+    for what, rows in (("place", no_place), ("date", no_date)):
+        if len(rows):
+            terms = (str(from_key(key)) for key in dictionaries.terms.take(rows[0, :LOCATION]).to_bytes())
+            count = "1 value is" if len(rows) == 1 else f"{len(rows):,} values are"
+            warnings.append(f"{count} stored but not usable as a {what}, such as {excerpt(' '.join(terms), 160)}")
+    return warnings
+
+
+def _among(rows: U32Table, others: U32Table) -> U32Table:
+    rows = sorted_rows(rows)
+    return difference(rows, difference(rows, others))
+
+
+def _without(view: View, rows: U32Table) -> tuple[View, U32Table]:
+    """The view without these rows, and those of them that it had."""
+    if not len(rows):
+        return view, rows
+    segments, removed = list[Segment](), list[U32Table]()
+    for segment in view.segments:
+        positions = segment.find(rows)
+        segments.append(segment.without(positions[positions >= 0].astype(np.uint32)))
+        removed.append(rows[positions >= 0])
+    return replace(view, segments=tuple(segments)), stacked(removed)
+
+
+def _derive_again(view: View, added: U32Table, removed: U32Table) -> tuple[View, U32, Derivation]:
+    """The entities whose place or life span a change can affect, and their new rows. The view lacks `added` yet."""
+    vocabulary, dictionaries = view.settings.vocabulary, view.dictionaries
+    changed = Sources.among(stacked([added, removed]), dictionaries, vocabulary)
+    if not len(changed.rows):
+        return view, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS)
+    linking = {*view.geometry_predicates, *changed.rows[changed.of_role(Role.GEOMETRY), PREDICATE].tolist()}
+    view = replace(view, geometry_predicates=tuple(sorted(linking)))
+
+    affected = frontier = np.unique(changed.rows[:, SUBJECT])
+    while len(frontier) and linking:
+        frontier = np.setdiff1d(_owners_of_geometries(view, frontier), affected)
+        affected = np.union1d(affected, frontier)
+    rows, read, frontier = added, affected, affected
+    while len(frontier):
+        rows = stacked([rows, view.rows_of(frontier)])
+        frontier = np.setdiff1d(rows[np.isin(rows[:, PREDICATE], list(linking)), OBJECT], read) if linking else NO_IDS
+        read = np.concatenate((read, frontier))
+    derivation = derive_entities(Sources.among(rows, dictionaries, vocabulary), dictionaries)
+    derived = derivation.rows[np.isin(derivation.rows[:, SUBJECT], affected)]
+    return view, affected, derivation._replace(rows=sorted_rows(derived))
+
+
+def _owners_of_geometries(view: View, geometries: U32) -> U32:
+    """May include those whose link is removed."""
+    owners = [NO_IDS]
+    for segment in view.segments:
+        entries = segment.orders[OBJECT].entries
+        for predicate in view.geometry_predicates:
+            ranges = locate_keys(entries, segment.runs(OBJECT, predicate), geometries)
+            owners.append(entries[expand_ranges(ranges), OWNER])
+    return np.concatenate(owners)

@@ -1,0 +1,291 @@
+"""Keeps named arrays in RocksDB, and moves from one set of them to the next atomically.
+
+The default column family holds the format version and the manifest, which lists the arrays. The arrays of one
+generation, from one repack to the next, lie in a column family of their own, so that dropping it frees their
+space at once. Within a generation an array never changes, except to grow at its end.
+"""
+
+import contextlib
+import json
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import rocksdict
+from numpy.typing import NDArray
+from rocksdict import Rdict, WriteBatch, WriteOptions
+
+from quintstore_core.errors import CorruptStoreError, QuintstoreError, StoreError
+from quintstore_index.storage import pieces
+
+FORMAT_VERSION = 1
+
+_FORMAT, _MANIFEST, _STAGED = b"format", b"manifest", b"staged"
+_BATCH_BYTES = 2 << 20  # a write holds the GIL
+_Layout = dict[str, tuple[int, int]]  # each array's rows, and bytes in a row
+
+
+class Contents(NamedTuple):
+    generation: int
+    facts: dict[str, Any]  # anything that JSON can hold
+    arrays: Mapping[str, NDArray[Any]]
+
+
+class _Piece(NamedTuple):
+    key: bytes
+    rows: NDArray[Any]
+
+
+class Database:
+    def __init__(self, path: Path, *, read_only: bool = False) -> None:
+        self._path, self._read_only = path, read_only
+        self._lock = threading.RLock()
+        self._families: dict[str, Rdict] = {}
+        self._layouts: dict[int, _Layout] = {}
+        self._manifest: dict[str, Any] | None = None
+        self._open()
+
+    def close(self) -> None:
+        with self._lock:
+            self._layouts.clear()
+            # The lock on the files lasts until every handle is gone.
+            while self._families:
+                with contextlib.suppress(Exception):
+                    self._families.popitem()[1].close()
+
+    def reopen(self) -> bool:
+        """Start afresh after a failed write, which RocksDB does not get over. True if that write landed anyway."""
+        with self._lock:
+            before = self._manifest
+            self.close()
+            self._open()
+            return self._manifest != before
+
+    def read(self, check: Callable[[], None] = lambda: None) -> Contents | None:
+        """Everything that the manifest lists, or None for a new store."""
+        if self._manifest is None:
+            return None
+        generation, arrays = self._manifest["generation"], {}
+        for name, (dtype, *shape) in self._manifest["arrays"].items():
+            array = arrays[name] = np.empty(shape, dtype)
+            for key, rows in _pieces_of(name, array, 0):
+                check()
+                with self._translated(f"read {name}"):
+                    value = self._family(generation).get(key)
+                if value is None or len(value) != rows.nbytes:
+                    raise CorruptStoreError(f"the store in {self._path} is damaged: {key.decode()} is missing or cut")
+                pieces.decode(value, rows)
+        return Contents(generation, self._manifest["facts"], arrays)
+
+    def stage(self, contents: Contents, check: Callable[[], None]) -> None:
+        """Write a new generation, which stays invisible until it is committed. Commits may go on meanwhile."""
+        with self._translated("write"):
+            name = _family_name(contents.generation)
+            self._families[name] = self._family().create_column_family(name, _options())
+            layout = self._layouts[contents.generation] = {}
+        self._write_unlogged(contents.generation, _new_pieces(contents.arrays, {}), check)
+        layout.update(_layout_of(contents.arrays))
+
+    def commit(self, contents: Contents) -> None:
+        """Make these contents the store's, durably."""
+        generation, old = contents.generation, self._layouts.get(contents.generation)
+        if old is None:
+            raise StoreError(f"cannot write to the store in {self._path}: it was closed after an earlier failure")
+        new, layout = _new_pieces(contents.arrays, old), _layout_of(contents.arrays)
+        shapes = {name: [array.dtype.str, *array.shape] for name, array in contents.arrays.items()}
+        manifest = {"generation": generation, "facts": contents.facts, "arrays": shapes}
+        batch = WriteBatch(raw_mode=True)
+        if sum(piece.rows.nbytes for piece in new) > _BATCH_BYTES:
+            with self._translated("write"):
+                self._family().put(_STAGED, b"\n".join(piece.key for piece in new), _write_options(sync=True))
+            self._write_unlogged(generation, new, lambda: None)
+            batch.delete(_STAGED)
+            new = []
+        with self._translated("write"):
+            self._fill(batch, generation, new, list(_stale_keys(old, layout)))
+            batch.put(_MANIFEST, json.dumps(manifest, separators=(",", ":")).encode())
+            batch.put(_FORMAT, b"%d" % FORMAT_VERSION)
+            self._family().write(batch, _write_options(sync=True))
+            self._manifest, self._layouts[generation] = manifest, layout
+
+    def drop(self, generation: int) -> None:
+        """Free a generation that is replaced or abandoned. What fails here is done at the next opening."""
+        with contextlib.suppress(QuintstoreError), self._translated("write"):
+            self._layouts.pop(generation, None)
+            if self._families.pop(_family_name(generation), None) is not None:
+                self._family().drop_column_family(_family_name(generation))
+
+    def checkpoint(self, target: Path) -> None:
+        with self._translated("make a checkpoint of"):
+            rocksdict.Checkpoint(self._family()).create_checkpoint(str(target))  # type: ignore[attr-defined]
+
+    def _open(self) -> None:
+        exists = (self._path / "CURRENT").exists()
+        if not exists and any(self._path.glob("*.sst")):
+            raise CorruptStoreError(f"the store in {self._path} is damaged: its file CURRENT is missing")
+        # rocksdict rewrites this file in place at every opening, so a crash can leave it unreadable.
+        (self._path / "rocksdict-config.json").unlink(missing_ok=True)
+        try:
+            with self._translated("open"):
+                names = Rdict.list_cf(str(self._path), _options()) if exists else ["default"]
+                access = rocksdict.AccessType.read_only(False) if self._read_only else rocksdict.AccessType.read_write()
+                root = Rdict(str(self._path), _options(), dict.fromkeys(names, _options()), access)
+                self._families = {"default": root}
+                self._families |= {name: root.get_column_family(name) for name in names if name != "default"}
+                del root
+                self._read_manifest()
+                if not self._read_only:
+                    self._sweep()
+        except BaseException:
+            self.close()
+            raise
+
+    def _read_manifest(self) -> None:
+        version, manifest = self._family().get(_FORMAT), self._family().get(_MANIFEST)
+        if version is not None and int(version) > FORMAT_VERSION:
+            raise StoreError(
+                f"the store in {self._path} has format {int(version)}, and this release reads formats up to "
+                f"{FORMAT_VERSION}: use a newer Quintstore"
+            )
+        if (version is None) != (manifest is None):
+            raise CorruptStoreError(f"the store in {self._path} is damaged: its manifest or format is missing")
+        if manifest is None and next(iter(self._family().keys()), None) is not None:
+            raise StoreError(f"{self._path} holds another program's RocksDB")
+        self._manifest = json.loads(manifest) if manifest else None
+        if self._manifest:
+            self._layouts[self._manifest["generation"]] = {
+                name: (rows, np.dtype(dtype).itemsize * (columns[0] if columns else 1))
+                for name, (dtype, rows, *columns) in self._manifest["arrays"].items()
+            }
+
+    def _sweep(self) -> None:
+        """Remove what a write that never finished left behind."""
+        generation = self._manifest["generation"] if self._manifest else 0
+        for name in set(self._families) - {"default", _family_name(generation)}:
+            del self._families[name]
+            self._family().drop_column_family(name)
+        if (staged := self._family().get(_STAGED)) is not None:
+            batch = WriteBatch(raw_mode=True)
+            self._fill(batch, generation, [], staged.split(b"\n"))
+            batch.delete(_STAGED)
+            self._family().write(batch, _write_options(sync=True))
+            self._family(generation).compact_range(None, None)
+
+    def _write_unlogged(self, generation: int, new: list[_Piece], check: Callable[[], None]) -> None:
+        """Write much, once: past the log, straight into table files."""
+        waiting, size = list[_Piece](), 0
+        for piece in new:
+            waiting.append(piece)
+            size += piece.rows.nbytes
+            if size >= _BATCH_BYTES or piece is new[-1]:
+                check()
+                self._await_flushes(generation, 1)
+                batch = WriteBatch(raw_mode=True)
+                self._fill(batch, generation, waiting, [])
+                with self._translated("write"):
+                    self._family().write(batch, _write_options(logged=False))
+                waiting, size = [], 0
+        with self._translated("write"):
+            self._family(generation).flush(False)
+        self._await_flushes(generation, 0)
+        with self._translated("write"):
+            self._family(generation).flush(True)
+
+    def _await_flushes(self, generation: int, most: int) -> None:
+        """Wait here, where the GIL is free, and not inside RocksDB. After an error, the next call reports it."""
+        while True:
+            with self._translated("write"):
+                read = self._family(generation).property_int_value
+                if (read("rocksdb.num-immutable-mem-table") or 0) <= most or read("rocksdb.background-errors"):
+                    return
+                del read
+            time.sleep(0.001)
+
+    def _fill(self, batch: WriteBatch, generation: int, new: list[_Piece], stale: list[bytes]) -> None:
+        values = [pieces.encode(piece.rows) for piece in new]
+        with self._translated("write"):
+            family = self._family().get_column_family_handle(_family_name(generation))
+            for piece, value in zip(new, values, strict=True):
+                batch.put(piece.key, value, family)
+            for key in stale:
+                batch.delete(key, family)
+
+    def _family(self, generation: int | None = None) -> Rdict:
+        name = "default" if generation is None else _family_name(generation)
+        if name not in self._families:
+            raise StoreError(f"the store in {self._path} is closed, or lacks {name}")
+        return self._families[name]
+
+    @contextlib.contextmanager
+    def _translated(self, action: str) -> Iterator[None]:
+        """Hold the lock, and name what RocksDB reports. It raises plain `Exception`s."""
+        with self._lock:
+            try:
+                yield
+            except (QuintstoreError, MemoryError):
+                raise
+            except Exception as error:
+                # A traceback would keep handles, and with them RocksDB's lock.
+                error.__traceback__ = None
+                if "Corruption" in str(error) or "No such file" in str(error):
+                    raise CorruptStoreError(f"the store in {self._path} is damaged (cannot {action}): {error}") from None
+                raise StoreError(f"the store in {self._path} failed (cannot {action}): {error}") from None
+
+
+def _family_name(generation: int) -> str:
+    return f"generation-{generation}"
+
+
+def _key(name: str, start: int, end: int) -> bytes:
+    return b"%b/%011d-%011d" % (name.encode(), start, end)
+
+
+def _pieces_of(name: str, array: NDArray[Any], since: int) -> Iterator[_Piece]:
+    for start, end in pieces.pieces(len(array), pieces.row_bytes(array), since):
+        yield _Piece(_key(name, start, end), array[start:end])
+
+
+def _layout_of(arrays: Mapping[str, NDArray[Any]]) -> _Layout:
+    return {name: (len(array), pieces.row_bytes(array)) for name, array in arrays.items()}
+
+
+def _new_pieces(arrays: Mapping[str, NDArray[Any]], old: _Layout) -> list[_Piece]:
+    """In key order, so that the table files do not overlap and need no compaction."""
+    grown = [(name, known) for name in arrays if len(arrays[name]) > (known := old.get(name, (0, 0))[0])]
+    return [piece for name, known in sorted(grown) for piece in _pieces_of(name, arrays[name], known)]
+
+
+def _stale_keys(old: _Layout, new: _Layout) -> Iterator[bytes]:
+    for name, (rows, width) in old.items():
+        if new.get(name) != (rows, width):
+            rewritten_from = next(pieces.pieces(new[name][0], width, rows))[0] if name in new else 0
+            yield from (_key(name, *piece) for piece in pieces.pieces(rows, width, rewritten_from))
+
+
+def _write_options(*, sync: bool = False, logged: bool = True) -> WriteOptions:
+    options = WriteOptions()
+    options.sync, options.disable_wal = sync, not logged  # type: ignore[method-assign, assignment]
+    return options
+
+
+def _options() -> rocksdict.Options:
+    options, tables = rocksdict.Options(raw_mode=True), rocksdict.BlockBasedOptions()
+    tables.disable_cache()  # every value is read once, at the start
+    tables.set_block_size(64 << 10)
+    options.set_block_based_table_factory(tables)
+    options.create_if_missing(True)
+    options.set_compression_type(rocksdict.DBCompressionType.lz4())
+    options.set_write_buffer_size(16 << 20)
+    options.set_max_write_buffer_number(4)
+    options.set_max_total_wal_size(32 << 20)
+    options.set_level_zero_slowdown_writes_trigger(1000)
+    options.set_level_zero_stop_writes_trigger(2000)
+    options.set_keep_log_file_num(2)
+    options.set_max_log_file_size(1 << 20)
+    options.set_max_manifest_file_size(4 << 20)
+    # The default mode stops quietly at a damaged record, and loses the acknowledged writes behind it.
+    options.set_wal_recovery_mode(rocksdict.DBRecoveryMode.tolerate_corrupted_tail_records())
+    return options

@@ -1,0 +1,178 @@
+"""Works out places and life spans from ordinary statements, as derived rows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.key_parts import split_keys
+from quintstore_core.columns.literals import literal_places, literal_spans
+from quintstore_core.columns.numerals import parse_numerals
+from quintstore_core.columns.text import Text
+from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
+from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table, kernel, wide
+from quintstore_core.namespaces import local_name
+from quintstore_core.time.calendar import NO_DATE, last_instants
+from quintstore_core.time.parsing import parse_dates, parse_intervals
+from quintstore_index.indexes.orders import slot_of
+from quintstore_index.storage.bitmaps import distinct_values
+from quintstore_index.storage.dictionaries import Dictionaries
+from quintstore_index.storage.rows import (
+    DERIVED,
+    INTERVAL,
+    LOCATION,
+    NO_ROWS,
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+    WIDTH,
+    copy_row,
+    stacked,
+)
+from quintstore_index.storage.vocabulary import Role, Vocabulary
+
+_LATEST = 2**63 - 1
+_TERMS_AT_ONCE = 1 << 20
+
+
+class Sources(NamedTuple):
+    """Statements whose predicate has a role, and the roles of each."""
+
+    rows: U32Table
+    roles: U8
+
+    @classmethod
+    def among(cls, rows: U32Table, dictionaries: Dictionaries, vocabulary: Vocabulary) -> "Sources":
+        predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
+        names = (local_name(key[1:].decode()) for key in dictionaries.terms.take(predicates).to_bytes())
+        roles = np.array([vocabulary.roles.get(name, 0) for name in names], np.uint8)
+        return cls(*_with_roles(rows, predicates, roles))
+
+    def of_role(self, role: Role) -> I64:
+        return np.flatnonzero(self.roles & role.value)
+
+
+class Derivation(NamedTuple):
+    dictionaries: Dictionaries
+    rows: U32Table
+    no_place: U32Table  # the statements whose value should be a place and is none
+    no_date: U32Table
+
+
+def derive_entities(sources: Sources, dictionaries: Dictionaries) -> Derivation:
+    """Rows for the subjects of the sources. Those must include the sources of every geometry that they point to."""
+    if not len(sources.rows):
+        return Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS)
+    reader = _Reader(sources, dictionaries)
+    dictionaries, rows = _derived_rows(reader.entities, reader.places(), reader.spans(), dictionaries)
+    return Derivation(dictionaries, rows, sources.rows[reader.no_place], sources.rows[reader.no_date])
+
+
+def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionaries, U32Table]:
+    """Rows for the WKT points, dates and intervals among the terms from `first` on, so that they are indexed too."""
+    parts = []
+    for start in range(first, dictionaries.terms.size, _TERMS_AT_ONCE):
+        keys = dictionaries.terms.strings.take(slice(start, start + _TERMS_AT_ONCE))
+        ids = np.arange(start, start + keys.size, dtype=np.uint32)
+        dictionaries, rows = _derived_rows(ids, literal_places(keys), literal_spans(keys), dictionaries)
+        parts.append(rows)
+    return dictionaries, stacked(parts)
+
+
+def _derived_rows(ids: U32, places: F64Table, spans: I64Table, known: Dictionaries) -> tuple[Dictionaries, U32Table]:
+    some = np.flatnonzero(~np.isnan(places[:, 0]) | (spans[:, 0] != NO_DATE) | (spans[:, 1] != NO_DATE))
+    rows = np.zeros((len(some), WIDTH), np.uint32)
+    if len(some):
+        known, rows[:, LOCATION], rows[:, INTERVAL] = known.with_values(places[some], spans[some])
+        rows[:, SUBJECT], rows[:, PREDICATE] = ids[some], DERIVED
+    return known, rows
+
+
+class _Reader:
+    """Reads the sources' objects, and picks a value for each entity."""
+
+    def __init__(self, sources: Sources, dictionaries: Dictionaries) -> None:
+        self._sources, self._dictionaries = sources, dictionaries
+        subjects, self._owners = distinct(Text.of_rows(sources.rows[:, :1]))
+        self.entities: U32 = sources.rows[subjects.starts // 4, SUBJECT]
+        self.no_place, self.no_date = np.zeros((2, len(sources.rows)), np.bool_)
+
+    def places(self) -> F64Table:
+        """As complex numbers, points compare by latitude and then by longitude, and NaN loses in `fmin`."""
+        places = to_points(self._coordinates(Role.LATITUDE, 90), self._coordinates(Role.LONGITUDE, 180))
+        best = places.view(np.complex128)[:, 0]
+        for role, parse in ((Role.PAIR, parse_pairs), (Role.WKT, parse_wkt_points)):
+            rows, texts = self._objects(role)
+            if len(rows):
+                points = parse(texts).view(np.complex128)[:, 0]
+                self.no_place[rows] = np.isnan(points)
+                smallest = self._reduced(np.fmin, rows, points, complex(np.nan, np.nan))
+                np.copyto(best, smallest, where=~np.isnan(smallest))
+        self._follow_geometries(best)
+        return places
+
+    def spans(self) -> I64Table:
+        rows, texts = self._objects(Role.EXISTENCE)
+        existence = self._dictionaries.spans[self._sources.rows[rows, INTERVAL]]
+        np.copyto(existence, parse_intervals(*texts), where=self._sources.rows[rows, INTERVAL, None] == 0)
+        self.no_date[rows] = (existence == NO_DATE).all(axis=1)
+        spans = np.empty((len(self.entities), 2), np.int64)
+        for side, (role, pick) in enumerate(((Role.START, self._earliest), (Role.END, self._latest))):
+            dated, texts = self._objects(role)
+            dates = parse_dates(*texts)[0]
+            self.no_date[dated] = dates == NO_DATE
+            chosen = pick(dated, dates)
+            spans[:, side] = np.where(chosen == NO_DATE, pick(rows, existence[:, side].copy()), chosen)
+        return spans
+
+    def _objects(self, role: Role) -> tuple[I64, Text]:
+        rows = self._sources.of_role(role)
+        return rows, split_keys(self._dictionaries.terms.take(self._sources.rows[rows, OBJECT]))[2]
+
+    def _reduced(self, how: np.ufunc, rows: I64, values: NDArray[Any], nothing: complex) -> NDArray[Any]:
+        result = np.full(len(self.entities), nothing, values.dtype)
+        how.at(result, self._owners[rows], values)
+        return result
+
+    def _coordinates(self, role: Role, most: float) -> NDArray[np.float64]:
+        rows, texts = self._objects(role)
+        values = parse_numerals(texts)[0]
+        valid = np.abs(values) <= most
+        self.no_place[rows] = ~valid
+        return self._reduced(np.fmin, rows[valid], values[valid], np.nan)
+
+    def _follow_geometries(self, places: NDArray[np.complex128]) -> None:
+        """An entity with no place of its own takes the smallest that its geometries lead to."""
+        links = self._sources.of_role(Role.GEOMETRY)
+        links = links[np.isnan(places[self._owners[links]])]
+        if not len(links):
+            return
+        order, objects = np.argsort(self.entities), self._sources.rows[links, OBJECT]
+        targets = order[np.minimum(np.searchsorted(self.entities, objects, sorter=order), len(order) - 1)]
+        known = self.entities[targets] == objects
+        owners, targets = self._owners[links][known], targets[known]
+        while True:
+            before = places[owners]
+            np.fmin.at(places, owners, places[targets])
+            if np.array_equal(before, places[owners], equal_nan=True):
+                return
+
+    def _earliest(self, rows: I64, dates: I64) -> I64:
+        earliest = self._reduced(np.minimum, rows, np.where(dates == NO_DATE, _LATEST, dates), _LATEST)
+        return np.where(earliest == _LATEST, NO_DATE, earliest)
+
+    def _latest(self, rows: I64, dates: I64) -> I64:
+        lasts = last_instants(dates)
+        latest = lasts == self._reduced(np.maximum, rows, lasts, NO_DATE)[self._owners[rows]]
+        return self._reduced(np.maximum, rows[latest], dates[latest], NO_DATE)
+
+
+@kernel
+def _with_roles(rows: U32Table, predicates: U32, roles: U8) -> tuple[U32Table, U8]:
+    kept, kept_roles, count = np.empty((len(rows), WIDTH), np.uint32), np.empty(len(rows), np.uint8), 0
+    for row in range(len(rows)):
+        copy_row(rows, row, kept, count)
+        kept_roles[count] = roles[slot_of(predicates, wide(rows[row, PREDICATE]))]
+        count += kept_roles[count] != 0
+    return kept[:count], kept_roles[:count]

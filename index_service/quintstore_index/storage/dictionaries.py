@@ -1,0 +1,87 @@
+"""The three dictionaries behind the ids in a row."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.columns.dictionary import Dictionary
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import U32, F64Table, I64Table, U32Table
+from quintstore_core.time.calendar import NO_DATE
+from quintstore_index.storage.rows import INTERVAL, LOCATION, renumbered
+
+_DERIVED_KEY = b"\0"  # has no tag, so no query or write can name it
+
+
+class Batch(NamedTuple):
+    """Statements with values of their own, which their rows refer to from 1 up."""
+
+    terms: Text
+    locations: Text
+    intervals: Text
+    rows: U32Table
+
+
+@dataclass(frozen=True)
+class Dictionaries:
+    terms: Dictionary
+    locations: Dictionary  # the bytes of (lat, lon)
+    intervals: Dictionary  # the bytes of (start, end)
+
+    @classmethod
+    def empty(cls) -> "Dictionaries":
+        terms, _ = Dictionary.empty().extended(Text.of([_DERIVED_KEY]))
+        nowhere, never = np.full(2, np.nan).tobytes(), np.full(2, NO_DATE).tobytes()
+        return cls(terms, Dictionary.empty(nowhere), Dictionary.empty(never))
+
+    @cached_property
+    def points(self) -> F64Table:
+        """The (lat, lon) of each location id; NaN for 0."""
+        return self.locations.data.array.view(np.float64).reshape(-1, 2)
+
+    @cached_property
+    def spans(self) -> I64Table:
+        """The (start, end) of each interval id; NO_DATE for 0."""
+        return self.intervals.data.array.view(np.int64).reshape(-1, 2)
+
+    def named(self) -> dict[str, Dictionary]:
+        return {"terms": self.terms, "locations": self.locations, "intervals": self.intervals}
+
+    def encode(self, batch: Batch) -> tuple["Dictionaries", U32Table]:
+        """A version that knows the batch's values, and its rows in these ids."""
+        terms, term_ids = self.terms.extended(batch.terms)
+        locations, location_ids = self.locations.extended(batch.locations)
+        intervals, interval_ids = self.intervals.extended(batch.intervals)
+        return Dictionaries(terms, locations, intervals), renumbered(batch.rows, term_ids, location_ids, interval_ids)
+
+    def look_up(self, batch: Batch) -> U32Table:
+        """The batch's rows in these ids, without those that have an unknown value and so cannot be stored."""
+        ids = self.terms.find(batch.terms), self.locations.find(batch.locations), self.intervals.find(batch.intervals)
+        rows = renumbered(batch.rows, *ids)
+        known: U32Table = rows[((rows == 0) == (batch.rows == 0)).all(axis=1)]
+        return known
+
+    def decode(self, rows: U32Table) -> Batch:
+        """The rows with just the values that they use."""
+        columns = rows[:, :LOCATION], rows[:, LOCATION], rows[:, INTERVAL]
+        values, numbers = list[Text](), list[U32]()
+        for dictionary, ids in zip(self.named().values(), columns, strict=True):
+            used = np.zeros(dictionary.size, np.bool_)
+            for start in range(0, len(ids), 1 << 20):  # numpy would widen the whole index at once
+                used[ids[start : start + (1 << 20)]] = True
+            values.append(dictionary.take(np.flatnonzero(used[1:]) + 1))
+            numbers.append(np.cumsum(used[1:], dtype=np.uint32))
+        return Batch(values[0], values[1], values[2], renumbered(rows, *numbers))
+
+    def with_values(self, places: F64Table, spans: I64Table) -> tuple["Dictionaries", U32, U32]:
+        """A version that knows these places and spans, and their ids; 0 for a missing one."""
+        placed, timed = ~np.isnan(places[:, 0]), (spans[:, 0] != NO_DATE) | (spans[:, 1] != NO_DATE)
+        location_ids, interval_ids = np.zeros(len(places), np.uint32), np.zeros(len(spans), np.uint32)
+        locations, location_ids[placed] = self.locations.extended(Text.of_rows(places[placed]))
+        intervals, interval_ids[timed] = self.intervals.extended(Text.of_rows(spans[timed]))
+        return replace(self, locations=locations, intervals=intervals), location_ids, interval_ids
+
+    def rehashed(self) -> "Dictionaries":
+        return Dictionaries(self.terms.rehashed(), self.locations.rehashed(), self.intervals.rehashed())

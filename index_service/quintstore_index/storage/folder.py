@@ -1,0 +1,66 @@
+"""A store's folder: who holds it, and the last revision known to have been written there."""
+
+import contextlib
+import fcntl
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from quintstore_core.errors import StoreError
+
+_LOCK = "QUINTSTORE"
+_SCRATCH = "checkpoint-"
+_BESIDE_A_STORE = {_LOCK, "lost+found"}
+
+
+class Folder:
+    """Holds the folder's lock from construction to `close`, also while RocksDB is reopened after a fault."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            names = {entry.name for entry in path.iterdir()}
+            if not names <= _BESIDE_A_STORE and not names & {_LOCK, "CURRENT"}:
+                raise StoreError(f"{path} is not empty and is no store")
+            self._descriptor = os.open(path / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)
+        except OSError as error:
+            raise StoreError(f"cannot use {path} for a store: {error.strerror}") from None
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(self._descriptor)
+            raise StoreError(f"the store in {path} is locked: it is already open, here or in another process") from None
+        for leftover in path.glob(f"{_SCRATCH}*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+    def witness(self, revision: int) -> None:
+        """Note a revision after it is durable. RocksDB reads a lost or shortened log as less data; this tells."""
+        with contextlib.suppress(OSError):
+            os.pwrite(self._descriptor, b"%020d\n" % revision, 0)
+
+    def witnessed(self) -> int:
+        text = os.pread(self._descriptor, 20, 0)
+        return int(text) if text.isdigit() else 0
+
+    def disk_bytes(self) -> int:
+        total = 0
+        for entry in os.scandir(self.path):
+            with contextlib.suppress(OSError):
+                total += entry.stat().st_size if entry.is_file() else 0
+        return total
+
+    @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A temporary folder on the same file system, where a checkpoint can link to the store's files."""
+        try:
+            folder = tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=self.path)
+        except OSError as error:
+            raise StoreError(f"cannot make a checkpoint in {self.path}: {error.strerror}") from None
+        with folder as name:
+            yield Path(name)

@@ -1,0 +1,53 @@
+"""When and how segments are merged. Their sizes fall geometrically, so a row is merged O(log n) times."""
+
+from dataclasses import replace
+
+from quintstore_core.kernels import U32Table
+from quintstore_index.storage.rows import NO_ROWS, sorted_rows, stacked
+from quintstore_index.storage.segment import Segment
+from quintstore_index.storage.tuning import Tuning
+from quintstore_index.storage.view import View
+
+_TINY = 32  # rows that cost no more to merge than one does
+
+
+def merge_in_write(view: View, rows: U32Table, tuning: Tuning) -> View:
+    """The view with new rows, merged with its last segments as far as that is quick."""
+    if not len(rows):
+        return view
+    behind = len(view.segments) >= tuning.most_segments
+    return _merged(view, _first_to_merge(view, len(rows), tuning, None if behind else tuning.rows_merged_in_write), rows)
+
+
+def merge_tail(view: View, tuning: Tuning) -> View:
+    """The view with its segments' sizes falling as they should. It is the same object if they do already."""
+    sizes = [len(segment.rows) for segment in view.segments]
+    for first in range(1, len(sizes) - 1):
+        if sizes[first] < tuning.growth * sum(sizes[first + 1 :]):
+            return _merged(view, first, NO_ROWS)
+    return view
+
+
+def needs_repack(view: View, tuning: Tuning) -> bool:
+    base, *tail = view.segments
+    untidy = base.removed.size + sum(len(segment.rows) for segment in tail)
+    # A node of the tree takes the memory of about four rows.
+    untidy = max(untidy, 4 * (view.tree.nodes.size - view.tree.packed_nodes) - 32 * tuning.bulk_rows)
+    return untidy > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
+
+
+def _first_to_merge(view: View, size: int, tuning: Tuning, most: int | None) -> int:
+    first = len(view.segments)
+    while first > 1:
+        before = len(view.segments[first - 1].rows)
+        too_large = most is not None and size + before > most
+        if too_large or (before >= tuning.growth * max(size, _TINY) and first < tuning.most_segments):
+            break
+        first, size = first - 1, size + before
+    return first
+
+
+def _merged(view: View, first: int, rows: U32Table) -> View:
+    rows = sorted_rows(stacked([*(segment.live_rows() for segment in view.segments[first:]), rows]))
+    segment = Segment.build(view.next_segment, rows, view.dictionaries.terms.size, view.dictionaries.spans)
+    return replace(view, segments=(*view.segments[:first], segment), next_segment=view.next_segment + 1)

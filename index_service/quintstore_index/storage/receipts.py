@@ -1,0 +1,40 @@
+"""Remembers the outcome of recent changes by their idempotency keys, so that a retry is not applied twice."""
+
+import hashlib
+
+import numpy as np
+
+from quintstore_core.columns.growing import Growing
+from quintstore_core.wire.v1.model_pb2 import Commit
+
+REMEMBERED = 50_000
+
+
+def no_receipts() -> Growing:
+    """Each row is two words of the key's hash, then the revision, and the statements added and removed."""
+    return Growing.of(np.empty((0, 5), np.int64))
+
+
+def with_receipt(receipts: Growing, key: str, commit: Commit) -> Growing:
+    if not key:
+        return receipts
+    return receipts.extended(np.array([[*_digest(key), commit.revision, commit.added, commit.removed]]))
+
+
+def find_receipt(receipts: Growing, key: str) -> Commit | None:
+    if not key:
+        return None
+    recent, (first, second) = receipts.array[-REMEMBERED:], _digest(key)
+    for _, other, revision, added, removed in recent[recent[:, 0] == first].tolist():
+        if other == second:
+            return Commit(revision=revision, added=added, removed=removed)
+    return None
+
+
+def recent_receipts(receipts: Growing) -> Growing:
+    return Growing.of(receipts.array[-REMEMBERED:].copy())
+
+
+def _digest(key: str) -> list[int]:
+    words: list[int] = np.frombuffer(hashlib.sha256(key.encode()).digest(), np.int64, 2).tolist()
+    return words

@@ -1,0 +1,209 @@
+"""An immutable run of sorted statements with its secondary orders, and the marks of those since removed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core.columns.growing import Growing
+from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_index.indexes.orders import WIDEST_START, Order, build_order, gather_statistics
+from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, is_live, new_bitmap, set_bits
+from quintstore_index.storage.rows import (
+    DERIVED,
+    INTERVAL,
+    LOCATION,
+    NO_IDS,
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+    WIDTH,
+    bucket_subjects,
+    compare_rows,
+    copy_row,
+)
+
+_ORDERS = {OBJECT: "by_object", LOCATION: "by_location", INTERVAL: "by_start"}
+
+
+@dataclass(frozen=True)
+class Segment:
+    number: int
+    rows: U32Table
+    directory: U32  # where the rows of the subjects with `id >> shift == n` start
+    shift: int
+    predicates: U32
+    orders: Mapping[int, Order]  # by column
+    statistics: I64Table
+    removed: Growing  # positions
+    dead: U8  # the same, as a bitmap
+
+    @classmethod
+    def build(cls, number: int, rows: U32Table, terms: int, intervals: I64Table) -> "Segment":
+        """From sorted, distinct rows."""
+        predicates = distinct_values(rows, PREDICATE, terms)
+        orders = {column: build_order(rows, predicates, column, intervals) for column in _ORDERS}
+        statistics = gather_statistics(rows, predicates, *orders[OBJECT], intervals)
+        return cls(number, rows, *bucket_subjects(rows), predicates, orders, statistics, Growing.of(NO_IDS), NO_BITS)
+
+    @classmethod
+    def restore(cls, number: int, shift: int, arrays: Mapping[str, NDArray[Any]]) -> "Segment":
+        orders = {column: Order(arrays[name], arrays[f"{name}_runs"]) for column, name in _ORDERS.items()}
+        parts = arrays["rows"], arrays["directory"], shift, arrays["predicates"], orders, arrays["statistics"]
+        return cls(number, *parts, Growing.of(NO_IDS), NO_BITS).without(arrays["removed"])
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        arrays: dict[str, NDArray[Any]] = {"rows": self.rows, "directory": self.directory}
+        arrays |= {"predicates": self.predicates, "statistics": self.statistics, "removed": self.removed.array}
+        for column, name in _ORDERS.items():
+            arrays[name], arrays[f"{name}_runs"] = self.orders[column]
+        return arrays
+
+    @cached_property
+    def _slots(self) -> dict[int, int]:
+        return dict(zip(self.predicates.tolist(), range(len(self.predicates)), strict=True))
+
+    def runs(self, column: int, predicate: int) -> I64Table:
+        """The (low, high) run of a predicate in an order; for predicate 0, those of all statements."""
+        starts = self.orders[column].starts
+        if not predicate:
+            first = int(DERIVED in self._slots)
+            return np.column_stack((starts[first:-1], starts[first + 1 :]))
+        slot = self._slots.get(predicate)
+        return np.empty((0, 2), np.int64) if slot is None else starts[slot : slot + 2].reshape(1, 2)
+
+    def widest_start(self, predicate: int) -> int:
+        """How long the longest start date under a predicate lasts; for predicate 0, under any."""
+        slot = self._slots.get(predicate)
+        widths = self.statistics[:, WIDEST_START]
+        return int(widths.max(initial=0) if slot is None else widths[slot])
+
+    def without(self, positions: U32) -> "Segment":
+        if not len(positions):
+            return self
+        dead = self.dead.copy() if len(self.dead) else new_bitmap(len(self.rows))
+        set_bits(dead, positions)
+        return replace(self, removed=self.removed.extended(positions), dead=dead)
+
+    def locate_subjects(self, subjects: U32, predicate: int = 0) -> I64Table:
+        """The (low, high) range of each subject's rows, under one predicate unless that is 0."""
+        return _locate_subjects(self.rows, self.directory, self.shift, subjects, predicate)
+
+    def live_rows(self, ranges: I64Table | None = None) -> U32Table:
+        if ranges is None and not len(self.dead):
+            return self.rows
+        return _live_rows(self.rows, self.dead, np.array([[0, len(self.rows)]]) if ranges is None else ranges)
+
+    def find(self, rows: U32Table, width: int = WIDTH) -> I64:
+        """For each row, the position of a live one that agrees in the first `width` columns, or -1."""
+        return _find(self.rows, self.directory, self.shift, self.dead, rows, width)
+
+    def fill_derived(self, ids: I64, column: int, values: Out[I64]) -> None:
+        """Write the location or interval of each entity whose derived row is here."""
+        _fill_derived(self.rows, self.directory, self.shift, self.dead, ids, column, values)
+
+
+@inline
+def bucket_of(directory: U32, shift: int, subject: int) -> tuple[int, int]:
+    bucket = subject >> shift
+    return (wide(directory[bucket]), wide(directory[bucket + 1])) if bucket + 1 < len(directory) else (0, 0)
+
+
+@inline
+def seek(rows: U32Table, low: int, high: int, subject: int, predicate: int) -> int:
+    """The first row of a bucket that is not before this subject and predicate."""
+    wanted = subject << 32 | predicate
+    while high - low > 16:
+        middle = (low + high) >> 1
+        before = wide(rows[middle, SUBJECT]) << 32 | wide(rows[middle, PREDICATE]) < wanted
+        low, high = (middle + 1, high) if before else (low, middle)
+    position = low
+    for row in range(low, high):
+        position += wide(rows[row, SUBJECT]) << 32 | wide(rows[row, PREDICATE]) < wanted
+    return position
+
+
+@inline
+def subject_range(rows: U32Table, low: int, high: int, subject: int, predicate: int) -> tuple[int, int]:
+    first = seek(rows, low, high, subject, predicate)
+    return first, seek(rows, first, high, subject, predicate + 1 if predicate else 0xFFFFFFFF)
+
+
+@inline
+def total_size(ranges: I64Table) -> int:
+    total = 0
+    for run in range(len(ranges)):
+        total += ranges[run, 1] - ranges[run, 0]
+    return total
+
+
+@kernel
+def _locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, predicate: int) -> I64Table:
+    ranges = np.empty((len(subjects), 2), np.int64)
+    for row in range(len(subjects)):
+        prefetch(directory, wide(subjects[min(row + 32, len(subjects) - 1)]) >> shift)
+        ranges[row, 0], ranges[row, 1] = bucket_of(directory, shift, wide(subjects[row]))
+    for row in range(-12, len(subjects)):
+        if row + 12 < len(subjects):
+            for ahead in range(ranges[row + 12, 0], min(ranges[row + 12, 1] + 2, ranges[row + 12, 0] + 16), 3):
+                prefetch(rows, ahead)
+        if row >= 0:
+            low, high = ranges[row, 0], ranges[row, 1]
+            ranges[row, 0], ranges[row, 1] = subject_range(rows, low, high, wide(subjects[row]), predicate)
+    return ranges
+
+
+@kernel
+def _live_rows(rows: U32Table, dead: U8, ranges: I64Table) -> U32Table:
+    live, count = np.empty((total_size(ranges), WIDTH), np.uint32), 0
+    for run in range(len(ranges)):
+        for position in range(ranges[run, 0], ranges[run, 1]):
+            if is_live(dead, position):
+                copy_row(rows, position, live, count)
+                count += 1
+    return live[:count]
+
+
+@kernel
+def _find(rows: U32Table, directory: U32, shift: int, dead: U8, wanted: U32Table, width: int) -> I64:
+    positions = np.full(len(wanted), -1)
+    for row in range(len(wanted)):
+        low, end = bucket_of(directory, shift, wide(wanted[row, SUBJECT]))
+        high = end
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if compare_rows(rows, middle, wanted, row, width) < 0 else (low, middle)
+        while positions[row] < 0 and low < end and compare_rows(rows, low, wanted, row, width) == 0:
+            positions[row] = low if is_live(dead, low) else -1
+            low += 1
+    return positions
+
+
+@kernel
+def _fill_derived(
+    rows: U32Table, directory: U32, shift: int, dead: U8, ids: I64, column: int, values: Out[I64]
+) -> None:
+    for row in range(len(ids)):
+        if row + 32 < len(ids):
+            prefetch(directory, ids[row + 32] >> shift)
+            prefetch(rows, bucket_of(directory, shift, ids[row + 16])[0])
+        position, high = bucket_of(directory, shift, ids[row])
+        if shift:
+            position = seek(rows, position, high, ids[row], DERIVED)
+        derived = position < high and rows[position, SUBJECT] == ids[row] and rows[position, PREDICATE] == DERIVED
+        if derived and is_live(dead, position):
+            values[row] = rows[position, column]
+
+
+@kernel
+def expand_ranges(ranges: I64Table) -> U32:
+    """Every number in the (low, high) ranges."""
+    numbers, count = np.empty(total_size(ranges), np.uint32), 0
+    for run in range(len(ranges)):
+        for number in range(ranges[run, 0], ranges[run, 1]):
+            numbers[count] = number
+            count += 1
+    return numbers

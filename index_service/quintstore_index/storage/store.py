@@ -1,0 +1,240 @@
+"""An open store: it publishes one view after another, each durable before anyone sees it."""
+
+import contextlib
+import itertools
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from quintstore_core.errors import CancelledError, CorruptStoreError, InvalidArgumentError, StoreError
+from quintstore_core.runtime import logs
+from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.memory import release_freed_memory
+from quintstore_core.wire.v1.model_pb2 import Commit
+from quintstore_index.storage.building import build
+from quintstore_index.storage.changes import Change, Outcome, apply_change
+from quintstore_index.storage.database import Database
+from quintstore_index.storage.folder import Folder
+from quintstore_index.storage.merging import merge_tail, needs_repack
+from quintstore_index.storage.receipts import find_receipt, recent_receipts, with_receipt
+from quintstore_index.storage.staging import Staging
+from quintstore_index.storage.tuning import Tuning
+from quintstore_index.storage.view import Settings, View
+from quintstore_index.storage.vocabulary import Vocabulary
+
+TIME_POINTS = ("day", "month", "year")
+_CATCH_UP_ROUNDS = 8
+_SECONDS_AFTER_A_FAILURE = 10
+
+
+class Store:
+    """Readers just take `view`. Writers and merges take turns, except that a repack does its long part beside them."""
+
+    view: View
+
+    def __init__(
+        self, path: Path, time_point: str | None = None, vocabulary: Vocabulary | None = None, tuning: Tuning | None = None
+    ) -> None:
+        if time_point not in (None, *TIME_POINTS):
+            raise InvalidArgumentError(f"a time point is day, month or year, not {time_point!r}")
+        self._tuning, self._writing = tuning or Tuning(), threading.Lock()
+        self._published, self._closed, self._untidy = threading.Condition(), threading.Event(), threading.Event()
+        self._repacking, self._journal, self._faulted = threading.Lock(), list[Change](), False
+        with contextlib.ExitStack() as opened:
+            self.folder = opened.enter_context(contextlib.closing(Folder(path)))
+            self._database = opened.enter_context(contextlib.closing(Database(path)))
+            self._open(time_point, vocabulary)
+            self._resources = opened.pop_all()
+        self._maintainer = threading.Thread(target=self._maintain, name="merges", daemon=True)
+        if self._tuning.background:
+            self._untidy.set()
+            self._maintainer.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._untidy.set()
+        if self._maintainer.is_alive():
+            self._maintainer.join()
+        with self._writing:
+            self._resources.close()
+
+    def await_revision(self, revision: int, seconds: float) -> View:
+        """The latest view, once it has reached a revision or the time has passed."""
+        with self._published:
+            self._published.wait_for(lambda: self.view.revision >= revision, seconds)
+        return self.view
+
+    def write(self, removals: Staging, additions: Staging, key: str, call: Call) -> Commit:
+        with self._turn(call.check):
+            view = self.view
+            if (earlier := find_receipt(view.receipts, key)) is not None:
+                return earlier
+            bulk = max(self._tuning.bulk_rows, self._tuning.bulk_share * view.statements)
+            if additions.size >= bulk and not removals.size:
+                return self._write_in_bulk(additions, key, call)
+            change = Change(removals.take_batch(), additions.take_batch())
+            with self._guarded():
+                commit = self._commit(apply_change(view, change, self._tuning), key)
+            if self._repacking.locked():
+                self._journal.append(change)
+            self._untidy.set()
+            return commit
+
+    def checkpoint(self, target: Path, call: Call) -> None:
+        with self._turn(call.check):
+            self._database.checkpoint(target)
+
+    def merge(self) -> None:
+        """Merge the small segments that writes have left. Writers wait meanwhile."""
+        with self._turn():
+            if (merged := merge_tail(self.view, self._tuning)) is not self.view:
+                with self._guarded():
+                    self._publish(merged)
+
+    def repack(self, settings: Settings | None = None) -> None:
+        """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile."""
+        with contextlib.ExitStack() as stack:
+            with self._turn():
+                if not self._repacking.acquire(blocking=False):
+                    return
+                stack.callback(self._repacking.release)
+                start, self._journal = self.view, []
+            stack.callback(release_freed_memory)
+            began, generation, settings = time.monotonic(), start.generation, settings or start.settings
+
+            def check() -> None:
+                if self._closed.is_set() or self._faulted or self.view.generation != generation:
+                    raise CancelledError("the repack is no longer wanted")
+
+            view = build(Staging(), start, next(self._generations), settings, self._tuning, check).view
+            del start
+            with self._staged(view, check):
+                for _ in range(_CATCH_UP_ROUNDS):
+                    view = self._caught_up(view)
+                with self._turn():
+                    check()
+                    view, latest = self._caught_up(view), self.view
+                    with self._guarded():
+                        self._publish(replace(view, revision=latest.revision, receipts=recent_receipts(latest.receipts)))
+                    del latest
+            logs.info("repacked", statements=view.statements, seconds=round(time.monotonic() - began, 3))
+
+    def _open(self, time_point: str | None, vocabulary: Vocabulary | None) -> None:
+        contents, witnessed = self._database.read(), self.folder.witnessed()
+        self._generations = itertools.count(contents.generation + 1 if contents else 1)
+        if (revision := contents.facts["revision"] if contents else 0) < witnessed:
+            raise CorruptStoreError(
+                f"the store in {self.folder.path} is damaged: it had reached revision {witnessed}, "
+                f"but its write-ahead log and tables end at revision {revision}"
+            )
+        if contents is None:
+            settings, never = Settings(time_point or "day", vocabulary or Vocabulary()), Call().check
+            self.view = build(Staging(), None, next(self._generations), settings, self._tuning, never).view
+            self._database.stage(self.view.contents(), never)
+            self._publish(self.view)
+            return
+        self.view = View.restore(contents)
+        settings = self.view.settings
+        if time_point not in (None, settings.time_point):
+            raise InvalidArgumentError(f"this store's time point is {settings.time_point}, and cannot be {time_point}")
+        if vocabulary not in (None, settings.vocabulary):
+            self.repack(replace(settings, vocabulary=vocabulary or settings.vocabulary))
+
+    def _write_in_bulk(self, additions: Staging, key: str, call: Call) -> Commit:
+        try:
+            view = self.view
+            outcome = build(additions, view, next(self._generations), view.settings, self._tuning, call.check)
+            if not outcome.added:
+                return Commit(revision=view.revision)
+            with self._staged(outcome.view, call.check), self._guarded():
+                packed = replace(outcome.view, receipts=recent_receipts(view.receipts))
+                del view
+                return self._commit(outcome._replace(view=packed), key)
+        finally:
+            release_freed_memory()
+
+    def _commit(self, outcome: Outcome, key: str) -> Commit:
+        view, added, removed, warnings = outcome
+        if not added and not removed:
+            return Commit(revision=view.revision)
+        commit = Commit(revision=view.revision + 1, added=added, removed=removed, warnings=warnings)
+        self._publish(replace(view, revision=commit.revision, receipts=with_receipt(view.receipts, key, commit)))
+        return commit
+
+    def _publish(self, view: View) -> None:
+        self._database.commit(view.contents())
+        self.folder.witness(view.revision)
+        with self._published:
+            replaced, self.view = self.view.generation, view
+            self._published.notify_all()
+        if replaced != view.generation:
+            self._database.drop(replaced)
+
+    def _caught_up(self, view: View) -> View:
+        for _ in range(len(self._journal)):
+            view = apply_change(view, self._journal.pop(0), self._tuning).view
+        return merge_tail(view, self._tuning)
+
+    @contextlib.contextmanager
+    def _staged(self, view: View, check: Callable[[], None]) -> Iterator[None]:
+        """Write a new generation, and drop it again unless the block publishes it."""
+        try:
+            self._database.stage(view.contents(), check)
+            yield
+        except BaseException as failure:
+            if isinstance(failure, StoreError):
+                self._faulted = True
+            if not self._faulted and self.view.generation != view.generation:
+                self._database.drop(view.generation)
+            self._untidy.set()
+            raise
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """If the block fails, it may have left marks in the shared hash tables, or RocksDB unable to write."""
+        try:
+            yield
+        except BaseException:
+            self._faulted = True
+            self._untidy.set()
+            raise
+
+    @contextlib.contextmanager
+    def _turn(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
+        while not self._writing.acquire(timeout=0.05):
+            check()
+        try:
+            check()
+            if self._closed.is_set():
+                raise StoreError(f"the store in {self.folder.path} is closed")
+            if self._faulted:
+                self._recover()
+            yield
+        finally:
+            self._writing.release()
+
+    def _recover(self) -> None:
+        contents = self._database.read() if self._database.reopen() else None
+        if contents is None:
+            self.view = replace(self.view, dictionaries=self.view.dictionaries.rehashed())
+        else:
+            self.view = View.restore(contents)
+        self._faulted = False
+        logs.warning("reopened the store after a failed write", revision=self.view.revision)
+
+    def _maintain(self) -> None:
+        while self._untidy.wait() and not self._closed.is_set():
+            self._untidy.clear()
+            try:
+                self.merge()
+                if needs_repack(self.view, self._tuning):
+                    self.repack()
+            except CancelledError:
+                continue
+            except Exception:
+                if not self._closed.is_set():
+                    logs.exception("a merge failed, and will be tried again")
+                    self._closed.wait(_SECONDS_AFTER_A_FAILURE)
+                    self._untidy.set()

@@ -1,0 +1,96 @@
+"""Reads a checkpoint back, and holds every index against the statements."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from quintstore_core.errors import CorruptStoreError
+from quintstore_core.kernels import U32Table
+from quintstore_index.indexes.r_tree import RTree
+from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
+from quintstore_index.storage.database import Database
+from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
+from quintstore_index.storage.rows import DERIVED, PREDICATE, column_ranges, sorted_rows, stacked
+from quintstore_index.storage.segment import Segment, expand_ranges
+from quintstore_index.storage.view import View
+
+
+def verify_checkpoint(path: Path, check: Callable[[], None]) -> View:
+    """The view that a checkpoint holds. Reading it verifies RocksDB's checksums."""
+    with contextlib.closing(Database(path, read_only=True)) as database:
+        contents = database.read(check)
+    if contents is None:
+        raise CorruptStoreError("the store is damaged: it has no manifest")
+    view = View.restore(contents)
+    verify_view(view, check)
+    return view
+
+
+def verify_view(view: View, check: Callable[[], None]) -> None:
+    for name, dictionary in view.dictionaries.named().items():
+        _require(np.array_equal(dictionary.find(dictionary.strings)[1:], np.arange(1, dictionary.size)), name)
+    for segment in view.segments:
+        check()
+        _verify_segment(view, segment)
+    live = stacked([segment.live_rows() for segment in view.segments])
+    rows = sorted_rows(live)
+    derived = rows[:, PREDICATE] == DERIVED
+    _require(len(rows) == len(live) and len(rows) - derived.sum() == view.statements, "the count of statements")
+    del live
+    check()
+    _verify_derived(view, rows, rows[derived])
+    check()
+    _verify_tree(view, rows)
+    built = RTree.build(view.dictionaries.points[: view.r_tree.size + 1]).arrays
+    _require(np.array_equal(built["ids"], view.r_tree.arrays["ids"]), "the R-tree's cells")
+    _require(view.r_tree.finds_its_cells(view.dictionaries.points), "the R-tree")
+
+
+def _require(sound: object, part: str) -> None:
+    if not sound:
+        raise CorruptStoreError(f"the store is damaged: {part} and the statements disagree", part=part)
+
+
+def _verify_segment(view: View, segment: Segment) -> None:
+    terms, locations, intervals = (dictionary.size for dictionary in view.dictionaries.named().values())
+    name = f"segment-{segment.number}"
+    in_range = (column_ranges(segment.rows)[1] < [terms, terms, terms, locations, intervals]).all()
+    _require(in_range and np.array_equal(sorted_rows(segment.rows), segment.rows), f"{name}.rows")
+    stored = segment.arrays()
+    for part, array in Segment.build(segment.number, segment.rows, terms, view.dictionaries.spans).arrays().items():
+        _require(part == "removed" or np.array_equal(array, stored[part]), f"{name}.{part}")
+
+
+def _verify_derived(view: View, rows: U32Table, derived: U32Table) -> None:
+    derivation = derive_entities(Sources.among(rows, view.dictionaries, view.settings.vocabulary), view.dictionaries)
+    _, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
+    _require(np.array_equal(sorted_rows(stacked([derivation.rows, literal_rows])), derived), "places and life spans")
+
+
+def _verify_tree(view: View, rows: U32Table) -> None:
+    """Each node must cover its children, and the newest entry of each subject must cover its rows."""
+    tree, nodes = view.tree, view.tree.nodes.array
+
+    def below(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first, count = nodes[parents, FIRST].astype(np.int64), nodes[parents, COUNT]
+        return expand_ranges(np.column_stack((first, first + count))), np.repeat(parents, count)
+
+    def covers(outer: np.ndarray, inner: np.ndarray) -> bool:
+        return not (inner[:, :OWN] & ~outer[:, :OWN]).any() and not (inner[:, OWN:FIRST] < outer[:, OWN:FIRST]).any()
+
+    level = np.array([tree.root])
+    for _ in range(tree.height):
+        links, parents = below(level)
+        level = tree.links.array[links]
+        _require(covers(nodes[parents], nodes[level]), "the ST-tree's nodes")
+    entries, groups = below(level)
+    newest, group_of = np.full(view.dictionaries.terms.size, -1), np.zeros(tree.entities.size, np.int64)
+    np.maximum.at(newest, tree.entities.array[entries], entries)
+    group_of[entries] = groups
+    subjects, signatures, summaries = tree.summaries(rows, view.dictionaries)
+    entries = newest[subjects]
+    _require((entries >= 0).all(), "the ST-tree's entities")
+    _require(not (signatures & ~tree.signatures.array[entries]).any(), "the ST-tree's signatures")
+    _require(covers(nodes[group_of[entries]], summaries), "the ST-tree's groups")

@@ -1,0 +1,104 @@
+"""The whole store at one revision. A view never changes, so readers take no lock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core.columns.dictionary import Dictionary
+from quintstore_core.columns.growing import Growing
+from quintstore_core.kernels import I64, U32, U32Table
+from quintstore_index.indexes.r_tree import RTree
+from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.storage.database import Contents
+from quintstore_index.storage.dictionaries import Dictionaries
+from quintstore_index.storage.rows import DERIVED, PREDICATE, stacked
+from quintstore_index.storage.segment import Segment
+from quintstore_index.storage.vocabulary import Vocabulary
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a store is made with, and keeps."""
+
+    time_point: str
+    vocabulary: Vocabulary
+
+
+@dataclass(frozen=True)
+class View:
+    generation: int
+    revision: int
+    statements: int
+    settings: Settings
+    dictionaries: Dictionaries
+    stored_slots: Mapping[str, tuple[U32, int]]  # each dictionary's hash table at the repack, and its size then
+    segments: tuple[Segment, ...]  # the one from the repack, then ever newer ones; no row is live in two
+    next_segment: int
+    geometry_predicates: tuple[int, ...]
+    tree: STTree
+    r_tree: RTree
+    receipts: Growing
+
+    @classmethod
+    def restore(cls, contents: Contents) -> "View":
+        facts, dictionaries, slots = contents.facts, {}, {}
+
+        def part(prefix: str) -> dict[str, NDArray[Any]]:
+            return {name.partition(".")[2]: a for name, a in contents.arrays.items() if name.startswith(f"{prefix}.")}
+
+        for name, hashed in facts["hashed"].items():
+            arrays = part(name)
+            dictionaries[name] = Dictionary.restored(arrays["data"], arrays["offsets"], arrays["slots"], hashed)
+            slots[name] = arrays["slots"], hashed
+        return cls(
+            contents.generation,
+            facts["revision"],
+            facts["statements"],
+            Settings(facts["time_point"], Vocabulary.from_lists(facts["vocabulary"])),
+            Dictionaries(**dictionaries),
+            slots,
+            tuple(Segment.restore(number, shift, part(f"segment-{number}")) for number, shift in facts["segments"]),
+            facts["next_segment"],
+            tuple(facts["geometry_predicates"]),
+            STTree.restore(facts["st_tree"], part("st-tree")),
+            RTree(part("r-tree")),
+            Growing.of(contents.arrays["receipts"]),
+        )
+
+    def contents(self) -> Contents:
+        parts = {f"segment-{segment.number}": segment.arrays() for segment in self.segments}
+        parts |= {"st-tree": self.tree.arrays(), "r-tree": self.r_tree.arrays}
+        for name, dictionary in self.dictionaries.named().items():
+            slots, _ = self.stored_slots[name]
+            parts[name] = {"data": dictionary.data.array, "offsets": dictionary.offsets.array, "slots": slots}
+        arrays = {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.items()}
+        facts = {
+            "revision": self.revision,
+            "statements": self.statements,
+            "time_point": self.settings.time_point,
+            "vocabulary": self.settings.vocabulary.lists,
+            "hashed": {name: hashed for name, (_, hashed) in self.stored_slots.items()},
+            "segments": [(segment.number, segment.shift) for segment in self.segments],
+            "next_segment": self.next_segment,
+            "geometry_predicates": self.geometry_predicates,
+            "st_tree": self.tree.facts(),
+        }
+        return Contents(self.generation, facts, arrays | {"receipts": self.receipts.array})
+
+    def statement_rows(self) -> U32Table:
+        """Every statement, without the derived rows."""
+        return stacked([rows[rows[:, PREDICATE] != DERIVED] for rows in map(Segment.live_rows, self.segments)])
+
+    def rows_of(self, subjects: U32) -> U32Table:
+        """All rows of some subjects, derived ones too."""
+        return stacked([segment.live_rows(segment.locate_subjects(subjects)) for segment in self.segments])
+
+    def derived(self, ids: I64, column: int) -> I64:
+        """The location or interval id that is derived for each term, or 0."""
+        values = np.zeros(len(ids), np.int64)
+        for segment in self.segments:
+            segment.fill_derived(ids, column, values)
+        return values

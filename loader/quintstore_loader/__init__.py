@@ -1,0 +1,1 @@
+"""The loader service: reads files and typed statements, and streams valid column batches to the index."""

@@ -1,0 +1,148 @@
+"""Reads the cells of a statement table as terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.numerals import NO_NUMERAL, is_digit, scan_numeral
+from quintstore_core.columns.text import Text, byte_at, same_bytes
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel
+from quintstore_core.namespaces import PREFIXES, resolve
+from quintstore_core.wire.terms import checked_literal
+from quintstore_loader.drafts import Faults, TermColumn
+from quintstore_loader.readers.escapes import unescape
+
+BLANK_PLACEHOLDER = "#" * 24 + "_"
+
+# What a cell is. Each kind's number is that of its key's head; the prefixes' follow.
+_NAME, _INTEGER, _DECIMAL, _DOUBLE, _ABSOLUTE, _RELATIVE, _BLANK, _STRING, _QUALIFIED, _FIRST_PREFIX = range(10)
+_CAUSES = (
+    "is empty",
+    "is no IRI: it lacks its closing >",
+    "is no literal: it lacks its closing quote",
+    "has a backslash that starts no escape; write \\\\ for a backslash",
+    "has a control character",
+    "has neither a language tag nor a datatype after its closing quote",
+)
+_EMPTY, _OPEN_IRI, _OPEN_LITERAL, _BAD_ESCAPE, _CONTROL, _BAD_QUALIFIER = range(-1, -1 - len(_CAUSES), -1)
+_PREFIXES = Text.of([f"{prefix}:".encode() for prefix in PREFIXES])
+_LESS, _GREATER, _QUOTE, _UNDERSCORE, _COLON, _SPACE, _BACKSLASH, _POINT, _SLASH, _ZERO = b'<>"_: \\./0'
+_HASH, _QUESTION, _PLUS, _MINUS, _LOWER_A, _LOWER_Z = b"#?+-az"
+
+
+class CellReader:
+    def __init__(self, base: str, *, escapes: bool) -> None:
+        self._base, self._escapes = base, escapes
+        numbers = (bytes([tag]) for tag in (tags.INTEGER, tags.DECIMAL, tags.DOUBLE))
+        name, blank = f"<{resolve('x', base)[:-1]}".encode(), f"_{BLANK_PLACEHOLDER}".encode()
+        self._heads = [name, *numbers, b"<", b"<", blank, b'"', b'"', *(f"<{iri}".encode() for iri in PREFIXES.values())]
+
+    def read(self, cells: Text, column: str, faults: Faults) -> TermColumn:
+        """Each distinct cell is read once."""
+        values, positions = distinct(cells)
+        data, starts, ends = Text.packed(*values.pack())
+        kinds, texts, qualifiers = _classify(data, starts, ends, column == "object", self._escapes, *_PREFIXES)
+        heads, text = list(self._heads), Text(data, *texts)
+        if len(rows := np.flatnonzero(kinds == _QUALIFIED)):
+            suffixes, numbers = distinct(Text(data, qualifiers[rows], ends[rows]))
+            kinds[rows] = self._number(heads, list(map(self._literal_head, suffixes.to_bytes())))[numbers]
+        if self._base and len(rows := np.flatnonzero(kinds == _RELATIVE)):
+            iris = [f"<{resolve(iri.decode(), self._base)}".encode() for iri in text.take(rows).to_bytes()]
+            kinds[rows], text.ends[rows] = self._number(heads, iris), text.starts[rows]
+        if kinds.min(initial=0) < 0:
+            for number, cause in enumerate(_CAUSES):
+                faults.add((kinds == -1 - number)[positions], column, cause, cells)
+        return TermColumn(Text.of(heads).take(np.maximum(kinds, 0)).followed_by(text), positions)
+
+    @staticmethod
+    def _number(heads: list[bytes], more: Sequence[bytes | None]) -> I64:
+        first = len(heads)
+        heads += (head or b"" for head in more)
+        return np.where(list(map(bool, more)), np.arange(first, len(heads)), _BAD_QUALIFIER)
+
+    def _literal_head(self, suffix: bytes) -> bytes | None:
+        """The head for `@en`, `^^<iri>` or `^^prefix:name`, or None."""
+        text, datatype, language = suffix.decode(), "", ""
+        if text.startswith("@"):
+            language = text[1:]
+        elif text.startswith("^^<") and text.endswith(">"):
+            datatype = resolve(text[3:-1], self._base)
+        elif text.startswith("^^"):
+            prefix, colon, name = text[2:].partition(":")
+            datatype = PREFIXES[prefix] + name if colon and prefix in PREFIXES else resolve(text[2:], self._base)
+        try:
+            literal = checked_literal("", datatype, language)
+        except InvalidArgumentError:
+            return None
+        return tags.literal_head(literal.datatype, literal.language) if datatype or language else None
+
+
+@inline
+def _number_kind(data: U8, start: int, end: int) -> int:
+    """_NAME unless it is a number as in Turtle, without a leading zero."""
+    stop, form, _ = scan_numeral(data, start, end)
+    digits = start + (data[start] == _PLUS or data[start] == _MINUS)
+    padded = byte_at(data, digits, end) == _ZERO and is_digit(byte_at(data, digits + 1, end))
+    return _NAME if stop < end or form == NO_NUMERAL or padded or data[end - 1] == _POINT else form
+
+
+@inline
+def _iri_kind(data: Out[U8], start: int, end: int) -> int:
+    """Turn spaces into underscores, and tell a plain name from an IRI that a base would not just precede."""
+    kind, scheme = _NAME, _LOWER_A <= data[start] | 32 <= _LOWER_Z
+    if data[start] == _SLASH or data[start] == _HASH or data[start] == _QUESTION or data[start] == _POINT:
+        kind = _RELATIVE
+    for at in range(start, end):
+        byte = data[at]
+        if _LOWER_A <= byte | 32 <= _LOWER_Z or is_digit(byte):
+            continue
+        if byte < _SPACE:
+            return _CONTROL
+        if byte == _SPACE:
+            data[at] = _UNDERSCORE
+        elif byte == _COLON and scheme:
+            kind = _ABSOLUTE
+        elif byte == _SLASH and kind == _NAME and byte_at(data, at + 1, end) == _POINT:
+            kind = _RELATIVE
+        scheme = scheme and (byte == _PLUS or byte == _MINUS or byte == _POINT)
+    return kind
+
+
+@kernel
+def _classify(
+    data: Out[U8], starts: I64, ends: I64, numbers: bool, escapes: bool, prefixes: U8, prefix_starts: I64, prefix_ends: I64
+) -> tuple[I64, I64Table, I64]:
+    """Each cell's kind, where its text starts and ends, and where a literal's language or datatype starts."""
+    kinds, texts = np.empty(len(starts), np.int64), np.empty((2, len(starts)), np.int64)
+    qualifiers = np.empty(len(starts), np.int64)
+    for row in range(len(starts)):
+        start, end = starts[row], ends[row]
+        if start == end:
+            kind = _EMPTY
+        elif data[start] == _QUOTE:
+            closing = end - 1
+            while data[closing] != _QUOTE:
+                closing -= 1
+            kind, qualifiers[row] = _STRING if closing == end - 1 else _QUALIFIED, closing + 1
+            start, end = start + 1, unescape(data, start + 1, closing, True) if escapes else closing
+            kind = _OPEN_LITERAL if closing < start else _BAD_ESCAPE if end < 0 else kind
+        elif data[start] == _LESS:
+            closed = end - start >= 2 and data[end - 1] == _GREATER
+            start, end = start + 1, unescape(data, start + 1, end - 1, False)
+            kind = _OPEN_IRI if not closed else _EMPTY if start == end else _iri_kind(data, start, end)
+        elif data[start] == _UNDERSCORE and byte_at(data, start + 1, end) == _COLON:
+            start += 2
+            kind = _EMPTY if start == end else _CONTROL if _iri_kind(data, start, end) == _CONTROL else _BLANK
+        else:
+            kind = _number_kind(data, start, end) if numbers else _NAME
+            kind = kind or _iri_kind(data, start, end)
+            for prefix in range(len(prefix_starts) if kind == _ABSOLUTE else 0):
+                length = prefix_ends[prefix] - prefix_starts[prefix]
+                if length <= end - start and same_bytes(data, start, prefixes, prefix_starts[prefix], length):
+                    kind, start = _FIRST_PREFIX + prefix, start + length
+                    break
+        kinds[row], texts[0, row], texts[1, row] = kind, start, end if kind >= 0 else start
+    return kinds, texts, qualifiers

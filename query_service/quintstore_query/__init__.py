@@ -1,0 +1,1 @@
+"""The query service: parses, prunes through the index service, and verifies."""

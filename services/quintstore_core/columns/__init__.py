@@ -1,0 +1,1 @@
+"""Array structures that take the place of Python loops."""

@@ -1,0 +1,167 @@
+"""Numbers byte strings from 1 up, in the order in which they are first seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core.columns.growing import Growing
+from quintstore_core.columns.text import Text, copy_bytes, same_bytes
+from quintstore_core.kernels import I64, U8, U32, Out, inline, kernel, mix, prefetch, wide, word_at
+
+_MOST_LOAD = 0.6
+_AHEAD = 8  # lookups miss the cache three times, so each miss is started this many strings early
+
+
+@dataclass(frozen=True, slots=True)
+class Dictionary:
+    """An immutable version of an append-only dictionary. String 0 is a placeholder that is never found.
+
+    Versions share the hash table `slots`. Each takes a slot with an id beyond its own size to be empty, so
+    readers of old versions need no lock while the newest is extended.
+    """
+
+    data: Growing
+    offsets: Growing
+    slots: U32
+
+    @classmethod
+    def empty(cls, placeholder: bytes = b"") -> "Dictionary":
+        data = Growing.of(np.frombuffer(placeholder, np.uint8).copy())
+        return cls(data, Growing.of(np.array([0, len(placeholder)])), np.zeros(8, np.uint32))
+
+    @classmethod
+    def restored(cls, data: U8, offsets: I64, slots: U32, hashed: int) -> "Dictionary":
+        """From stored arrays, whose slots cover the first `hashed` ids."""
+        dictionary = cls(Growing.of(data), Growing.of(offsets), slots)
+        if dictionary.size > _MOST_LOAD * len(slots):
+            return dictionary.rehashed()
+        _insert(data, offsets, hashed, dictionary.size, slots)
+        return dictionary
+
+    @property
+    def size(self) -> int:
+        """One more than the greatest id."""
+        return self.offsets.size - 1
+
+    @property
+    def strings(self) -> Text:
+        """Every string, at the position of its id."""
+        offsets = self.offsets.array
+        return Text(self.data.array, offsets[:-1], offsets[1:])
+
+    def take(self, ids: NDArray[Any]) -> Text:
+        return Text(self.data.buffer, *_spans_of(self.offsets.buffer, ids.astype(np.int64, copy=False)))
+
+    def find(self, strings: Text) -> U32:
+        """The id of each string, or 0."""
+        return _number(self.data.buffer, self.offsets.buffer, self.size, self.slots, *strings, False)[0]
+
+    def extended(self, strings: Text) -> tuple["Dictionary", U32]:
+        """A version that holds these strings too, and their ids."""
+        roomy = self if self.size + strings.size <= _MOST_LOAD * len(self.slots) else self.rehashed(strings.size)
+        data, offsets = self.data.with_room(strings.total_length), self.offsets.with_room(strings.size)
+        ids, size = _number(data, offsets, self.size, roomy.slots, *strings, True)
+        return Dictionary(Growing(data, int(offsets[size])), Growing(offsets, size + 1), roomy.slots), ids
+
+    def rehashed(self, extra: int = 0) -> "Dictionary":
+        """The same strings with a table of their own, clear of anything that an abandoned version left."""
+        slots = np.zeros(1 << int((self.size + extra) / _MOST_LOAD + 1).bit_length(), np.uint32)
+        _insert(self.data.buffer, self.offsets.buffer, 1, self.size, slots)
+        return Dictionary(self.data, self.offsets, slots)
+
+
+def distinct(strings: Text) -> tuple[Text, U32]:
+    """The distinct strings, and for each given one its position among them."""
+    firsts, positions = _distinct(*strings)
+    return strings.take(firsts), positions
+
+
+@inline
+def hash_bytes(data: U8, start: int, end: int) -> int:
+    state = mix(end - start)
+    if end - start < 8:
+        word = 0
+        for at in range(start, end):
+            word = word << 8 | data[at]
+        return mix(state ^ word)
+    for at in range(start, end - 8, 8):
+        state = mix(state ^ word_at(data, at))
+    return mix(state ^ word_at(data, end - 8))
+
+
+@kernel
+def _spans_of(offsets: I64, ids: I64) -> tuple[I64, I64]:
+    starts, ends = np.empty(len(ids), np.int64), np.empty(len(ids), np.int64)
+    for row in range(len(ids)):
+        starts[row], ends[row] = offsets[ids[row]], offsets[ids[row] + 1]
+    return starts, ends
+
+
+@kernel
+def _insert(data: U8, offsets: I64, first: int, size: int, slots: Out[U32]) -> None:
+    mask, homes = len(slots) - 1, np.empty(256, np.int64)
+    for block in range(first, size, len(homes)):
+        count = min(len(homes), size - block)
+        for step in range(count):
+            homes[step] = hash_bytes(data, offsets[block + step], offsets[block + step + 1]) & mask
+            prefetch(slots, homes[step])
+        for step in range(count):
+            slot = homes[step]
+            while slots[slot]:
+                slot = (slot + 1) & mask
+            slots[slot] = block + step
+
+
+@kernel
+def _number(
+    data: Out[U8], offsets: Out[I64], size: int, slots: Out[U32], text: U8, starts: I64, ends: I64, add: bool
+) -> tuple[U32, int]:
+    mask, count = len(slots) - 1, len(starts)
+    ids = np.empty(count, np.uint32)
+    for row in range(count):
+        ids[row] = hash_bytes(text, starts[row], ends[row]) & mask
+    for row in range(count):
+        if row + 3 * _AHEAD < count:
+            prefetch(slots, ids[row + 3 * _AHEAD])
+            prefetch(offsets, slots[ids[row + 2 * _AHEAD]])
+            prefetch(data, offsets[min(wide(slots[ids[row + _AHEAD]]), size)])
+        slot, length = wide(ids[row]), ends[row] - starts[row]
+        while True:
+            known = wide(slots[slot])
+            if known == 0 or known >= size:
+                known = 0
+                if add:
+                    offsets[size + 1] = copy_bytes(text, starts[row], ends[row], data, offsets[size])
+                    slots[slot] = known = size
+                    size += 1
+                break
+            at = offsets[known]
+            if offsets[known + 1] - at == length and same_bytes(data, at, text, starts[row], length):
+                break
+            slot = (slot + 1) & mask
+        ids[row] = known
+    return ids, size
+
+
+@kernel
+def _distinct(data: U8, starts: I64, ends: I64) -> tuple[I64, U32]:
+    mask = 7
+    while mask < 2 * len(starts):
+        mask = 2 * mask + 1
+    slots, positions = np.zeros(mask + 1, np.uint32), np.empty(len(starts), np.uint32)
+    firsts, size = np.empty(len(starts), np.int64), 0
+    for row in range(len(starts)):
+        slot, length = hash_bytes(data, starts[row], ends[row]) & mask, ends[row] - starts[row]
+        while slots[slot]:
+            first = firsts[slots[slot] - 1]
+            if ends[first] - starts[first] == length and same_bytes(data, starts[first], data, starts[row], length):
+                break
+            slot = (slot + 1) & mask
+        if not slots[slot]:
+            firsts[size] = row
+            size += 1
+            slots[slot] = size
+        positions[row] = slots[slot] - 1
+    return firsts[:size], positions

@@ -1,0 +1,42 @@
+"""The places and spans of time that literals stand for."""
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.key_parts import split_keys
+from quintstore_core.columns.text import Text
+from quintstore_core.geo.points import parse_wkt_points
+from quintstore_core.kernels import F64Table, I64Table, Mask
+from quintstore_core.time.calendar import NO_DATE
+from quintstore_core.time.parsing import parse_dates, parse_intervals
+
+
+def tag_set(*members: int) -> Mask:
+    """A table to index with a column of tags."""
+    table = np.zeros(256, np.bool_)
+    table[list(members)] = True
+    return table
+
+
+IS_DATE = tag_set(tags.XSD_DATE, tags.DATE_TIME, tags.YEAR, tags.YEAR_MONTH, tags.DATE)
+_MAY_BE_WKT = tag_set(tags.WKT, tags.STRING)
+
+
+def literal_places(keys: Text) -> F64Table:
+    """The point of each key that is a WKT literal or a string with a WKT point."""
+    kinds, _, texts = split_keys(keys)
+    places = np.full((keys.size, 2), np.nan)
+    rows = np.flatnonzero(_MAY_BE_WKT[kinds])
+    if len(rows):
+        places[rows] = parse_wkt_points(texts.take(rows))
+    return places
+
+
+def literal_spans(keys: Text) -> I64Table:
+    """The start and end of each key that is an interval or a date. A date is both."""
+    kinds, _, texts = split_keys(keys)
+    spans = np.full((keys.size, 2), NO_DATE)
+    dates, intervals = np.flatnonzero(IS_DATE[kinds]), np.flatnonzero(kinds == tags.INTERVAL)
+    spans[dates] = parse_dates(*texts.take(dates))[0][:, None]
+    spans[intervals] = parse_intervals(*texts.take(intervals))
+    return spans

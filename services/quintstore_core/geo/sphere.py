@@ -1,0 +1,90 @@
+"""Great-circle distances, and bounds on them that hold at the poles and across 180°.
+
+A region is seven numbers: a box (south, west, north, east; west > east crosses 180°), and a circle (latitude,
+longitude, kilometres) whose radius is infinite if only the box counts.
+"""
+
+import math
+
+import numpy as np
+
+from quintstore_core.columns.text import broadcast, row_in
+from quintstore_core.kernels import F64, F64Table, inline, kernel
+
+EARTH_KM = 6371.0088
+DEGREE_KM = math.radians(EARTH_KM)
+REGION_WIDTH = 7
+MARGIN_KM = 1e-3  # covers rounding in any bound; the haversine loses most near the antipode
+
+
+@inline
+def distance_km(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    across = math.sin(math.radians(other_lat - lat) / 2)
+    along = math.sin(math.radians(other_lon - lon) / 2)
+    haversine = across * across + math.cos(math.radians(lat)) * math.cos(math.radians(other_lat)) * along * along
+    return 2 * EARTH_KM * math.asin(math.sqrt(1.0 if haversine > 1.0 else haversine))
+
+
+@inline
+def in_box(lat: float, lon: float, south: float, west: float, north: float, east: float) -> bool:
+    return south <= lat <= north and (west <= lon <= east if west <= east else lon >= west or lon <= east)
+
+
+@inline
+def in_region(lat: float, lon: float, regions: F64Table, row: int) -> bool:
+    if not in_box(lat, lon, regions[row, 0], regions[row, 1], regions[row, 2], regions[row, 3]):
+        return False
+    km: float = regions[row, 6]
+    return km == np.inf or distance_km(lat, lon, regions[row, 4], regions[row, 5]) <= km + MARGIN_KM
+
+
+@inline
+def boxes_meet(box: tuple[float, float, float, float], south: float, west: float, north: float, east: float) -> bool:
+    """Whether `in_box` may hold for a point of `box`, which does not cross 180°."""
+    if box[0] > north or box[2] < south:
+        return False
+    return (box[1] <= east and box[3] >= west) if west <= east else (box[1] <= east or box[3] >= west)
+
+
+@kernel
+def widen(south: float, west: float, north: float, east: float, km: float) -> tuple[float, float, float, float]:
+    """A box around every point within `km` of a box that does not cross 180°."""
+    reach = (km + MARGIN_KM) / DEGREE_KM
+    polemost = max(abs(south), abs(north))
+    south, north = max(south - reach, -90.0), min(north + reach, 90.0)
+    if polemost + reach >= 89.999:
+        return south, -180.0, north, 180.0
+    spread = math.degrees(math.asin(math.sin(math.radians(reach)) / math.cos(math.radians(polemost))))
+    west, east = west - spread, east + spread
+    if east - west >= 360:
+        return south, -180.0, north, 180.0
+    return south, west + 360 if west < -180 else west, north, east - 360 if east > 180 else east
+
+
+@inline
+def distance_to_box(lat: float, lon: float, box: tuple[float, float, float, float]) -> float:
+    """A lower bound on the distance to any point of a box that does not cross 180°."""
+    south, west, north, east = box
+    if west <= lon <= east:
+        return max(0.0, max(south - lat, lat - north) * DEGREE_KM - MARGIN_KM)
+    edge = west if (west - lon) % 360 < (lon - east) % 360 else east
+    foot = math.degrees(math.atan2(math.tan(math.radians(lat)), math.cos(math.radians(edge - lon))))
+    nearest = min(distance_km(lat, lon, south, edge), distance_km(lat, lon, north, edge))
+    if south < foot < north:
+        nearest = min(nearest, distance_km(lat, lon, foot, edge))
+    return max(0.0, nearest - MARGIN_KM)
+
+
+@kernel
+def distances(points: F64Table, others: F64Table) -> F64:
+    """Kilometres between (lat, lon) rows; NaN where a point is missing."""
+    km = np.empty(broadcast(len(points), len(others)))
+    for row in range(len(km)):
+        one, other = row_in(len(points), row), row_in(len(others), row)
+        km[row] = distance_km(points[one, 0], points[one, 1], others[other, 0], others[other, 1])
+    return km
+
+
+def circle(lat: float, lon: float, km: float) -> tuple[float, ...]:
+    """The region within a distance of a point."""
+    return (*widen(lat, lon, lat, lon, km), lat, lon, km)

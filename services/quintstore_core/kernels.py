@@ -1,0 +1,147 @@
+"""Compiled loops over arrays.
+
+A `@kernel` is compiled for the types in its annotations when its module is imported, so a service that has
+imported its modules is warm. It runs without the GIL. Arrays are contiguous, and read-only unless marked `Out`.
+An `@inline` function serves kernels only, and allocates nothing. Define both before their callers.
+"""
+
+import functools
+import hashlib
+import os
+import sys
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, is_jitted
+from numpy.typing import NDArray
+
+_T = TypeVar("_T")
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+Out = Annotated[_T, "writable"]
+Mask = Annotated[NDArray[np.bool_], numba.boolean[::1]]
+U8 = Annotated[NDArray[np.uint8], numba.uint8[::1]]
+U32 = Annotated[NDArray[np.uint32], numba.uint32[::1]]
+I64 = Annotated[NDArray[np.int64], numba.int64[::1]]
+F64 = Annotated[NDArray[np.float64], numba.float64[::1]]
+U32Table = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
+I32Table = Annotated[NDArray[np.int32], numba.int32[:, ::1]]
+I64Table = Annotated[NDArray[np.int64], numba.int64[:, ::1]]
+F64Table = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+
+
+def kernel(function: _F) -> _F:
+    hints = typing.get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    folder, usual = _cache_folder(function.__module__), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or usual
+    try:
+        return cast(_F, numba.njit([signature], nogil=True, cache=bool(folder), error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def inline(function: _F) -> _F:
+    # Without the runtime, array arguments are not reference-counted on every call.
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast(_F, numba.njit(error_model="numpy", **options)(function))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    array, *marks = hint.__metadata__
+    return array.copy(readonly=not marks)
+
+
+@functools.cache
+def _cache_folder(module: str) -> str | None:
+    """Where a module's kernels are cached, or None if that is not writable.
+
+    Numba notices edits only in a kernel's own file, so the folder is named after what the module imports.
+    """
+    try:
+        root = os.environ.get("QUINTSTORE_CACHE_DIR")
+        root = root or str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "quintstore")
+        folder = Path(root) / _fingerprint(module)
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return str(folder) if os.access(folder, os.W_OK) else None
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for name, value in sorted(vars(sys.modules[module]).items()):
+        if isinstance(value, int | float):
+            digest.update(f"{name}={value}".encode())
+        elif is_jitted(value) and value.__module__ not in (module, __name__):
+            digest.update(Path(value.__code__.co_filename).read_bytes() + _fingerprint(value.__module__).encode())
+    return digest.hexdigest()[:16]
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """A byte pointer to the row `arguments[1]` of the array `arguments[0]`."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], numba.int64)
+    offset = builder.mul(row, builder.extract_value(array.strides, 0))
+    return builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+
+
+def _prefetch(_context: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [_address(context, builder, signature, arguments), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, row), emit
+
+
+def _word_at(_context: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, arguments), ir.IntType(64).as_pointer())
+        return builder.load(pointer, align=1)
+
+    return numba.int64(array, row), emit
+
+
+def _count_bits(_context: Any, word: Any) -> Any:
+    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+def _wide(_context: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.cast(builder, arguments[0], signature.args[0], numba.int64)
+
+    return numba.int64(number), emit
+
+
+def _mix(_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        long, double = ir.IntType(64), ir.IntType(128)
+        product = builder.mul(builder.zext(arguments[0], double), double(0x9E3779B97F4A7C15))
+        return builder.xor(builder.trunc(product, long), builder.trunc(builder.lshr(product, double(64)), long))
+
+    return numba.int64(numba.int64), emit
+
+
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+"""Start loading a row into the cache. Any row number is safe."""
+word_at: Callable[[U8, int], int] = intrinsic(_word_at)
+"""The eight bytes at a position, as an int64."""
+count_bits: Callable[[int], int] = intrinsic(_count_bits)
+wide: Callable[[Any], int] = intrinsic(_wide)
+"""A number as int64. Numba would keep unsigned ones unsigned, and turn a mix of both kinds into floats."""
+mix: Callable[[int], int] = intrinsic(_mix)
+"""Scramble an int64 for hashing. Stored hash tables depend on it."""

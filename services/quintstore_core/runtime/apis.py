@@ -1,0 +1,45 @@
+"""What each service offers. A servicer and its remote stand-in both fit, so callers cannot tell them apart."""
+
+from collections.abc import Generator, Iterator
+from typing import Protocol
+
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.v1 import index_pb2, loader_pb2, query_pb2
+
+
+class IndexReader(Protocol):
+    """The calls of one query, on one revision."""
+
+    def ask(self, request: index_pb2.ReadRequest) -> index_pb2.ReadResponse: ...
+
+    def close(self) -> None: ...
+
+
+class IndexApi(Protocol):
+    def reader(self, call: Call) -> IndexReader: ...
+
+    def ingest(self, requests: Iterator[index_pb2.IngestRequest], call: Call) -> index_pb2.IngestResponse: ...
+
+    def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse: ...
+
+    def checkpoint(
+        self, request: index_pb2.CheckpointRequest, call: Call
+    ) -> Generator[index_pb2.CheckpointResponse, None, None]: ...
+
+
+class QueryApi(Protocol):
+    def query(self, request: query_pb2.QueryRequest, call: Call) -> Generator[query_pb2.QueryResponse, None, None]: ...
+
+    def info(self, request: query_pb2.InfoRequest, call: Call) -> query_pb2.InfoResponse: ...
+
+    def check(self, request: query_pb2.CheckRequest, call: Call) -> query_pb2.CheckResponse: ...
+
+    def backup(
+        self, request: query_pb2.BackupRequest, call: Call
+    ) -> Generator[query_pb2.BackupResponse, None, None]: ...
+
+
+class LoaderApi(Protocol):
+    def load(self, requests: Iterator[loader_pb2.LoadRequest], call: Call) -> loader_pb2.LoadResponse: ...
+
+    def write(self, request: loader_pb2.WriteRequest, call: Call) -> loader_pb2.WriteResponse: ...

@@ -1,0 +1,43 @@
+"""The lifetime of one request, the same over gRPC and in process."""
+
+import time
+from collections.abc import Callable
+
+from quintstore_core.errors import CancelledError, DeadlineExceededError, PermissionDeniedError
+
+
+class Call:
+    """Long work calls `check` between bounded steps, so that it stops soon after nobody waits for it."""
+
+    __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write")
+
+    def __init__(self, timeout: float | None = None, *, may_write: bool = True) -> None:
+        self.deadline = None if timeout is None else time.monotonic() + timeout
+        self.may_write = may_write
+        self.cancelled = False
+        self.idle = False  # a stream between two queries, which a stopping server need not wait for
+        self._on_cancel: Callable[[], object] | None = None
+
+    def remaining(self) -> float | None:
+        return None if self.deadline is None else max(self.deadline - time.monotonic(), 1e-6)
+
+    def check(self) -> None:
+        if self.deadline is not None and time.monotonic() >= self.deadline:
+            raise DeadlineExceededError("the time limit passed before the work was done")
+        if self.cancelled:
+            raise CancelledError("the caller gave up")
+
+    def require_write(self) -> None:
+        if not self.may_write:
+            raise PermissionDeniedError("this token is read-only")
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        if action := self._on_cancel:
+            action()
+
+    def on_cancel(self, action: Callable[[], object] | None) -> None:
+        """Name what must be interrupted on cancellation, in place of what was named before."""
+        self._on_cancel = action
+        if action and self.cancelled:
+            action()

@@ -1,0 +1,152 @@
+"""Serves servicers over gRPC, with health and reflection."""
+
+import ipaddress
+import socket
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import grpc
+from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
+from google.protobuf.message_factory import GetMessageClass
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from quintstore_core.errors import CancelledError, InvalidArgumentError
+from quintstore_core.limits import MESSAGE_BYTES, Limits
+from quintstore_core.runtime import logs, status
+from quintstore_core.runtime.access import Tls, Tokens, server_credentials
+from quintstore_core.runtime.admission import Admission
+from quintstore_core.runtime.call import Call
+
+_MOST_STREAMS = 2048  # each holds a thread, started on demand
+_NO_DEADLINE = 1e9
+_HANDLERS: dict[tuple[bool, bool], Callable[..., Any]] = {
+    (False, False): grpc.unary_unary_rpc_method_handler,
+    (False, True): grpc.unary_stream_rpc_method_handler,
+    (True, False): grpc.stream_unary_rpc_method_handler,
+    (True, True): grpc.stream_stream_rpc_method_handler,
+}
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Where and for whom a process listens. A host of `unix:PATH` is a socket file, and port 0 is any free one."""
+
+    host: str = "127.0.0.1"
+    port: int = 0
+    tls: Tls | None = None
+    tokens: Tokens = field(default_factory=Tokens)
+    limits: Limits = field(default_factory=Limits)
+
+    def address(self, port: int) -> str:
+        if self.host.startswith("unix:"):
+            return self.host
+        return f"[{self.host}]:{port}" if ":" in self.host else f"{self.host}:{port}"
+
+
+class Server:
+    """Takes its port at once, so that a clash shows before any slow start-up, and answers from `start` on."""
+
+    def __init__(self, listener: Listener, message_bytes: int = MESSAGE_BYTES) -> None:
+        self.admission = Admission(listener.tokens, listener.limits)
+        options = [
+            ("grpc.so_reuseport", 0),
+            ("grpc.max_receive_message_length", message_bytes),
+            ("grpc.http2.min_ping_interval_without_data_ms", 5000),
+            ("grpc.keepalive_time_ms", 30_000),  # finds clients that vanished without closing their connection
+        ]
+        threads = ThreadPoolExecutor(_MOST_STREAMS, "rpc")
+        self._server = grpc.server(threads, options=options, maximum_concurrent_rpcs=_MOST_STREAMS)
+        self._health = health.HealthServicer()
+        self._names, self._lasting = [""], dict[Call, grpc.ServicerContext]()
+        self.address = listener.address(self._bind(listener))
+        if not (listener.tls or listener.tokens or _is_local(listener.host)):
+            logs.warning("listening beyond loopback with neither TLS nor tokens", address=self.address)
+
+    def start(self, servicers: Mapping[ServiceDescriptor, object]) -> None:
+        for service, servicer in servicers.items():
+            handlers = {method.name: self._handler(method, servicer) for method in service.methods}
+            self._server.add_registered_method_handlers(service.full_name, handlers)  # type: ignore[attr-defined]
+            self._names.append(service.full_name)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
+        names = [*self._names[1:], health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection.enable_server_reflection(names, self._server)
+        for name in self._names:
+            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+        self._server.start()
+
+    def stop(self, grace: float) -> None:
+        """Refuse new calls, and give running ones `grace` seconds."""
+        self._health.enter_graceful_shutdown()
+        stopped = self._server.stop(grace)
+        while not stopped.wait(0.02):
+            for call, context in list(self._lasting.items()):
+                if call.idle:
+                    context.cancel()
+
+    def _bind(self, listener: Listener) -> int:
+        address = listener.address(listener.port)
+        try:
+            if not listener.host.startswith("unix:"):
+                # gRPC's own error does not say why a port cannot be had.
+                family, *_, where = socket.getaddrinfo(listener.host, listener.port, type=socket.SOCK_STREAM)[0]
+                socket.create_server(where, family=family).close()
+            if listener.tls:
+                return self._server.add_secure_port(address, server_credentials(listener.tls))
+            return self._server.add_insecure_port(address)
+        except OSError as error:
+            raise InvalidArgumentError(f"cannot listen on {address}: {error.strerror}") from None
+        except RuntimeError:
+            hint = "; check the TLS certificate and key" if listener.tls else ""
+            raise InvalidArgumentError(f"cannot listen on {address}{hint}") from None
+
+    def _handler(self, method: MethodDescriptor, servicer: object) -> Any:
+        work = getattr(servicer, method.name.lower())
+        label = f"{method.containing_service.name}/{method.name}"
+        lasting = method.client_streaming and method.server_streaming
+
+        def respond(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+            remaining = context.time_remaining()
+            call, failure = Call(remaining if remaining < _NO_DEADLINE else None), None
+            try:
+                if not context.add_callback(call.cancel):
+                    call.cancel()
+                headers = dict(context.invocation_metadata()) if self.admission.tokens else {}
+                self.admission.admit(call, str(headers.get("authorization", "")), counted=not lasting)
+                if lasting:
+                    self._lasting[call] = context
+                answer = work(_received(request) if method.client_streaming else request, call)
+                yield from answer if method.server_streaming else (answer,)
+            except Exception as error:
+                failure = error
+            finally:
+                self._lasting.pop(call, None)
+                refusal = self.admission.finish(call, label, failure)
+            if refusal:
+                status.abort(context, refusal)
+
+        def respond_once(request: Any, context: grpc.ServicerContext) -> Any:
+            (answer,) = respond(request, context)
+            return answer
+
+        return _HANDLERS[method.client_streaming, method.server_streaming](
+            respond if method.server_streaming else respond_once,
+            GetMessageClass(method.input_type).FromString,
+            GetMessageClass(method.output_type).SerializeToString,
+        )
+
+
+def _received(requests: Iterator[Any]) -> Iterator[Any]:
+    try:
+        yield from requests
+    except grpc.RpcError:
+        raise CancelledError("the caller went away") from None
+
+
+def _is_local(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.startswith("unix:")

@@ -1,0 +1,40 @@
+"""Carries catalogued errors over gRPC: a status code, and a `google.rpc.ErrorInfo` with the reason and details."""
+
+from typing import Any, NoReturn
+
+import grpc
+from google.rpc import error_details_pb2, status_pb2
+
+from quintstore_core.errors import CATALOGUE, QuintstoreError
+
+_DOMAIN = "quintstore"
+_DETAILS_KEY = "grpc-status-details-bin"
+_MOST_TEXT_BYTES = 1400  # it travels twice, once percent-encoded, and gRPC drops trailers above 8 KiB
+_BY_REASON = {error.reason: error for error in CATALOGUE}
+_BY_CODE = {error.code: error for error in reversed(CATALOGUE)}
+
+
+def abort(context: grpc.ServicerContext, error: QuintstoreError) -> NoReturn:
+    code, message = grpc.StatusCode[error.code], _shortened(str(error), _MOST_TEXT_BYTES)
+    status = status_pb2.Status(code=code.value[0], message=message)
+    details = {name: _shortened(value, 200) for name, value in error.details.items()}
+    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=error.reason, domain=_DOMAIN, metadata=details))
+    context.set_trailing_metadata(((_DETAILS_KEY, status.SerializeToString()),))
+    context.abort(code, message)
+
+
+def to_error(failure: Any, target: str) -> QuintstoreError:
+    """The catalogued error behind a failed call to `target`."""
+    for key, value in failure.trailing_metadata() or ():
+        if key == _DETAILS_KEY:
+            status, info = status_pb2.Status.FromString(value), error_details_pb2.ErrorInfo()
+            if any(detail.Unpack(info) for detail in status.details) and info.reason in _BY_REASON:
+                return _BY_REASON[info.reason](status.message, **info.metadata)
+    code = failure.code().name
+    lead = {"UNAVAILABLE": "cannot reach", "DEADLINE_EXCEEDED": "the time limit passed while waiting for"}
+    return _BY_CODE.get(code, QuintstoreError)(f"{lead.get(code, 'a call failed at')} {target}: {failure.details()}")
+
+
+def _shortened(text: str, most: int) -> str:
+    data = text.encode(errors="replace")
+    return data.decode() if len(data) <= most else data[:most].decode(errors="ignore") + "…"

@@ -1,0 +1,1 @@
+"""Dates with a precision, on the proleptic Gregorian calendar."""

@@ -1,0 +1,1 @@
+"""The messages, and the conversions between them and columns."""

@@ -1,0 +1,36 @@
+"""Columns to and from the packed `bytes` fields of the index service's messages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.wire.v1.index_pb2 import Strings
+
+# The bits above an id's lower 32 say which dictionary it is from.
+TERM_SPACE, LOCATION_SPACE, INTERVAL_SPACE = range(3)
+SPACE_SHIFT = 32
+ID_MASK = (1 << SPACE_SHIFT) - 1
+
+
+def read_array(data: bytes, dtype: type[np.generic], width: int = 0) -> NDArray[Any]:
+    """A read-only array over the bytes, with `width` columns if that is given."""
+    try:
+        array = np.frombuffer(data, dtype)
+        return array.reshape(-1, width) if width else array
+    except ValueError:
+        raise InvalidArgumentError(f"a column of {len(data)} bytes holds no whole number of rows") from None
+
+
+def read_text(message: Strings) -> Text:
+    text = Text.packed(message.data, read_array(message.lengths, np.uint32))
+    if (text.ends[-1] if text.size else 0) != len(text.data):
+        raise InvalidArgumentError("the lengths of a column of strings do not add up to its size")
+    return text
+
+
+def write_text(text: Text, message: Strings) -> None:
+    data, lengths = text.pack()
+    message.data, message.lengths = data.tobytes(), lengths.tobytes()

@@ -1,0 +1,292 @@
+from quintstore_core.wire.v1 import model_pb2 as _model_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Instant(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    INSTANT_UNSPECIFIED: _ClassVar[Instant]
+    INSTANT_START_FIRST: _ClassVar[Instant]
+    INSTANT_START_LAST: _ClassVar[Instant]
+    INSTANT_END_FIRST: _ClassVar[Instant]
+    INSTANT_END_LAST: _ClassVar[Instant]
+INSTANT_UNSPECIFIED: Instant
+INSTANT_START_FIRST: Instant
+INSTANT_START_LAST: Instant
+INSTANT_END_FIRST: Instant
+INSTANT_END_LAST: Instant
+
+class Strings(_message.Message):
+    __slots__ = ("data", "lengths")
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    LENGTHS_FIELD_NUMBER: _ClassVar[int]
+    data: bytes
+    lengths: bytes
+    def __init__(self, data: _Optional[bytes] = ..., lengths: _Optional[bytes] = ...) -> None: ...
+
+class StatementBatch(_message.Message):
+    __slots__ = ("terms", "locations", "intervals", "rows", "remove")
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    LOCATIONS_FIELD_NUMBER: _ClassVar[int]
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    REMOVE_FIELD_NUMBER: _ClassVar[int]
+    terms: Strings
+    locations: bytes
+    intervals: bytes
+    rows: bytes
+    remove: bool
+    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ...) -> None: ...
+
+class BlankScope(_message.Message):
+    __slots__ = ("placeholder", "scope")
+    PLACEHOLDER_FIELD_NUMBER: _ClassVar[int]
+    SCOPE_FIELD_NUMBER: _ClassVar[int]
+    placeholder: str
+    scope: str
+    def __init__(self, placeholder: _Optional[str] = ..., scope: _Optional[str] = ...) -> None: ...
+
+class IngestRequest(_message.Message):
+    __slots__ = ("batches", "blank_scope", "commit", "idempotency_key")
+    BATCHES_FIELD_NUMBER: _ClassVar[int]
+    BLANK_SCOPE_FIELD_NUMBER: _ClassVar[int]
+    COMMIT_FIELD_NUMBER: _ClassVar[int]
+    IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
+    batches: _containers.RepeatedCompositeFieldContainer[StatementBatch]
+    blank_scope: BlankScope
+    commit: bool
+    idempotency_key: str
+    def __init__(self, batches: _Optional[_Iterable[_Union[StatementBatch, _Mapping]]] = ..., blank_scope: _Optional[_Union[BlankScope, _Mapping]] = ..., commit: _Optional[bool] = ..., idempotency_key: _Optional[str] = ...) -> None: ...
+
+class IngestResponse(_message.Message):
+    __slots__ = ("commit",)
+    COMMIT_FIELD_NUMBER: _ClassVar[int]
+    commit: _model_pb2.Commit
+    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
+
+class Begin(_message.Message):
+    __slots__ = ("min_revision", "timeout_seconds", "memory_bytes")
+    MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    TIMEOUT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
+    min_revision: int
+    timeout_seconds: float
+    memory_bytes: int
+    def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
+
+class ReadRequest(_message.Message):
+    __slots__ = ("begin", "prune", "resolve", "end")
+    BEGIN_FIELD_NUMBER: _ClassVar[int]
+    PRUNE_FIELD_NUMBER: _ClassVar[int]
+    RESOLVE_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    begin: Begin
+    prune: PruneRequest
+    resolve: ResolveRequest
+    end: bool
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ...) -> None: ...
+
+class ReadResponse(_message.Message):
+    __slots__ = ("revision", "ended", "prune", "resolve")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    ENDED_FIELD_NUMBER: _ClassVar[int]
+    PRUNE_FIELD_NUMBER: _ClassVar[int]
+    RESOLVE_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    ended: bool
+    prune: PruneResponse
+    resolve: ResolveResponse
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ...) -> None: ...
+
+class Pattern(_message.Message):
+    __slots__ = ("subject", "predicate", "object", "location", "interval", "per_statement")
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    PREDICATE_FIELD_NUMBER: _ClassVar[int]
+    OBJECT_FIELD_NUMBER: _ClassVar[int]
+    LOCATION_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_FIELD_NUMBER: _ClassVar[int]
+    PER_STATEMENT_FIELD_NUMBER: _ClassVar[int]
+    subject: int
+    predicate: int
+    object: int
+    location: int
+    interval: int
+    per_statement: bool
+    def __init__(self, subject: _Optional[int] = ..., predicate: _Optional[int] = ..., object: _Optional[int] = ..., location: _Optional[int] = ..., interval: _Optional[int] = ..., per_statement: _Optional[bool] = ...) -> None: ...
+
+class SpaceRange(_message.Message):
+    __slots__ = ("variable", "region")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    REGION_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    region: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, variable: _Optional[int] = ..., region: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class TimeBound(_message.Message):
+    __slots__ = ("earlier", "earlier_instant", "later", "later_instant", "slack")
+    EARLIER_FIELD_NUMBER: _ClassVar[int]
+    EARLIER_INSTANT_FIELD_NUMBER: _ClassVar[int]
+    LATER_FIELD_NUMBER: _ClassVar[int]
+    LATER_INSTANT_FIELD_NUMBER: _ClassVar[int]
+    SLACK_FIELD_NUMBER: _ClassVar[int]
+    earlier: int
+    earlier_instant: Instant
+    later: int
+    later_instant: Instant
+    slack: int
+    def __init__(self, earlier: _Optional[int] = ..., earlier_instant: _Optional[_Union[Instant, str]] = ..., later: _Optional[int] = ..., later_instant: _Optional[_Union[Instant, str]] = ..., slack: _Optional[int] = ...) -> None: ...
+
+class SpaceJoin(_message.Message):
+    __slots__ = ("left", "right", "km")
+    LEFT_FIELD_NUMBER: _ClassVar[int]
+    RIGHT_FIELD_NUMBER: _ClassVar[int]
+    KM_FIELD_NUMBER: _ClassVar[int]
+    left: int
+    right: int
+    km: float
+    def __init__(self, left: _Optional[int] = ..., right: _Optional[int] = ..., km: _Optional[float] = ...) -> None: ...
+
+class Nearest(_message.Message):
+    __slots__ = ("variable", "centre", "count")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    CENTRE_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    centre: _model_pb2.Point
+    count: int
+    def __init__(self, variable: _Optional[int] = ..., centre: _Optional[_Union[_model_pb2.Point, _Mapping]] = ..., count: _Optional[int] = ...) -> None: ...
+
+class Binding(_message.Message):
+    __slots__ = ("variable", "ids")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    ids: bytes
+    def __init__(self, variable: _Optional[int] = ..., ids: _Optional[bytes] = ...) -> None: ...
+
+class PruneRequest(_message.Message):
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints")
+    PATTERNS_FIELD_NUMBER: _ClassVar[int]
+    CONSTANTS_FIELD_NUMBER: _ClassVar[int]
+    SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
+    SPACE_JOINS_FIELD_NUMBER: _ClassVar[int]
+    TIME_BOUNDS_FIELD_NUMBER: _ClassVar[int]
+    BINDINGS_FIELD_NUMBER: _ClassVar[int]
+    NEAREST_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    KEYS_OF_FIELD_NUMBER: _ClassVar[int]
+    PLACES_OF_FIELD_NUMBER: _ClassVar[int]
+    SPANS_OF_FIELD_NUMBER: _ClassVar[int]
+    FINAL_FIELD_NUMBER: _ClassVar[int]
+    EXPLAIN_FIELD_NUMBER: _ClassVar[int]
+    HINTS_FIELD_NUMBER: _ClassVar[int]
+    patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
+    constants: _containers.RepeatedScalarFieldContainer[bytes]
+    space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
+    space_joins: _containers.RepeatedCompositeFieldContainer[SpaceJoin]
+    time_bounds: _containers.RepeatedCompositeFieldContainer[TimeBound]
+    bindings: _containers.RepeatedCompositeFieldContainer[Binding]
+    nearest: Nearest
+    offset: int
+    page_size: int
+    keys_of: _containers.RepeatedScalarFieldContainer[int]
+    places_of: _containers.RepeatedScalarFieldContainer[int]
+    spans_of: _containers.RepeatedScalarFieldContainer[int]
+    final: bool
+    explain: bool
+    hints: _model_pb2.IndexHints
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ...) -> None: ...
+
+class Relation(_message.Message):
+    __slots__ = ("pattern", "variables", "count", "ids")
+    PATTERN_FIELD_NUMBER: _ClassVar[int]
+    VARIABLES_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    pattern: int
+    variables: _containers.RepeatedScalarFieldContainer[int]
+    count: int
+    ids: bytes
+    def __init__(self, pattern: _Optional[int] = ..., variables: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ..., ids: _Optional[bytes] = ...) -> None: ...
+
+class Facts(_message.Message):
+    __slots__ = ("key_ids", "keys", "place_ids", "places", "span_ids", "spans")
+    KEY_IDS_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    PLACE_IDS_FIELD_NUMBER: _ClassVar[int]
+    PLACES_FIELD_NUMBER: _ClassVar[int]
+    SPAN_IDS_FIELD_NUMBER: _ClassVar[int]
+    SPANS_FIELD_NUMBER: _ClassVar[int]
+    key_ids: bytes
+    keys: Strings
+    place_ids: bytes
+    places: bytes
+    span_ids: bytes
+    spans: bytes
+    def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ...) -> None: ...
+
+class PruneResponse(_message.Message):
+    __slots__ = ("relations", "candidates", "constant_ids", "facts", "next_offset", "horizon_km", "steps")
+    RELATIONS_FIELD_NUMBER: _ClassVar[int]
+    CANDIDATES_FIELD_NUMBER: _ClassVar[int]
+    CONSTANT_IDS_FIELD_NUMBER: _ClassVar[int]
+    FACTS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_OFFSET_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_KM_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    relations: _containers.RepeatedCompositeFieldContainer[Relation]
+    candidates: _containers.RepeatedScalarFieldContainer[int]
+    constant_ids: _containers.RepeatedScalarFieldContainer[int]
+    facts: Facts
+    next_offset: int
+    horizon_km: float
+    steps: _containers.RepeatedCompositeFieldContainer[_model_pb2.Step]
+    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., constant_ids: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ...) -> None: ...
+
+class ResolveRequest(_message.Message):
+    __slots__ = ("key_ids", "place_ids", "span_ids", "keys")
+    KEY_IDS_FIELD_NUMBER: _ClassVar[int]
+    PLACE_IDS_FIELD_NUMBER: _ClassVar[int]
+    SPAN_IDS_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    key_ids: bytes
+    place_ids: bytes
+    span_ids: bytes
+    keys: Strings
+    def __init__(self, key_ids: _Optional[bytes] = ..., place_ids: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ...) -> None: ...
+
+class ResolveResponse(_message.Message):
+    __slots__ = ("facts", "ids")
+    FACTS_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    facts: Facts
+    ids: bytes
+    def __init__(self, facts: _Optional[_Union[Facts, _Mapping]] = ..., ids: _Optional[bytes] = ...) -> None: ...
+
+class DescribeRequest(_message.Message):
+    __slots__ = ("verify",)
+    VERIFY_FIELD_NUMBER: _ClassVar[int]
+    verify: bool
+    def __init__(self, verify: _Optional[bool] = ...) -> None: ...
+
+class DescribeResponse(_message.Message):
+    __slots__ = ("store",)
+    STORE_FIELD_NUMBER: _ClassVar[int]
+    store: _model_pb2.StoreInfo
+    def __init__(self, store: _Optional[_Union[_model_pb2.StoreInfo, _Mapping]] = ...) -> None: ...
+
+class CheckpointRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class CheckpointResponse(_message.Message):
+    __slots__ = ("chunk",)
+    CHUNK_FIELD_NUMBER: _ClassVar[int]
+    chunk: _model_pb2.BackupChunk
+    def __init__(self, chunk: _Optional[_Union[_model_pb2.BackupChunk, _Mapping]] = ...) -> None: ...

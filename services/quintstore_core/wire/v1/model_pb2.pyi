@@ -1,0 +1,153 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class TermKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TERM_KIND_UNSPECIFIED: _ClassVar[TermKind]
+    TERM_KIND_IRI: _ClassVar[TermKind]
+    TERM_KIND_BLANK: _ClassVar[TermKind]
+    TERM_KIND_LITERAL: _ClassVar[TermKind]
+
+class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    INDEX_UNSPECIFIED: _ClassVar[Index]
+    INDEX_ST_TREE: _ClassVar[Index]
+    INDEX_R_TREE: _ClassVar[Index]
+    INDEX_TIME_ORDER: _ClassVar[Index]
+    INDEX_PERMUTATIONS: _ClassVar[Index]
+TERM_KIND_UNSPECIFIED: TermKind
+TERM_KIND_IRI: TermKind
+TERM_KIND_BLANK: TermKind
+TERM_KIND_LITERAL: TermKind
+INDEX_UNSPECIFIED: Index
+INDEX_ST_TREE: Index
+INDEX_R_TREE: Index
+INDEX_TIME_ORDER: Index
+INDEX_PERMUTATIONS: Index
+
+class Term(_message.Message):
+    __slots__ = ("kind", "value", "datatype", "language")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    DATATYPE_FIELD_NUMBER: _ClassVar[int]
+    LANGUAGE_FIELD_NUMBER: _ClassVar[int]
+    kind: TermKind
+    value: str
+    datatype: str
+    language: str
+    def __init__(self, kind: _Optional[_Union[TermKind, str]] = ..., value: _Optional[str] = ..., datatype: _Optional[str] = ..., language: _Optional[str] = ...) -> None: ...
+
+class Point(_message.Message):
+    __slots__ = ("lat", "lon")
+    LAT_FIELD_NUMBER: _ClassVar[int]
+    LON_FIELD_NUMBER: _ClassVar[int]
+    lat: float
+    lon: float
+    def __init__(self, lat: _Optional[float] = ..., lon: _Optional[float] = ...) -> None: ...
+
+class Statement(_message.Message):
+    __slots__ = ("subject", "predicate", "object", "location", "start", "end")
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    PREDICATE_FIELD_NUMBER: _ClassVar[int]
+    OBJECT_FIELD_NUMBER: _ClassVar[int]
+    LOCATION_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    subject: Term
+    predicate: Term
+    object: Term
+    location: Point
+    start: str
+    end: str
+    def __init__(self, subject: _Optional[_Union[Term, _Mapping]] = ..., predicate: _Optional[_Union[Term, _Mapping]] = ..., object: _Optional[_Union[Term, _Mapping]] = ..., location: _Optional[_Union[Point, _Mapping]] = ..., start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
+
+class Commit(_message.Message):
+    __slots__ = ("revision", "added", "removed", "warnings")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    ADDED_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    added: int
+    removed: int
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, revision: _Optional[int] = ..., added: _Optional[int] = ..., removed: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class IndexHints(_message.Message):
+    __slots__ = ("never", "always")
+    NEVER_FIELD_NUMBER: _ClassVar[int]
+    ALWAYS_FIELD_NUMBER: _ClassVar[int]
+    never: _containers.RepeatedScalarFieldContainer[Index]
+    always: _containers.RepeatedScalarFieldContainer[Index]
+    def __init__(self, never: _Optional[_Iterable[_Union[Index, str]]] = ..., always: _Optional[_Iterable[_Union[Index, str]]] = ...) -> None: ...
+
+class Step(_message.Message):
+    __slots__ = ("name", "detail", "index", "estimated_rows", "rows", "removed", "rpcs", "bytes", "seconds", "children")
+    class RemovedEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    ESTIMATED_ROWS_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    REMOVED_FIELD_NUMBER: _ClassVar[int]
+    RPCS_FIELD_NUMBER: _ClassVar[int]
+    BYTES_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    CHILDREN_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    detail: str
+    index: str
+    estimated_rows: int
+    rows: int
+    removed: _containers.ScalarMap[str, int]
+    rpcs: int
+    bytes: int
+    seconds: float
+    children: _containers.RepeatedCompositeFieldContainer[Step]
+    def __init__(self, name: _Optional[str] = ..., detail: _Optional[str] = ..., index: _Optional[str] = ..., estimated_rows: _Optional[int] = ..., rows: _Optional[int] = ..., removed: _Optional[_Mapping[str, int]] = ..., rpcs: _Optional[int] = ..., bytes: _Optional[int] = ..., seconds: _Optional[float] = ..., children: _Optional[_Iterable[_Union[Step, _Mapping]]] = ...) -> None: ...
+
+class StoreInfo(_message.Message):
+    __slots__ = ("revision", "format_version", "statements", "terms", "locations", "intervals", "segments", "disk_bytes", "time_point")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    STATEMENTS_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    LOCATIONS_FIELD_NUMBER: _ClassVar[int]
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
+    SEGMENTS_FIELD_NUMBER: _ClassVar[int]
+    DISK_BYTES_FIELD_NUMBER: _ClassVar[int]
+    TIME_POINT_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    format_version: int
+    statements: int
+    terms: int
+    locations: int
+    intervals: int
+    segments: int
+    disk_bytes: int
+    time_point: str
+    def __init__(self, revision: _Optional[int] = ..., format_version: _Optional[int] = ..., statements: _Optional[int] = ..., terms: _Optional[int] = ..., locations: _Optional[int] = ..., intervals: _Optional[int] = ..., segments: _Optional[int] = ..., disk_bytes: _Optional[int] = ..., time_point: _Optional[str] = ...) -> None: ...
+
+class BackupChunk(_message.Message):
+    __slots__ = ("name", "data", "sha256", "store")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    SHA256_FIELD_NUMBER: _ClassVar[int]
+    STORE_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    data: bytes
+    sha256: bytes
+    store: StoreInfo
+    def __init__(self, name: _Optional[str] = ..., data: _Optional[bytes] = ..., sha256: _Optional[bytes] = ..., store: _Optional[_Union[StoreInfo, _Mapping]] = ...) -> None: ...

@@ -1,0 +1,111 @@
+from quintstore_core.wire.v1 import model_pb2 as _model_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class QueryRequest(_message.Message):
+    __slots__ = ("query", "base", "injective", "parameters", "min_revision", "explain", "hints")
+    class ParametersEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _model_pb2.Term
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_model_pb2.Term, _Mapping]] = ...) -> None: ...
+    QUERY_FIELD_NUMBER: _ClassVar[int]
+    BASE_FIELD_NUMBER: _ClassVar[int]
+    INJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    EXPLAIN_FIELD_NUMBER: _ClassVar[int]
+    HINTS_FIELD_NUMBER: _ClassVar[int]
+    query: str
+    base: str
+    injective: bool
+    parameters: _containers.MessageMap[str, _model_pb2.Term]
+    min_revision: int
+    explain: bool
+    hints: _model_pb2.IndexHints
+    def __init__(self, query: _Optional[str] = ..., base: _Optional[str] = ..., injective: _Optional[bool] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., min_revision: _Optional[int] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ...) -> None: ...
+
+class QueryResponse(_message.Message):
+    __slots__ = ("head", "rows", "summary")
+    HEAD_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    head: Head
+    rows: Rows
+    summary: Summary
+    def __init__(self, head: _Optional[_Union[Head, _Mapping]] = ..., rows: _Optional[_Union[Rows, _Mapping]] = ..., summary: _Optional[_Union[Summary, _Mapping]] = ...) -> None: ...
+
+class Head(_message.Message):
+    __slots__ = ("variables", "revision")
+    VARIABLES_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    variables: _containers.RepeatedScalarFieldContainer[str]
+    revision: int
+    def __init__(self, variables: _Optional[_Iterable[str]] = ..., revision: _Optional[int] = ...) -> None: ...
+
+class Rows(_message.Message):
+    __slots__ = ("terms", "cells", "count")
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    CELLS_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    terms: _containers.RepeatedCompositeFieldContainer[TermGroup]
+    cells: _containers.RepeatedScalarFieldContainer[int]
+    count: int
+    def __init__(self, terms: _Optional[_Iterable[_Union[TermGroup, _Mapping]]] = ..., cells: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ...) -> None: ...
+
+class TermGroup(_message.Message):
+    __slots__ = ("kind", "datatype", "language", "values")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    DATATYPE_FIELD_NUMBER: _ClassVar[int]
+    LANGUAGE_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    kind: _model_pb2.TermKind
+    datatype: str
+    language: str
+    values: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, kind: _Optional[_Union[_model_pb2.TermKind, str]] = ..., datatype: _Optional[str] = ..., language: _Optional[str] = ..., values: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Summary(_message.Message):
+    __slots__ = ("warnings", "plan")
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    PLAN_FIELD_NUMBER: _ClassVar[int]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    plan: _model_pb2.Step
+    def __init__(self, warnings: _Optional[_Iterable[str]] = ..., plan: _Optional[_Union[_model_pb2.Step, _Mapping]] = ...) -> None: ...
+
+class InfoRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class InfoResponse(_message.Message):
+    __slots__ = ("store",)
+    STORE_FIELD_NUMBER: _ClassVar[int]
+    store: _model_pb2.StoreInfo
+    def __init__(self, store: _Optional[_Union[_model_pb2.StoreInfo, _Mapping]] = ...) -> None: ...
+
+class CheckRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class CheckResponse(_message.Message):
+    __slots__ = ("store",)
+    STORE_FIELD_NUMBER: _ClassVar[int]
+    store: _model_pb2.StoreInfo
+    def __init__(self, store: _Optional[_Union[_model_pb2.StoreInfo, _Mapping]] = ...) -> None: ...
+
+class BackupRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class BackupResponse(_message.Message):
+    __slots__ = ("chunk",)
+    CHUNK_FIELD_NUMBER: _ClassVar[int]
+    chunk: _model_pb2.BackupChunk
+    def __init__(self, chunk: _Optional[_Union[_model_pb2.BackupChunk, _Mapping]] = ...) -> None: ...
