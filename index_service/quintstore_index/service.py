@@ -22,6 +22,7 @@ from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.verification import verify_checkpoint
 from quintstore_index.storage.view import View
+from quintstore_index.walks.paths import walk
 
 _SECONDS_FOR_A_REVISION = 2.0
 _LARGE_CHANGE = 100_000
@@ -67,7 +68,9 @@ class IndexService:
                     (removals if batch.remove else additions).add(read_batch(batch))
                 if request.HasField("blank_scope"):
                     for staging in (removals, additions):
-                        staging.scope_blank_nodes(*(s.encode() for s in (request.blank_scope.placeholder, request.blank_scope.scope)))
+                        staging.scope_blank_nodes(
+                            *(s.encode() for s in (request.blank_scope.placeholder, request.blank_scope.scope))
+                        )
                 if request.commit:
                     commit = self._store.write(removals, additions, request.idempotency_key, call)
                     _CHANGED.labels("added").inc(commit.added)
@@ -144,6 +147,8 @@ class _Reader:
                 response.ended, self._view = True, None
         elif request.HasField("resolve"):
             answers.resolve(view, request.resolve, response.resolve, self._memory_bytes)
+        elif request.HasField("walk"):
+            walk(view, request.walk, response.walk, self._call, self._memory_bytes)
         return response
 
     def close(self) -> None:

@@ -36,7 +36,9 @@ class Batcher:
         subjects, predicates, objects = terms
         sizes = subjects.keys.size, predicates.keys.size
         rows, points, spans = _rows(subjects.positions, predicates.positions, objects.positions, *sizes, points, spans)
-        batch = StatementBatch(rows=rows.tobytes(), locations=points.tobytes(), intervals=spans.tobytes(), remove=remove)
+        batch = StatementBatch(
+            rows=rows.tobytes(), locations=points.tobytes(), intervals=spans.tobytes(), remove=remove
+        )
         write_text(Text.chained([column.keys for column in terms]), batch.terms)
         return batch
 
@@ -60,7 +62,10 @@ class Batcher:
                 if wrong.any():
                     cause = "must be an IRI or a name" + (", or a blank node" if name == "subject" else "")
                     draft.faults.add(wrong[positions], name, cause, value)
-            if keys.total_length > self._limits.term_bytes and (long := keys.lengths - 1 > self._limits.term_bytes).any():
+            if (
+                keys.total_length > self._limits.term_bytes
+                and (long := keys.lengths - 1 > self._limits.term_bytes).any()
+            ):
                 if not (file and self._skip_bad):
                     row = int(np.argmax(long[positions]))
                     size = int(keys.lengths[positions[row]]) - 1
@@ -99,7 +104,13 @@ def _kept(column: TermColumn, rows: np.ndarray) -> TermColumn:
 
 @kernel
 def _rows(
-    subjects: U32, predicates: U32, objects: U32, subject_keys: int, predicate_keys: int, points: F64Table, spans: I64Table
+    subjects: U32,
+    predicates: U32,
+    objects: U32,
+    subject_keys: int,
+    predicate_keys: int,
+    points: F64Table,
+    spans: I64Table,
 ) -> tuple[U32Table, F64Table, I64Table]:
     """The rows of a batch, and the locations and intervals that are present."""
     rows, locations, intervals = np.zeros((len(subjects), 5), np.uint32), np.empty_like(points), np.empty_like(spans)

@@ -87,7 +87,9 @@ class _Load:
     def typed(self, changes: Changes) -> IngestRequest:
         drafts = zip(read_changes(changes), (True, False), strict=True)
         _ROWS.inc(len(changes.add) + len(changes.remove))
-        return IngestRequest(batches=[self.batcher.batch(draft, None, remove=remove) for draft, remove in drafts if draft])
+        return IngestRequest(
+            batches=[self.batcher.batch(draft, None, remove=remove) for draft, remove in drafts if draft]
+        )
 
     def _batches(self, drafts: Iterable[Draft]) -> Iterator[IngestRequest]:
         for draft in drafts:

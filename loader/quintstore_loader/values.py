@@ -28,7 +28,9 @@ def check_points(given: Mask, lats: F64, lons: F64, faults: Faults) -> F64Table:
     return np.where(given[:, None], np.column_stack((lats, lons)) + 0.0, np.nan)
 
 
-def read_spans(starts: Text, ends: Text, faults: Faults, names: tuple[str, str] = ("start", "end")) -> tuple[I64Table, int]:
+def read_spans(
+    starts: Text, ends: Text, faults: Faults, names: tuple[str, str] = ("start", "end")
+) -> tuple[I64Table, int]:
     """The intervals, and how many dates lost digits."""
     (start, opening), (end, closing) = parse_dates(*starts), parse_dates(*ends)
     cause = "is no date; write one as 1921, 1921-05, 1921-05-03, 1921-05-03T10:00:00Z, 192# or 19##"

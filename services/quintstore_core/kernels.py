@@ -36,23 +36,29 @@ I64Table = Annotated[NDArray[np.int64], numba.int64[:, ::1]]
 F64Table = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
 
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+_INLINED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "error_model": "numpy"}
 
 
 def kernel(function: _F) -> _F:
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    options = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": True}
     folder, usual = _cache_folder(function.__module__), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or usual
     try:
-        return cast(_F, numba.njit([signature], nogil=True, cache=bool(folder), error_model="numpy")(function))
+        return cast(_F, numba.njit([signature], nogil=True, cache=bool(folder), **options)(function))
     finally:
         numba.config.CACHE_DIR = usual
 
 
 def inline(function: _F) -> _F:
     # Without the runtime, array arguments are not reference-counted on every call.
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(_F, numba.njit(error_model="numpy", **options)(function))
+    return cast(_F, numba.njit(_nrt=False, **_INLINED)(function))
+
+
+def subroutine(function: _F) -> _F:
+    """Like `inline`, for a function that makes arrays. It compiles faster than a kernel, as Python cannot call it."""
+    return cast(_F, numba.njit(_nrt=True, **_INLINED | {"forceinline": False})(function))
 
 
 def _numba_type(hint: Any) -> Any:
@@ -136,6 +142,18 @@ def _mix(_context: Any, word: Any) -> Any:
     return numba.int64(numba.int64), emit
 
 
+def _pointer(element: Any) -> Any:
+    def typed(_context: Any, _address: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+        return numba.types.CPointer(element)(numba.int64), emit
+
+    return intrinsic(typed)
+
+
+u8_pointer, u32_pointer, i64_pointer = map(_pointer, (numba.uint8, numba.uint32, numba.int64))
+"""For `numba.carray`: the way to hand a kernel any number of arrays is a table of their addresses."""
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 """Start loading a row into the cache. Any row number is safe."""
 word_at: Callable[[U8, int], int] = intrinsic(_word_at)

@@ -4,7 +4,9 @@ import datetime
 import decimal
 import math
 import numbers
+from collections import deque
 from dataclasses import dataclass
+from itertools import repeat
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.namespaces import RDF, XSD
@@ -49,6 +51,14 @@ class Literal:
 
     def __str__(self) -> str:
         return self.value
+
+
+def literals(values: list[str], datatype: str, language: str) -> list[Literal]:
+    """Many literals of one type, several times faster than by their constructor."""
+    model, made = Literal("", datatype, language), list(map(object.__new__, [Literal] * len(values)))
+    for name, column in (("value", values), ("datatype", repeat(model.datatype)), ("language", repeat(model.language))):
+        deque(map(getattr(Literal, name).__set__, made, column), maxlen=0)
+    return made
 
 
 Term = IRI | BlankNode | Literal

@@ -116,7 +116,9 @@ def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects:
         positions = selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
     subject, _, target = edge.constants
     flags = edge.per_statement, edge.needs_location, edge.needs_interval
-    return selection.gather(segment.rows, positions, segment.dead, subject, predicate, target, *flags, subjects, objects)
+    return selection.gather(
+        segment.rows, positions, segment.dead, subject, predicate, target, *flags, subjects, objects
+    )
 
 
 @kernel

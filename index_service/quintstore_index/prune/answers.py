@@ -18,11 +18,12 @@ from quintstore_index.prune.graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.reduction import Reduction
-from quintstore_index.storage.rows import DERIVED, OBJECT, WIDTH
+from quintstore_index.storage.rows import OBJECT, WIDTH
 from quintstore_index.storage.view import View
 
 # Beyond this, keys that the join may never need cost more than a second call for those that it does.
 _MOST_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 12_000, 1 << 20
+_UNBOUND = np.zeros(1, np.int64)
 
 
 def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
@@ -38,7 +39,9 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
         return True
     reduction = Reduction(view, graph, Planner(graph, view, request.hints), call, memory_bytes, request.explain)
     for binding in request.bindings:
-        reduction.confine(binding.variable, _stored_ids(view, graph, binding.variable, read_array(binding.ids, np.int64)))
+        reduction.confine(
+            binding.variable, _stored_ids(view, graph, binding.variable, read_array(binding.ids, np.int64))
+        )
     if request.HasField("nearest"):
         response.horizon_km = confine_to_nearest(reduction, request.nearest)
     page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
@@ -60,8 +63,7 @@ def resolve(view: View, request: ResolveRequest, response: ResolveResponse, memo
     write_text(keys, response.facts.keys)
     _write_values(view, place_ids, span_ids, response.facts)
     if request.HasField("keys"):
-        ids = view.dictionaries.terms.find(read_text(request.keys)).astype(np.int64)
-        response.ids = np.where(ids > DERIVED, ids, 0).tobytes()
+        response.ids = facts.ids_of(view, read_text(request.keys), request.key_space).tobytes()
 
 
 def _stored_ids(view: View, graph: Graph, variable: int, ids: I64) -> np.ndarray:
@@ -82,10 +84,9 @@ def _write_candidates(reduction: Reduction, request: PruneRequest, response: Pru
             if variable not in columns or len(rows) < len(columns[variable]):
                 columns[variable] = ids[position]
     response.candidates.extend(len(reduction.domains.get(variable, ())) for variable in range(1, len(graph.uses) + 1))
-    response.constant_ids.extend(graph.constant_ids)
 
     def ids_of(variables: Sequence[int]) -> I64:
-        return np.concatenate([columns[variable] for variable in variables]) if variables else np.empty(0, np.int64)
+        return np.concatenate([_UNBOUND, *(columns[variable] for variable in variables)]) if variables else _UNBOUND[:0]
 
     place_ids, span_ids, known = ids_of(request.places_of), ids_of(request.spans_of), response.facts
     _write_values(reduction.view, place_ids, span_ids, known)

@@ -4,13 +4,14 @@ import numpy as np
 
 from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.literals import literal_places, literal_spans
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
-from quintstore_index.storage.rows import INTERVAL, LOCATION
+from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION
 from quintstore_index.storage.view import View
 
 
@@ -35,6 +36,19 @@ def places_of(view: View, ids: I64) -> F64Table:
 
 def spans_of(view: View, ids: I64) -> I64Table:
     return _pairs(view.dictionaries.spans, ids, INTERVAL_SPACE, _derived(view, ids, INTERVAL))
+
+
+def ids_of(view: View, keys: Text, space: int) -> I64:
+    """0 for a value that is not stored."""
+    dictionaries = view.dictionaries
+    if space == LOCATION_SPACE:
+        ids = dictionaries.locations.find(Text.of_rows(literal_places(keys)))
+    elif space == INTERVAL_SPACE:
+        ids = dictionaries.intervals.find(Text.of_rows(literal_spans(keys)))
+    else:
+        ids = dictionaries.terms.find(keys)
+        return np.where(ids > DERIVED, ids, 0).astype(np.int64)
+    return np.where(ids, ids.astype(np.int64) | space << SPACE_SHIFT, 0)
 
 
 def _derived(view: View, ids: I64, column: int) -> I64:

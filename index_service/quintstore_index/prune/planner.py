@@ -224,7 +224,9 @@ def _simulate(
         best, best_rank, best_cost = -1, np.inf, 0.0
         for edge in range(len(edges)):
             if rows_read[edge] == np.inf and (step or order[0] < 0 or edge == order[0]):
-                _, cost, rows = _cheapest(edges, figures, edge, sizes, universes, rows_read, weights, locations, all_rows)
+                _, cost, rows = _cheapest(
+                    edges, figures, edge, sizes, universes, rows_read, weights, locations, all_rows
+                )
                 if best < 0 or cost + rows * _DOWNSTREAM < best_rank:
                     best, best_rank, best_cost, estimates[step] = edge, cost + rows * _DOWNSTREAM, cost, rows
         order[step], rows_read[best], total = best, estimates[step], total + best_cost

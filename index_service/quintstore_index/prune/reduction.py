@@ -30,13 +30,16 @@ from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PR
 from quintstore_index.storage.view import View
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
+_LARGE_PAGE = 1 << 18
 _WORTH_ANOTHER_SWEEP = 0.02  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
 
 
 class Reduction:
     """Each variable that several edges share has a domain: its candidates, as a list and as a bitmap."""
 
-    def __init__(self, view: View, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool) -> None:
+    def __init__(
+        self, view: View, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool
+    ) -> None:
         self.view, self.graph, self.planner = view, graph, planner
         self.rows: dict[Edge, U32Table] = {}
         self.domains: dict[int, U32] = {}
@@ -50,6 +53,8 @@ class Reduction:
     def run(self, page: access.Page) -> bool:
         """False if the page has no solution."""
         plan = self.planner.plan()
+        # Where few rows of the first edge lead to a solution, a small page would hold none.
+        page.size = max(page.size, min(int(page.size * plan.estimates[0] / max(plan.estimates[-1], 1)), _LARGE_PAGE))
         if plan.seed:
             found, removed = search.candidates(self.view.tree, tree_conditions(self.graph, plan.seed))
             self._removed.update(dict(zip(search.RULES, removed.tolist(), strict=True)))
@@ -94,10 +99,14 @@ class Reduction:
             for column, same in repeats:
                 rows = rows[rows[:, column] == rows[:, same]]
             if bounds:
-                rows = self._counted("time", len(rows), selection.keep_in_bounds(rows, dictionaries.spans, np.array(bounds)))
+                rows = self._counted(
+                    "time", len(rows), selection.keep_in_bounds(rows, dictionaries.spans, np.array(bounds))
+                )
             if regions:
                 before = len(rows)
-                rows = self._counted("space", before, selection.keep_in_regions(rows, dictionaries.points, np.array(regions)))
+                rows = self._counted(
+                    "space", before, selection.keep_in_regions(rows, dictionaries.points, np.array(regions))
+                )
             self._rows_held += len(rows)
             if self._rows_held * _BYTES_PER_ROW > self._memory_bytes:
                 raise exceeded("query_memory_bytes", self._rows_held * _BYTES_PER_ROW, self._memory_bytes)

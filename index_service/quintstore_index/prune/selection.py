@@ -63,7 +63,9 @@ def scan_triples(
     for pick in range(len(picks)):
         entry = wide(picks[pick])
         subject, target, first = entries[entry, OWNER], entries[entry, KEY], is_live(dead, entries[entry, POSITION])
-        while first and entry > run_start and entries[entry - 1, OWNER] == subject and entries[entry - 1, KEY] == target:
+        while (
+            first and entry > run_start and entries[entry - 1, OWNER] == subject and entries[entry - 1, KEY] == target
+        ):
             entry -= 1
             first = not is_live(dead, entries[entry, POSITION])
         rows[count, SUBJECT], rows[count, PREDICATE], rows[count, OBJECT] = subject, predicate, target

@@ -18,7 +18,12 @@ from quintstore_index.storage.vocabulary import Role
 
 
 def build(
-    staging: Staging, earlier: View | None, generation: int, settings: Settings, tuning: Tuning, check: Callable[[], None]
+    staging: Staging,
+    earlier: View | None,
+    generation: int,
+    settings: Settings,
+    tuning: Tuning,
+    check: Callable[[], None],
 ) -> Outcome:
     """A view of the staged statements and those of an earlier view, with only the terms that they use."""
     if earlier is not None and earlier.statements:

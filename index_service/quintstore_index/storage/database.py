@@ -231,7 +231,9 @@ class Database:
                 # A traceback would keep handles, and with them RocksDB's lock.
                 error.__traceback__ = None
                 if "Corruption" in str(error) or "No such file" in str(error):
-                    raise CorruptStoreError(f"the store in {self._path} is damaged (cannot {action}): {error}") from None
+                    raise CorruptStoreError(
+                        f"the store in {self._path} is damaged (cannot {action}): {error}"
+                    ) from None
                 raise StoreError(f"the store in {self._path} failed (cannot {action}): {error}") from None
 
 

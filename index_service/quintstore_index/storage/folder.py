@@ -22,7 +22,7 @@ class Folder:
         self.path = path
         try:
             path.mkdir(parents=True, exist_ok=True)
-            names = {entry.name for entry in path.iterdir()}
+            names = {entry.name for entry in path.iterdir() if not entry.name.startswith(".")}
             if not names <= _BESIDE_A_STORE and not names & {_LOCK, "CURRENT"}:
                 raise StoreError(f"{path} is not empty and is no store")
             self._descriptor = os.open(path / _LOCK, os.O_RDWR | os.O_CREAT, 0o644)

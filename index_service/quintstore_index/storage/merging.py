@@ -16,7 +16,9 @@ def merge_in_write(view: View, rows: U32Table, tuning: Tuning) -> View:
     if not len(rows):
         return view
     behind = len(view.segments) >= tuning.most_segments
-    return _merged(view, _first_to_merge(view, len(rows), tuning, None if behind else tuning.rows_merged_in_write), rows)
+    return _merged(
+        view, _first_to_merge(view, len(rows), tuning, None if behind else tuning.rows_merged_in_write), rows
+    )
 
 
 def merge_tail(view: View, tuning: Tuning) -> View:

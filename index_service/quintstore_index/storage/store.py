@@ -35,7 +35,11 @@ class Store:
     view: View
 
     def __init__(
-        self, path: Path, time_point: str | None = None, vocabulary: Vocabulary | None = None, tuning: Tuning | None = None
+        self,
+        path: Path,
+        time_point: str | None = None,
+        vocabulary: Vocabulary | None = None,
+        tuning: Tuning | None = None,
     ) -> None:
         if time_point not in (None, *TIME_POINTS):
             raise InvalidArgumentError(f"a time point is day, month or year, not {time_point!r}")
@@ -117,7 +121,9 @@ class Store:
                     check()
                     view, latest = self._caught_up(view), self.view
                     with self._guarded():
-                        self._publish(replace(view, revision=latest.revision, receipts=recent_receipts(latest.receipts)))
+                        self._publish(
+                            replace(view, revision=latest.revision, receipts=recent_receipts(latest.receipts))
+                        )
                     del latest
             logs.info("repacked", statements=view.statements, seconds=round(time.monotonic() - began, 3))
 

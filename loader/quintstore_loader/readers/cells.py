@@ -38,7 +38,16 @@ class CellReader:
         self._base, self._escapes = base, escapes
         numbers = (bytes([tag]) for tag in (tags.INTEGER, tags.DECIMAL, tags.DOUBLE))
         name, blank = f"<{resolve('x', base)[:-1]}".encode(), f"_{BLANK_PLACEHOLDER}".encode()
-        self._heads = [name, *numbers, b"<", b"<", blank, b'"', b'"', *(f"<{iri}".encode() for iri in PREFIXES.values())]
+        self._heads = [
+            name,
+            *numbers,
+            b"<",
+            b"<",
+            blank,
+            b'"',
+            b'"',
+            *(f"<{iri}".encode() for iri in PREFIXES.values()),
+        ]
 
     def read(self, cells: Text, column: str, faults: Faults) -> TermColumn:
         """Each distinct cell is read once."""
@@ -113,7 +122,14 @@ def _iri_kind(data: Out[U8], start: int, end: int) -> int:
 
 @kernel
 def _classify(
-    data: Out[U8], starts: I64, ends: I64, numbers: bool, escapes: bool, prefixes: U8, prefix_starts: I64, prefix_ends: I64
+    data: Out[U8],
+    starts: I64,
+    ends: I64,
+    numbers: bool,
+    escapes: bool,
+    prefixes: U8,
+    prefix_starts: I64,
+    prefix_ends: I64,
 ) -> tuple[I64, I64Table, I64]:
     """Each cell's kind, where its text starts and ends, and where a literal's language or datatype starts."""
     kinds, texts = np.empty(len(starts), np.int64), np.empty((2, len(starts)), np.int64)

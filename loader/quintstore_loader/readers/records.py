@@ -33,7 +33,11 @@ def split_records(buffer: bytes, delimiter: int, quoted: bool, columns: int, fin
     given = np.frombuffer(buffer, np.uint8)
     data = given.copy() if quoted else given
     room = buffer.count(b"\n") + 1
-    starts, ends, places = np.empty((columns, room), np.int64), np.empty((columns, room), np.int64), np.empty((3, room), np.int64)
+    starts, ends, places = (
+        np.empty((columns, room), np.int64),
+        np.empty((columns, room), np.int64),
+        np.empty((3, room), np.int64),
+    )
     flaws, unquoted = np.zeros(room, np.uint8), data if quoted else np.empty(0, np.uint8)
     count, used, lines = _split(given, unquoted, delimiter, final, starts, ends, places, flaws)
     whole = Text(given, places[0, :count], places[1, :count])

@@ -69,7 +69,9 @@ class TableReader:
             return text
         self._delimiter = _TAB if _TAB in header else _COMMA
         cells = split_records(header, self._delimiter, True, _MOST_COLUMNS, True)
-        names = [cells.column(n).item(0).decode(errors="replace").lower() for n in range(_MOST_COLUMNS * len(cells.lines))]
+        names = [
+            cells.column(n).item(0).decode(errors="replace").lower() for n in range(_MOST_COLUMNS * len(cells.lines))
+        ]
         while names and not names[-1]:
             names.pop()
         if missing := [name for name in TERM_COLUMNS if name not in names]:

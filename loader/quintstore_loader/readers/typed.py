@@ -24,7 +24,10 @@ def read_changes(changes: Changes) -> tuple[Draft | None, Draft | None]:
     data = np.frombuffer(changes.SerializeToString(), np.uint8)
     removals, additions = (
         _draft(Text(data, *_repeated(data, number, count))) if count else None
-        for number, count in ((Changes.REMOVE_FIELD_NUMBER, len(changes.remove)), (Changes.ADD_FIELD_NUMBER, len(changes.add)))
+        for number, count in (
+            (Changes.REMOVE_FIELD_NUMBER, len(changes.remove)),
+            (Changes.ADD_FIELD_NUMBER, len(changes.add)),
+        )
     )
     return removals, additions
 

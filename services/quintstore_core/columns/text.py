@@ -75,6 +75,10 @@ class Text(NamedTuple):
         """Each string with the other column's appended. A column of one string stands for any number of it."""
         return Text(*_concatenate(*self, *other))
 
+    def without_suffix(self, suffix: bytes) -> "Text":
+        tails = Text(self.data, np.maximum(self.ends - len(suffix), self.starts), self.ends)
+        return Text(self.data, self.starts, self.ends - len(suffix) * tails.starts_with(suffix))
+
     def starts_with(self, prefix: bytes) -> Mask:
         return _starts_with(*self, np.frombuffer(prefix, np.uint8))
 

@@ -32,14 +32,9 @@ def parse_pairs(texts: Text) -> F64Table:
 
 def print_points(points: F64Table) -> Text:
     """WKT with the shortest digits that read back as the same doubles."""
-    lats, lons = (_without_point_zero(Text.of_fixed(column.astype("S32"))) for column in points.T)
+    lats, lons = (Text.of_fixed(column.astype("S32")).without_suffix(b".0") for column in points.T)
     opening, space, closing = (Text.of([part]) for part in (b"POINT(", b" ", b")"))
     return opening.followed_by(lons).followed_by(space).followed_by(lats).followed_by(closing)
-
-
-def _without_point_zero(numerals: Text) -> Text:
-    whole = Text(numerals.data, numerals.ends - 2, numerals.ends).starts_with(b".0")
-    return Text(numerals.data, numerals.starts, numerals.ends - 2 * whole)
 
 
 def _points_at(data: U8, spans: I64Table) -> F64Table:

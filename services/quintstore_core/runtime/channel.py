@@ -15,7 +15,7 @@ from quintstore_core.runtime import status
 from quintstore_core.runtime.access import Tls, bearer, channel_credentials
 from quintstore_core.runtime.call import Call
 
-OPTIONS = (
+_OPTIONS = (
     ("grpc.lb_policy_name", "round_robin"),
     ("grpc.max_receive_message_length", -1),
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -37,8 +37,7 @@ class Target:
     tls: Tls | None = None
 
 
-def bind_method(channel: Any, method: MethodDescriptor) -> Any:
-    """The callable for a method, on a blocking or an asyncio channel."""
+def _bind(channel: grpc.Channel, method: MethodDescriptor) -> Any:
     shape = "_".join("stream" if side else "unary" for side in (method.client_streaming, method.server_streaming))
     return getattr(channel, shape)(
         f"/{method.containing_service.full_name}/{method.name}",
@@ -54,10 +53,10 @@ class Channel:
     def __init__(self, target: Target, *services: ServiceDescriptor) -> None:
         self.address, self._metadata = target.address, bearer(target.token)
         if target.tls:
-            self._channel = grpc.secure_channel(target.address, channel_credentials(target.tls), OPTIONS)
+            self._channel = grpc.secure_channel(target.address, channel_credentials(target.tls), _OPTIONS)
         else:
-            self._channel = grpc.insecure_channel(target.address, OPTIONS)
-        self._methods = {m.name: bind_method(self._channel, m) for service in services for m in service.methods}
+            self._channel = grpc.insecure_channel(target.address, _OPTIONS)
+        self._methods = {m.name: _bind(self._channel, m) for service in services for m in service.methods}
 
     def close(self) -> None:
         self._channel.close()

@@ -1,10 +1,7 @@
 """Serves servicers over gRPC, with health and reflection."""
 
-import ipaddress
-import socket
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from typing import Any
 
 import grpc
@@ -14,11 +11,12 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from quintstore_core.errors import CancelledError, InvalidArgumentError
-from quintstore_core.limits import MESSAGE_BYTES, Limits
+from quintstore_core.limits import MESSAGE_BYTES
 from quintstore_core.runtime import logs, status
-from quintstore_core.runtime.access import Tls, Tokens, server_credentials
+from quintstore_core.runtime.access import server_credentials
 from quintstore_core.runtime.admission import Admission
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.listener import Listener
 
 _MOST_STREAMS = 2048  # each holds a thread, started on demand
 _NO_DEADLINE = 1e9
@@ -28,22 +26,6 @@ _HANDLERS: dict[tuple[bool, bool], Callable[..., Any]] = {
     (True, False): grpc.stream_unary_rpc_method_handler,
     (True, True): grpc.stream_stream_rpc_method_handler,
 }
-
-
-@dataclass(frozen=True)
-class Listener:
-    """Where and for whom a process listens. A host of `unix:PATH` is a socket file, and port 0 is any free one."""
-
-    host: str = "127.0.0.1"
-    port: int = 0
-    tls: Tls | None = None
-    tokens: Tokens = field(default_factory=Tokens)
-    limits: Limits = field(default_factory=Limits)
-
-    def address(self, port: int) -> str:
-        if self.host.startswith("unix:"):
-            return self.host
-        return f"[{self.host}]:{port}" if ":" in self.host else f"{self.host}:{port}"
 
 
 class Server:
@@ -61,8 +43,9 @@ class Server:
         self._server = grpc.server(threads, options=options, maximum_concurrent_rpcs=_MOST_STREAMS)
         self._health = health.HealthServicer()
         self._names, self._lasting = [""], dict[Call, grpc.ServicerContext]()
-        self.address = listener.address(self._bind(listener))
-        if not (listener.tls or listener.tokens or _is_local(listener.host)):
+        port = self._bind(listener)
+        self.address = listener.address(listener.port or port)
+        if not (listener.tls or listener.tokens or listener.is_local):
             logs.warning("listening beyond loopback with neither TLS nor tokens", address=self.address)
 
     def start(self, servicers: Mapping[ServiceDescriptor, object]) -> None:
@@ -88,16 +71,11 @@ class Server:
 
     def _bind(self, listener: Listener) -> int:
         address = listener.address(listener.port)
+        listener.open_socket(listener.port).close()  # gRPC's own error does not say why a port cannot be had
         try:
-            if not listener.host.startswith("unix:"):
-                # gRPC's own error does not say why a port cannot be had.
-                family, *_, where = socket.getaddrinfo(listener.host, listener.port, type=socket.SOCK_STREAM)[0]
-                socket.create_server(where, family=family).close()
             if listener.tls:
                 return self._server.add_secure_port(address, server_credentials(listener.tls))
             return self._server.add_insecure_port(address)
-        except OSError as error:
-            raise InvalidArgumentError(f"cannot listen on {address}: {error.strerror}") from None
         except RuntimeError:
             hint = "; check the TLS certificate and key" if listener.tls else ""
             raise InvalidArgumentError(f"cannot listen on {address}{hint}") from None
@@ -143,10 +121,3 @@ def _received(requests: Iterator[Any]) -> Iterator[Any]:
         yield from requests
     except grpc.RpcError:
         raise CancelledError("the caller went away") from None
-
-
-def _is_local(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.startswith("unix:")

@@ -15,7 +15,20 @@ import math
 
 import numpy as np
 
-from quintstore_core.kernels import I64, U8, F64Table, I32Table, I64Table, Out, U32Table, inline, kernel, mix, prefetch, wide
+from quintstore_core.kernels import (
+    I64,
+    U8,
+    F64Table,
+    I32Table,
+    I64Table,
+    Out,
+    U32Table,
+    inline,
+    kernel,
+    mix,
+    prefetch,
+    wide,
+)
 from quintstore_core.time.calendar import DAY_MS, span_instants
 from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 

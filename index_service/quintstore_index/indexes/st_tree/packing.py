@@ -6,7 +6,19 @@ signature bits in which it differs, each relative to the set being cut, and weig
 
 import numpy as np
 
-from quintstore_core.kernels import F64, I64, F64Table, I32Table, I64Table, Out, U32Table, count_bits, inline, kernel, wide
+from quintstore_core.kernels import (
+    F64,
+    I64,
+    F64Table,
+    I32Table,
+    I64Table,
+    Out,
+    U32Table,
+    count_bits,
+    inline,
+    kernel,
+    wide,
+)
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_index.indexes.st_tree.nodes import EMPTY, NO_PLACE_BIT, UNITS, WORDS, day_of
 from quintstore_index.storage.rows import INTERVAL, LOCATION

@@ -120,7 +120,13 @@ def _own_verdict(nodes: I32Table, node: int, variable: int, wanted: I32Table, bo
 
 @kernel
 def _keep_joined(
-    nodes: I32Table, frontier: Out[U32], variable: int, hulls: I32Table, links: I64Table, nears: F64Table, removed: Out[I64]
+    nodes: I32Table,
+    frontier: Out[U32],
+    variable: int,
+    hulls: I32Table,
+    links: I64Table,
+    nears: F64Table,
+    removed: Out[I64],
 ) -> int:
     """Drop the nodes that are out of reach of, or have no edge into, the hull of another variable's nodes."""
     kept: Mask = np.ones(len(frontier), np.bool_)

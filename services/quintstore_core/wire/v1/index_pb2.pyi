@@ -80,28 +80,32 @@ class Begin(_message.Message):
     def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
-    __slots__ = ("begin", "prune", "resolve", "end")
+    __slots__ = ("begin", "prune", "resolve", "end", "walk")
     BEGIN_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
+    WALK_FIELD_NUMBER: _ClassVar[int]
     begin: Begin
     prune: PruneRequest
     resolve: ResolveRequest
     end: bool
-    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ...) -> None: ...
+    walk: WalkRequest
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "prune", "resolve")
+    __slots__ = ("revision", "ended", "prune", "resolve", "walk")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
+    WALK_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
     prune: PruneResponse
     resolve: ResolveResponse
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ...) -> None: ...
+    walk: WalkResponse
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ...) -> None: ...
 
 class Pattern(_message.Message):
     __slots__ = ("subject", "predicate", "object", "location", "interval", "per_statement")
@@ -232,34 +236,34 @@ class Facts(_message.Message):
     def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ...) -> None: ...
 
 class PruneResponse(_message.Message):
-    __slots__ = ("relations", "candidates", "constant_ids", "facts", "next_offset", "horizon_km", "steps")
+    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps")
     RELATIONS_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
-    CONSTANT_IDS_FIELD_NUMBER: _ClassVar[int]
     FACTS_FIELD_NUMBER: _ClassVar[int]
     NEXT_OFFSET_FIELD_NUMBER: _ClassVar[int]
     HORIZON_KM_FIELD_NUMBER: _ClassVar[int]
     STEPS_FIELD_NUMBER: _ClassVar[int]
     relations: _containers.RepeatedCompositeFieldContainer[Relation]
     candidates: _containers.RepeatedScalarFieldContainer[int]
-    constant_ids: _containers.RepeatedScalarFieldContainer[int]
     facts: Facts
     next_offset: int
     horizon_km: float
     steps: _containers.RepeatedCompositeFieldContainer[_model_pb2.Step]
-    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., constant_ids: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ...) -> None: ...
+    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ...) -> None: ...
 
 class ResolveRequest(_message.Message):
-    __slots__ = ("key_ids", "place_ids", "span_ids", "keys")
+    __slots__ = ("key_ids", "place_ids", "span_ids", "keys", "key_space")
     KEY_IDS_FIELD_NUMBER: _ClassVar[int]
     PLACE_IDS_FIELD_NUMBER: _ClassVar[int]
     SPAN_IDS_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
+    KEY_SPACE_FIELD_NUMBER: _ClassVar[int]
     key_ids: bytes
     place_ids: bytes
     span_ids: bytes
     keys: Strings
-    def __init__(self, key_ids: _Optional[bytes] = ..., place_ids: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ...) -> None: ...
+    key_space: int
+    def __init__(self, key_ids: _Optional[bytes] = ..., place_ids: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., key_space: _Optional[int] = ...) -> None: ...
 
 class ResolveResponse(_message.Message):
     __slots__ = ("facts", "ids")
@@ -268,6 +272,42 @@ class ResolveResponse(_message.Message):
     facts: Facts
     ids: bytes
     def __init__(self, facts: _Optional[_Union[Facts, _Mapping]] = ..., ids: _Optional[bytes] = ...) -> None: ...
+
+class Move(_message.Message):
+    __slots__ = ("source", "target", "predicates", "negated", "inverse")
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    TARGET_FIELD_NUMBER: _ClassVar[int]
+    PREDICATES_FIELD_NUMBER: _ClassVar[int]
+    NEGATED_FIELD_NUMBER: _ClassVar[int]
+    INVERSE_FIELD_NUMBER: _ClassVar[int]
+    source: int
+    target: int
+    predicates: _containers.RepeatedScalarFieldContainer[bytes]
+    negated: bool
+    inverse: bool
+    def __init__(self, source: _Optional[int] = ..., target: _Optional[int] = ..., predicates: _Optional[_Iterable[bytes]] = ..., negated: _Optional[bool] = ..., inverse: _Optional[bool] = ...) -> None: ...
+
+class WalkRequest(_message.Message):
+    __slots__ = ("moves", "starts", "from_constant", "offset", "page_size")
+    MOVES_FIELD_NUMBER: _ClassVar[int]
+    STARTS_FIELD_NUMBER: _ClassVar[int]
+    FROM_CONSTANT_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    moves: _containers.RepeatedCompositeFieldContainer[Move]
+    starts: bytes
+    from_constant: bool
+    offset: int
+    page_size: int
+    def __init__(self, moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., starts: _Optional[bytes] = ..., from_constant: _Optional[bool] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ...) -> None: ...
+
+class WalkResponse(_message.Message):
+    __slots__ = ("pairs", "next_offset")
+    PAIRS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_OFFSET_FIELD_NUMBER: _ClassVar[int]
+    pairs: bytes
+    next_offset: int
+    def __init__(self, pairs: _Optional[bytes] = ..., next_offset: _Optional[int] = ...) -> None: ...
 
 class DescribeRequest(_message.Message):
     __slots__ = ("verify",)

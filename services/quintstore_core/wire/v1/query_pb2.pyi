@@ -1,11 +1,23 @@
 from quintstore_core.wire.v1 import model_pb2 as _model_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from collections.abc import Iterable as _Iterable, Mapping as _Mapping
 from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class Form(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    FORM_UNSPECIFIED: _ClassVar[Form]
+    FORM_SELECT: _ClassVar[Form]
+    FORM_ASK: _ClassVar[Form]
+    FORM_GRAPH: _ClassVar[Form]
+FORM_UNSPECIFIED: Form
+FORM_SELECT: Form
+FORM_ASK: Form
+FORM_GRAPH: Form
 
 class QueryRequest(_message.Message):
     __slots__ = ("query", "base", "injective", "parameters", "min_revision", "explain", "hints")
@@ -43,12 +55,14 @@ class QueryResponse(_message.Message):
     def __init__(self, head: _Optional[_Union[Head, _Mapping]] = ..., rows: _Optional[_Union[Rows, _Mapping]] = ..., summary: _Optional[_Union[Summary, _Mapping]] = ...) -> None: ...
 
 class Head(_message.Message):
-    __slots__ = ("variables", "revision")
+    __slots__ = ("variables", "revision", "form")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
+    FORM_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedScalarFieldContainer[str]
     revision: int
-    def __init__(self, variables: _Optional[_Iterable[str]] = ..., revision: _Optional[int] = ...) -> None: ...
+    form: Form
+    def __init__(self, variables: _Optional[_Iterable[str]] = ..., revision: _Optional[int] = ..., form: _Optional[_Union[Form, str]] = ...) -> None: ...
 
 class Rows(_message.Message):
     __slots__ = ("terms", "cells", "count")

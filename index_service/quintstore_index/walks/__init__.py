@@ -1,0 +1,1 @@
+"""Graph walks, as kernels that read every segment."""

@@ -1,0 +1,67 @@
+"""Lets one kernel follow edges through all of a view's segments, by a table of their arrays' addresses.
+
+The table is only valid while its view is alive.
+"""
+
+import numpy as np
+from numba import carray
+
+from quintstore_core.kernels import I64, U8, U32, I64Table, U32Table, i64_pointer, subroutine, u8_pointer, u32_pointer
+from quintstore_index.indexes.orders import first_at_least
+from quintstore_index.storage.rows import OBJECT, WIDTH
+from quintstore_index.storage.segment import bucket_of, subject_range
+from quintstore_index.storage.view import View
+
+_ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
+
+
+def segment_table(view: View) -> I64Table:
+    table = []
+    for each in view.segments:
+        arrays = each.rows, each.directory, each.dead, each.predicates, *each.orders[OBJECT]
+        table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])
+    return np.array(table, np.int64)
+
+
+@subroutine
+def rows_in(segments: I64Table, segment: int) -> U32Table:
+    rows: U32Table = carray(u32_pointer(segments[segment, _ROWS]), (segments[segment, _ROWS + 1], WIDTH))
+    return rows
+
+
+@subroutine
+def entries_in(segments: I64Table, segment: int) -> U32Table:
+    """The object order."""
+    entries: U32Table = carray(u32_pointer(segments[segment, _ENTRIES]), (segments[segment, _ENTRIES + 1], 3))
+    return entries
+
+
+@subroutine
+def dead_in(segments: I64Table, segment: int) -> U8:
+    dead: U8 = carray(u8_pointer(segments[segment, _DEAD]), segments[segment, _DEAD + 1])
+    return dead
+
+
+@subroutine
+def predicates_in(segments: I64Table, segment: int) -> U32:
+    predicates: U32 = carray(u32_pointer(segments[segment, _PREDICATES]), segments[segment, _PREDICATES + 1])
+    return predicates
+
+
+@subroutine
+def outgoing(segments: I64Table, segment: int, subject: int, predicate: int) -> tuple[int, int]:
+    """The range of a subject's rows, under one predicate unless that is 0."""
+    directory = carray(u32_pointer(segments[segment, _DIRECTORY]), segments[segment, _DIRECTORY + 1])
+    low, high = bucket_of(directory, segments[segment, _SHIFT], subject)
+    return subject_range(rows_in(segments, segment), low, high, subject, predicate)
+
+
+@subroutine
+def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[int, int]:
+    """The range of an object's entries under the segment's predicate in that slot."""
+    runs: I64 = carray(i64_pointer(segments[segment, _RUNS]), segments[segment, _RUNS + 1])
+    entries = entries_in(segments, segment)
+    low = high = first_at_least(entries, runs[slot], runs[slot + 1], target)
+    while high < runs[slot + 1] and entries[high, 0] == target:
+        high += 1
+    return low, high

@@ -1,0 +1,215 @@
+"""Property paths: a breadth-first search from each start, over pairs of a node and a state of the path's automaton."""
+
+import numpy as np
+
+from quintstore_core.columns.growing import Growing
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel, wide
+from quintstore_core.limits import exceeded
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.columns import read_array
+from quintstore_core.wire.v1.index_pb2 import WalkRequest, WalkResponse
+from quintstore_index.indexes.orders import KEY, OWNER, POSITION, slot_of
+from quintstore_index.storage.bitmaps import has_bit, is_live, new_bitmap
+from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE
+from quintstore_index.storage.view import View
+from quintstore_index.walks.adjacency import (
+    dead_in,
+    entries_in,
+    incoming,
+    outgoing,
+    predicates_in,
+    rows_in,
+    segment_table,
+)
+
+_START, _ACCEPT = 0, 1
+_SOURCE, _TARGET, _PREDICATE, _INVERSE, _EXCLUDED_FROM, _EXCLUDED_TO = range(6)  # the columns of a move
+_NEXT_START, _HEAD, _TAIL, _PAIRS, _ROOM_NEEDED = range(5)  # how far a search has come
+_STEPS_PER_CALL = 1 << 19
+_MOST_STATES = 4096
+
+
+def walk(view: View, request: WalkRequest, response: WalkResponse, call: Call, memory_bytes: int) -> None:
+    moves, excluded, accepting = _without_free_moves(view, request)
+    terms, segments = view.dictionaries.terms.size, segment_table(view)
+    starts = read_array(request.starts, np.int64) if request.HasField("starts") else _all_starts(view, moves, accepting)
+    if (needed := len(accepting) * terms // 8) > memory_bytes:
+        raise exceeded("query_memory_bytes", needed, memory_bytes)
+    seen, progress = new_bitmap(len(accepting) * terms), np.array([min(request.offset, len(starts)), 0, 0, 0, 1024])
+    queue, pairs = Growing(np.empty(0, np.int64), 0), Growing(np.empty((0, 2), np.int64), 0)
+    page = min(request.page_size or 1 << 60, 1 << 60)
+    while progress[_NEXT_START] < len(starts) and (progress[_TAIL] or progress[_PAIRS] < page):
+        call.check()
+        room = int(progress[_ROOM_NEEDED])
+        if (held := needed + 8 * queue.size + 48 * (pairs.size + room)) > memory_bytes:
+            raise exceeded("query_memory_bytes", held, memory_bytes)
+        buffers = queue.with_room(room), pairs.with_room(room)
+        automaton = moves, excluded, accepting
+        _search(segments, terms, *automaton, starts, request.from_constant, page, seen, *buffers, progress)
+        queue, pairs = Growing(buffers[0], int(progress[_TAIL])), Growing(buffers[1], int(progress[_PAIRS]))
+    response.pairs = pairs.array.T.tobytes()
+    response.next_offset = int(progress[_NEXT_START]) if progress[_NEXT_START] < len(starts) else 0
+
+
+def _without_free_moves(view: View, request: WalkRequest) -> tuple[I64Table, I64, U8]:
+    """The moves that follow an edge, the predicates that negated ones exclude, and which states accept."""
+    states = max((max(move.source, move.target) for move in request.moves), default=_ACCEPT) + 1
+    if states > _MOST_STATES:
+        raise InvalidArgumentError(f"a path's automaton has at most {_MOST_STATES} states")
+    free, following, excluded = dict[int, list[int]](), dict[int, list[list[int]]](), list[int]()
+    for move in request.moves:
+        ids = [n for n in view.dictionaries.terms.find(Text.of(move.predicates)).tolist() if n > DERIVED]
+        if move.negated:
+            following.setdefault(move.source, []).append(
+                [move.target, 0, move.inverse, len(excluded), len(excluded) + len(ids)]
+            )
+            excluded += ids
+        elif move.predicates:
+            following.setdefault(move.source, []).extend([move.target, n, move.inverse, 0, 0] for n in ids)
+        else:
+            free.setdefault(move.source, []).append(move.target)
+    kept = sorted({_START, *(move[0] for moves in following.values() for move in moves)})
+    table, accepting = [], []
+    for number, state in enumerate(kept):
+        reached = [state]
+        for each in reached:
+            reached += (target for target in free.get(each, ()) if target not in reached)
+        accepting.append(_ACCEPT in reached)
+        table += ([number, kept.index(target), *rest] for each in reached for target, *rest in following.get(each, ()))
+    return np.array(table, np.int64).reshape(-1, 6), np.array(excluded, np.int64), np.array(accepting, np.uint8)
+
+
+def _all_starts(view: View, moves: I64Table, accepting: U8) -> I64:
+    """Terms among which is every node that a path can start from."""
+    first = moves[moves[:, _SOURCE] == _START]
+    if accepting[_START] or not first[:, _PREDICATE].all():
+        return np.arange(DERIVED + 1, view.dictionaries.terms.size)
+    possible = np.zeros(view.dictionaries.terms.size, np.bool_)
+    for segment in view.segments:
+        for predicate, inverse in first[:, [_PREDICATE, _INVERSE]].tolist():
+            for low, high in segment.runs(OBJECT, predicate).tolist():
+                possible[segment.orders[OBJECT].entries[low:high, KEY if inverse else OWNER]] = True
+    return np.flatnonzero(possible)
+
+
+@kernel
+def _is_node(segments: I64Table, term: int) -> bool:
+    """Whether a statement has the term as its subject or object."""
+    for segment in range(len(segments)):
+        rows, dead, predicates = (
+            rows_in(segments, segment),
+            dead_in(segments, segment),
+            predicates_in(segments, segment),
+        )
+        low, high = outgoing(segments, segment, term, 0)
+        for row in range(low, high):
+            if rows[row, PREDICATE] != DERIVED and is_live(dead, row):
+                return True
+        for slot in range(len(predicates)):
+            low, high = incoming(segments, segment, term, slot)
+            for entry in range(low, high):
+                if is_live(dead, wide(entries_in(segments, segment)[entry, POSITION])):
+                    return True
+    return False
+
+
+@inline
+def _allows(moves: I64Table, move: int, excluded: I64, predicate: int) -> bool:
+    allowed = predicate != DERIVED
+    for position in range(moves[move, _EXCLUDED_FROM], moves[move, _EXCLUDED_TO]):
+        allowed &= excluded[position] != predicate
+    return allowed
+
+
+@inline
+def _enqueue(seen: Out[U8], queue: Out[I64], tail: int, item: int) -> int:
+    """Past the queue's end it only counts, and the caller comes back with more room."""
+    if has_bit(seen, item):
+        return tail
+    if tail < len(queue):
+        seen[item >> 3] |= 1 << (item & 7)
+        queue[tail] = item
+    return tail + 1
+
+
+@kernel
+def _expand(
+    segments: I64Table, terms: int, moves: I64Table, excluded: I64, item: int, seen: Out[U8], queue: Out[I64], tail: int
+) -> int:
+    state, node = item // terms, item % terms
+    for move in range(len(moves)):
+        predicate, base = moves[move, _PREDICATE], moves[move, _TARGET] * terms
+        for segment in range(len(segments) if moves[move, _SOURCE] == state else 0):
+            dead, predicates = dead_in(segments, segment), predicates_in(segments, segment)
+            if not moves[move, _INVERSE]:
+                rows, (low, high) = rows_in(segments, segment), outgoing(segments, segment, node, predicate)
+                for row in range(low, high):
+                    if is_live(dead, row) and _allows(moves, move, excluded, wide(rows[row, PREDICATE])):
+                        tail = _enqueue(seen, queue, tail, base + rows[row, OBJECT])
+                continue
+            entries, only = entries_in(segments, segment), slot_of(predicates, predicate)
+            for slot in range(max(only, 0), only + 1 if predicate else len(predicates)):
+                if _allows(moves, move, excluded, wide(predicates[slot])):
+                    low, high = incoming(segments, segment, node, slot)
+                    for entry in range(low, high):
+                        if is_live(dead, wide(entries[entry, POSITION])):
+                            tail = _enqueue(seen, queue, tail, base + entries[entry, OWNER])
+    return tail
+
+
+@kernel
+def _search(
+    segments: I64Table,
+    terms: int,
+    moves: I64Table,
+    excluded: I64,
+    accepting: U8,
+    starts: I64,
+    from_constant: bool,
+    page: int,
+    seen: Out[U8],
+    queue: Out[I64],
+    pairs: Out[I64Table],
+    progress: Out[I64],
+) -> None:
+    """Go on for a bounded time. An item is `state * terms + node`."""
+    head, tail, count, progress[_ROOM_NEEDED] = progress[_HEAD], progress[_TAIL], progress[_PAIRS], 1024
+    for _ in range(_STEPS_PER_CALL):
+        if progress[_NEXT_START] == len(starts) or (tail == 0 and count >= page) or count == len(pairs):
+            break
+        start = starts[progress[_NEXT_START]]
+        if tail == 0:
+            stored = DERIVED < start < terms
+            if stored and (from_constant or not accepting[_START] or _is_node(segments, start)):
+                tail = _enqueue(seen, queue, 0, start)
+            else:
+                pairs[count, 0] = pairs[count, 1] = start
+                count, progress[_NEXT_START] = (
+                    count + (from_constant and accepting[_START] != 0),
+                    progress[_NEXT_START] + 1,
+                )
+        elif head < tail:
+            tail = _expand(segments, terms, moves, excluded, queue[head], seen, queue, tail)
+            if tail > len(queue):
+                progress[_ROOM_NEEDED], tail = tail - len(queue), len(queue)
+                break
+            head += 1
+        elif count + tail > len(pairs):
+            progress[_ROOM_NEEDED] = tail
+            break
+        else:
+            # The marks are cleared, and then serve to give each end once.
+            for position in range(tail):
+                seen[queue[position] >> 3] = 0
+            first = count
+            for position in range(tail):
+                node = queue[position] % terms
+                if accepting[queue[position] // terms] and not has_bit(seen, node):
+                    seen[node >> 3] |= 1 << (node & 7)
+                    pairs[count, 0], pairs[count, 1], count = start, node, count + 1
+            for position in range(first, count):
+                seen[pairs[position, 1] >> 3] = 0
+            head, tail, progress[_NEXT_START] = 0, 0, progress[_NEXT_START] + 1
+    progress[_HEAD], progress[_TAIL], progress[_PAIRS] = head, tail, count

@@ -1,0 +1,305 @@
+"""The SPARQL algebra. A variable is its name; names that no user can write start with a dot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+
+@dataclass(frozen=True, slots=True)
+class Constant:
+    number: int  # among the query's constants
+
+
+Term = str | Constant
+
+
+@dataclass(frozen=True, eq=False)
+class Apply:
+    """An operator, or a function by its lower-case name or its IRI."""
+
+    name: str
+    arguments: tuple["Expression", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Exists:
+    pattern: "Operator"
+
+
+Expression = str | Constant | Apply | Exists
+
+
+def parts_of(expression: Expression) -> Iterator[Expression]:
+    """The expression and all within it, but not within the pattern of an EXISTS."""
+    waiting = [expression]
+    while waiting:
+        yield (part := waiting.pop())
+        if isinstance(part, Apply):
+            waiting += part.arguments
+
+
+def variables_in(*expressions: Expression) -> frozenset[str]:
+    found = set[str]()
+    for expression in expressions:
+        for part in parts_of(expression):
+            found |= {part} if isinstance(part, str) else part.pattern.mentioned if isinstance(part, Exists) else set()
+    return frozenset(found)
+
+
+class Pattern(NamedTuple):
+    subject: Term
+    predicate: Term
+    object: Term
+    location: str | None = None
+    interval: str | None = None
+    per_statement: bool = False
+
+    @property
+    def variables(self) -> list[str]:
+        return [term for term in self[:5] if isinstance(term, str)]
+
+
+@dataclass(frozen=True)
+class Path:
+    """A property path. A `link` or `except` has predicates as parts, and the others have paths."""
+
+    kind: Literal["link", "except", "inverse", "sequence", "alternative", "?", "*", "+"]
+    parts: tuple["Path | Constant", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    @property
+    def inputs(self) -> tuple["Operator", ...]:
+        return ()
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return ()
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """Those in scope, in order of first appearance."""
+        return tuple(dict.fromkeys(variable for each in self.inputs for variable in each.variables))
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        """Those that every solution binds."""
+        return self.inputs[0].certain if self.inputs else frozenset()
+
+    @cached_property
+    def mentioned(self) -> frozenset[str]:
+        return variables_in(*self.expressions).union(self.variables, *(each.mentioned for each in self.inputs))
+
+    def walk(self) -> Iterator["Operator"]:
+        """This operator and all below it, also within EXISTS."""
+        waiting = [self]
+        while waiting:
+            yield (operator := waiting.pop())
+            waiting += operator.inputs
+            waiting += (p.pattern for each in operator.expressions for p in parts_of(each) if isinstance(p, Exists))
+
+
+@dataclass(frozen=True, eq=False)
+class Bgp(Operator):
+    """Patterns that variables or join assertions tie together, with the filters that need nothing else."""
+
+    patterns: tuple[Pattern, ...]
+    filters: tuple[Expression, ...] = ()
+    distinct_nodes: tuple[str, ...] = ()  # under injective matching
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return self.filters
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(variable for pattern in self.patterns for variable in pattern.variables))
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return frozenset(term for pattern in self.patterns for term in pattern[:3] if isinstance(term, str))
+
+
+@dataclass(frozen=True, eq=False)
+class Closure(Operator):
+    """A path with `?`, `*` or `+` outermost."""
+
+    subject: Term
+    path: Path
+    object: Term
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(term for term in (self.subject, self.object) if isinstance(term, str)))
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return frozenset(self.variables)
+
+
+@dataclass(frozen=True, eq=False)
+class Values(Operator):
+    names: tuple[str, ...] = ()
+    rows: tuple[tuple[Constant | None, ...], ...] = ((),)  # by default, the one solution that binds nothing
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return self.names
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return frozenset(name for column, name in enumerate(self.names) if all(row[column] for row in self.rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Binary(Operator):
+    left: Operator
+    right: Operator
+
+    @property
+    def inputs(self) -> tuple[Operator, ...]:
+        return self.left, self.right
+
+
+@dataclass(frozen=True, eq=False)
+class Join(Binary):
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return self.left.certain | self.right.certain
+
+
+@dataclass(frozen=True, eq=False)
+class LeftJoin(Binary):
+    filters: tuple[Expression, ...] = ()
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return self.filters
+
+
+@dataclass(frozen=True, eq=False)
+class Minus(Binary):
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return self.left.variables
+
+
+@dataclass(frozen=True, eq=False)
+class Union(Operator):
+    branches: tuple[Operator, ...]
+
+    @property
+    def inputs(self) -> tuple[Operator, ...]:
+        return self.branches
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return frozenset.intersection(*(branch.certain for branch in self.branches))
+
+
+@dataclass(frozen=True, eq=False)
+class Unary(Operator):
+    input: Operator
+
+    @property
+    def inputs(self) -> tuple[Operator, ...]:
+        return (self.input,)
+
+
+@dataclass(frozen=True, eq=False)
+class Filter(Unary):
+    filters: tuple[Expression, ...]
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return self.filters
+
+
+@dataclass(frozen=True, eq=False)
+class Extend(Unary):
+    variable: str
+    expression: Expression
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return (self.expression,)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return *self.input.variables, self.variable
+
+
+class Aggregate(NamedTuple):
+    variable: str
+    name: str
+    argument: Expression | None  # None for COUNT(*)
+    distinct: bool
+    separator: Constant | None
+
+
+@dataclass(frozen=True, eq=False)
+class Group(Unary):
+    keys: tuple[str, ...]
+    aggregates: tuple[Aggregate, ...]
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return tuple(aggregate.argument for aggregate in self.aggregates if aggregate.argument is not None)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return *self.keys, *(aggregate.variable for aggregate in self.aggregates)
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return self.input.certain.intersection(self.keys)
+
+
+@dataclass(frozen=True, eq=False)
+class OrderBy(Unary):
+    keys: tuple[Expression, ...]
+    descending: tuple[bool, ...]
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return self.keys
+
+
+@dataclass(frozen=True, eq=False)
+class Project(Unary):
+    names: tuple[str, ...]
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return self.names
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return self.input.certain.intersection(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Distinct(Unary):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(Unary):
+    offset: Constant | None
+    limit: Constant | None
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    form: Literal["select", "ask", "construct", "describe"]
+    root: Operator
+    template: tuple[Pattern, ...] = ()  # of CONSTRUCT; its blank nodes are variables that `root` lacks
+    described: tuple[Term, ...] = ()
+    warnings: list[str] = field(default_factory=list)
+
+
+def is_named(variable: str) -> bool:
+    """Whether it is a variable of the query's text, not a blank node or a helper."""
+    return not variable.startswith(".")

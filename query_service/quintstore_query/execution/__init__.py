@@ -1,0 +1,1 @@
+"""Runs the algebra on batches of columns."""

@@ -1,0 +1,60 @@
+"""Spells parts of the algebra for people, in warnings and in `explain`."""
+
+from quintstore_core import keys as tags
+from quintstore_core.namespaces import PREFIXES
+from quintstore_core.terms import STRING, Literal
+from quintstore_query import algebra
+from quintstore_query.algebra import Constant, Exists, Expression, Operator, Pattern
+
+_MOST = 200
+_BARE = frozenset((tags.INTEGER, tags.DECIMAL, tags.DOUBLE, tags.BOOLEAN))
+
+
+def spell(expression: Expression, keys: list[bytes]) -> str:
+    if isinstance(expression, str):
+        return f"?{expression}"
+    if isinstance(expression, Constant):
+        return _constant(keys[expression.number])[:_MOST]
+    if isinstance(expression, Exists):
+        return "EXISTS {…}"
+    name, arguments = expression.name, [spell(argument, keys) for argument in expression.arguments[:_MOST]]
+    if not name[0].isalpha() and len(arguments) > 1:
+        return f"({f' {name} '.join(arguments)})"[:_MOST]
+    return f"{_shortened(name.removeprefix('unary '))}({', '.join(arguments)})"[:_MOST]
+
+
+def spell_pattern(pattern: Pattern, keys: list[bytes]) -> str:
+    terms = pattern[:5] if pattern.per_statement else pattern[:3]
+    return " ".join("[]" if term is None else spell(term, keys) for term in terms)
+
+
+def spell_operator(operator: Operator, keys: list[bytes]) -> str:
+    if isinstance(operator, algebra.Bgp):
+        return " . ".join(spell_pattern(pattern, keys) for pattern in operator.patterns)[:_MOST]
+    if isinstance(operator, algebra.Slice):
+        bounds = (("OFFSET", operator.offset), ("LIMIT", operator.limit))
+        return " ".join(f"{word} {spell(count, keys)}" for word, count in bounds if count)
+    if isinstance(operator, algebra.Extend):
+        return f"{spell(operator.expression, keys)} AS ?{operator.variable}"
+    if operator.expressions and not isinstance(operator, algebra.Group):
+        return ", ".join(spell(expression, keys) for expression in operator.expressions)
+    return " ".join(f"?{variable}" for variable in operator.variables)[:_MOST]
+
+
+def _constant(key: bytes) -> str:
+    term = tags.from_key(key)
+    if not isinstance(term, Literal):
+        return f"_:{term}" if key[0] == tags.BLANK else _shortened(str(term))
+    if key[0] in _BARE:
+        return term.value
+    suffix = (
+        f"@{term.language}" if term.language else "" if term.datatype == STRING else f"^^{_shortened(term.datatype)}"
+    )
+    return f'"{term.value}"{suffix}'
+
+
+def _shortened(iri: str) -> str:
+    for prefix, namespace in PREFIXES.items():
+        if iri.startswith(namespace):
+            return f"{prefix}:{iri.removeprefix(namespace)}"
+    return f"<{iri}>" if ":" in iri else iri

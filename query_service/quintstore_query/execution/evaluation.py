@@ -1,0 +1,102 @@
+"""Evaluates expressions on a batch of solutions."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import I64, Mask
+from quintstore_core.wire.columns import TERM_SPACE
+from quintstore_query.algebra import Apply, Constant, Exists, Expression
+from quintstore_query.execution.describing import spell
+from quintstore_query.execution.run import Run
+from quintstore_query.expressions.comparisons import truth
+from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.expressions.strings import is_plain, mapped
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
+from quintstore_query.lexicon import Lexicon
+from quintstore_query.tables import Table
+
+ExistsTest = Callable[[Run, Exists, Table], Mask]
+_ONE_ROW = Table((), np.empty((0, 1), np.int64))
+_CONSTRUCTORS = frozenset(("place", "box", "date", "interval", "duration"))
+BLANK_SCOPE = ".blank scope"
+
+
+class Evaluator:
+    def __init__(self, run: Run, table: Table = _ONE_ROW, exists: ExistsTest | None = None) -> None:
+        self._run, self._table, self._exists = run, table, exists
+        self._variables: dict[str, Vector] = {}
+
+    def value(self, expression: Expression) -> Vector:
+        run = self._run
+        if isinstance(expression, str):
+            if expression not in self._variables:
+                self._variables[expression] = self._variable(expression)
+            return self._variables[expression]
+        if isinstance(expression, Constant):
+            return Literal(run.keys[expression.number])
+        if isinstance(expression, Exists):
+            assert self._exists is not None
+            return Booleans.of(self._exists(run, expression, self._table))
+        if expression not in run.prepared.constant_parts:
+            return self._apply(expression)
+        if expression not in run.constants:
+            vector = run.constants[expression] = self._apply(expression)
+            if expression.name in _CONSTRUCTORS and not vector.validity()[0]:
+                run.warn(f"{spell(expression, run.keys)} has no value, so each use of it is an error")
+        return run.constants[expression]
+
+    def ids(self, expression: Expression, variable: str) -> I64:
+        """An expression's values as ids for a variable."""
+        prepared, vector = self._run.prepared, self.value(expression)
+        if variable in prepared.joined:
+            return self.lexicon.canonical_ids(vector.keys, prepared.spaces.get(variable, TERM_SPACE))
+        return vector.ids if isinstance(vector, Bound) else self.lexicon.computed_ids(vector.keys)
+
+    @property
+    def lexicon(self) -> Lexicon:
+        return self._run.lexicon
+
+    @property
+    def size(self) -> int:
+        return self._table.size
+
+    def warn(self, message: str) -> None:
+        self._run.warn(message)
+
+    def now(self) -> Vector:
+        return self._run.now
+
+    def blank_nodes(self, labels: Vector | None) -> Vector:
+        """New blank nodes. Within one solution, equal labels give the same one."""
+        if labels is None or BLANK_SCOPE not in self._table.variables:
+            scopes = new_blank_scopes(self._run, self.size)
+        else:
+            scopes = self._table.column(BLANK_SCOPE)
+        keys = Text.of([self._run.blank_prefix]).followed_by(Text.of_fixed(scopes.astype("S20")))
+        if labels is None:
+            return Terms(keys)
+        return Terms(
+            only(keys.followed_by(mapped(labels.texts, lambda label: b"_" + label.hex().encode())), is_plain(labels))
+        )
+
+    def _variable(self, name: str) -> Vector:
+        return Bound(self._table.column(name), self.lexicon) if name in self._table.variables else Literal(b"")
+
+    def _apply(self, call: Apply) -> Vector:
+        arguments = [self.value(argument) for argument in call.arguments]
+        self._run.call.check()
+        return FUNCTIONS[call.name].run(self, *arguments)
+
+
+def new_blank_scopes(run: Run, count: int) -> I64:
+    run.blank_scopes += count
+    return np.arange(run.blank_scopes - count, run.blank_scopes) + 1
+
+
+def filtered(run: Run, table: Table, conditions: Iterable[Expression], exists: ExistsTest | None = None) -> Table:
+    for condition in conditions:
+        if table.size:
+            table = table.where(truth(Evaluator(run, table, exists).value(condition)).true)
+    return table

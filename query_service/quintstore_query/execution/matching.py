@@ -1,0 +1,153 @@
+"""Matches a basic graph pattern: asks the index service for candidates, page by page, and verifies them."""
+
+import re
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from quintstore_core.geo.grid import Grid
+from quintstore_core.kernels import I64
+from quintstore_core.wire.columns import read_array
+from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
+from quintstore_query.algebra import Bgp, Expression
+from quintstore_query.execution.describing import spell, spell_pattern
+from quintstore_query.execution.evaluation import Evaluator, filtered
+from quintstore_query.execution.pruning import complete_request
+from quintstore_query.execution.run import Batches, Demand, Run
+from quintstore_query.expressions.numbers import as_float
+from quintstore_query.planning.matching_order import matching_order
+from quintstore_query.planning.patterns import PatternPlan
+from quintstore_query.tables import BATCH_ROWS, HashIndex, Table, all_different
+
+_PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8
+
+
+def match(run: Run, bgp: Bgp, demand: Demand) -> Batches:
+    plan, request = run.prepared.patterns[bgp], ReadRequest()
+    if not complete_request(run, plan, demand, request.prune):
+        return
+    page_size, owner = _PAGE_ROWS if demand.rows is None else max(2 * demand.rows, _FEWEST_PAGE_ROWS), object()
+    try:
+        while True:
+            request.prune.page_size = page_size = min(page_size, _PAGE_ROWS)
+            page = run.ask(request).prune
+            if demand.near:
+                demand.near.horizon = page.horizon_km
+            if run.step is not None:
+                _explain_pruning(run, bgp, plan, page)
+            if page.relations:
+                run.lexicon.learn(page.facts)
+                verification = _Verification(run, bgp, plan, page)
+                run.hold(owner, verification.bytes)
+                yield from verification.solutions()
+            if not page.next_offset:
+                return
+            request.ClearField("begin")
+            request.prune.offset, page_size = page.next_offset, page_size * _PAGE_GROWTH
+    finally:
+        run.hold(owner, 0)
+
+
+class _Verification:
+    """Joins one page's relations in matching order, and tests each filter as soon as its variables are bound."""
+
+    def __init__(self, run: Run, bgp: Bgp, plan: PatternPlan, page: PruneResponse) -> None:
+        self._run, self._bgp, self._plan = run, bgp, plan
+        self._relations, self._patterns = list[Table](), list[int]()
+        for relation in page.relations:
+            variables = tuple(plan.names[number] for number in relation.variables)
+            self._relations.append(
+                Table(variables, read_array(relation.ids, np.int64).reshape(-1 if variables else 0, relation.count))
+            )
+            self._patterns.append(relation.pattern)
+        self._candidates = dict(zip(plan.numbers, page.candidates, strict=True))
+        self.bytes = sum(3 * relation.ids.nbytes for relation in self._relations)  # with hash tables and facts
+
+    def solutions(self) -> Batches:
+        waiting = self._plan.filters
+        sizes = [(relation.variables, relation.size) for relation in self._relations]
+        near = [(join.variable, join.other) for join in self._plan.distance_joins]
+        batches: Batches | None = None
+        bound = set[str]()
+        for position, estimate in (
+            matching_order(sizes, self._candidates, near) if len(sizes) > 1 else [(0, sizes[0][1])]
+        ):
+            relation, method = self._relations[position], "Start"
+            if batches is None:
+                batches = relation.batches()
+            else:
+                batches, method = self._joined(batches, relation, bound)
+            bound.update(relation.variables)
+            conditions = [condition for condition, variables in waiting if variables <= bound]
+            waiting = [each for each in waiting if not each[1] <= bound]
+            if conditions or self._bgp.distinct_nodes:
+                batches = self._tested(batches, conditions)
+            if self._run.step is not None:
+                batches = self._explained(batches, method, self._patterns[position], conditions, estimate)
+        assert batches is not None
+        return batches
+
+    def _joined(self, batches: Batches, relation: Table, bound: set[str]) -> tuple[Batches, str]:
+        shared = [variable for variable in relation.variables if variable in bound]
+        for one, other, km in () if shared else self._plan.distance_joins:
+            for known, new in ((one, other), (other, one)):
+                if known in bound and new in relation.variables:
+                    radius = min(as_float(Evaluator(self._run).value(km)), 1e5)
+                    return self._by_distance(batches, known, relation, new, radius), "Distance join"
+        return self._by_hash(batches, relation, shared), "Hash join"
+
+    def _by_hash(self, batches: Batches, relation: Table, shared: list[str]) -> Batches:
+        index = HashIndex(relation.ids, relation.positions(shared))
+        for batch in batches:
+            yield from self._merged(batch, relation, index.pairs(batch.ids, batch.positions(shared)))
+
+    def _by_distance(self, batches: Batches, known: str, relation: Table, new: str, km: float) -> Batches:
+        places = self._run.lexicon.places
+        grid = Grid(places(relation.column(new)), km)
+        for batch in batches:
+            yield from self._merged(batch, relation, grid.pairs(places(batch.column(known)), BATCH_ROWS))
+
+    def _merged(self, batch: Table, relation: Table, pairs: Iterator[tuple[I64, I64]]) -> Batches:
+        for rows, found in pairs:
+            self._run.call.check()
+            if len(rows):
+                yield batch.merged(rows, relation, found)
+
+    def _tested(self, batches: Batches, conditions: list[Expression]) -> Batches:
+        for batch in batches:
+            if nodes := [node for node in self._bgp.distinct_nodes if node in batch.variables]:
+                batch = batch.where(all_different(batch.ids, batch.positions(nodes)))
+            if (batch := filtered(self._run, batch, conditions)).size:
+                yield batch
+
+    def _explained(
+        self, batches: Batches, method: str, pattern: int, conditions: list[Expression], rows: float
+    ) -> Batches:
+        keys = self._run.keys
+        filters = "".join(f" FILTER {spell(condition, keys)}" for condition in conditions)
+        step = self._run.child_step(method, spell_pattern(self._bgp.patterns[pattern], keys) + filters)
+        step.estimated_rows += round(rows)
+
+        def counted() -> Batches:
+            began = time.perf_counter()
+            for batch in batches:
+                step.rows, step.seconds = step.rows + batch.size, step.seconds + time.perf_counter() - began
+                yield batch
+                began = time.perf_counter()
+
+        return counted()
+
+
+def _explain_pruning(run: Run, bgp: Bgp, plan: PatternPlan, page: PruneResponse) -> None:
+    call = run.child_step("Prune")
+    call.rows += sum(relation.count for relation in page.relations)
+    for given in page.steps:
+        detail = re.sub(r"\?(\d+)", lambda found: f"?{plan.names[int(found[1])]}", given.detail)
+        detail = spell_pattern(bgp.patterns[int(detail[1:])], run.keys) if detail.startswith("#") else detail
+        step = run.child_step(given.name, detail, call)
+        step.index, step.rows, step.seconds = given.index, step.rows + given.rows, step.seconds + given.seconds
+        if given.HasField("estimated_rows"):
+            step.estimated_rows = given.estimated_rows
+        for rule, count in given.removed.items():
+            step.removed[rule] += count

@@ -1,0 +1,229 @@
+"""Runs each operator of the algebra as a stream of batches. No batch is empty.
+
+The right side of a join runs once for each left batch, confined to that batch's values, so nothing is held whole.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import Mask
+from quintstore_core.wire.columns import TERM_SPACE
+from quintstore_query import algebra
+from quintstore_query.algebra import Apply, Exists, Operator, parts_of
+from quintstore_query.execution.describing import spell_operator
+from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
+from quintstore_query.execution.grouping import group
+from quintstore_query.execution.joining import Joiner, known_values
+from quintstore_query.execution.matching import match
+from quintstore_query.execution.ordering import order_by
+from quintstore_query.execution.run import Batches, Demand, Run
+from quintstore_query.execution.walking import walk
+from quintstore_query.tables import BATCH_ROWS, RowNumbers, Table
+
+_ROW, _OUTER_ROW = ".row", ".outer row"
+_MOST_REPLAYED_BYTES = 64 << 20
+# Within EXISTS, these run by themselves and are then joined with the outer rows.
+_UNCORRELATED = algebra.Bgp | algebra.Closure | algebra.Values | algebra.Project | algebra.Distinct | algebra.Slice
+
+
+def execute(run: Run, operator: Operator, demand: Demand) -> Batches:
+    if demand.outer is not None and isinstance(operator, _UNCORRELATED):
+        only = known_values(demand.outer, operator.variables) | demand.only
+        return _joined(run, demand.outer, execute(run, operator, Demand(only, demand.rows)))
+    batches = _OPERATORS[type(operator)](run, operator, demand)
+    return batches if run.step is None else _explained(run, operator, batches)
+
+
+def _explained(run: Run, operator: Operator, batches: Batches) -> Batches:
+    name = "Match" if isinstance(operator, algebra.Bgp) else type(operator).__name__
+    step = run.child_step(name, spell_operator(operator, run.keys))
+    while True:
+        parent, run.step, began = run.step, step, time.perf_counter()
+        batch = next(batches, None)
+        run.step, step.seconds = parent, step.seconds + time.perf_counter() - began
+        if batch is None:
+            return
+        step.rows += batch.size
+        yield batch
+
+
+def _values(run: Run, values: algebra.Values, _: Demand) -> Batches:
+    table = Table((), np.empty((0, len(values.rows)), np.int64))
+    for column, name in enumerate(values.names if values.rows else ()):
+        keys = Text.of([run.keys[constant.number] if (constant := row[column]) else b"" for row in values.rows])
+        table = table.extended(name, run.lexicon.canonical_ids(keys, run.prepared.spaces.get(name, TERM_SPACE)))
+    yield from table.batches()
+
+
+def _joined(run: Run, left: Table, rights: Batches) -> Batches:
+    joiner = Joiner(left)
+    for right in rights:
+        for rows, found in joiner.pairs(right):
+            run.call.check()
+            if len(rows):
+                yield left.merged(rows, right, found)
+
+
+class _RightSide:
+    """Runs a binary operator's right side for one left batch after another."""
+
+    def __init__(self, run: Run, operator: algebra.Binary, demand: Demand) -> None:
+        self._run, self._right = run, operator.right
+        is_join = isinstance(operator, algebra.Join)
+        outer = demand.outer
+        correlated = outer is not None and not operator.right.mentioned.isdisjoint(outer.variables)
+        self._demand = Demand(
+            demand.only if is_join else {}, demand.rows if is_join else None, outer=outer if correlated else None
+        )
+        self._replay: list[Table] | None = None
+
+    def batches(self, left: Table) -> Batches:
+        only = known_values(left, self._right.variables)
+        if only and not isinstance(self._right, algebra.Slice | algebra.Values):
+            yield from execute(self._run, self._right, self._demand._replace(only=self._demand.only | only))
+        elif self._replay is not None:
+            yield from self._replay
+        else:
+            kept, size = list[Table](), 0
+            for batch in execute(self._run, self._right, self._demand):
+                size += batch.ids.nbytes + 1024
+                kept = [*kept, batch] if size <= _MOST_REPLAYED_BYTES else []
+                self._run.hold(self, size if kept else 0)
+                yield batch
+            self._replay = kept if size <= _MOST_REPLAYED_BYTES else None
+
+
+def _left_batches(run: Run, operator: algebra.Binary, demand: Demand) -> Batches:
+    return execute(run, operator.left, demand._replace(exactly=False))
+
+
+def _join(run: Run, join: algebra.Join, demand: Demand) -> Batches:
+    right = _RightSide(run, join, demand)
+    for left in _left_batches(run, join, demand):
+        yield from _joined(run, left, right.batches(left))
+
+
+def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
+    right = _RightSide(run, join, demand)
+    for left in _left_batches(run, join, demand):
+        unmatched = np.ones(left.size, np.bool_)
+        for batch in _joined(run, left.extended(_ROW, np.arange(left.size)), right.batches(left)):
+            if (batch := filtered(run, batch, join.filters, _exists)).size:
+                unmatched[batch.column(_ROW)] = False
+                yield batch.project(tuple(variable for variable in batch.variables if variable != _ROW))
+        yield from left.where(unmatched).batches()
+
+
+def _minus(run: Run, minus: algebra.Minus, demand: Demand) -> Batches:
+    right = _RightSide(run, minus, demand)
+    substituted = frozenset(demand.outer.variables if demand.outer is not None else ())
+    disjoint = set(minus.left.variables).isdisjoint(minus.right.variables)
+    for left in _left_batches(run, minus, demand):
+        joiner, kept = Joiner(left), np.ones(left.size, np.bool_)
+        for batch in () if disjoint else right.batches(left):
+            kept &= ~joiner.matched(batch, substituted)
+        yield from left.where(kept).batches()
+
+
+def _exists(run: Run, exists: Exists, table: Table) -> Mask:
+    variables = tuple(variable for variable in table.variables if variable in exists.pattern.mentioned)
+    distinct = RowNumbers(len(variables))
+    numbers, _ = distinct.add(table.project(variables).ids)
+    outer, found = Table(variables, distinct.ids), np.zeros(distinct.size, np.bool_)
+    rows = BATCH_ROWS if variables else 1
+    if isinstance(exists.pattern, _UNCORRELATED):
+        joiner, demand = Joiner(outer), Demand(known_values(outer, exists.pattern.variables), rows)
+        marks = (joiner.matched(batch) for batch in execute(run, exists.pattern, demand))
+    else:
+        demand = Demand(rows=rows, outer=outer.extended(_OUTER_ROW, np.arange(1, outer.size + 1)))
+        marks = (batch.column(_OUTER_ROW) - 1 for batch in execute(run, exists.pattern, demand))
+    for rows_found in marks:
+        found[rows_found] = True
+        if found.all():
+            break
+    return found[numbers]
+
+
+def _union(run: Run, union: algebra.Union, demand: Demand) -> Batches:
+    for branch in union.branches:
+        yield from execute(run, branch, demand)
+
+
+def _filter(run: Run, operator: algebra.Filter, demand: Demand) -> Batches:
+    for batch in execute(run, operator.input, demand._replace(exactly=False)):
+        yield from filtered(run, batch, operator.filters, _exists).batches()
+
+
+def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
+    labels_blanks = any(isinstance(p, Apply) and p.name == "bnode" and p.arguments for p in parts_of(extend.expression))
+    only = {variable: ids for variable, ids in demand.only.items() if variable != extend.variable}
+    for batch in execute(run, extend.input, demand._replace(only=only)):
+        if labels_blanks and BLANK_SCOPE not in batch.variables:
+            batch = batch.extended(BLANK_SCOPE, new_blank_scopes(run, batch.size))
+        ids = Evaluator(run, batch, _exists).ids(extend.expression, extend.variable)
+        if extend.variable in batch.variables:  # an outer row's, within EXISTS
+            yield from batch.where((batch.column(extend.variable) == ids) | (ids == 0)).batches()
+        else:
+            yield batch.extended(extend.variable, ids)
+
+
+def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
+    # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
+    only = {variable: ids for variable, ids in demand.only.items() if variable in operator.certain}
+    return group(run, operator, execute(run, operator.input, Demand(only)), _exists)
+
+
+def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:
+    return order_by(run, order, demand, partial(execute, run, order.input), _exists)
+
+
+def _project(run: Run, project: algebra.Project, demand: Demand) -> Batches:
+    if demand.only:
+        demand = demand._replace(only={name: ids for name, ids in demand.only.items() if name in project.names})
+    for batch in execute(run, project.input, demand):
+        yield batch.project(project.names)
+
+
+def _distinct(run: Run, distinct: algebra.Distinct, demand: Demand) -> Batches:
+    seen = RowNumbers(len(distinct.variables))
+    try:
+        for batch in execute(run, distinct.input, demand._replace(exactly=False)):
+            batch = batch.where(seen.add(batch.ids)[1])
+            run.hold(seen, seen.bytes)
+            yield from batch.batches()
+    finally:
+        run.hold(seen, 0)
+
+
+def _slice(run: Run, bounds: algebra.Slice, _: Demand) -> Batches:
+    start = run.count(bounds.offset.number) if bounds.offset else 0
+    end = start + run.count(bounds.limit.number) if bounds.limit else None
+    seen = 0
+    for batch in execute(run, bounds.input, Demand(rows=end, exactly=end is not None)) if end != start else ():
+        yield from batch.between(max(start - seen, 0), batch.size if end is None else end - seen).batches()
+        seen += batch.size
+        if end is not None and seen >= end:
+            return
+
+
+_OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
+    algebra.Bgp: match,
+    algebra.Closure: walk,
+    algebra.Values: _values,
+    algebra.Join: _join,
+    algebra.LeftJoin: _left_join,
+    algebra.Minus: _minus,
+    algebra.Union: _union,
+    algebra.Filter: _filter,
+    algebra.Extend: _extend,
+    algebra.Group: _group,
+    algebra.OrderBy: _order_by,
+    algebra.Project: _project,
+    algebra.Distinct: _distinct,
+    algebra.Slice: _slice,
+}

@@ -1,0 +1,101 @@
+"""Completes a Prune request with one run's constants and assertions."""
+
+import math
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.literals import IS_DATE
+from quintstore_core.geo.sphere import circle
+from quintstore_core.time.calendar import DAY_MS, FOREVER, NO_DATE
+from quintstore_core.wire.v1.index_pb2 import PruneRequest
+from quintstore_query.algebra import Expression
+from quintstore_query.execution.evaluation import Evaluator
+from quintstore_query.execution.run import Demand, Run
+from quintstore_query.expressions import times
+from quintstore_query.expressions.numbers import as_float
+from quintstore_query.expressions.places import Boxes, as_points
+from quintstore_query.expressions.vectors import Literal
+from quintstore_query.planning.assertions import InBox, InCircle, Moment, Near, NoLater
+from quintstore_query.planning.patterns import PatternPlan
+
+_MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days of that
+_CALENDAR_SLACK = 8 * DAY_MS
+
+
+def complete_request(run: Run, plan: PatternPlan, demand: Demand, request: PruneRequest) -> bool:
+    """False if an assertion can never hold."""
+    request.CopyFrom(plan.request)
+    request.constants.extend([run.keys[number] for number in plan.constants])
+    if run.request.explain or run.request.HasField("hints"):
+        request.explain = run.request.explain
+        request.hints.CopyFrom(run.request.hints)
+    for variable, ids in demand.only.items():
+        if variable in plan.numbers:
+            request.bindings.add(variable=plan.numbers[variable], ids=ids.tobytes())
+    if demand.near:
+        request.nearest.CopyFrom(demand.near.nearest)
+        request.nearest.variable = plan.numbers[demand.near.variable]
+    constants = Evaluator(run)
+    for assertion in plan.assertions:
+        if isinstance(assertion, NoLater):
+            _add_time_bound(constants, plan, assertion, request)
+        elif not _add_space(constants, plan, assertion, request):
+            return False
+    return True
+
+
+def constant_point(constants: Evaluator, expression: Expression) -> tuple[float, float]:
+    lat, lon = as_points(constants.value(expression), constants.lexicon)[0].tolist()
+    return lat, lon
+
+
+def _add_space(
+    constants: Evaluator, plan: PatternPlan, assertion: InCircle | InBox | Near, request: PruneRequest
+) -> bool:
+    variable = plan.numbers[assertion.variable]
+    if isinstance(assertion, InBox):
+        box = constants.value(assertion.box)
+        if not isinstance(box, Boxes) or not box.validity()[0]:
+            return False
+        request.space_ranges.add(variable=variable, region=[*box.south_west[0].tolist(), *box.north_east[0].tolist()])
+        return True
+    km = min(as_float(constants.value(assertion.km)), 1e5)
+    if not km >= 0:
+        return False
+    if isinstance(assertion, Near):
+        request.space_joins.add(left=variable, right=plan.numbers[assertion.other], km=km)
+        return True
+    lat, lon = constant_point(constants, assertion.centre)
+    if math.isnan(lat):
+        return False
+    request.space_ranges.add(variable=variable, region=circle(lat, lon, km))
+    return True
+
+
+def _add_time_bound(constants: Evaluator, plan: PatternPlan, assertion: NoLater, request: PruneRequest) -> None:
+    """earlier + its least shift <= later + its greatest shift."""
+    earlier, later = assertion
+    least, greatest = _offset(constants, earlier, -1), _offset(constants, later, 1)
+    if least is None or greatest is None:
+        return
+    # A constant's open side stays at infinity, however the other side is moved.
+    slack = -least if abs(least) == FOREVER else greatest if abs(greatest) == FOREVER else greatest - least
+    bound = request.time_bounds.add(slack=min(max(slack, -FOREVER), FOREVER))
+    if isinstance(earlier.source, str):
+        bound.earlier, bound.earlier_instant = plan.numbers[earlier.source], earlier.instant + 1  # type: ignore[assignment]
+    if isinstance(later.source, str):
+        bound.later, bound.later_instant = plan.numbers[later.source], later.instant + 1  # type: ignore[assignment]
+
+
+def _offset(constants: Evaluator, moment: Moment, direction: int) -> int | None:
+    """A constant's instant, or a bound on how far a variable's is moved. None if it is no time."""
+    if not isinstance(moment.source, str):
+        value = constants.value(moment.source)
+        if isinstance(value, Literal) and not (value.key and (IS_DATE[value.key[0]] or value.key[0] == tags.INTERVAL)):
+            return None
+        *instants, start, end = times.as_spans(value, None).table[:, 0].tolist()
+        return None if start == end == NO_DATE else int(instants[moment.instant])
+    total = 0
+    for sign, duration in moment.shifts:
+        months, milliseconds, _ = times.to_duration(constants.value(duration)).table[:, 0].tolist()
+        total += sign * (months * _MONTH_MS + milliseconds) + direction * _CALENDAR_SLACK * bool(months)
+    return total

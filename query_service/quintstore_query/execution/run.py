@@ -1,0 +1,111 @@
+"""The state of one running query."""
+
+import datetime
+import time
+import uuid
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from quintstore_core import keys as tags
+from quintstore_core.kernels import I64
+from quintstore_core.limits import Limits
+from quintstore_core.runtime.apis import IndexReader
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
+from quintstore_core.wire.v1.model_pb2 import Step
+from quintstore_core.wire.v1.query_pb2 import QueryRequest
+from quintstore_query.algebra import Expression
+from quintstore_query.expressions.vectors import Literal, Vector
+from quintstore_query.lexicon import Lexicon
+from quintstore_query.planning.prepared import Prepared
+from quintstore_query.tables import Table
+
+_MOST_WARNINGS = 20
+Batches = Iterator[Table]
+
+
+class Neighbourhood:
+    """A request for the solutions nearest to a point. The pattern that serves it sets how far they are complete."""
+
+    def __init__(self, variable: str, nearest: Nearest) -> None:
+        self.variable, self.nearest, self.horizon = variable, nearest, float("inf")
+
+
+class Demand(NamedTuple):
+    """What an operator's consumer will do with its solutions. Heeding any of it but `outer` only saves work."""
+
+    # Solutions that give one of these variables another value are of no use.
+    only: dict[str, I64] = {}  # noqa: RUF012
+    rows: int | None = None  # about how many are needed
+    exactly: bool = False  # whether none beyond that many is looked at
+    outer: Table | None = None  # within EXISTS, the rows whose values stand in for their variables
+    near: Neighbourhood | None = None
+
+
+class Run:
+    def __init__(
+        self,
+        prepared: Prepared,
+        keys: list[bytes],
+        request: QueryRequest,
+        reader: IndexReader,
+        call: Call,
+        limits: Limits,
+    ) -> None:
+        self.prepared, self.keys, self.request, self.call = prepared, keys, request, call
+        self.lexicon = Lexicon(self.ask, self.hold)
+        self.constants: dict[Expression, Vector] = {}
+        self.warnings = list(prepared.query.warnings)
+        self.revision: int | None = None
+        self.step = Step(name="Query") if request.explain else None  # that of the operator at work
+        self.blank_scopes = 0
+        self._reader, self._limits, self._held = reader, limits, dict[object, int]()
+
+    def ask(self, request: ReadRequest) -> ReadResponse:
+        self.call.check()
+        if self.revision is None:
+            begin = request.begin
+            begin.min_revision, begin.memory_bytes = self.request.min_revision, self._limits.query_memory_bytes
+            begin.timeout_seconds = self.call.remaining() or 0
+        began = time.perf_counter()
+        response = self._reader.ask(request)
+        self.revision = response.revision
+        if self.step is not None:
+            name = (request.WhichOneof("call") or "begin").capitalize()
+            step = self.child_step(name)
+            step.rpcs, step.bytes = step.rpcs + 1, step.bytes + request.ByteSize() + response.ByteSize()
+            step.seconds += time.perf_counter() - began
+        return response
+
+    def child_step(self, name: str, detail: str = "", parent: Step | None = None) -> Step:
+        """The step of that name below the one at work. A step that runs again adds to its figures."""
+        parent = parent or self.step
+        assert parent is not None
+        known = next((child for child in parent.children if child.name == name and child.detail == detail), None)
+        return known or parent.children.add(name=name, detail=detail)
+
+    def hold(self, owner: object, size: int) -> None:
+        """Note how many bytes something keeps now, and stop the query if that is too much in all."""
+        if size:
+            self._held[owner] = size
+            self._limits.enforce("query_memory_bytes", sum(self._held.values()))
+        else:
+            self._held.pop(owner, None)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(message)
+
+    def count(self, number: int) -> int:
+        """The value of a constant that is a whole number."""
+        return min(int(self.keys[number][1:]), 1 << 60)
+
+    @cached_property
+    def now(self) -> Vector:
+        moment = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return Literal(b"%c%b" % (tags.DATE_TIME, moment.encode()))
+
+    @cached_property
+    def blank_prefix(self) -> bytes:
+        return b"_q%b_" % uuid.uuid4().hex[:16].encode()

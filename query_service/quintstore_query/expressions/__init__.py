@@ -1,0 +1,1 @@
+"""Evaluates expressions on whole columns. An error is a marked row, never an exception."""

@@ -1,0 +1,290 @@
+"""Numbers, with SPARQL's four types and exact integers and decimals.
+
+An integer or decimal of up to 15 digits is its nearest double and its count of decimal places; rounding each result
+back to that many places keeps it exact. Longer ones, which are rare, are Python Decimals beside the arrays.
+"""
+
+import decimal
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.numerals import DOUBLE_FORM, NO_NUMERAL, is_digit, scan_numeral
+from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes, trim
+from quintstore_core.kernels import F64, I64, U8, Mask, kernel
+from quintstore_query.expressions.vectors import Booleans, Literal, Vector, only
+
+ERROR, INTEGER, DECIMAL, FLOAT, DOUBLE = range(5)
+EXACT_BELOW, MOST_PLACES = 1e15, 22
+LESS, EQUAL, GREATER, UNORDERED = 1, 2, 4, 8
+LONG_ARITHMETIC = decimal.Context(prec=100, traps=[])
+
+_TAGS = Text.of([b"", *(bytes([tag]) for tag in (tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE))])
+TYPE_OF_TAG, _LEAST, _GREATEST = np.zeros(256, np.uint8), np.full(256, -np.inf), np.full(256, np.inf)
+TYPE_OF_TAG[[tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE]] = INTEGER, DECIMAL, FLOAT, DOUBLE
+for _tag, (_, _LEAST[_tag], _GREATEST[_tag]) in tags.INTEGER_RANGES.items():
+    TYPE_OF_TAG[_tag] = INTEGER
+_INF, _NAN = np.frombuffer(b"INF", np.uint8), np.frombuffer(b"NaN", np.uint8)
+_PLUS, _MINUS, _POINT, _ZERO = b"+-.0"
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+
+
+@dataclass
+class Numbers(Vector):
+    values: F64
+    types: U8
+    places: U8
+    long: NDArray[np.object_] | None = None  # a Decimal in the rows that the arrays cannot hold, else None
+
+    @classmethod
+    def doubles(cls, values: F64) -> "Numbers":
+        """With NaN for an error."""
+        return cls(values, *_double_types(values))
+
+    @classmethod
+    def integers(cls, values: NDArray[Any], valid: Mask) -> "Numbers":
+        return cls(values.astype(np.float64), valid.astype(np.uint8), np.zeros(len(values), np.uint8))
+
+    @property
+    def is_exact(self) -> Mask:
+        return (self.types == INTEGER) | (self.types == DECIMAL)
+
+    @property
+    def is_long(self) -> Mask:
+        return np.zeros(len(self.values), np.bool_) if self.long is None else np.not_equal(self.long, np.array(None))
+
+    def validity(self) -> Mask:
+        return self.types != ERROR
+
+    def or_nan(self) -> F64:
+        return np.where(self.types, self.values, np.nan)
+
+    def take(self, rows: NDArray[Any]) -> "Numbers":
+        rows = rows if len(self.values) > 1 else np.zeros(len(rows), np.int64)
+        return Numbers(
+            self.values[rows], self.types[rows], self.places[rows], None if self.long is None else self.long[rows]
+        )
+
+    def decimals(self, rows: I64) -> NDArray[np.object_]:
+        """The exact values of some integers or decimals."""
+        some = self.take(rows)
+        exact = np.array(list(map(Decimal, map(repr, some.values.tolist()))), object)
+        return exact if some.long is None else np.where(some.is_long, some.long, exact)
+
+    def with_decimals(self, rows: I64, exact: NDArray[np.object_]) -> "Numbers":
+        if len(rows):
+            self.long = np.full(len(self.values), None) if self.long is None else self.long
+            self.long[rows], self.values[rows], self.places[rows] = exact, exact.astype(np.float64), 0
+        return self
+
+    def to_keys(self) -> Text:
+        short = self.is_exact & ~self.is_long
+        texts = only(Text(*_print_exact(np.where(short, self.values, 0), self.places)), short)
+        for rows, spelt in self._other_texts():
+            positions = np.zeros(len(self.values), np.int64)
+            positions[rows] = np.arange(1, len(rows) + 1)
+            texts = texts.followed_by(Text.chained([Text.of([b""]), spelt]).take(positions))
+        return only(_TAGS.take(self.types).followed_by(texts), self.validity())
+
+    def _other_texts(self) -> list[tuple[I64, Text]]:
+        others = []
+        for kind, dtype in ((FLOAT, np.float32), (DOUBLE, np.float64)):
+            if len(rows := np.flatnonzero(self.types == kind)):
+                values = self.values[rows].astype(dtype)
+                spelt = values.astype("S32")
+                spelt[np.isnan(values)], spelt[values == np.inf], spelt[values == -np.inf] = b"NaN", b"INF", b"-INF"
+                others.append((rows, Text.of_fixed(spelt).without_suffix(b".0")))
+        if self.long is not None and len(rows := np.flatnonzero(self.is_long & self.is_exact)):
+            plain = (format(LONG_ARITHMETIC.plus(value.normalize(LONG_ARITHMETIC)), "f") for value in self.long[rows])
+            others.append((rows, Text.of(list(map(str.encode, plain)))))
+        return others
+
+
+def as_numbers(vector: Vector) -> Numbers:
+    if isinstance(vector, Numbers):
+        return vector
+    values, types, places, hard = _read(*vector.keys)
+    numbers = Numbers(values, types, places)
+    if len(hard):
+        texts = vector.texts.take(hard).to_bytes()
+        values[hard] = np.fromiter(map(float, texts), np.float64, len(hard))
+        kinds = vector.tags[hard]
+        types[hard] *= (values[hard] >= _LEAST[kinds]) & (values[hard] <= _GREATEST[kinds])
+        single = hard[types[hard] == FLOAT]
+        values[single] = values[single].astype(np.float32)
+        exact = np.flatnonzero(numbers.is_exact[hard])
+        numbers.with_decimals(hard[exact], np.array([Decimal(texts[row].decode()) for row in exact], object))
+    return numbers
+
+
+def as_float(vector: Vector) -> float:
+    """A constant's value, or NaN."""
+    numbers = as_numbers(vector)
+    return float(numbers.values[0]) if numbers.types[0] else np.nan
+
+
+def order_of(left: Numbers, right: Numbers) -> U8:
+    """LESS, EQUAL, GREATER or UNORDERED for each row; 0 for an error."""
+    order = _order(left.values, left.types, right.values, right.types)
+    if left.long is not None or right.long is not None:
+        rows = np.flatnonzero((order == EQUAL) & (left.is_long | right.is_long) & left.is_exact & right.is_exact)
+        one, other = left.decimals(rows), right.decimals(rows)
+        order[rows] = np.where(one < other, LESS, np.where(one > other, GREATER, EQUAL))
+    return order
+
+
+def calculate(name: str, left: Numbers, right: Numbers) -> Numbers:
+    """`+`, `-`, `*` or `/`. A quotient of integers or decimals is rounded to 15 digits."""
+    *arrays, overflowed = _calculate(
+        ord(name), left.values, left.types, left.places, right.values, right.types, right.places
+    )
+    result = Numbers(*arrays)  # type: ignore[arg-type]
+    if overflowed.any() or left.long is not None or right.long is not None:
+        rows = np.flatnonzero((overflowed | left.is_long | right.is_long) & result.is_exact)
+        with decimal.localcontext(LONG_ARITHMETIC):
+            result.with_decimals(
+                rows, _OPERATORS.get(name, operator.truediv)(left.decimals(rows), right.decimals(rows))
+            )
+    return result
+
+
+def transformed(numbers: Numbers, name: str) -> Numbers:
+    """`unary -`, `abs`, `ceil`, `floor`, `round` or `trunc`, in each number's own type."""
+    vectorised, exactly = _TRANSFORMS[name]
+    places = numbers.places if name in ("unary -", "abs") else np.zeros_like(numbers.places)
+    rows = np.flatnonzero(numbers.is_long)
+    with decimal.localcontext(LONG_ARITHMETIC):
+        exact = np.array(list(map(exactly, numbers.decimals(rows))), object)
+    return Numbers(vectorised(numbers.values), numbers.types, places.copy()).with_decimals(rows, exact)
+
+
+def truth_of(numbers: Numbers) -> Booleans:
+    return Booleans.of((numbers.values != 0) & ~np.isnan(numbers.values), numbers.validity())
+
+
+def integer(value: int) -> Literal:
+    return Literal(b"%c%d" % (tags.INTEGER, value))
+
+
+_TRANSFORMS: dict[str, tuple[Callable[[F64], F64], Callable[[Decimal], Decimal]]] = {
+    "unary -": (np.negative, operator.neg),
+    "abs": (np.abs, abs),
+    "ceil": (np.ceil, lambda value: value.to_integral_value(decimal.ROUND_CEILING)),
+    "floor": (np.floor, lambda value: value.to_integral_value(decimal.ROUND_FLOOR)),
+    "trunc": (np.trunc, lambda value: value.to_integral_value(decimal.ROUND_DOWN)),
+    "round": (
+        lambda values: np.floor(values) + (values - np.floor(values) >= 0.5),
+        lambda value: (value + Decimal("0.5")).to_integral_value(decimal.ROUND_FLOOR),
+    ),
+}
+
+
+@kernel
+def _double_types(values: F64) -> tuple[U8, U8]:
+    types = np.empty(len(values), np.uint8)
+    for row in range(len(values)):
+        types[row] = ERROR if np.isnan(values[row]) else DOUBLE
+    return types, np.zeros(len(values), np.uint8)
+
+
+@kernel
+def _read(data: U8, starts: I64, ends: I64) -> tuple[F64, U8, U8, I64]:
+    """Also returns the rows whose digits are too many to convert here."""
+    values, types, places = np.zeros(len(starts)), np.zeros(len(starts), np.uint8), np.zeros(len(starts), np.uint8)
+    hard, count = np.empty(len(starts), np.int64), 0
+    for row in range(len(starts)):
+        tag = data[starts[row]] if starts[row] < ends[row] else np.uint8(0)
+        kind = TYPE_OF_TAG[tag]
+        if kind == ERROR:
+            continue
+        start, end = trim(data, starts[row] + 1, ends[row])
+        stop, form, value = scan_numeral(data, start, end)
+        if form != NO_NUMERAL and stop == end and (form <= kind or kind >= FLOAT):
+            if np.isnan(value):
+                hard[count], count = row, count + 1
+            elif not _LEAST[tag] <= value <= _GREATEST[tag]:
+                continue
+            values[row], types[row], point = np.float32(value) if kind == FLOAT else value, kind, end - 1
+            while point > start and is_digit(data[point]):
+                point -= 1
+            places[row] = min(end - 1 - point, 255) if data[point] == _POINT and form != DOUBLE_FORM else 0
+        elif kind >= FLOAT and end - start >= 3:
+            signed = end - start == 4 and (data[start] == _PLUS or data[start] == _MINUS)
+            if (end - start == 3 or signed) and same_bytes(data, end - 3, _INF, 0, 3):
+                values[row], types[row] = -np.inf if data[start] == _MINUS else np.inf, kind
+            elif end - start == 3 and same_bytes(data, start, _NAN, 0, 3):
+                values[row], types[row] = np.nan, kind
+    return values, types, places, hard[:count]
+
+
+@kernel
+def _order(values: F64, types: U8, others: F64, other_types: U8) -> U8:
+    order = np.zeros(broadcast(len(values), len(others)), np.uint8)
+    for row in range(len(order)):
+        one, other = row_in(len(values), row), row_in(len(others), row)
+        if types[one] and other_types[other]:
+            left, right = values[one], others[other]
+            if max(types[one], other_types[other]) == FLOAT:
+                left, right = np.float32(left), np.float32(right)
+            order[row] = LESS if left < right else GREATER if left > right else EQUAL if left == right else UNORDERED
+    return order
+
+
+@kernel
+def _calculate(
+    sign: int, values: F64, types: U8, places: U8, others: F64, other_types: U8, other_places: U8
+) -> tuple[F64, U8, U8, Mask]:
+    size = broadcast(len(values), len(others))
+    results, kinds, scales = np.zeros(size), np.zeros(size, np.uint8), np.zeros(size, np.uint8)
+    overflowed = np.zeros(size, np.bool_)
+    for row in range(size):
+        one, other = row_in(len(values), row), row_in(len(others), row)
+        left, right, kind = values[one], others[other], max(types[one], other_types[other])
+        if not types[one] or not other_types[other] or (sign == ord("/") and right == 0 and kind < FLOAT):
+            continue
+        if kind == FLOAT:
+            left, right = np.float32(left), np.float32(right)
+        scale, largest = np.int64(max(places[one], other_places[other])), 0.0
+        if sign == ord("*"):
+            result, scale = left * right, np.int64(places[one]) + other_places[other]
+        elif sign == ord("/"):
+            result, kind = left / right, max(kind, np.uint8(DECIMAL))
+            scale = max(14 - np.int64(np.floor(np.log10(abs(result)))), 0) if 0 < abs(result) < np.inf else 0
+        else:
+            result, largest = left + right if sign == ord("+") else left - right, max(abs(left), abs(right))
+        if kind < FLOAT:
+            overflowed[row] = scale > MOST_PLACES or not max(abs(result), largest) * 10.0**scale < EXACT_BELOW
+            if not overflowed[row]:
+                digits = np.rint(result * 10.0**scale)
+                while scale and digits % 10 == 0:
+                    digits, scale = digits / 10, scale - 1
+                result, scales[row] = digits / 10.0**scale, scale
+        results[row], kinds[row] = np.float32(result) if kind == FLOAT else result, kind
+    return results, kinds, scales, overflowed
+
+
+@kernel
+def _print_exact(values: F64, places: U8) -> tuple[U8, I64, I64]:
+    """Each from its last digit backwards, without trailing zeros after the point."""
+    width = MOST_PLACES + 4
+    out, starts = np.empty(width * len(values), np.uint8), np.empty(len(values), np.int64)
+    for row in range(len(values)):
+        scale = min(np.int64(places[row]), MOST_PLACES)
+        digits, at = np.int64(np.rint(abs(values[row]) * 10.0**scale)), width * (row + 1)
+        negative = values[row] < 0 and digits > 0
+        while scale and digits % 10 == 0:
+            digits, scale = digits // 10, scale - 1
+        while digits or scale >= 0:
+            out[at - 1], digits, scale, at = _ZERO + digits % 10, digits // 10, scale - 1, at - 1
+            if scale == 0:
+                out[at - 1], at = _POINT, at - 1
+        if negative:
+            out[at - 1], at = _MINUS, at - 1
+        starts[row] = at
+    return out, starts, np.arange(1, len(values) + 1) * width

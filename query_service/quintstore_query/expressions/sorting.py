@@ -1,0 +1,64 @@
+"""The order of ORDER BY, MIN and MAX: unbound, blank nodes, IRIs, numbers, dates, booleans, other literals."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.literals import literal_spans
+from quintstore_core.columns.text import Text
+from quintstore_core.time.calendar import NO_DATE
+from quintstore_query.expressions.arrow import to_arrow
+from quintstore_query.expressions.comparisons import boolean_values
+from quintstore_query.expressions.numbers import Numbers, as_numbers
+from quintstore_query.expressions.times import END_DATE, START_DATE, Spans
+from quintstore_query.expressions.vectors import Bound, Vector
+from quintstore_query.tables import distinct_ids
+
+_ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN, _OTHER = range(7)
+
+
+def sort_keys(vector: Vector) -> list[NDArray[Any]]:
+    """Signed arrays to sort by, the most significant first."""
+    if isinstance(vector, Numbers):
+        return [vector.validity().astype(np.int8), *_number_keys(vector)]
+    if isinstance(vector, Spans):
+        return [vector.validity().astype(np.int8), *_span_keys(vector.table[START_DATE], vector.table[END_DATE])]
+    if isinstance(vector, Bound):
+        ids, positions = distinct_ids(vector.ids)
+        return [key[positions] for key in _term_keys(Bound(ids, vector.lexicon))]
+    return _term_keys(vector)
+
+
+def _number_keys(numbers: Numbers) -> list[NDArray[Any]]:
+    values = np.where(numbers.types, np.nan_to_num(numbers.values, nan=-np.inf, posinf=np.inf, neginf=-np.inf), 0)
+    if numbers.long is None:
+        return [values]
+    rows, beyond = np.flatnonzero(numbers.is_exact), np.zeros(len(values), np.int64)
+    beyond[rows] = np.unique(numbers.decimals(rows), return_inverse=True)[1]
+    return [values, beyond]
+
+
+def _span_keys(starts: NDArray[Any], ends: NDArray[Any]) -> list[NDArray[Any]]:
+    """An open start comes first, and an open end last."""
+    return [starts >> 4, np.where(ends == NO_DATE, 2**62, ends >> 4)]
+
+
+def _term_keys(vector: Vector) -> list[NDArray[Any]]:
+    kinds, numbers = vector.tags, as_numbers(vector)
+    spans, truths = literal_spans(vector.keys), np.where(kinds == tags.BOOLEAN, boolean_values(*vector.texts), -1)
+    timed = (spans != NO_DATE).any(axis=1)
+    tests = [kinds == 0, kinds == tags.BLANK, kinds == tags.IRI_TAG, numbers.validity(), timed, truths >= 0]
+    classes = np.select(tests, [_ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN], _OTHER)
+    keys = [classes, *_number_keys(numbers), *_span_keys(spans[:, 0], spans[:, 1]), truths]
+    # Equal numbers and dates tie, whatever their spelling, so that the next key decides.
+    spelt = (classes < _NUMBER) | (classes == _OTHER)
+    keys += (_ranks(texts) * spelt for texts in (vector.texts, vector.parts[1]) if spelt.any())
+    return [key for key in keys if len(key) and (key != key[0]).any()]
+
+
+def _ranks(texts: Text) -> NDArray[np.int64]:
+    ranks: NDArray[np.int64] = pc.rank(to_arrow(texts), tiebreaker="dense").to_numpy().astype(np.int64)
+    return ranks

@@ -1,0 +1,201 @@
+"""SPARQL's functions on strings. Regular expressions are RE2's, and so run in linear time."""
+
+import hashlib
+import re
+import urllib.parse
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes
+from quintstore_core.kernels import F64, I64, U8, Mask, kernel
+from quintstore_query.expressions.arrow import from_arrow, to_arrow, to_mask
+from quintstore_query.expressions.comparisons import same_texts
+from quintstore_query.expressions.numbers import Numbers, as_numbers, transformed
+from quintstore_query.expressions.vectors import Booleans, Literal, Terms, Vector, common_size, only, spread
+
+_NO_FLAGS = Literal(b'"')
+_PLAIN = Text.of([b'"'])
+_OUTSIDE_CLASSES = re.compile(r"(\\.|\[(?:\\.|[^\]\\])*+\]?)|[ \t\r\n]", re.DOTALL)
+_IN_REPLACEMENT = re.compile(r"\\([\\$])|\$(\d)|[\\$]")
+
+
+def is_string(vector: Vector) -> Mask:
+    return is_plain(vector) | (vector.tags == tags.LANGUAGE)
+
+
+def is_plain(vector: Vector) -> Mask:
+    plain: Mask = vector.tags == tags.STRING
+    return plain
+
+
+def plain(texts: Text, valid: Mask) -> Terms:
+    return Terms(only(tagged(tags.STRING, texts), valid))
+
+
+def mapped(texts: Text, function: Callable[[bytes], bytes]) -> Text:
+    """For functions that have no columnar form. Each distinct text is passed once."""
+    values, positions = distinct(texts)
+    return Text.of(list(map(function, values.to_bytes()))).take(positions)
+
+
+def length(string: Vector) -> Numbers:
+    return Numbers.integers(pc.utf8_length(to_arrow(string.texts)).to_numpy(), is_string(string))
+
+
+def substring(string: Vector, start: Vector, count: Vector | None = None) -> Terms:
+    first = transformed(as_numbers(start), "round")
+    most = Numbers.doubles(np.array([np.inf])) if count is None else transformed(as_numbers(count), "round")
+    first_values, end_values = np.broadcast_arrays(first.values, first.values + most.values)
+    texts = Text(string.texts.data, *_characters(*string.texts, first_values.copy(), end_values.copy()))
+    return _like(string, texts, first.validity() & most.validity())
+
+
+def with_case(name: str, string: Vector) -> Terms:
+    strings = to_arrow(string.texts)
+    if to_mask(pc.string_is_ascii(strings)).all():
+        return _like(string, from_arrow(getattr(pc, f"ascii_{name}")(strings)))
+    # Arrow maps one character to one, and so leaves ß and its like.
+    return _like(string, mapped(string.texts, lambda text: getattr(text.decode(), name)().encode()))
+
+
+def search(name: str, string: Vector, part: Vector) -> Vector:
+    """STRSTARTS, STRENDS, CONTAINS, STRBEFORE or STRAFTER."""
+    valid = is_string(string) & (is_plain(part) | same_texts(string.parts[1], part.parts[1]))
+    found = _find(*string.texts, *part.texts, {"strstarts": -1, "strends": 1}.get(name, 0))
+    if name not in ("strbefore", "strafter"):
+        return Booleans.of(found >= 0, valid)
+    texts, heads = spread(string.texts, len(found)), spread(string.parts[1], len(found))
+    texts = texts._replace(ends=found) if name == "strbefore" else texts._replace(starts=found + part.texts.lengths)
+    keys = only(heads, found >= 0).followed_by(only(_PLAIN, found < 0)).followed_by(only(texts, found >= 0))
+    return Terms(only(keys, valid))
+
+
+def concatenate(*strings: Vector) -> Vector:
+    if not strings:
+        return _NO_FLAGS
+    texts, valid, alike = strings[0].texts, is_string(strings[0]), np.ones(1, np.bool_)
+    for string in strings[1:]:
+        texts, valid = texts.followed_by(string.texts), valid & is_string(string)
+        alike = alike & same_texts(string.parts[1], strings[0].parts[1])
+    return Terms(only(only(strings[0].parts[1], alike).followed_by(only(_PLAIN, ~alike)).followed_by(texts), valid))
+
+
+def encode_for_uri(string: Vector) -> Terms:
+    return plain(mapped(string.texts, lambda text: urllib.parse.quote_from_bytes(text, "").encode()), is_string(string))
+
+
+def digest(algorithm: str, string: Vector) -> Terms:
+    def hashed(text: bytes) -> bytes:
+        return hashlib.new(algorithm, text, usedforsecurity=False).hexdigest().encode()
+
+    return plain(mapped(string.texts, hashed), is_plain(string))
+
+
+def language_matches(language: Vector, wanted: Vector) -> Booleans:
+    dash = Text.of([b"-"])
+    given, prefix = (from_arrow(pc.ascii_lower(to_arrow(v.texts))).followed_by(dash) for v in (language, wanted))
+    anything = same_texts(wanted.texts, Text.of([b"*"])) & (language.texts.lengths > 0)
+    return Booleans.of(anything | (_find(*given, *prefix, -1) >= 0), is_plain(language) & is_plain(wanted))
+
+
+def matches(warn: Callable[[str], None], string: Vector, pattern: Vector, flags: Vector = _NO_FLAGS) -> Booleans:
+    size = common_size(string, pattern, flags)
+    true, valid = np.zeros((2, size), np.bool_)
+    for rows, strings, (expression, _) in _by_pattern(string, pattern, flags, _NO_FLAGS):
+        try:
+            true[rows], valid[rows] = to_mask(pc.match_substring_regex(strings, _translated(*expression))), True
+        except (pa.ArrowInvalid, ValueError) as error:
+            warn(f"a regular expression is invalid: {error}")
+    return Booleans.of(true, valid & is_string(string) & is_plain(pattern) & is_plain(flags))
+
+
+def replace(
+    warn: Callable[[str], None], string: Vector, pattern: Vector, replacement: Vector, flags: Vector = _NO_FLAGS
+) -> Terms:
+    size = common_size(string, pattern, replacement, flags)
+    parts, positions, count = [Text.of([b""])], np.zeros(size, np.int64), 1
+    for rows, strings, (expression, given) in _by_pattern(string, pattern, flags, replacement):
+        try:
+            regex = _translated(*expression)
+            if pc.match_substring_regex("", regex).as_py():
+                raise ValueError("REPLACE needs one that does not match the empty string")
+            rewrite = given.replace("\\", "\\\\") if "q" in expression[1] else _IN_REPLACEMENT.sub(_rewritten, given)
+            parts.append(from_arrow(pc.replace_substring_regex(strings, regex, rewrite)))
+        except (pa.ArrowInvalid, ValueError) as error:
+            warn(f"a regular expression is invalid: {error}")
+            continue
+        positions[rows], count = np.arange(count, count + len(rows)), count + len(rows)
+    valid = (positions > 0) & is_plain(pattern) & is_plain(flags) & is_plain(replacement)
+    return _like(string, Text.chained(parts).take(positions), valid)
+
+
+def _like(string: Vector, texts: Text, valid: Mask | None = None) -> Terms:
+    """Texts with the language of a string."""
+    return Terms(only(string.parts[1].followed_by(texts), is_string(string) & (True if valid is None else valid)))
+
+
+def _by_pattern(string: Vector, pattern: Vector, flags: Vector, extra: Vector) -> list[tuple[I64, Any, Any]]:
+    """The rows and strings for each distinct ((pattern, flags), extra)."""
+    size, settings = common_size(string, pattern, flags, extra), [v.texts for v in (pattern, flags, extra)]
+    numbers = np.zeros(size, np.int64)
+    for texts in settings:
+        numbers = numbers if texts.size == 1 else numbers * size + distinct(texts)[1]
+    order, groups = np.argsort(numbers, kind="stable"), []
+    for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if size else ():
+        expression, letters, given = (texts.item(rows[0] if texts.size > 1 else 0).decode() for texts in settings)
+        groups.append((rows, to_arrow(spread(string.texts, size).take(rows)), ((expression, letters), given)))
+    return groups
+
+
+def _translated(pattern: str, flags: str) -> str:
+    """An XPath pattern with its flags, for RE2."""
+    if set(flags) - set("smixq"):
+        raise ValueError(f"unknown flags {flags!r}")
+    if "q" in flags:
+        pattern = r"\Q" + pattern.replace(r"\E", r"\E\\E\Q") + r"\E"
+    elif "x" in flags:
+        pattern = _OUTSIDE_CLASSES.sub(lambda found: found[1] or "", pattern)
+    inline = "".join(sorted(set(flags) & set("smi")))
+    return f"(?{inline}){pattern}" if inline else pattern
+
+
+def _rewritten(found: re.Match[str]) -> str:
+    if not found[1] and not found[2]:
+        raise ValueError("a replacement has a stray $ or backslash")
+    return "$" if found[1] == "$" else "\\" + (found[1] or found[2])
+
+
+@kernel
+def _characters(data: U8, starts: I64, ends: I64, firsts: F64, afters: F64) -> tuple[I64, I64]:
+    """The bytes of the characters from `first` to before `after`, counted from 1."""
+    size = broadcast(len(starts), len(firsts))
+    cut_starts, cut_ends = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    for row in range(size):
+        text, bounds, character = row_in(len(starts), row), row_in(len(firsts), row), 0
+        for at in range(starts[text], ends[text]):
+            character += data[at] & 0xC0 != 0x80
+            if firsts[bounds] <= character < afters[bounds]:
+                cut_starts[row], cut_ends[row] = cut_starts[row] if cut_ends[row] else at, at + 1
+    return cut_starts, cut_ends
+
+
+@kernel
+def _find(data: U8, starts: I64, ends: I64, parts: U8, part_starts: I64, part_ends: I64, anchor: int) -> I64:
+    """Where in `data` each part first occurs, or -1. An anchor of -1 allows only the start, and 1 only the end."""
+    found = np.full(broadcast(len(starts), len(part_starts)), -1)
+    for row in range(len(found)):
+        text, part = row_in(len(starts), row), row_in(len(part_starts), row)
+        size = part_ends[part] - part_starts[part]
+        first, last = starts[text], ends[text] - size
+        for at in range(max(first, last) if anchor > 0 else first, (min(first, last) if anchor < 0 else last) + 1):
+            if same_bytes(data, at, parts, part_starts[part], size):
+                found[row] = at
+                break
+    return found

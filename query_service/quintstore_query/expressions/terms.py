@@ -1,0 +1,144 @@
+"""SPARQL's functions that inspect, make and cast terms."""
+
+import functools
+import re
+import uuid
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.literals import tag_set
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.kernels import Mask
+from quintstore_core.namespaces import resolve
+from quintstore_core.terms import Literal as LiteralTerm
+from quintstore_core.wire.terms import LANGUAGE_TAG, checked_literal
+from quintstore_query.expressions import numbers
+from quintstore_query.expressions.comparisons import boolean_values, truth
+from quintstore_query.expressions.numbers import Numbers, as_numbers
+from quintstore_query.expressions.strings import is_plain, mapped, plain
+from quintstore_query.expressions.vectors import Booleans, Terms, Vector, errors, only
+
+IS_LITERAL = ~tag_set(0, tags.IRI_TAG, tags.BLANK)
+_LANGUAGE = re.compile(LANGUAGE_TAG.encode())
+_TYPE_TAGS = {
+    numbers.INTEGER: tags.INTEGER,
+    numbers.DECIMAL: tags.DECIMAL,
+    numbers.FLOAT: tags.FLOAT,
+    numbers.DOUBLE: tags.DOUBLE,
+}
+
+
+def chosen(*choices: tuple[Mask, Text]) -> Terms:
+    """For each row, the key whose mask is set. At most one is."""
+    return Terms(functools.reduce(Text.followed_by, (only(keys, mask) for mask, keys in choices)))
+
+
+def choose(condition: Vector, then: Vector, otherwise: Vector) -> Terms:
+    value = truth(condition)
+    return chosen((value.true, then.keys), (value.false, otherwise.keys))
+
+
+def coalesce(*vectors: Vector) -> Vector:
+    if len(vectors) < 2:
+        return Terms(vectors[0].keys) if vectors else errors()
+    choices, open_ = [], np.ones(1, np.bool_)
+    for vector in vectors:
+        choices.append((open_, vector.keys))
+        open_ = open_ & (vector.keys.lengths == 0)
+    return chosen(*choices)
+
+
+def has_tag(table: Mask, term: Vector) -> Booleans:
+    return Booleans.of(table[term.tags], term.tags != 0)
+
+
+def is_numeric(term: Vector) -> Booleans:
+    return Booleans.of(as_numbers(term).validity(), term.validity())
+
+
+def to_string(term: Vector) -> Terms:
+    return plain(term.texts, (term.tags != 0) & (term.tags != tags.BLANK))
+
+
+def language(term: Vector) -> Terms:
+    heads = term.parts[1]
+    return plain(
+        only(Text(heads.data, heads.starts + 1, heads.ends - 1), term.tags == tags.LANGUAGE), IS_LITERAL[term.tags]
+    )
+
+
+def datatype(term: Vector) -> Terms:
+    def of_head(head: bytes) -> bytes:
+        literal = tags.from_key(head or b"<")
+        return b"<" + literal.datatype.encode() if isinstance(literal, LiteralTerm) else b""
+
+    return Terms(mapped(term.parts[1], of_head))
+
+
+def to_iri(term: Vector, base: Vector) -> Terms:
+    against = base.texts.item(0).decode()
+    texts = mapped(term.texts, lambda text: resolve(text.decode(), against).encode()) if against else term.texts
+    return chosen((term.tags == tags.IRI_TAG, term.keys), (is_plain(term), tagged(tags.IRI_TAG, texts)))
+
+
+def with_datatype(string: Vector, iri: Vector) -> Terms:
+    def head(key: bytes) -> bytes:
+        try:
+            return tags.to_key(checked_literal("", key[1:].decode(), "")) if key[:1] == b"<" and key[1:] else b""
+        except InvalidArgumentError:
+            return b""
+
+    return _headed(mapped(iri.keys, head), string)
+
+
+def with_language(string: Vector, tag: Vector) -> Terms:
+    heads = mapped(tag.keys, lambda key: b"@%b\0" % key[1:] if key[:1] == b'"' and _LANGUAGE.fullmatch(key, 1) else b"")
+    return _headed(heads, string)
+
+
+def uuids(prefix: bytes, count: int) -> Terms:
+    return Terms(Text.of([prefix + str(uuid.uuid4()).encode() for _ in range(count)]))
+
+
+def cast_to_number(kind: int, term: Vector) -> Terms:
+    """xsd:integer(), xsd:decimal(), xsd:float() or xsd:double()."""
+    parsed = as_numbers(Terms(only(tagged(_TYPE_TAGS[kind], term.texts), is_plain(term))))
+    truths = boolean_values(*term.texts)
+    flags = Numbers.integers(truths, (truths >= 0) & (term.tags == tags.BOOLEAN))
+    sources = (_converted(each, kind) for each in (parsed, flags, as_numbers(term)))
+    return chosen(*((each.validity(), each.keys) for each in sources))
+
+
+def cast_to_boolean(term: Vector) -> Booleans:
+    truths, number = boolean_values(*term.texts), numbers.truth_of(as_numbers(term))
+    spelt = is_plain(term) | (term.tags == tags.BOOLEAN)
+    return Booleans(number.true | (spelt & (truths == 1)), number.false | (spelt & (truths == 0)))
+
+
+def cast_to_string(term: Vector) -> Terms:
+    """Numbers and booleans take their canonical form."""
+    number, boolean = as_numbers(term), (term.tags == tags.BOOLEAN) & cast_to_boolean(term).validity()
+    other = ~number.validity() & ~boolean
+    keys = chosen((number.validity(), number.keys), (boolean, cast_to_boolean(term).keys), (other, term.keys))
+    return to_string(keys)
+
+
+def _headed(heads: Text, string: Vector) -> Terms:
+    return Terms(only(heads.followed_by(string.texts), is_plain(string) & (heads.lengths > 0)))
+
+
+def _converted(number: Numbers, kind: int) -> Numbers:
+    types = np.where(number.types, kind, numbers.ERROR).astype(np.uint8)
+    if kind >= numbers.FLOAT:
+        values = number.values.astype(np.float32).astype(np.float64) if kind == numbers.FLOAT else number.values
+        return Numbers(values, types, number.places)
+    inexact = np.flatnonzero((number.types >= numbers.FLOAT) & np.isfinite(number.values))
+    types[(number.types >= numbers.FLOAT) & ~np.isfinite(number.values)] = numbers.ERROR
+    long = None if number.long is None else number.long.copy()
+    exact = Numbers(np.where(types, number.values, 0), types, number.places.copy(), long)
+    spelt = number.take(inexact).texts.to_bytes() if len(inexact) else []
+    exact.with_decimals(inexact, np.array([numbers.LONG_ARITHMETIC.create_decimal(s.decode()) for s in spelt], object))
+    return numbers.transformed(exact, "trunc") if kind == numbers.INTEGER else exact

@@ -1,0 +1,257 @@
+"""Dates, intervals and durations, and the functions on them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.literals import IS_DATE, literal_spans
+from quintstore_core.columns.text import Text, broadcast, row_in
+from quintstore_core.kernels import I64, U8, I64Table, Mask, inline, kernel
+from quintstore_core.namespaces import XSD
+from quintstore_core.time.calendar import (
+    DAY,
+    DAY_MS,
+    END_FIRST,
+    END_LAST,
+    FOREVER,
+    NO_DATE,
+    START_FIRST,
+    START_LAST,
+    add_months,
+    local_start,
+    month_of,
+    pack_date,
+    span_instants,
+)
+from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
+from quintstore_core.time.printing import print_dates, print_intervals
+from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector, only
+from quintstore_query.lexicon import Lexicon
+
+START_DATE, END_DATE = 4, 5
+_DURATION = re.compile(
+    r"(-)?P(?=.)(?:(\d{1,6})Y)?(?:(\d{1,7})M)?(?:(\d{1,7})W)?(?:(\d{1,8})D)?"
+    r"(?:T(?=.)(?:(\d{1,9})H)?(?:(\d{1,11})M)?(?:(\d{1,13})(?:\.(\d+))?S)?)?",
+    re.ASCII,
+)
+_DURATION_HEADS = [tags.literal_head(XSD + name) for name in ("duration", "yearMonthDuration", "dayTimeDuration")]
+_STRING, _INTEGER = tags.STRING, tags.INTEGER
+_COMPARISONS = {"<": LESS, "<=": LESS | EQUAL, ">": GREATER, ">=": GREATER | EQUAL, "=": EQUAL, "!=": LESS | GREATER}
+_OVERLAPS, _DURING = 8, 16
+
+
+@dataclass
+class Spans(Vector):
+    """Intervals, life spans or dates. A date starts and ends with itself."""
+
+    # Six rows: the four instants, at infinity on an open side; then both sides as dates, for printing.
+    table: I64Table
+    are_dates: bool = False
+
+    def validity(self) -> Mask:
+        valid: Mask = (self.table[START_DATE] != NO_DATE) | (self.table[END_DATE] != NO_DATE)
+        return valid
+
+    def to_keys(self) -> Text:
+        if self.are_dates:
+            return only(tagged(tags.DATE, print_dates(self.table[START_DATE])), self.validity())
+        return only(tagged(tags.INTERVAL, print_intervals(self.table[START_DATE:].T.copy())), self.validity())
+
+
+@dataclass
+class Durations(Vector):
+    table: I64Table  # a row of months, one of milliseconds, and one that is 1 where they are valid
+    source: Vector
+
+    def validity(self) -> Mask:
+        return self.table[2] != 0
+
+    def to_keys(self) -> Text:
+        return only(Text.of(_DURATION_HEADS[:1]).followed_by(self.source.texts), self.validity())
+
+
+def as_spans(vector: Vector, lexicon: Lexicon | None) -> Spans:
+    """Without a lexicon, an entity does not stand for its life span."""
+    if isinstance(vector, Spans):
+        return vector
+    if lexicon is None:
+        return Spans(_spans(literal_spans(vector.keys)))
+    return Spans(_spans(lexicon.spans(vector.ids) if isinstance(vector, Bound) else lexicon.spans_of(vector.keys)))
+
+
+def side_of(spans: Spans, side: int) -> Spans:
+    """Side 0 is the start, and 1 the end."""
+    return Spans(_side(spans.table, side), are_dates=True)
+
+
+def to_date(vector: Vector) -> Spans:
+    return vector if isinstance(vector, Spans) and vector.are_dates else Spans(_dates(*vector.keys)[0], are_dates=True)
+
+
+def interval(start: Vector, end: Vector) -> Spans:
+    """An empty string or `..` leaves a side open."""
+    sides = [
+        (v.table, np.zeros(1, np.bool_)) if isinstance(v, Spans) and v.are_dates else _dates(*v.keys)
+        for v in (start, end)
+    ]
+    return Spans(_between(*sides[0], *sides[1]))
+
+
+def to_duration(vector: Vector) -> Durations:
+    if isinstance(vector, Durations):
+        return vector
+    if isinstance(vector, Literal):
+        return Durations(np.array([[part] for part in _duration(vector.key)]), vector)
+    keys, positions = distinct(vector.keys)
+    table = np.array(list(map(_duration, keys.to_bytes())), np.int64).reshape(-1, 3)
+    return Durations(table[positions].T.copy(), vector)
+
+
+def shifted(spans: Spans, durations: Durations, sign: int) -> Spans:
+    return Spans(_shift(spans.table, durations.table, sign), spans.are_dates)
+
+
+def relate(name: str, left: Spans, right: Spans) -> Booleans:
+    """A comparison, `overlaps` or `during`."""
+    relation = _COMPARISONS.get(name) or (_OVERLAPS if name == "overlaps" else _DURING)
+    return Booleans(*_relate(left.table, right.table, relation))
+
+
+def _duration(key: bytes) -> tuple[int, int, int]:
+    head = next((head for head in (b'"', *_DURATION_HEADS) if key.startswith(head)), None)
+    if head is None or not (match := _DURATION.fullmatch(key[len(head) :].decode())):
+        return 0, 0, 0
+    years, months, weeks, days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[1:-1])
+    seconds += (((weeks * 7 + days) * 24 + hours) * 60 + minutes) * 60
+    sign, milliseconds = -1 if match[1] else 1, int((match[9] or "")[:3].ljust(3, "0"))
+    return sign * (12 * years + months), sign * (1000 * seconds + milliseconds), 1
+
+
+@inline
+def _put(table: I64Table, row: int, start: int, end: int) -> None:
+    table[0, row], table[1, row], table[2, row], table[3, row] = span_instants(start, end)
+    table[START_DATE, row], table[END_DATE, row] = start, end
+
+
+@inline
+def _is_absent(table: I64Table, row: int) -> bool:
+    return bool(table[START_DATE, row] == NO_DATE and table[END_DATE, row] == NO_DATE)
+
+
+@kernel
+def _spans(pairs: I64Table) -> I64Table:
+    table = np.empty((6, len(pairs)), np.int64)
+    for row in range(len(pairs)):
+        _put(table, row, pairs[row, 0], pairs[row, 1])
+    return table
+
+
+@kernel
+def _dates(data: U8, starts: I64, ends: I64) -> tuple[I64Table, Mask]:
+    """From date literals, strings and years. Also tells which say that there is no date."""
+    table, open_ = np.empty((6, len(starts)), np.int64), np.zeros(len(starts), np.bool_)
+    for row in range(len(starts)):
+        start, end, date, outcome = starts[row], ends[row], NO_DATE, INVALID
+        if start < end and (IS_DATE[data[start]] or data[start] == _STRING or data[start] == _INTEGER):
+            date, outcome, _ = parse_date(data, start + 1, end)
+            open_[row] = outcome == ABSENT or (end - start == 3 and data[start + 1] == data[start + 2] == ord("."))
+        _put(table, row, date, date)
+    return table, open_
+
+
+@kernel
+def _side(spans: I64Table, side: int) -> I64Table:
+    table = np.empty_like(spans)
+    for row in range(spans.shape[1]):
+        table[START_FIRST, row] = table[END_FIRST, row] = spans[2 * side, row]
+        table[START_LAST, row] = table[END_LAST, row] = spans[2 * side + 1, row]
+        table[START_DATE, row] = table[END_DATE, row] = spans[START_DATE + side, row]
+    return table
+
+
+@kernel
+def _between(starts: I64Table, open_start: Mask, ends: I64Table, open_end: Mask) -> I64Table:
+    table = np.empty((6, broadcast(starts.shape[1], ends.shape[1])), np.int64)
+    for row in range(table.shape[1]):
+        one, other = row_in(starts.shape[1], row), row_in(ends.shape[1], row)
+        for part in (START_FIRST, START_LAST, START_DATE):
+            table[part, row] = starts[part, one]
+        for part in (END_FIRST, END_LAST, END_DATE):
+            table[part, row] = ends[part, other]
+        missing = _is_absent(starts, one) and not open_start[row_in(len(open_start), row)]
+        missing |= _is_absent(ends, other) and not open_end[row_in(len(open_end), row)]
+        if missing or table[START_FIRST, row] > table[END_LAST, row]:
+            _put(table, row, NO_DATE, NO_DATE)
+    return table
+
+
+@kernel
+def _shift(spans: I64Table, durations: I64Table, sign: int) -> I64Table:
+    table = np.empty((6, broadcast(spans.shape[1], durations.shape[1])), np.int64)
+    for row in range(table.shape[1]):
+        one, other = row_in(spans.shape[1], row), row_in(durations.shape[1], row)
+        _put(table, row, NO_DATE, NO_DATE)
+        for side in range(2 if durations[2, other] else 0):
+            date = spans[START_DATE + side, one]
+            if date != NO_DATE:
+                first, precision = date >> 4, date & 15
+                zone, months = first - local_start(first, precision), sign * durations[0, other]
+                for instant in range(2 * side, 2 * side + 2):
+                    table[instant, row] = (
+                        add_months(spans[instant, one] - zone, months) + zone + sign * durations[1, other]
+                    )
+                first = table[2 * side, row]
+                # It prints at the coarsest precision, no coarser than before, whose boundary it is on.
+                while precision < DAY and (
+                    local_start(first - zone, precision) != first - zone
+                    or month_of((first - zone) // DAY_MS) % (1200, 120, 12, 1)[precision]
+                ):
+                    precision += 1
+                while precision >= DAY and (first - zone) % (DAY_MS, 3_600_000, 60_000, 1000, 1)[precision - DAY]:
+                    precision += 1
+                table[START_DATE + side, row] = pack_date(first, precision)
+                if abs(first) > FOREVER >> 5:
+                    _put(table, row, NO_DATE, NO_DATE)
+                    break
+    return table
+
+
+@inline
+def _order(left: I64Table, one: int, side: int, right: I64Table, other: int, other_side: int) -> int:
+    """How a side of one span lies to a side of another, or 0 if either is absent."""
+    if left[START_DATE + side, one] == NO_DATE or right[START_DATE + other_side, other] == NO_DATE:
+        return 0
+    if left[2 * side + 1, one] < right[2 * other_side, other]:
+        return LESS
+    return GREATER if left[2 * side, one] > right[2 * other_side + 1, other] else EQUAL
+
+
+@kernel
+def _relate(left: I64Table, right: I64Table, relation: int) -> tuple[Mask, Mask]:
+    size = broadcast(left.shape[1], right.shape[1])
+    true, false = np.empty(size, np.bool_), np.empty(size, np.bool_)
+    for row in range(size):
+        one, other = row_in(left.shape[1], row), row_in(right.shape[1], row)
+        valid = not _is_absent(left, one) and not _is_absent(right, other)
+        if relation == _OVERLAPS:
+            holds = (
+                left[START_FIRST, one] <= right[END_LAST, other] and right[START_FIRST, other] <= left[END_LAST, one]
+            )
+        elif relation == _DURING:
+            holds = (
+                right[START_FIRST, other] <= left[START_FIRST, one] and left[END_LAST, one] <= right[END_LAST, other]
+            )
+        elif relation == EQUAL or relation == LESS | GREATER:
+            starts, ends = _order(left, one, 0, right, other, 0), _order(left, one, 1, right, other, 1)
+            valid, holds = starts != 0 and ends != 0, (starts == ends == EQUAL) == (relation == EQUAL)
+        else:
+            side = relation & LESS
+            order = _order(left, one, side, right, other, 1 - side)
+            valid, holds = order != 0, order & relation != 0
+        true[row], false[row] = valid and holds, valid and not holds
+    return true, false

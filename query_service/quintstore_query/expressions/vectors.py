@@ -1,0 +1,125 @@
+"""The values of an expression for a batch of rows. A vector of length 1 stands for a constant."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from quintstore_core import keys as tags
+from quintstore_core.columns.key_parts import split_keys, tagged
+from quintstore_core.columns.text import Text
+from quintstore_core.geo.points import print_points
+from quintstore_core.kernels import I64, U8, F64Table, Mask
+from quintstore_query.lexicon import Lexicon
+
+_TRUTHS = Text.of([b"", b"%cfalse" % tags.BOOLEAN, b"%ctrue" % tags.BOOLEAN])
+
+
+class Vector:
+    """Values of one type stay in that type's arrays until something needs them as terms."""
+
+    def to_keys(self) -> Text:
+        """An empty key marks an error."""
+        raise NotImplementedError
+
+    @cached_property
+    def keys(self) -> Text:
+        return self.to_keys()
+
+    @cached_property
+    def parts(self) -> tuple[U8, Text, Text]:
+        """The keys' tags, heads and texts."""
+        return split_keys(self.keys)
+
+    @property
+    def tags(self) -> U8:
+        return self.parts[0]
+
+    @property
+    def texts(self) -> Text:
+        return self.parts[2]
+
+    def validity(self) -> Mask:
+        return self.keys.ends > self.keys.starts
+
+
+def only(keys: Text, valid: Mask) -> Text:
+    """The keys, with an error where they are not valid."""
+    starts, ends, valid = np.broadcast_arrays(keys.starts, keys.ends, valid)
+    return Text(keys.data, starts.copy(), np.where(valid, ends, starts))
+
+
+@dataclass
+class Terms(Vector):
+    """Any terms."""
+
+    given: Text
+
+    def to_keys(self) -> Text:
+        return self.given
+
+
+@dataclass
+class Literal(Vector):
+    """A constant of the query."""
+
+    key: bytes
+
+    def to_keys(self) -> Text:
+        return Text.of([self.key])
+
+
+@dataclass
+class Bound(Vector):
+    """A variable's values."""
+
+    ids: I64
+    lexicon: Lexicon
+
+    def to_keys(self) -> Text:
+        return self.lexicon.keys(self.ids)
+
+    def validity(self) -> Mask:
+        return self.ids != 0
+
+
+@dataclass
+class Booleans(Vector):
+    """A row that is neither is an error."""
+
+    true: Mask
+    false: Mask
+
+    @classmethod
+    def of(cls, values: Mask, valid: Mask | None = None) -> "Booleans":
+        return cls(values, ~values) if valid is None else cls(values & valid, ~values & valid)
+
+    def to_keys(self) -> Text:
+        return _TRUTHS.take(2 * self.true + self.false)
+
+    def validity(self) -> Mask:
+        return self.true | self.false
+
+
+@dataclass
+class Points(Vector):
+    table: F64Table  # NaN for an error
+
+    def to_keys(self) -> Text:
+        return only(tagged(tags.WKT, print_points(self.table)), self.validity())
+
+    def validity(self) -> Mask:
+        return ~np.isnan(self.table[:, 0])
+
+
+def errors() -> Vector:
+    return Literal(b"")
+
+
+def spread(text: Text, size: int) -> Text:
+    """A constant as a column of some size."""
+    return text if text.size == size else text.take(np.zeros(size, np.int64))
+
+
+def common_size(*vectors: Vector) -> int:
+    return next((vector.keys.size for vector in vectors if vector.keys.size != 1), 1)

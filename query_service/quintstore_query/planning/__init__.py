@@ -1,0 +1,1 @@
+"""What can be settled once for a query, whatever its constants are."""

@@ -1,0 +1,138 @@
+"""Finds the assertions of space and time in filters. Each follows from its filter, which is still tested exactly."""
+
+from typing import NamedTuple
+
+from quintstore_core.time.calendar import END_FIRST, END_LAST, START_FIRST, START_LAST
+from quintstore_query.algebra import Apply, Constant, Expression
+from quintstore_query.expressions.functions import is_constant
+
+_MIRRORED = {">": "<", ">=": "<="}
+_ENDS = {"start": (START_FIRST, START_FIRST), "end": (END_FIRST, END_FIRST), "time": (START_FIRST, END_FIRST)}
+_TEMPORAL = frozenset((*_ENDS, "date", "interval"))
+_LAST = START_LAST - START_FIRST
+
+
+class InCircle(NamedTuple):
+    variable: str
+    centre: Expression
+    km: Expression
+
+
+class InBox(NamedTuple):
+    variable: str
+    box: Expression
+
+
+class Near(NamedTuple):
+    variable: str
+    other: str
+    km: Expression
+
+
+class Moment(NamedTuple):
+    """An instant of a variable's or a constant's span, moved by durations with their signs."""
+
+    source: Expression
+    instant: int
+    shifts: tuple[tuple[int, Expression], ...]
+
+
+class NoLater(NamedTuple):
+    earlier: Moment
+    later: Moment
+
+
+Assertion = InCircle | InBox | Near | NoLater
+
+
+class _Span(NamedTuple):
+    source: Expression
+    start: int  # the first instant of the date that acts as its start
+    end: int
+    shifts: tuple[tuple[int, Expression], ...] = ()
+
+    def at(self, instant: int) -> Moment:
+        """One of the four instants of this span."""
+        return Moment(self.source, (self.start if instant < END_FIRST else self.end) + instant % 2, self.shifts)
+
+
+def assertions_of(condition: Expression) -> list[Assertion]:
+    if not isinstance(condition, Apply) or len(condition.arguments) != 2:
+        return []
+    name, (left, right) = condition.name, condition.arguments
+    if name in _MIRRORED:
+        name, left, right = _MIRRORED[name], right, left
+    if name == "within":
+        variable = placed_variable(left)
+        return [InBox(variable, right)] if variable and is_constant(right) else []
+    if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == "distance" and is_constant(right):
+        return _distance_assertions(left, right)
+    return _time_assertions(name, left, right)
+
+
+def distance_join(condition: Expression) -> Near | None:
+    return next((each for each in assertions_of(condition) if isinstance(each, Near)), None)
+
+
+def placed_variable(expression: Expression) -> str | None:
+    """The variable, if the expression is one or its place."""
+    while isinstance(expression, Apply) and expression.name == "place" and len(expression.arguments) == 1:
+        expression = expression.arguments[0]
+    return expression if isinstance(expression, str) else None
+
+
+def distance_from_constant(expression: Expression) -> tuple[str, Expression] | None:
+    """The variable and the centre, if the expression is the distance between such."""
+    if isinstance(expression, Apply) and expression.name == "distance":
+        for one, other in (expression.arguments, expression.arguments[::-1]):
+            if (variable := placed_variable(one)) and is_constant(other):
+                return variable, other
+    return None
+
+
+def _distance_assertions(distance: Apply, km: Expression) -> list[Assertion]:
+    if around := distance_from_constant(distance):
+        return [InCircle(*around, km)]
+    one, other = map(placed_variable, distance.arguments)
+    return [Near(one, other, km)] if one and other and one != other else []
+
+
+def _time_assertions(name: str, left: Expression, right: Expression) -> list[Assertion]:
+    one, other = _span(left), _span(right)
+    if not one or not other or not (isinstance(one.source, str) or isinstance(other.source, str)):
+        return []
+    if name == "overlaps":
+        pairs = [(one.at(START_FIRST), other.at(END_LAST)), (other.at(START_FIRST), one.at(END_LAST))]
+    elif name == "during":
+        pairs = [(other.at(START_FIRST), one.at(START_FIRST)), (one.at(END_LAST), other.at(END_LAST))]
+    elif name not in ("<", "<=", "="):
+        return []
+    elif not (_is_temporal(left) or _is_temporal(right) or Constant in (type(left), type(right))):
+        return []  # two variables, which may be numbers or strings
+    elif name == "=":
+        ends = (START_FIRST, END_FIRST)
+        pairs = [(a.at(end), b.at(end + _LAST)) for end in ends for a, b in ((one, other), (other, one))]
+    elif name == "<" and (_is_temporal(left) or _is_temporal(right)):
+        pairs = [(one.at(END_LAST), other.at(START_FIRST))]
+    else:
+        pairs = [(one.at(END_FIRST), other.at(START_LAST))]
+    return [NoLater(*pair) for pair in pairs]
+
+
+def _span(expression: Expression) -> _Span | None:
+    if isinstance(expression, str) or is_constant(expression):
+        return _Span(expression, START_FIRST, END_FIRST)
+    if not isinstance(expression, Apply) or not expression.arguments:
+        return None
+    name, first, last = expression.name, expression.arguments[0], expression.arguments[-1]
+    if name in _ENDS and isinstance(first, str):
+        return _Span(first, *_ENDS[name])
+    if name in ("+", "-") and _is_temporal(first) and is_constant(last) and (span := _span(first)):
+        return span._replace(shifts=(*span.shifts, (1 if name == "+" else -1, last)))
+    return None
+
+
+def _is_temporal(expression: Expression) -> bool:
+    while isinstance(expression, Apply) and expression.name in ("+", "-"):
+        expression = expression.arguments[0]
+    return isinstance(expression, Apply) and expression.name in _TEMPORAL

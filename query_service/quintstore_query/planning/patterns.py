@@ -1,0 +1,47 @@
+"""The part of a basic graph pattern's Prune request that does not depend on its constants."""
+
+from collections.abc import Mapping
+
+from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
+from quintstore_core.wire.v1.index_pb2 import PruneRequest
+from quintstore_query.algebra import Bgp, Term, variables_in
+from quintstore_query.expressions.functions import KEYS, PLACES, SPANS
+from quintstore_query.planning.assertions import Assertion, InBox, InCircle, Near, assertions_of
+
+
+class PatternPlan:
+    def __init__(
+        self, bgp: Bgp, facets: Mapping[str, set[str]], used: set[str], spaces: Mapping[str, int], final: bool
+    ) -> None:
+        self.numbers: dict[str, int] = {}
+        self.constants: list[int] = []  # their numbers in the query
+        self.request = request = PruneRequest(final=final)
+        for pattern in bgp.patterns:
+            # A location or interval that nothing reads need not travel.
+            terms = *pattern[:3], *(term if term in used else None for term in (pattern.location, pattern.interval))
+            subject, predicate, target, location, interval = map(self._slot, terms)
+            message = request.patterns.add(subject=subject, predicate=predicate, object=target)
+            message.location, message.interval, message.per_statement = location, interval, pattern.per_statement
+        self.names = ("", *self.numbers)
+        for facet, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
+            field.extend(number for name, number in self.numbers.items() if name in facets[facet])
+        self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
+        found = (assertion for condition in bgp.filters for assertion in assertions_of(condition))
+        self.assertions = [assertion for assertion in found if _suits(assertion, spaces)]
+        self.distance_joins = [assertion for assertion in self.assertions if isinstance(assertion, Near)]
+
+    def _slot(self, term: Term | None) -> int:
+        if term is None:
+            return 0
+        if isinstance(term, str):
+            return self.numbers.setdefault(term, len(self.numbers) + 1)
+        self.constants.append(term.number)
+        return -len(self.constants)
+
+
+def _suits(assertion: Assertion, spaces: Mapping[str, int]) -> bool:
+    """An interval has no place and a location no time. The filter will find that out by itself."""
+    if isinstance(assertion, InCircle | InBox | Near):
+        placed = assertion[:2] if isinstance(assertion, Near) else assertion[:1]
+        return all(spaces[str(variable)] != INTERVAL_SPACE for variable in placed)
+    return all(spaces[each.source] != LOCATION_SPACE for each in assertion if isinstance(each.source, str))

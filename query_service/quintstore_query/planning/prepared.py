@@ -1,0 +1,119 @@
+"""A query made ready to run: parsed, translated and analysed once for each shape."""
+
+import threading
+from collections import Counter, OrderedDict
+from collections.abc import Hashable, Mapping
+
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.limits import Limits
+from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
+from quintstore_query import algebra
+from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of
+from quintstore_query.expressions.functions import FUNCTIONS, KEYS, PLACES, SPANS, is_constant
+from quintstore_query.planning.patterns import PatternPlan
+from quintstore_query.syntax.parser import parse
+from quintstore_query.syntax.scope import Scope
+from quintstore_query.syntax.tokens import Tokens
+from quintstore_query.syntax.translation import translate
+
+_MOST_CACHED_TOKENS = 200_000
+_SIMPLE = Bgp | algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
+_CONSTRUCTORS = frozenset(("place", "date", "interval", "start", "end", "time", "+", "-"))
+
+
+class Prepared:
+    def __init__(self, scope: Scope) -> None:
+        self.query = query = translate(parse(scope.tokens, scope.limits), scope)
+        self.constants, self.size = scope.constants, len(scope.tokens.kinds)
+        operators = list(query.root.walk())
+        expressions = [expression for operator in operators for expression in operator.expressions]
+        self.constant_parts = {part for each in expressions for part in parts_of(each) if is_constant(part)}
+        self.spaces = _spaces(operators)
+        bindings = Counter(variable for operator in operators for variable in _bound_by(operator))
+        # A value that is computed for one of these may meet a stored one, and must then have the same id.
+        self.joined = {variable for variable, count in bindings.items() if count > 1}
+        facets = _facets(expressions, query.root.variables if query.form != "ask" else ())
+        used = self.joined.union(*map(_used_by, operators))
+        final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
+        self.patterns = {
+            op: PatternPlan(op, facets, used, self.spaces, final) for op in operators if isinstance(op, Bgp)
+        }
+
+
+class PreparedQueries:
+    """The most recently used shapes. It holds no results."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits, self._lock = limits, threading.Lock()
+        self._cache, self._tokens = OrderedDict[Hashable, Prepared](), 0
+
+    def prepare(
+        self, text: str, base: str, injective: bool, parameters: Mapping[str, bytes]
+    ) -> tuple[Prepared, list[bytes]]:
+        """The prepared query, and the keys of this text's constants."""
+        self._limits.enforce("query_bytes", len(text.encode()))
+        tokens = Tokens(text)
+        key = tokens.shape, base, injective, frozenset(parameters)
+        with self._lock:
+            if prepared := self._cache.get(key):
+                self._cache.move_to_end(key)
+        if prepared is None:
+            prepared = Prepared(Scope(tokens, base, parameters, injective, self._limits))
+            prepared.size += (len(text) + len(base)) // 16
+            with self._lock:
+                self._tokens += prepared.size * (self._cache.setdefault(key, prepared) is prepared)
+                while self._tokens > _MOST_CACHED_TOKENS:
+                    self._tokens -= self._cache.popitem(last=False)[1].size
+        return prepared, prepared.constants.keys(tokens, parameters)
+
+
+def _spaces(operators: list[Operator]) -> dict[str, int]:
+    """Which variables stand for locations or intervals."""
+    spaces: dict[str, int] = {}
+    for pattern in (pattern for operator in operators if isinstance(operator, Bgp) for pattern in operator.patterns):
+        for term, space in zip(pattern, (*[TERM_SPACE] * 3, LOCATION_SPACE, INTERVAL_SPACE), strict=False):
+            if isinstance(term, str) and spaces.setdefault(term, space) != space:
+                raise InvalidArgumentError(f"?{term} stands for more than one of a term, a location and an interval")
+    return spaces
+
+
+def _bound_by(operator: Operator) -> list[str]:
+    if isinstance(operator, Bgp):
+        return [variable for pattern in operator.patterns for variable in pattern.variables]
+    if isinstance(operator, algebra.Extend):
+        return [operator.variable]
+    return [] if operator.inputs else list(operator.variables)
+
+
+def _used_by(operator: Operator) -> set[str]:
+    used = set(algebra.variables_in(*operator.expressions))
+    if isinstance(operator, algebra.Group):
+        whole_rows = any(each.argument is None and each.distinct for each in operator.aggregates)
+        return used.union(operator.keys, operator.input.variables if whole_rows else ())
+    return used.union(operator.variables if isinstance(operator, algebra.Project) else ())
+
+
+def _facets(expressions: list[Expression], shown: tuple[str, ...]) -> dict[str, set[str]]:
+    """The variables whose keys, places or spans the query will look at."""
+    facets = {KEYS: {*shown, *(each for each in expressions if isinstance(each, str))}, PLACES: set(), SPANS: set()}
+    for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
+        facet = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
+        if facet in facets:
+            facets[facet].update(argument for argument in call.arguments if isinstance(argument, str))
+    return facets
+
+
+def _needs_one_call(operators: list[Operator], expressions: list[Expression]) -> bool:
+    """Whether what comes along with a single pattern's candidates is all that the query can ask for."""
+    if (
+        not all(isinstance(operator, _SIMPLE) for operator in operators)
+        or sum(isinstance(o, Bgp) for o in operators) > 1
+    ):
+        return False
+    for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
+        function, is_point = FUNCTIONS[call.name], call.name == "place" and len(call.arguments) == 2
+        arguments = (each for each in call.arguments if not isinstance(each, str))
+        computed = any(not isinstance(each, Apply) or each.name not in {*_CONSTRUCTORS, "box"} for each in arguments)
+        if function.looks_up or (function.reads in (PLACES, SPANS) and computed and not is_point):
+            return False
+    return True

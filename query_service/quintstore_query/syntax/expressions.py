@@ -1,0 +1,100 @@
+"""Translates expressions. Aggregates are collected, and stand in the expression as variables."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lark import Token
+
+from quintstore_core.errors import excerpt
+from quintstore_query.algebra import Aggregate, Apply, Exists, Expression, Operator
+from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.syntax.constants import position
+from quintstore_query.syntax.scope import Scope
+
+AGGREGATES = frozenset(("count", "sum", "min", "max", "avg", "sample", "group_concat"))
+_UNARY = {"!": "!", "-": "unary -", "+": "unary +"}
+
+
+class Expressions:
+    def __init__(self, scope: Scope, group: Callable[[Any], Operator], aggregates: list[Aggregate] | None) -> None:
+        """`aggregates` is None where they are not allowed."""
+        self._scope, self._group, self._aggregates = scope, group, aggregates
+
+    def read(self, node: Any, depth: int = 0) -> Expression:
+        if isinstance(node, Token) or node.data == "string":
+            return self._scope.term(node)
+        self._scope.limits.enforce("nesting", depth := depth + 1)
+        first, *rest = node.children
+        match node.data:
+            case "expression" | "conjunction":
+                return Apply("||" if node.data == "expression" else "&&", self._all(node.children, depth))
+            case "unary":
+                return Apply(_UNARY[first], self._all(rest, depth))
+            case "membership":
+                return _negated(Apply("in", self._all([first, *rest[1:]], depth)), rest[0])
+            case "exists":
+                return _negated(Exists(self._group(rest[0])), first)
+            case "call":
+                return self._call(first, rest[0] is not None, rest[1:], depth)
+        return self._chain(first, rest, depth)
+
+    def _all(self, nodes: list[Any], depth: int) -> tuple[Expression, ...]:
+        return tuple(self.read(node, depth) for node in nodes)
+
+    def _chain(self, first: Any, rest: list[Any], depth: int) -> Expression:
+        """Operators of one precedence, from the left. In `?a -1`, the sign is the operator."""
+        result, parts = self.read(first, depth), iter(rest)
+        for part in parts:
+            self._scope.limits.enforce("nesting", depth := depth + 1)
+            operator, operand = (str(part), next(parts)) if isinstance(part, Token) else ("+", part)
+            result = Apply(operator, (result, self.read(operand, depth)))
+        return result
+
+    def _call(self, callee: Token, distinct: bool, nodes: list[Any], depth: int) -> Expression:
+        scope = self._scope
+        name = callee.lower() if callee.type == "NAME" else scope.constants.iri(scope.tokens, position(callee))
+        if callee.type == "NAME" and name in AGGREGATES:
+            return self._aggregate(callee, distinct, nodes, depth)
+        function = FUNCTIONS.get(name) if callee.type == "NAME" or ":" in name else None
+        if (distinct and function) or any(_is_star(node) or _is_separator(node) for node in nodes):
+            raise scope.error(callee, f"{callee} is no aggregate, so it takes plain arguments")
+        arguments = self._all(nodes, depth)
+        if function is None:
+            scope.warnings.append(f"the function {excerpt(name, 100)} is unknown, so each call of it is an error")
+            return Apply("coalesce", ())
+        if not function.least <= len(arguments) <= function.most:
+            counts = " or ".join(map(str, range(function.least, function.most + 1)))
+            raise scope.error(callee, f"{callee} takes {counts} argument{'s' * (counts != '1')}, not {len(arguments)}")
+        if name == "bound" and getattr(nodes[0], "type", "") != "VARIABLE":
+            raise scope.error(callee, f"{callee} takes a variable")
+        if name in ("iri", "uri"):
+            arguments += (scope.constants.fixed(b'"' + scope.constants.base.encode()),)
+        return Apply(name, arguments)
+
+    def _aggregate(self, callee: Token, distinct: bool, nodes: list[Any], depth: int) -> str:
+        scope, name, separator = self._scope, callee.lower(), None
+        if self._aggregates is None:
+            raise scope.error(callee, "an aggregate may stand only in SELECT, HAVING or ORDER BY, and in no other")
+        if name == "group_concat" and nodes and _is_separator(nodes[-1]):
+            *nodes, clause = nodes
+            word, equals, text = clause.children
+            if word.upper() != "SEPARATOR" or equals != "=":
+                raise scope.error(word, "expected SEPARATOR =")
+            separator = scope.constants.string(text)
+        if len(nodes) != 1 or _is_separator(nodes[0]) or (_is_star(nodes[0]) and name != "count"):
+            raise scope.error(callee, f"{callee} takes one expression")
+        argument = None if _is_star(nodes[0]) else Expressions(scope, self._group, None).read(nodes[0], depth)
+        self._aggregates.append(Aggregate(scope.fresh(name), name, argument, distinct, separator))
+        return self._aggregates[-1].variable
+
+
+def _negated(expression: Expression, negation: Token | None) -> Expression:
+    return Apply("!", (expression,)) if negation else expression
+
+
+def _is_star(node: Any) -> bool:
+    return isinstance(node, Token) and node.type == "STAR"
+
+
+def _is_separator(node: Any) -> bool:
+    return not isinstance(node, Token) and node.data == "separator"

@@ -1,0 +1,79 @@
+"""Runs the LALR parser over tokens, and says what was expected where it fails."""
+
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+import lark
+
+from quintstore_core.errors import QuintstoreError, UnsupportedError, excerpt
+from quintstore_core.limits import Limits
+from quintstore_query.syntax.tokens import Tokens
+
+Node = lark.Tree[lark.Token]
+GRAMMAR = resources.files(__package__).joinpath("sparql.lark").read_text(encoding="utf-8")
+
+_UPDATES = frozenset(("INSERT", "DELETE", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY", "WITH"))
+_DESCRIPTIONS = {
+    "VARIABLE": "a variable",
+    "NAME": "a name or IRI",
+    "IRI": "a name or IRI",
+    "PREFIXED": "a name or IRI",
+    "STRING": "a literal",
+    "TRUE": "a literal",
+    "FALSE": "a literal",
+    "NUMBER": "a number",
+    "SIGNED": "a number",
+    "BLANK": "a blank node",
+    "LANGUAGE": "a language tag",
+    "COMPARATOR": "a comparison",
+    "$END": "the end",
+}
+_DEPTHS = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
+
+
+class GivenTokens(lark.lexer.Lexer):
+    """Passes on tokens that are already cut."""
+
+    def __init__(self, _configuration: object) -> None:
+        pass
+
+    def lex(self, tokens: Any) -> Iterator[lark.Token]:  # type: ignore[override]
+        return iter(tokens)
+
+
+_PARSER = lark.Lark(GRAMMAR, parser="lalr", lexer=GivenTokens)
+_TERMINALS = {terminal.pattern.value: terminal.name for terminal in _PARSER.terminals}
+_SPELLINGS = {name: text if text.isupper() else f"'{text}'" for text, name in _TERMINALS.items()} | _DESCRIPTIONS
+
+
+def parse(tokens: Tokens, limits: Limits) -> Node:
+    """The tree's tokens have their index as `start_pos`."""
+    parser, depth = _PARSER.parse_interactive(), 0
+    for index, (kind, text) in enumerate(zip([*tokens.kinds, "$END"], [*tokens.texts, ""], strict=True)):
+        if (depth := depth + _DEPTHS.get(kind, 0)) > limits.nesting:
+            limits.enforce("nesting", depth)
+        try:
+            tree = parser.feed_token(lark.Token(_TERMINALS.get(kind, kind), text, index))
+        except lark.UnexpectedToken:
+            raise _unexpected(tokens, index) from None
+    assert isinstance(tree, lark.Tree)
+    return tree
+
+
+def _unexpected(tokens: Tokens, index: int) -> QuintstoreError:
+    # The failed parser has already reduced on the wrong token, and so forgotten some of what could have come.
+    parser = _PARSER.parse_interactive()
+    for kind, text in zip(tokens.kinds[:index], tokens.texts, strict=False):
+        parser.feed_token(lark.Token(_TERMINALS.get(kind, kind), text))
+    accepted = parser.accepts()
+    text = tokens.texts[index] if index < len(tokens.texts) else ""
+    if "ASK" in accepted and text.upper() in _UPDATES:
+        return UnsupportedError("SPARQL Update is not supported; write with load, add and remove")
+    found = excerpt(text.partition("\n")[0], 30) if text else "the end of the query"
+    if text[:1] in ("'", '"') and tokens.kinds[index] == "UNKNOWN":
+        found = "a string that is not closed"
+    elif "NAME" in accepted and text.isalpha():
+        found += f", which is a keyword; as a name it is written <{text}>"
+    *others, last = sorted({_SPELLINGS[name] for name in accepted}, key=lambda word: (not word[0].islower(), word))
+    return tokens.error(index, f"expected {', '.join(others)}{' or ' * bool(others)}{last}, but found {found}")

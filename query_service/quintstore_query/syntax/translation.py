@@ -1,0 +1,202 @@
+"""Translates a parse tree to the algebra, after SPARQL §18.2."""
+
+from typing import Any
+
+from lark import Token
+
+from quintstore_core.errors import InvalidArgumentError, UnsupportedError
+from quintstore_query import algebra
+from quintstore_query.algebra import Aggregate, Constant, Expression, Operator, Query, is_named, variables_in
+from quintstore_query.planning.arrangement import Arrangement, join_all
+from quintstore_query.syntax.constants import position
+from quintstore_query.syntax.expressions import Expressions
+from quintstore_query.syntax.parser import Node
+from quintstore_query.syntax.scope import Scope
+from quintstore_query.syntax.triples import Block
+
+
+def translate(tree: Node, scope: Scope) -> Query:
+    if unknown := sorted(set(scope.parameters) - scope.mentions.keys()):
+        raise InvalidArgumentError(f"the parameter {unknown[0]!r} is no variable of the query")
+    return _Translation(scope).query(*tree.children)
+
+
+class _Translation:
+    def __init__(self, scope: Scope) -> None:
+        self._scope, self._blank_owners = scope, dict[str, Block]()
+        self._plain = Expressions(scope, self._group, None)
+
+    def query(self, prologue: Any, body: Any, values: Any) -> Query:
+        scope = self._scope
+        self._declare(prologue)
+        if any(getattr(part, "data", "") == "dataset" for part in body.children):
+            raise UnsupportedError("FROM is not supported: a store is one graph")
+        first, *_, modifiers = body.children
+        if body.data == "construct_where":
+            template = self._template(first)
+            where = self._group(first)
+        else:
+            template = self._template(first) if body.data == "construct" else ()
+            where = self._group(body.children[-2]) if body.children[-2] else algebra.Values()
+        if body.data == "select":
+            return Query("select", self._select(first, where, modifiers, values), warnings=scope.warnings)
+        root = self._select(None, where, modifiers, values)
+        if body.data != "describe":
+            return Query("ask" if body.data == "ask" else "construct", root, template, warnings=scope.warnings)
+        described = root.variables if first.children[0] == "*" else tuple(map(scope.term, first.children))
+        return Query("describe", root, described=described, warnings=scope.warnings)
+
+    def _declare(self, prologue: Any) -> None:
+        constants = self._scope.constants
+        for declaration in prologue.children:
+            iri = constants.iri(self._scope.tokens, position(declaration.children[-1]))
+            if declaration.data == "base":
+                constants.base = iri
+                continue
+            prefix, _, local = declaration.children[0].partition(":")
+            if local:
+                raise self._scope.error(declaration, "expected a prefix, which ends at its colon")
+            constants.prefixes[prefix] = iri
+
+    def _template(self, node: Any) -> tuple[algebra.Pattern, ...]:
+        block = Block(self._scope, {})
+        for triples in node.children:
+            block.add(triples)
+        if any(not isinstance(each.children[0], Token) for each in node.find_data("property")) or any(
+            pattern.per_statement for pattern in block.patterns
+        ):
+            raise self._scope.error(node, "a template holds plain triples, with no paths, locations or intervals")
+        return tuple(block.patterns)
+
+    def _select(self, projection: Any, root: Operator, modifiers: Any, values: Any) -> Operator:
+        """Without a projection, every variable is kept."""
+        scope, aggregates = self._scope, list[Aggregate]()
+        expressions, in_scope = Expressions(scope, self._group, aggregates), set(root.variables)
+        group_by, having, order_by, bounds = modifiers.children
+        distinct, *items = projection.children if projection else (None, "*")
+        everything = items == ["*"]
+        assignments = [(i.children[1], expressions.read(i.children[0])) for i in items if not isinstance(i, str)]
+        conditions = tuple(map(expressions.read, having.children if having else ()))
+        order = [self._ordering(node, expressions) for node in (order_by.children if order_by else ())]
+
+        if group_by or aggregates:
+            if everything and projection:
+                raise scope.error(projection, "SELECT * cannot stand with GROUP BY or an aggregate")
+            root = self._grouped(root, group_by.children if group_by else [], aggregates)
+            self._check_grouped(items, assignments, {*root.variables, *scope.parameters})
+        if conditions:
+            root = algebra.Filter(root, conditions)
+        if values:
+            root = join_all([root, self._values(values)])
+        for token, expression in assignments:
+            if token[1:] in in_scope or token[1:] in root.variables:
+                raise scope.error(token, f"{token} already has a value here")
+            root = algebra.Extend(root, scope.assigned(token), expression)
+        if order:
+            root = algebra.OrderBy(root, *zip(*order, strict=True))
+
+        if everything:
+            names = [name for name in scope.mentions if name in root.variables or name in scope.parameters]
+        else:
+            names = list(dict.fromkeys((item if isinstance(item, str) else item.children[1])[1:] for item in items))
+        for name in names:
+            if name in scope.parameters and name not in root.variables:
+                root = algebra.Extend(root, name, scope.constants.parameter(name))
+        root = algebra.Project(root, tuple(names))
+        if distinct and distinct.type == "DISTINCT":
+            root = algebra.Distinct(root)
+        if bounds:
+            counts = {str(bound.data): scope.constants.count(bound.children[0]) for bound in bounds.children}
+            root = algebra.Slice(root, counts.get("offset"), counts.get("limit"))
+        return root
+
+    @staticmethod
+    def _ordering(node: Any, expressions: Expressions) -> tuple[Expression, bool]:
+        direction = getattr(node, "data", "")
+        directed = direction in ("ascending", "descending")
+        return expressions.read(node.children[0] if directed else node), direction == "descending"
+
+    def _grouped(self, root: Operator, conditions: list[Any], aggregates: list[Aggregate]) -> Operator:
+        keys = []
+        for node in conditions:
+            if getattr(node, "data", "") == "assignment":
+                root = self._bind(root, node)
+                keys.append(root.variables[-1])
+            elif isinstance(key := self._plain.read(node), str):
+                keys.append(key)
+            else:
+                keys.append(self._scope.fresh("key"))
+                root = algebra.Extend(root, keys[-1], key)
+        return algebra.Group(root, tuple(dict.fromkeys(keys)), tuple(aggregates))
+
+    def _check_grouped(self, items: list[Any], assignments: list[tuple[Token, Expression]], known: set[str]) -> None:
+        expressions = dict(assignments)
+        for item in items:
+            token = item if isinstance(item, str) else item.children[1]
+            used = {token[1:]} if isinstance(item, str) else variables_in(expressions[token])
+            exists = not isinstance(item, str) and any(item.find_data("exists"))
+            if isinstance(token, Token) and not exists and (loose := sorted(filter(is_named, used - known))):
+                raise self._scope.error(item, f"?{loose[0]} is neither grouped nor inside an aggregate")
+            known.add(token[1:])
+
+    def _bind(self, root: Operator, assignment: Any) -> algebra.Extend:
+        node, token = assignment.children
+        if token[1:] in root.variables:
+            raise self._scope.error(token, f"{token} already has a value here")
+        return algebra.Extend(root, self._scope.assigned(token), self._plain.read(node))
+
+    def _values(self, node: Any) -> algebra.Values:
+        head, *rows = node.children
+        single = node.data == "values_of_one"
+        names = tuple(map(self._scope.assigned, [head] if single else head.children))
+        cells = [[row] if single else row.children for row in rows]
+        if len(set(names)) < len(names) or any(len(row) != len(names) for row in cells):
+            raise self._scope.error(node, "VALUES needs different variables, and one value for each in every row")
+        return algebra.Values(names, tuple(tuple(map(self._value, row)) for row in cells))
+
+    def _value(self, node: Any) -> Constant | None:
+        term = None if getattr(node, "type", "") == "UNDEF" else self._scope.term(node)
+        return term if isinstance(term, Constant) else None
+
+    def _group(self, node: Any) -> Operator:
+        root, filters = self._group_parts(node)
+        return algebra.Filter(root, filters) if filters else root
+
+    def _group_parts(self, node: Any) -> tuple[Operator, tuple[Expression, ...]]:
+        """A group's pattern, and those of its filters that could not go into a basic graph pattern."""
+        if node.children and node.children[0].data == "subselect":
+            projection, where, modifiers, values = node.children[0].children
+            return self._select(projection, self._group(where), modifiers, values), ()
+        group, block = Arrangement(self._scope.injective), None
+        for element in node.children:
+            if element.data == "filter":
+                group.filter(self._plain.read(element.children[0]))
+            elif element.data == "triples":
+                if block is None:
+                    block = Block(self._scope, self._blank_owners)
+                    group.join_block(block.patterns, block.paths, block.filters)
+                block.add(element)
+            else:
+                block = None
+                self._add(group, element)
+        return group.finish()
+
+    def _add(self, group: Arrangement, element: Any) -> None:
+        self._scope.count_pattern()
+        match element.data:
+            case "union":
+                branches = tuple(map(self._group, element.children))
+                group.join(branches[0] if len(branches) == 1 else algebra.Union(branches))
+            case "optional":
+                right, filters = self._group_parts(element.children[0])
+                group.then(algebra.LeftJoin(algebra.Values(), right, filters))
+            case "minus":
+                group.then(algebra.Minus(algebra.Values(), self._group(element.children[0])))
+            case "bind":
+                group.then(self._bind(algebra.Values(group.variables), element.children[0]))
+            case "graph":
+                raise UnsupportedError("GRAPH is not supported: a store is one graph")
+            case "service":
+                raise UnsupportedError("SERVICE is not supported: a query never makes the server fetch anything")
+            case _:
+                group.join(self._values(element))

@@ -1,0 +1,130 @@
+"""Expands the shorthands of a block of triples: lists, blank nodes, `;`, `,` and property paths."""
+
+from typing import Any
+
+from lark import Token
+
+from quintstore_query.algebra import (
+    Apply,
+    Bgp,
+    Closure,
+    Constant,
+    Expression,
+    Filter,
+    Operator,
+    Path,
+    Pattern,
+    Term,
+    Union,
+)
+from quintstore_query.planning.arrangement import join_all
+from quintstore_query.syntax.scope import Scope
+
+
+class Block:
+    """The triples of one basic graph pattern, or of a template."""
+
+    def __init__(self, scope: Scope, owners: dict[str, "Block"]) -> None:
+        self._scope, self._owners = scope, owners  # the block that each blank node label belongs to
+        self.patterns: list[Pattern] = []
+        self.paths: list[Operator] = []  # those that are more than patterns
+        self.filters: list[Expression] = []
+
+    def add(self, triples: Any) -> None:
+        subject = self._node(triples.children[0])
+        for properties in triples.children[1:]:
+            self._properties(subject, properties)
+
+    def _properties(self, subject: Term, properties: Any) -> None:
+        for verb, *objects in (each.children for each in properties.children):
+            for node, *slots in (each.children for each in objects):
+                if not isinstance(verb, Token):
+                    if slots:
+                        raise self._scope.error(verb, "a path has no location or interval; use a single predicate")
+                    self._path(subject, self._read_path(verb), self._node(node))
+                    continue
+                location, interval = map(self._slot, slots) if slots else (None, None)
+                predicate, at = self._scope.term(verb), len(self.patterns)
+                self._scope.count_pattern()
+                self.patterns.insert(at, Pattern(subject, predicate, self._node(node), location, interval, bool(slots)))
+
+    def _slot(self, node: Any) -> str | None:
+        if not isinstance(node, Token):
+            return None
+        term = self._scope.term(node)
+        if isinstance(term, str):
+            return term
+        variable = self._scope.fresh("slot")
+        self.filters.append(Apply("sameterm", (variable, term)))
+        return variable
+
+    def _node(self, node: Any) -> Term:
+        if isinstance(node, Token) and node.type == "BLANK":
+            if self._owners.setdefault(str(node), self) is not self:
+                raise self._scope.error(node, f"the blank node {node} already stands in another basic graph pattern")
+            return f".{node}"
+        if isinstance(node, Token) or node.data == "string":
+            return self._scope.term(node)
+        if node.data == "nil":
+            return self._scope.rdf("nil")
+        first = cell = self._scope.fresh("_:")
+        if node.data == "description":
+            self._properties(cell, node.children[0])
+        elif node.data == "collection":
+            for item in node.children:
+                rest = self._scope.rdf("nil") if item is node.children[-1] else self._scope.fresh("_:")
+                self._link(cell, self._scope.rdf("first"), self._node(item))
+                self._link(cell, self._scope.rdf("rest"), rest)
+                cell = str(rest)
+        return first
+
+    def _link(self, subject: Term, predicate: Term, target: Term) -> None:
+        self._scope.count_pattern()
+        self.patterns.append(Pattern(subject, predicate, target))
+
+    def _read_path(self, node: Any) -> Path:
+        if isinstance(node, Token):
+            self._scope.count_pattern()
+            return Path("link", (self._predicate(node),))
+        if node.data == "repeated":
+            return Path(node.children[1].value, (self._read_path(node.children[0]),))
+        if node.data != "negated":
+            return Path(
+                "alternative" if node.data == "path" else str(node.data), tuple(map(self._read_path, node.children))
+            )  # type: ignore[arg-type]
+        forward = tuple(self._predicate(each) for each in node.children if isinstance(each, Token))
+        backward = tuple(self._predicate(each.children[0]) for each in node.children if not isinstance(each, Token))
+        ways = [Path("except", forward)] if forward or not backward else []
+        ways += [Path("inverse", (Path("except", backward),))] if backward else []
+        return ways[0] if len(ways) == 1 else Path("alternative", tuple(ways))
+
+    def _predicate(self, token: Token) -> Constant:
+        constant = self._scope.term(token)
+        assert isinstance(constant, Constant)
+        return constant
+
+    def _path(self, subject: Term, path: Path | Constant, target: Term) -> None:
+        """Translate as in SPARQL §18.2.2.4, so that only closures need a walk."""
+        if isinstance(path, Constant):
+            self.patterns.append(Pattern(subject, path, target))
+        elif path.kind == "link":
+            self._path(subject, path.parts[0], target)
+        elif path.kind == "inverse":
+            self._path(target, path.parts[0], subject)
+        elif path.kind == "sequence":
+            stops = [subject, *(self._scope.fresh("stop") for _ in path.parts[1:]), target]
+            for start, step, end in zip(stops, path.parts, stops[1:], strict=False):
+                self._path(start, step, end)
+        elif path.kind == "alternative":
+            self.paths.append(Union(tuple(self._alone(subject, part, target) for part in path.parts)))
+        elif path.kind == "except":
+            predicate = self._scope.fresh("predicate")
+            excluded = Apply("in", (predicate, *(part for part in path.parts if isinstance(part, Constant))))
+            self.paths.append(Filter(Bgp((Pattern(subject, predicate, target),)), (Apply("!", (excluded,)),)))
+        else:
+            self.paths.append(Closure(subject, path, target))
+
+    def _alone(self, subject: Term, path: Path | Constant, target: Term) -> Operator:
+        block = Block(self._scope, self._owners)
+        block._path(subject, path, target)
+        return join_all([*([Bgp(tuple(block.patterns))] if block.patterns else []), *block.paths])

@@ -1,0 +1,3 @@
+from quintstore.cli import main
+
+main()

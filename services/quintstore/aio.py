@@ -1,0 +1,135 @@
+"""The client for asyncio: the same methods, awaited. Cancelling a task cancels its call on the server.
+
+    async with quintstore.aio.connect("127.0.0.1:7070") as db:
+        async for row in await db.query("SELECT ?s WHERE { ?s ?p ?o }"):
+            print(row["s"])
+
+Each call runs the blocking client on a thread of this connection's own pool, so the event loop never waits.
+"""
+
+import asyncio
+import contextvars
+import functools
+from collections.abc import AsyncIterator, Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+from quintstore import connecting, database, results
+from quintstore_core.runtime.call import Call
+
+__all__ = ["Database", "Result", "connect"]
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+_MOST_THREADS = 256
+
+
+class _Work:
+    """Runs the blocking steps of one operation, and cancels its calls if the awaiting task is cancelled."""
+
+    def __init__(self, threads: ThreadPoolExecutor) -> None:
+        self._threads, self._calls, self._cancelled = threads, list[Call](), False
+
+    async def run(self, step: Callable[[], _T]) -> _T:
+        context = contextvars.copy_context()
+        context.run(database.on_new_call.set, self._adopt)
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._threads, context.run, step)
+        except asyncio.CancelledError:
+            self.cancel()
+            raise
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        for call in self._calls:
+            call.cancel()
+
+    def _adopt(self, call: Call) -> None:
+        self._calls.append(call)
+        if self._cancelled:
+            call.cancel()
+
+
+class Result:
+    """Like `quintstore.Result`, with `async for`."""
+
+    def __init__(self, result: results.Result, work: _Work) -> None:
+        self._result, self._work = result, work
+        self.variables, self.revision = result.variables, result.revision
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._result.warnings
+
+    @property
+    def plan(self) -> str | None:
+        return self._result.plan
+
+    def __bool__(self) -> bool:
+        return bool(self._result)
+
+    async def __aiter__(self) -> AsyncIterator[results.Row]:
+        blocks = map(list, map(self._result._rows, self._result._batches()))
+        while block := await self._work.run(lambda: next(blocks, None)):
+            for row in block:
+                yield row
+
+    async def serialize(self, format: str) -> str:
+        return await self._work.run(lambda: self._result.serialize(format))
+
+    def close(self) -> None:
+        self._work.cancel()
+
+
+def _awaitable(
+    method: Callable[Concatenate[database.Database, _P], _T],
+) -> Callable[Concatenate["Database", _P], Coroutine[Any, Any, _T]]:
+    @functools.wraps(method)
+    async def twin(self: "Database", /, *arguments: _P.args, **options: _P.kwargs) -> _T:
+        return await _Work(self._threads).run(lambda: method(self._blocking, *arguments, **options))
+
+    return twin
+
+
+def _streaming(
+    method: Callable[Concatenate[database.Database, _P], results.Result],
+) -> Callable[Concatenate["Database", _P], Coroutine[Any, Any, Result]]:
+    @functools.wraps(method)
+    async def twin(self: "Database", /, *arguments: _P.args, **options: _P.kwargs) -> Result:
+        work = _Work(self._threads)
+        return Result(await work.run(lambda: method(self._blocking, *arguments, **options)), work)
+
+    return twin
+
+
+class Database:
+    """Like `quintstore.Database`. To await an embedded store, pass one: `Database(quintstore.open(directory))`."""
+
+    def __init__(self, blocking: database.Database) -> None:
+        self._blocking, self._threads = blocking, ThreadPoolExecutor(_MOST_THREADS, "quintstore")
+
+    query = _streaming(database.Database.query)
+    load = _awaitable(database.Database.load)
+    add = _awaitable(database.Database.add)
+    remove = _awaitable(database.Database.remove)
+    write = _awaitable(database.Database.write)
+    info = _awaitable(database.Database.info)
+    check = _awaitable(database.Database.check)
+    backup = _awaitable(database.Database.backup)
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._blocking.close)
+        self._threads.shutdown(wait=False)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+
+def _wrapping(opener: Callable[_P, database.Database]) -> Callable[_P, Database]:
+    return functools.wraps(opener)(lambda *arguments, **options: Database(opener(*arguments, **options)))
+
+
+connect = _wrapping(connecting.connect)

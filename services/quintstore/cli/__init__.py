@@ -1,0 +1,25 @@
+"""The `quintstore` command. Results go to standard output, and all else to standard error."""
+
+import os
+import sys
+
+import click
+
+from quintstore.cli import client_commands, demo, service_commands
+from quintstore_core.errors import QuintstoreError
+
+
+@click.group(commands=[*client_commands.COMMANDS, *service_commands.COMMANDS, demo.demo])
+@click.version_option(package_name="quintstore")
+@click.help_option("-h", "--help")
+def quintstore() -> None:
+    """A database for facts that have a place and a time."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start a pool that nothing here uses
+    try:
+        quintstore(prog_name="quintstore")
+    except QuintstoreError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(1)

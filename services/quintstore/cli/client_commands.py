@@ -1,0 +1,132 @@
+"""The commands that use a store."""
+
+import dataclasses
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+import click
+
+from quintstore.cli.options import FOLDER, TIME_POINT, StoreChoice, store_options, warn
+from quintstore.uploads import can_be_read_again
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.results.formats import FORMATS
+
+_SECONDS = click.FloatRange(0, min_open=True)
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path(dir_okay=False, allow_dash=True))
+@click.option("--skip-bad", is_flag=True, help="Leave out bad rows, where otherwise one fails the load.")
+@click.option("--delete", is_flag=True, help="Remove the files' statements.")
+@click.option("--base", metavar="IRI", help="Resolve relative IRIs against this.")
+@click.option("--time-point", type=TIME_POINT, help="For a new store in --data.  [default: day]")
+@store_options
+def load(
+    files: tuple[str, ...], skip_bad: bool, delete: bool, base: str | None, time_point: str | None, store: StoreChoice
+) -> None:
+    """Add the statements in FILES as one atomic change. `-` is standard input."""
+    size = sum(Path(file).stat().st_size for file in files) if can_be_read_again(files) else 0
+    with (
+        store.opened(create=not delete, time_point=time_point) as db,
+        click.progressbar(
+            length=size + 1,
+            label="loading",
+            file=sys.stderr,
+            hidden=not size or not sys.stderr.isatty(),
+            item_show_func=lambda stage: stage,
+        ) as bar,  # type: ignore[var-annotated]
+    ):
+        report = db.load(
+            files,
+            base,
+            skip_bad,
+            delete=delete,
+            progress=lambda sent: bar.update(sent, "indexing" if bar.pos + sent >= size else ""),
+        )
+        bar.update(1, " ")
+    warn(*report.warnings)
+    verb, count = ("removed", report.removed) if delete else ("added", report.added)
+    click.echo(f"{verb} {count:,} statement{'s' * (count != 1)}; the store is at revision {report.revision}")
+
+
+@click.command()
+@click.argument("text", required=False)
+@click.option("--file", type=click.File(encoding="utf-8-sig"), help="Read the query from this file.")
+@click.option("--format", type=click.Choice(list(FORMATS)), help="[default: table; nt for triples]")
+@click.option("--explain", is_flag=True, help="Show the steps that ran, on standard error.")
+@click.option("--timeout", type=_SECONDS, metavar="SECONDS", help="[default: 600]")
+@click.option("--injective", is_flag=True, help="Make different terms of a pattern match different nodes.")
+@click.option("--base", metavar="IRI", help="Resolve relative IRIs against this.")
+@click.option(
+    "--min-revision", type=click.IntRange(0), default=0, metavar="N", help="Read this revision or a later one."
+)
+@store_options
+def query(
+    text: str | None,
+    file: TextIO | None,
+    format: str | None,
+    explain: bool,
+    timeout: float | None,
+    injective: bool,
+    base: str | None,
+    min_revision: int,
+    store: StoreChoice,
+) -> None:
+    """Answer a query."""
+    if (text is None) == (file is None):
+        raise click.UsageError("give the query as TEXT or with --file, and not both")
+    try:
+        text = file.read() if file else text
+    except UnicodeDecodeError:
+        raise InvalidArgumentError("the query's file is not UTF-8") from None
+    with store.opened() as db:
+        result = db.query(text or "", base, timeout, injective, min_revision=min_revision, explain=explain)
+        print_chunks(result._chunks(format))
+    warn(*result.warnings)
+    if result.plan:
+        click.echo(result.plan, err=True)
+
+
+@click.command()
+@store_options
+def info(store: StoreChoice) -> None:
+    """Describe the store."""
+    with store.opened() as db:
+        for name, value in dataclasses.asdict(db.info()).items():
+            click.echo(
+                f"{name.replace('_', ' '):16}{value:,}"
+                if isinstance(value, int)
+                else f"{name.replace('_', ' '):16}{value}"
+            )
+
+
+@click.command()
+@store_options
+def check(store: StoreChoice) -> None:
+    """Verify the store on disk, and every index against the statements."""
+    with store.opened() as db:
+        found = db.check()
+    click.echo(f"revision {found.revision} is sound: {found.statements:,} statements")
+
+
+@click.command()
+@click.argument("directory", type=FOLDER)
+@store_options
+def backup(directory: Path, store: StoreChoice) -> None:
+    """Copy the store, verified, into a new DIRECTORY. Serving that folder restores it."""
+    with store.opened() as db:
+        found = db.backup(directory)
+    click.echo(f"backed up revision {found.revision} with {found.statements:,} statements to {directory}")
+
+
+def print_chunks(chunks: Iterable[str]) -> None:
+    """As UTF-8, whatever the locale."""
+    sys.stdout.flush()
+    for chunk in chunks:
+        sys.stdout.buffer.write(chunk.encode())
+    sys.stdout.buffer.flush()
+
+
+COMMANDS = [load, query, info, check, backup]

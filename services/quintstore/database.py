@@ -1,0 +1,229 @@
+"""The client: one class for a server and for an embedded store."""
+
+import contextvars
+import itertools
+import math
+import os
+import random
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Self, TypeVar
+
+from quintstore.backups import receive_backup
+from quintstore.results import Result
+from quintstore.statements import Statement, to_changes
+from quintstore.uploads import FilePath, can_be_read_again, load_requests
+from quintstore_core.errors import InvalidArgumentError, UnavailableError
+from quintstore_core.runtime.apis import LoaderApi, QueryApi
+from quintstore_core.runtime.call import Call
+from quintstore_core.terms import Value, to_term
+from quintstore_core.wire.terms import write_term
+from quintstore_core.wire.v1 import model_pb2, query_pb2
+from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, WriteRequest
+
+_T = TypeVar("_T")
+DEFAULT_TIMEOUT = 600.0
+_BULK_TIMEOUT = 24 * 3600.0
+_INDEXES = {name.removeprefix("INDEX_").lower(): number for name, number in model_pb2.Index.items() if number}
+
+# Lets `quintstore.aio` cancel the calls that a method makes on its behalf.
+on_new_call = contextvars.ContextVar[Callable[[Call], None] | None]("on_new_call", default=None)
+
+
+class QuintstoreWarning(UserWarning):
+    """A write succeeded, but there is something to know about it."""
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    added: int
+    removed: int
+    skipped: int
+    revision: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class StoreInfo:
+    revision: int
+    statements: int
+    terms: int
+    locations: int
+    intervals: int
+    segments: int
+    disk_bytes: int
+    time_point: str
+    format_version: int
+
+
+class Database:
+    """Made by `connect` or `open`. Threads may share one.
+
+    A `timeout` is in seconds, and `math.inf` lifts it. Without one, the connection's default holds; for `load`,
+    `check` and `backup` that is a day.
+    """
+
+    def __init__(
+        self, queries: QueryApi, loader: LoaderApi, close: Callable[[], None], timeout: float, retry_for: float
+    ) -> None:
+        self._queries, self._loader, self._timeout, self._retry_for = queries, loader, timeout, retry_for
+        self._close: Callable[[], None] | None = close
+
+    def query(
+        self,
+        text: str,
+        base: str | None = None,
+        timeout: float | None = None,
+        injective: bool = False,
+        parameters: Mapping[str, Value] | None = None,
+        *,
+        min_revision: int = 0,
+        explain: bool = False,
+        indexes: Mapping[str, bool] | None = None,
+    ) -> Result:
+        """Run a query. Pass values as `parameters`, and never splice them into the text:
+
+            db.query("SELECT ?who WHERE { ?who wasBornIn ?town }", parameters={"town": "Ulm"})
+
+        `indexes` overrides the planner: `{"st_tree": False}` never uses that index, and `True` always does.
+        """
+        try:
+            request = query_pb2.QueryRequest(
+                query=text, base=base, injective=injective, min_revision=min_revision, explain=explain
+            )
+            for name, value in (parameters or {}).items():
+                write_term(to_term(value), request.parameters[name.lstrip("?$")])
+        except (TypeError, ValueError) as error:
+            raise InvalidArgumentError(f"the query cannot be sent: {error}") from None
+        for name, always in (indexes or {}).items():
+            if name not in _INDEXES:
+                raise InvalidArgumentError(f"there is no index {name!r}; the indexes are {', '.join(_INDEXES)}")
+            (request.hints.always if always else request.hints.never).append(_INDEXES[name])
+
+        def attempt(call: Call) -> Result:
+            responses = self._queries.query(request, call)
+            return Result(next(responses), responses)
+
+        return self._run(attempt, timeout)
+
+    def load(
+        self,
+        path: FilePath | Sequence[FilePath],
+        base: str | None = None,
+        skip_bad: bool = False,
+        *,
+        delete: bool = False,
+        timeout: float | None = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> LoadReport:
+        """Add the statements of one or more files as one atomic change, or with `delete`, remove them.
+
+        `progress` is told the size of each piece that is sent.
+        """
+        paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+        options = LoadOptions(base=base, skip_bad=skip_bad, delete=delete, idempotency_key=uuid.uuid4().hex)
+        response = self._run(
+            lambda call: self._loader.load(load_requests(paths, options, progress), call),
+            _BULK_TIMEOUT if timeout is None else timeout,
+            repeatable=can_be_read_again(paths),
+        )
+        commit = response.commit
+        return LoadReport(commit.added, commit.removed, response.skipped, commit.revision, tuple(commit.warnings))
+
+    def add(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
+        """Returns the new revision."""
+        return self._write((), statements, timeout)
+
+    def remove(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
+        """Each must match in all its parts. Returns the new revision."""
+        return self._write(statements, (), timeout)
+
+    def write(
+        self, *, remove: Iterable[Statement] = (), add: Iterable[Statement] = (), timeout: float | None = None
+    ) -> int:
+        """Remove and add in one atomic change, such as to close an interval and open the next.
+
+        job = Statement("Ada", "worksAt", "Acme", start="2019")
+        db.write(remove=[job], add=[job._replace(end="2024"), job._replace(object="Initech", start="2025")])
+        """
+        return self._write(remove, add, timeout)
+
+    def info(self, *, timeout: float | None = None) -> StoreInfo:
+        return _info(self._run(lambda call: self._queries.info(query_pb2.InfoRequest(), call), timeout).store)
+
+    def check(self, *, timeout: float | None = None) -> StoreInfo:
+        """Verify the store on disk, and every index against the statements. Raises `CorruptStoreError`."""
+        timeout = _BULK_TIMEOUT if timeout is None else timeout
+        return _info(self._run(lambda call: self._queries.check(query_pb2.CheckRequest(), call), timeout).store)
+
+    def backup(self, directory: FilePath, *, timeout: float | None = None) -> StoreInfo:
+        """Copy the store, verified, into a new folder on this machine. To restore it, open or serve that folder."""
+
+        def attempt(call: Call) -> model_pb2.StoreInfo:
+            responses = self._queries.backup(query_pb2.BackupRequest(), call)
+            try:
+                store = receive_backup((response.chunk for response in responses), Path(directory))
+                next(responses, None)
+            finally:
+                responses.close()
+            return store
+
+        return _info(self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout))
+
+    def close(self) -> None:
+        close, self._close = self._close, None
+        if close:
+            close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _write(self, remove: Iterable[Statement], add: Iterable[Statement], timeout: float | None) -> int:
+        key, rest = uuid.uuid4().hex, to_changes(remove, add)
+        first = list(itertools.islice(rest, 2))
+        if len(first) == 1:
+            request = WriteRequest(changes=first[0], idempotency_key=key)
+            commit = self._run(lambda call: self._loader.write(request, call), timeout).commit
+        else:
+            unsent = [itertools.chain(first, rest)]
+
+            def attempt(call: Call) -> model_pb2.Commit:
+                changes = (LoadRequest(changes=each) for each in (unsent.pop() if unsent else to_changes(remove, add)))
+                opening, closing = LoadRequest(options=LoadOptions(idempotency_key=key)), LoadRequest(commit=True)
+                return self._loader.load(itertools.chain([opening], changes, [closing]), call).commit
+
+            commit = self._run(attempt, timeout, repeatable=isinstance(remove, Sequence) and isinstance(add, Sequence))
+        for message in commit.warnings:
+            warnings.warn(message, QuintstoreWarning, stacklevel=3)
+        return commit.revision
+
+    def _run(self, attempt: Callable[[Call], _T], timeout: float | None, *, repeatable: bool = True) -> _T:
+        """Try again while the service is unavailable. A write is safe to repeat because it keeps its key."""
+        if self._close is None:
+            raise InvalidArgumentError("this connection is closed")
+        timeout = self._timeout if timeout is None else timeout
+        if not timeout > 0:
+            raise InvalidArgumentError(f"a timeout is a positive number of seconds, not {timeout}")
+        call, pause, give_up = Call(timeout if timeout < 1e8 else None), 0.02, math.inf
+        if notify := on_new_call.get():
+            notify(call)
+        while True:
+            try:
+                return attempt(call)
+            except UnavailableError:
+                give_up = min(give_up, time.monotonic() + self._retry_for, call.deadline or math.inf)
+                if not repeatable or call.cancelled or time.monotonic() + pause > give_up:
+                    raise
+            time.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, 0.5)
+
+
+def _info(message: model_pb2.StoreInfo) -> StoreInfo:
+    return StoreInfo(**{field.name: getattr(message, field.name) for field in fields(StoreInfo)})

@@ -1,0 +1,128 @@
+"""The answer to a query."""
+
+import functools
+import itertools
+from collections.abc import Generator, Iterator
+from typing import Any, ClassVar, Self
+
+from quintstore.explaining import render
+from quintstore_core.errors import InvalidArgumentError, QuintstoreError, UnavailableError
+from quintstore_core.results.batches import cells_of, in_rows, terms_of
+from quintstore_core.results.formats import serialize
+from quintstore_core.terms import Term
+from quintstore_core.wire.v1.query_pb2 import FORM_GRAPH, QueryResponse, Rows, Summary
+
+_MOST_CELLS_KEPT = 1 << 18
+
+
+class Row(tuple[Term | None, ...]):
+    """A tuple that also takes a variable's name: `row[0]`, `row["city"]`. An unbound value is None."""
+
+    __slots__ = ()
+    _columns: ClassVar[dict[str, int]] = {}
+
+    def __getitem__(self, key: Any) -> Any:
+        return tuple.__getitem__(self, self._columns[key.lstrip("?$")] if isinstance(key, str) else key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _row, (tuple(self._columns), tuple(self))
+
+
+@functools.lru_cache(256)
+def _row_type(variables: tuple[str, ...]) -> type[Row]:
+    return type("Row", (Row,), {"__slots__": (), "_columns": {name: n for n, name in enumerate(variables)}})
+
+
+def _row(variables: tuple[str, ...], terms: tuple[Term | None, ...]) -> Row:
+    return _row_type(variables)(terms)
+
+
+class Result:
+    """Rows, which arrive as they are read. An answer that is cut short raises; it never just ends.
+
+    A small result can be read any number of times. A large one is not kept, so take `list(result)` to read it twice.
+    It is true if it has a row, which for ASK is the answer.
+    """
+
+    def __init__(self, first: QueryResponse, rest: Generator[QueryResponse, None, None]) -> None:
+        self._head, self._rest = first.head, rest
+        self._kept, self._first_kept, self._cells = list[Rows](), 0, 0
+        self._summary: Summary | None = None
+        self._failure: QuintstoreError | None = None
+        self._take(first)
+        self._has_rows = bool(self._kept)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self._head.variables)
+
+    @property
+    def revision(self) -> int:
+        """The revision that the whole query read."""
+        return self._head.revision
+
+    @property
+    def warnings(self) -> list[str]:
+        """Complete once all rows are read."""
+        return self._summary.warnings[:] if self._summary else []
+
+    @property
+    def plan(self) -> str | None:
+        """With `explain=True`, the steps that ran, once all rows are read."""
+        return render(self._summary.plan) if self._summary and self._summary.HasField("plan") else None
+
+    def __bool__(self) -> bool:
+        return self._has_rows
+
+    def __iter__(self) -> Iterator[Row]:
+        return itertools.chain.from_iterable(map(self._rows, self._batches()))
+
+    def serialize(self, format: str) -> str:
+        """As `json`, `xml`, `csv`, `tsv`, `geojson` or `table`; for CONSTRUCT and DESCRIBE also `nt` or `ttl`."""
+        return "".join(self._chunks(format))
+
+    def close(self) -> None:
+        """Stop the query without reading the rest."""
+        self._rest.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _chunks(self, format: str | None) -> Iterator[str]:
+        return serialize(format or ("nt" if self._head.form == FORM_GRAPH else "table"), self._head, self._batches())
+
+    def _rows(self, rows: Rows) -> Iterator[Row]:
+        return map(_row_type(self.variables), in_rows(cells_of(rows, terms_of, None), rows.count))
+
+    def _batches(self) -> Iterator[Rows]:
+        for number in itertools.count():
+            while number == self._first_kept + len(self._kept) and self._summary is None:
+                self._receive()
+            if number < self._first_kept:
+                raise InvalidArgumentError("this result is too large to be kept, and has been read; use list(result)")
+            if number == self._first_kept + len(self._kept):
+                return
+            yield self._kept[number - self._first_kept]
+
+    def _receive(self) -> None:
+        if self._failure is None:
+            try:
+                return self._take(next(self._rest))
+            except StopIteration:
+                self._failure = UnavailableError("the answer was closed before its end")
+            except QuintstoreError as failure:
+                self._failure = failure
+        raise self._failure
+
+    def _take(self, response: QueryResponse) -> None:
+        if response.HasField("rows"):
+            self._cells += len(response.rows.cells) + 1
+            if self._cells > _MOST_CELLS_KEPT:
+                self._kept, self._first_kept = [], self._first_kept + len(self._kept)
+            self._kept.append(response.rows)
+        if response.HasField("summary"):
+            self._summary = response.summary
+            next(self._rest, None)

@@ -1,0 +1,118 @@
+"""`serve`: the query and loader services on one port, and the index service in a child process."""
+
+import contextlib
+import dataclasses
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import aiohttp
+from aiohttp import web
+
+from quintstore.connecting import LOADER_SERVICE, QUERY_SERVICE
+from quintstore.database import DEFAULT_TIMEOUT, Database
+from quintstore.serving import roles
+from quintstore.serving.process import Ports
+from quintstore_core.errors import StoreError
+from quintstore_core.runtime import logs
+from quintstore_core.runtime.channel import Target
+from quintstore_core.runtime.listener import Listener
+from quintstore_core.runtime.remote_index import RemoteIndex
+
+READY = "ready"
+_GRPC, _HTTP = 1, 2
+
+
+@contextlib.contextmanager
+def all_services(
+    listener: Listener, store: roles.StoreOptions, files: Sequence[Path], log_level: str
+) -> Iterator[Ports]:
+    ports = Ports(listener)
+    with contextlib.ExitStack() as stack:
+        # The two processes talk through socket files that only this user can reach.
+        sockets = Path(stack.enter_context(_private_folder(store.data))) / "index"
+        child = stack.enter_context(contextlib.closing(_IndexProcess(_arguments(listener, store, sockets, log_level))))
+        index = stack.enter_context(contextlib.closing(RemoteIndex(Target(f"unix:{sockets}.{_GRPC}"))))
+        servicers, routes = roles.query_servicer(index, ports, listener.limits)
+        servicers |= roles.loader_servicer(index, listener.limits)
+        child.await_ready()
+        if files:
+            db = Database(servicers[QUERY_SERVICE], servicers[LOADER_SERVICE], lambda: None, DEFAULT_TIMEOUT, 0)  # type: ignore[arg-type]
+            logs.info("loaded", **dataclasses.asdict(db.load(files)))
+        with ports.serving(servicers, [*routes, _index_metrics(f"{sockets}.{_HTTP}")]):
+            yield ports
+
+
+class _IndexProcess:
+    """Starts the index service again if it dies. It stops when its standard input closes, so it never outlives us."""
+
+    def __init__(self, arguments: list[str]) -> None:
+        self._arguments, self._closing, self._lock = arguments, threading.Event(), threading.Lock()
+        self._process = self._start()
+
+    def await_ready(self) -> None:
+        assert self._process.stdout
+        if (said := self._process.stdout.readline().strip()) != READY:
+            raise StoreError(said or "the index service did not start")
+        threading.Thread(target=self._supervise, name="supervisor", daemon=True).start()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closing.set()
+        self._process.terminate()
+        self._finish()
+
+    def _start(self) -> "subprocess.Popen[str]":
+        own = {name for name in os.environ if name.startswith("QUINTSTORE_")} - {"QUINTSTORE_CACHE_DIR"}
+        environment = {name: value for name, value in os.environ.items() if name not in own}
+        command = [sys.executable, "-P", "-m", "quintstore", "index-service", "--supervised", *self._arguments]
+        pipes = subprocess.PIPE
+        return subprocess.Popen(command, stdin=pipes, stdout=pipes, text=True, env=environment, start_new_session=True)
+
+    def _finish(self) -> None:
+        with self._process:
+            self._process.wait()
+
+    def _supervise(self) -> None:
+        while True:
+            status = self._process.wait()
+            if self._closing.wait(0.2):
+                return
+            logs.warning("the index service ended, and is started again", status=status)
+            with self._lock:
+                if not self._closing.is_set():
+                    self._finish()
+                    self._process = self._start()
+
+
+def _private_folder(fallback: Path) -> "tempfile.TemporaryDirectory[str]":
+    try:
+        return tempfile.TemporaryDirectory(prefix="quintstore-")
+    except OSError:
+        fallback.mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory(prefix=".sockets-", dir=fallback)
+
+
+def _arguments(listener: Listener, store: roles.StoreOptions, sockets: Path, log_level: str) -> list[str]:
+    options = {"host": f"unix:{sockets}", "port": _GRPC, "http-port": _HTTP, "log-level": log_level}
+    options |= {"data": store.data, "time-point": store.time_point, "vocabulary": store.vocabulary}
+    limits = (f"--limit={name}={value}" for name, value in dataclasses.asdict(listener.limits).items())
+    return [*(f"--{name}={value}" for name, value in options.items() if value is not None), *limits]
+
+
+def _index_metrics(socket_path: str) -> web.RouteDef:
+    async def forward(_: web.Request) -> web.Response:
+        try:
+            async with (
+                aiohttp.ClientSession(connector=aiohttp.UnixConnector(socket_path)) as session,
+                session.get("http://localhost/metrics") as answer,
+            ):
+                return web.Response(body=await answer.read(), headers={"Content-Type": answer.headers["Content-Type"]})
+        except aiohttp.ClientError:
+            raise web.HTTPServiceUnavailable from None
+
+    return web.get("/metrics/index", forward)

@@ -1,0 +1,60 @@
+"""What every service process does: take its ports, serve, and stop gracefully."""
+
+import contextlib
+import gc
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+
+from aiohttp import web
+from google.protobuf.descriptor import ServiceDescriptor
+
+from quintstore_core.limits import MESSAGE_BYTES
+from quintstore_core.runtime import logs
+from quintstore_core.runtime.http import HttpServer
+from quintstore_core.runtime.listener import Listener
+from quintstore_core.runtime.memory import tune_allocator
+from quintstore_core.runtime.server import Server
+
+GRACE_SECONDS = 20.0
+
+
+class Ports:
+    """A gRPC and an HTTP port, taken at once so that a clash shows before any slow start-up."""
+
+    def __init__(self, listener: Listener, message_bytes: int = MESSAGE_BYTES) -> None:
+        tune_allocator()
+        self.grpc, self.http = Server(listener, message_bytes), HttpServer(listener)
+
+    @contextlib.contextmanager
+    def serving(
+        self, servicers: Mapping[ServiceDescriptor, object], routes: Iterable[web.AbstractRouteDef] = ()
+    ) -> Iterator[None]:
+        sys.setswitchinterval(0.0005)  # a kernel that returns waits this long for the GIL while another thread computes
+        gc.collect()
+        gc.freeze()  # the compiler leaves many objects, which would make each full collection a long pause
+        self.grpc.start(servicers)
+        self.http.start(routes, GRACE_SECONDS)
+        logs.info("serving", address=self.grpc.address, http=self.http.address)
+        try:
+            yield
+        finally:
+            logs.info("stopping")
+            stopping = threading.Thread(target=self.http.stop)
+            stopping.start()
+            self.grpc.stop(GRACE_SECONDS)
+            stopping.join()
+
+
+def stop_signal() -> threading.Event:
+    """An event that SIGTERM or SIGINT sets. A second signal ends the process at once."""
+    stop = threading.Event()
+
+    def handle(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, handle)
+    return stop

@@ -1,0 +1,76 @@
+"""Statements as Python values, and their messages."""
+
+import datetime
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from quintstore_core.errors import BadDataError, InvalidArgumentError, UnsupportedError
+from quintstore_core.limits import MIB
+from quintstore_core.terms import BlankNode, Literal, Value, to_term
+from quintstore_core.wire.terms import write_term
+from quintstore_core.wire.v1 import model_pb2
+from quintstore_core.wire.v1.loader_pb2 import Changes
+
+Date = str | int | datetime.date | Literal
+_MESSAGE_BYTES = 2 * MIB
+_IRI = model_pb2.TERM_KIND_IRI
+
+
+class Statement(NamedTuple):
+    """A fact, perhaps with a place and a time.
+
+    A `str` is always a name or IRI; text is a `Literal`; numbers and dates become typed literals.
+
+        Statement("Marie_Curie", "wonPrize", "Nobel_Prize", location=(59.33, 18.07), start="1911", end="1911")
+    """
+
+    subject: str | BlankNode
+    predicate: str
+    object: Value
+    location: tuple[float, float] | None = None
+    start: Date | None = None
+    end: Date | None = None
+    holds: str | None = None
+
+
+def to_changes(remove: Iterable[Statement], add: Iterable[Statement]) -> Iterator[Changes]:
+    """Messages of bounded size; at least one."""
+    changes, size = Changes(), 0
+    for field, statements in (("remove", remove), ("add", add)):
+        if isinstance(statements, Statement):
+            statements = [statements]
+        new = getattr(changes, field).add
+        for number, statement in enumerate(statements, 1):
+            if size > _MESSAGE_BYTES:
+                yield changes
+                changes, size = Changes(), 0
+                new = getattr(changes, field).add
+            try:
+                size += _write(statement if isinstance(statement, Statement) else Statement(*statement), new())
+            except (InvalidArgumentError, TypeError, ValueError, OverflowError) as error:
+                raise BadDataError(f"statement {number} is invalid: {error}. Nothing was changed.") from None
+    yield changes
+
+
+def _write(statement: Statement, message: model_pb2.Statement) -> int:
+    subject, predicate, target, location, start, end, holds = statement
+    for value, term in ((subject, message.subject), (predicate, message.predicate), (target, message.object)):
+        if type(value) is str:
+            term.kind, term.value = _IRI, value
+        else:
+            write_term(to_term(value), term)
+    if location is not None:
+        message.location.lat, message.location.lon = location
+    if start is not None:
+        message.start = _date_text(start)
+    if end is not None:
+        message.end = _date_text(end)
+    if holds:
+        raise UnsupportedError("counted statements (`holds`) are not supported yet")
+    return message.ByteSize()
+
+
+def _date_text(date: Date) -> str:
+    if isinstance(date, int):
+        return f"{date:+05}"
+    return date.isoformat() if isinstance(date, datetime.date) else str(date)

@@ -1,0 +1,1 @@
+"""Answers as their readers want them: as Python terms, or as text in a standard format."""

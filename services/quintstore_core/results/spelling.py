@@ -1,0 +1,75 @@
+"""How each format writes a group of terms. Whatever a value holds, it stays inside its cell."""
+
+import json
+import re
+from collections.abc import Iterable
+from itertools import repeat
+
+from quintstore_core.keys import DATATYPES, DECIMAL, DOUBLE, FLOAT, INTEGER, INTEGER_RANGES
+from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI
+from quintstore_core.wire.v1.query_pb2 import TermGroup
+
+NUMERIC = frozenset(DATATYPES[tag] for tag in (INTEGER, DECIMAL, FLOAT, DOUBLE, *INTEGER_RANGES))
+NUMERAL = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d+)?", re.ASCII)
+
+_CONTROLS = {code: f"\\u{code:04X}" for code in (*range(32), *range(127, 160))}
+_IN_IRI = _CONTROLS | {ord(character): f"\\u{ord(character):04X}" for character in ' <>"{}|^`\\'}
+_IN_STRING = _CONTROLS | str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
+_ON_SCREEN = _CONTROLS | str.maketrans({"\n": "\\n", "\r": "\\r", "\t": "\\t"})
+_IN_XML = dict.fromkeys((*range(32), 0xFFFE, 0xFFFF), "\ufffd") | {ord(c): f"&#{ord(c)};" for c in '&<>"\r\n\t'}
+_NOT_IN_LABEL = re.compile(r"[^\w-]|^-")
+_FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r\n])")
+_QUOTED_JSON = json.encoder.encode_basestring
+
+
+def turtle(group: TermGroup) -> Iterable[str]:
+    """As in N-Triples, which Turtle and SPARQL's TSV both accept."""
+    if group.kind == TERM_KIND_IRI:
+        return _between("<", _translated(group, _IN_IRI), ">")
+    if group.kind == TERM_KIND_BLANK:
+        return _between("_:", map(_NOT_IN_LABEL.sub, repeat(lambda found: f"_{ord(found[0]):X}_"), group.values), "")
+    datatype = group.datatype and f"^^<{group.datatype.translate(_IN_IRI)}>"
+    return _between('"', _translated(group, _IN_STRING), '"' + (f"@{group.language}" if group.language else datatype))
+
+
+def sparql_json(group: TermGroup) -> Iterable[str]:
+    kind = {TERM_KIND_IRI: "uri", TERM_KIND_BLANK: "bnode"}.get(group.kind, "literal")
+    fields = (("xml:lang", group.language), ("datatype", group.datatype))
+    more = "".join(f',"{name}":{_QUOTED_JSON(value)}' for name, value in fields if value)
+    return _between(f'{{"type":"{kind}","value":', map(_QUOTED_JSON, group.values), more + "}")
+
+
+def sparql_xml(group: TermGroup) -> Iterable[str]:
+    """XML 1.0 cannot hold most control characters, which become U+FFFD."""
+    tag = {TERM_KIND_IRI: "uri", TERM_KIND_BLANK: "bnode"}.get(group.kind, "literal")
+    fields = (("xml:lang", group.language), ("datatype", group.datatype))
+    attributes = "".join(f' {name}="{value.translate(_IN_XML)}"' for name, value in fields if value)
+    return _between(f"<{tag}{attributes}>", _translated(group, _IN_XML), f"</{tag}>")
+
+
+def csv_text(group: TermGroup) -> Iterable[str]:
+    """An apostrophe goes before anything but a number that a spreadsheet would run as a formula."""
+    if group.kind == TERM_KIND_BLANK:
+        return _between("_:", group.values, "")
+    if group.datatype not in NUMERIC:
+        return map(_FORMULA.sub, repeat("'"), group.values)
+    if all(map(NUMERAL.fullmatch, group.values)):
+        return group.values
+    return (value if NUMERAL.fullmatch(value) else _FORMULA.sub("'", value) for value in group.values)
+
+
+def on_screen(group: TermGroup) -> Iterable[str]:
+    return _between("_:" * (group.kind == TERM_KIND_BLANK), _translated(group, _ON_SCREEN), "")
+
+
+def printable(text: str) -> str:
+    """Text with nothing in it that a terminal would obey."""
+    return text.translate(_ON_SCREEN)
+
+
+def _translated(group: TermGroup, table: dict[int, str]) -> Iterable[str]:
+    return map(str.translate, group.values, repeat(table))
+
+
+def _between(opening: str, values: Iterable[str], closing: str) -> Iterable[str]:
+    return map(f"{opening.replace('%', '%%')}%s{closing.replace('%', '%%')}".__mod__, values)
