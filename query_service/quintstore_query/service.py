@@ -8,6 +8,8 @@ import numpy as np
 from quintstore_core.errors import InvalidArgumentError, LimitExceededError
 from quintstore_core.keys import to_key
 from quintstore_core.limits import Limits
+from quintstore_core.runtime.access import Tokens
+from quintstore_core.runtime.admission import Admission
 from quintstore_core.runtime.apis import IndexApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import read_term
@@ -29,8 +31,9 @@ _FORMS = {
 
 
 class QueryService:
-    def __init__(self, index: IndexApi, limits: Limits | None = None) -> None:
+    def __init__(self, index: IndexApi, limits: Limits | None = None, admission: Admission | None = None) -> None:
         self._index, self._limits = index, limits or Limits()
+        self._admission = admission or Admission(Tokens(), self._limits)
         self._prepared = PreparedQueries(self._limits)
 
     def query(self, request: QueryRequest, call: Call) -> Generator[QueryResponse, None, None]:
@@ -60,6 +63,22 @@ class QueryService:
         finally:
             reader.close()
         yield response
+
+    def session(self, requests: Iterator[query_pb2.SessionRequest], call: Call) -> Iterator[query_pb2.SessionResponse]:
+        call.idle = True
+        for request in requests:
+            own, failure, call.idle = Call(request.timeout_seconds or None), None, False
+            call.on_cancel(own.cancel)
+            try:
+                self._admission.admit(own)
+                for response in self.query(request.query, own):
+                    yield query_pb2.SessionResponse(answer=response)
+            except Exception as error:
+                failure = error
+            finally:
+                refusal, call.idle = self._admission.finish(own, "QueryService/Query", failure), True
+            if refusal:
+                raise refusal
 
     def info(self, request: query_pb2.InfoRequest, call: Call) -> query_pb2.InfoResponse:
         return query_pb2.InfoResponse(store=self._index.describe(DescribeRequest(), call).store)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I64, U32, I64Table, Mask, Out, inline, kernel, mix
+from quintstore_core.kernels import I64, U32, I64Table, Mask, Out, inline, kernel, mix, prefetch, wide
 
 BATCH_ROWS = 1 << 16
+_CACHED_SLOTS = 1 << 15  # a larger hash table is worth prefetching
 FIRST_COLUMN = np.zeros(1, np.int64)
 
 
@@ -180,6 +181,8 @@ def _chain(ids: I64Table, columns: I64) -> tuple[U32, U32]:
     """Buckets as linked lists of rows, counted from 1."""
     heads, links = np.zeros(_slots_for(ids.shape[1]), np.uint32), np.empty(ids.shape[1], np.uint32)
     for row in range(ids.shape[1] - 1, -1, -1):
+        if len(heads) > _CACHED_SLOTS:
+            prefetch(heads, _hash(ids, columns, max(row - 16, 0)) & len(heads) - 1)
         bucket = _hash(ids, columns, row) & len(heads) - 1
         links[row], heads[bucket] = heads[bucket], row + 1
     return heads, links
@@ -193,6 +196,12 @@ def _probe(
     for _ in range(64 * BATCH_ROWS):
         if row == probes.shape[1] or count == BATCH_ROWS:
             break
+        if len(heads) > _CACHED_SLOTS and not link and row + 16 < probes.shape[1]:
+            prefetch(heads, _hash(probes, probe_columns, row + 16) & len(heads) - 1)
+            ahead = wide(heads[_hash(probes, probe_columns, row + 8) & len(heads) - 1]) - 1
+            prefetch(links, ahead)
+            for column in columns:
+                prefetch(ids[column], ahead)
         link = link or np.int64(heads[_hash(probes, probe_columns, row) & len(heads) - 1])
         if link:
             rows[count], found[count] = row, link - 1

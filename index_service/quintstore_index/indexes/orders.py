@@ -9,7 +9,7 @@ from quintstore_core.time.calendar import DAY_MS, NO_DATE, last_instant
 from quintstore_index.storage.rows import INTERVAL, OBJECT, PREDICATE, SUBJECT
 
 KEY, OWNER, POSITION = range(3)
-SUBJECTS, OBJECTS, WIDEST_START = range(3)
+SUBJECTS, OBJECTS, WIDEST_DATE = range(3)
 _DAY_ZERO = 1 << 30
 
 
@@ -82,15 +82,16 @@ def _entries(rows: U32Table, keys: I64) -> U32Table:
 
 @kernel
 def gather_statistics(rows: U32Table, predicates: U32, entries: U32Table, starts: I64, intervals: I64Table) -> I64Table:
-    """For each predicate: its distinct subjects and objects, and how long its longest start date lasts."""
+    """For each predicate: its distinct subjects and objects, and how long its longest date lasts."""
     statistics = np.zeros((len(predicates), 3), np.int64)
     for row in range(len(rows)):
         slot = slot_of(predicates, rows[row, PREDICATE])
         if row == 0 or rows[row, SUBJECT] != rows[row - 1, SUBJECT] or rows[row, PREDICATE] != rows[row - 1, PREDICATE]:
             statistics[slot, SUBJECTS] += 1
-        start = intervals[rows[row, INTERVAL], 0]
-        if start != NO_DATE:
-            statistics[slot, WIDEST_START] = max(statistics[slot, WIDEST_START], last_instant(start) - (start >> 4))
+        for side in range(2 if rows[row, INTERVAL] else 0):
+            date = intervals[rows[row, INTERVAL], side]
+            if date != NO_DATE:
+                statistics[slot, WIDEST_DATE] = max(statistics[slot, WIDEST_DATE], last_instant(date) - (date >> 4))
     for slot in range(len(predicates)):
         for entry in range(starts[slot], starts[slot + 1]):
             statistics[slot, OBJECTS] += entry == starts[slot] or entries[entry, KEY] != entries[entry - 1, KEY]
@@ -131,7 +132,7 @@ def start_range(entries: U32Table, low: int, high: int, bounds: I64, widest: int
     """
     earliest, latest = max(bounds[0], bounds[2] - widest), min(bounds[1], bounds[3])
     if ordered:
-        latest = min(latest, bounds[7])
+        latest = min(latest, bounds[5] + widest, bounds[7])
     first = first_at_least(entries, low, high, day_key(earliest))
     return first, first_at_least(entries, first, high, day_key(latest) + 1)
 

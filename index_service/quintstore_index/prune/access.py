@@ -99,7 +99,7 @@ def _locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
         return np.array([[0, len(segment.rows)]])
     entries, runs = segment.orders[_COLUMN_OF[path]].entries, segment.runs(_COLUMN_OF[path], predicate)
     if path == BY_START:
-        widest = segment.widest_start(predicate)
+        widest = segment.widest_date(predicate)
         return locate_starts(entries, runs, np.array(edge.bounds), widest, predicate != DERIVED)
     return runs if path == BY_PREDICATE and not edge.constants[2] else locate_keys(entries, runs, keys)
 

@@ -50,6 +50,7 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
     if page.offset + page.size < page.total:
         response.next_offset = page.offset + page.size
     complete = not solvable or _write_candidates(reduction, request, response)
+    reduction.close()
     return complete and not response.next_offset and math.isinf(response.horizon_km)
 
 

@@ -87,6 +87,16 @@ class Graph:
                 waiting += fresh
         return other in reached
 
+    def triangles(self) -> list[tuple[Edge, tuple[Edge, int], tuple[Edge, int]]]:
+        """Each edge of a cycle of three variables, with the other two and the columns where they have its ends."""
+        links: dict[int, dict[int, tuple[Edge, int]]] = {}
+        edges = [edge for edge in self.edges if 0 != edge.variables[SUBJECT] != edge.variables[OBJECT] != 0]
+        for edge in edges:
+            for column in (SUBJECT, OBJECT):
+                links.setdefault(edge.variables[column], {})[edge.variables[OBJECT - column]] = edge, column
+        ends = ((edge, links[edge.variables[SUBJECT]], links[edge.variables[OBJECT]]) for edge in edges)
+        return [(edge, one[third], other[third]) for edge, one, other in ends for third in one.keys() & other.keys()]
+
     def carrier(self, variable: int, column: int) -> Edge:
         """The edge whose LOCATION or INTERVAL is the variable's place or span, which must then be present."""
         if self.column_of(variable) == column:

@@ -10,7 +10,7 @@ import numpy as np
 
 from quintstore_core.kernels import F64, I64, U32, F64Table, I64Table, Out, U32Table, inline, kernel, wide
 from quintstore_core.wire.v1 import model_pb2
-from quintstore_index.indexes.orders import OBJECTS, SUBJECTS, WIDEST_START, first_at_least, slot_of, start_range
+from quintstore_index.indexes.orders import OBJECTS, SUBJECTS, WIDEST_DATE, first_at_least, slot_of, start_range
 from quintstore_index.prune.graph import UNBOUNDED, Edge, Graph
 from quintstore_index.storage.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.segment import bucket_of, subject_range
@@ -31,8 +31,8 @@ NEVER, ALWAYS = np.inf, 1e-12
 
 # The columns of the table of edges: three constants, five variables, eight bounds, and these.
 _VARIABLES, _BOUNDS, _TIMED, _GATHERS, _PARTNER = 3, 8, 16, 17, 18
-# The columns of the table of figures.
-_ROWS, _ALL_ROWS, _RUNS, _SUBJECTS, _OBJECTS, _IN_TIME, _WITH_TIME, _IN_SPACE, _NEAR_ONE, _FIGURES = range(10)
+# The columns of the table of figures. _SEEDED is how much more of an edge survives its ranges after the tree.
+_ROWS, _ALL_ROWS, _RUNS, _SUBJECTS, _OBJECTS, _IN_TIME, _WITH_TIME, _IN_SPACE, _NEAR_ONE, _SEEDED, _FIGURES = range(11)
 
 # Nanoseconds, measured with cold caches.
 _SCAN, _PROBE_SUBJECT, _PROBE_KEY, _GATHER, _TEST, _KEEP = 1.5, 40.0, 100.0, 15.0, 20.0, 6.0
@@ -81,9 +81,10 @@ class Planner:
         order, estimates, seed, seed_estimate = _plan(*arguments)
         return Plan(order.tolist(), estimates.tolist(), seed, seed_estimate)
 
-    def path(self, position: int) -> int:
+    def cheapest(self, position: int) -> tuple[int, float]:
+        """An edge's best path as things stand, and its cost."""
         known = self.sizes, self._universes, self.rows_read
-        return _cheapest(self._edges, self._figures, position, *known, self.weights, self._locations, self._rows)[0]
+        return _cheapest(self._edges, self._figures, position, *known, self.weights, self._locations, self._rows)[:2]
 
     def note_regions(self, position: int, edge: Edge, view: View) -> None:
         self._figures[position, _IN_SPACE] = view.r_tree.share_in(np.array(edge.regions))
@@ -123,7 +124,7 @@ def _survey(
             figures[edge, _SUBJECTS] += min(statistics[slot, SUBJECTS], high - low)
             figures[edge, _OBJECTS] += statistics[slot, OBJECTS]
             if edges[edge, _TIMED]:
-                low, high, widest = start_runs[slot], start_runs[slot + 1], statistics[slot, WIDEST_START]
+                low, high, widest = start_runs[slot], start_runs[slot + 1], statistics[slot, WIDEST_DATE]
                 figures[edge, _WITH_TIME] += high - low
                 low, high = start_range(by_start, low, high, edges[edge, _BOUNDS:], widest, predicate != DERIVED)
                 figures[edge, _IN_TIME] += high - low
@@ -203,7 +204,22 @@ def _cheapest(
     for path in range(EVERY_ROW):
         if (costs[path] + 1) * weights[path] < least:
             best, least = path, (costs[path] + 1) * weights[path]
-    return best, least, matching * other_share * near_share * _range_share(edges, figures, edge)
+    return (
+        best,
+        least,
+        matching * other_share * near_share * _range_share(edges, figures, edge) * (1 + figures[edge, _SEEDED]),
+    )
+
+
+@inline
+def _propagate(edges: I64Table, source: int, variable: int, share: float, sizes: Out[F64], rows_read: Out[F64]) -> None:
+    """When a variable loses candidates, so do the edges that were read with it, and their other variables."""
+    for edge in range(len(edges)):
+        subject, target = edges[edge, _VARIABLES + SUBJECT], edges[edge, _VARIABLES + OBJECT]
+        if edge != source and rows_read[edge] < np.inf and variable in (subject, target):
+            rows_read[edge] *= share
+            other = subject + target - variable
+            sizes[other] = min(sizes[other], rows_read[edge]) if other else np.inf
 
 
 @kernel
@@ -237,7 +253,10 @@ def _simulate(
                     universes[variable] = usual[variable]
                 elif sizes[variable] == np.inf:
                     universes[variable] = max(usual[variable], figures[best, _ROWS])
-                sizes[variable] = min(sizes[variable], estimates[step], _distinct(figures, best, column))
+                size = min(sizes[variable], estimates[step], _distinct(figures, best, column))
+                if size < sizes[variable] < np.inf:
+                    _propagate(edges, best, variable, size / sizes[variable], sizes, rows_read)
+                sizes[variable] = size
     return total
 
 
@@ -273,11 +292,14 @@ def _plan(
             cost, weight = _TREE_CALL + size * _TREE_CANDIDATE, weights[TREE]
             if size == np.inf or cost * weight >= least or (share > 0.5 and weight >= 1):
                 continue
-            known[seed], order[0] = min(known[seed], size), -1
+            known[seed], order[0], seeded = min(known[seed], size), -1, figures.copy()
+            for edge in range(count):
+                if edges[edge, _VARIABLES + SUBJECT] == seed and edges[edge, PREDICATE] == DERIVED:
+                    seeded[edge, _SEEDED] = max(1 / (_TREE_EXCESS * _range_share(edges, figures, edge)) - 1, 0.0)
         else:
-            order[0] = np.argmin(alone)
+            order[0], seeded = np.argmin(alone), figures.copy()
             alone[order[0]] = np.inf
-        cost += _simulate(edges, figures, known, universes, weights, locations, all_rows, order, estimates)
+        cost += _simulate(edges, seeded, known, universes, weights, locations, all_rows, order, estimates)
         if trial == 0 or cost * weight < least:
             least = cost * weight
             best_order, best_estimates, best_seed, best_size = order.copy(), estimates.copy(), seed, size

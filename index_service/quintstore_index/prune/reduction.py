@@ -25,11 +25,14 @@ from quintstore_index.prune.planner import (
     TREE,
     Planner,
 )
-from quintstore_index.storage.bitmaps import NO_BITS, new_bitmap, replace_bits
+from quintstore_index.prune.triangles import keep_closing
+from quintstore_index.storage.bitmaps import NO_BITS, borrow_bitmap, replace_bits, return_bitmap
 from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.view import View
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
+_SWEEP_NANOSECONDS, _CALL_ROWS = 20, 1000  # narrowing goes first where the next read costs more
+_WORTH_TRIANGLES = 4096
 _LARGE_PAGE = 1 << 18
 _WORTH_ANOTHER_SWEEP = 0.02  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
 
@@ -61,11 +64,22 @@ class Reduction:
             self.confine(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
         for position, estimate in zip(plan.order, plan.estimates, strict=True):
+            if (
+                self._stale
+                and self.planner.cheapest(position)[1] > _SWEEP_NANOSECONDS * self._stale_rows()
+                and not self._sweep()
+            ):
+                return False
             if not self._read(position, estimate, access.Page() if self.rows else page):
                 return False
-        consistent = self._sweep() and self._join_in_space() and self._sweep()
+        consistent = self._sweep() and self._join_in_space() and self._close_triangles() and self._sweep()
         self.note("Arc consistency", "", sum(map(len, self.rows.values())) if consistent else 0)
         return consistent
+
+    def close(self) -> None:
+        while self._bitmaps:
+            variable, bits = self._bitmaps.popitem()
+            return_bitmap(bits, self.domains[variable])
 
     def confine(self, variable: int, ids: U32) -> None:
         """Before the run, rule out all other values of a variable."""
@@ -86,7 +100,7 @@ class Reduction:
             self._removed.clear()
 
     def _read(self, position: int, estimate: float, page: access.Page) -> bool:
-        edge, path = self.graph.edges[position], self.planner.path(position)
+        edge, path = self.graph.edges[position], self.planner.cheapest(position)[0]
         regions, bounds = self._reach(edge)
         variables, bitmaps, dictionaries = edge.variables, self._bitmaps, self.view.dictionaries
         others = [column for column in (PREDICATE, LOCATION, INTERVAL) if variables[column] in bitmaps]
@@ -164,7 +178,7 @@ class Reduction:
         if before is None:
             kind, dictionaries = self.graph.column_of(variable), self.view.dictionaries
             numbered = {SUBJECT: dictionaries.terms, LOCATION: dictionaries.locations, INTERVAL: dictionaries.intervals}
-            self._bitmaps[variable] = new_bitmap(numbered[kind].size)
+            self._bitmaps[variable] = borrow_bitmap(numbered[kind].size)
         after = replace_bits(self._bitmaps[variable], NO_IDS if before is None else before, rows, column)
         self.domains[variable], self.planner.sizes[variable] = after, len(after)
         if before is not None and len(after) < len(before):
@@ -184,6 +198,25 @@ class Reduction:
                         return False
             if sweeps >= 2 and before - sum(map(len, self.rows.values())) < _WORTH_ANOTHER_SWEEP * before:
                 self._stale.clear()
+        return True
+
+    def _stale_rows(self) -> int:
+        return sum(len(self.rows[edge]) + _CALL_ROWS for edge in self._stale)
+
+    def _close_triangles(self) -> bool:
+        """Arc consistency leaves most rows of a cycle. Drop those whose ends have no third node in common."""
+        for salt in range(2 if max(map(len, self.rows.values())) > _WORTH_TRIANGLES else 0):
+            for edge, (first, first_column), (second, second_column) in sorted(
+                self.graph.triangles(), key=lambda t: -len(self.rows[t[0]])
+            ):
+                if len(self.rows[edge]) > _WORTH_TRIANGLES:
+                    rows, sides = (
+                        self.consistent(edge),
+                        (self.rows[first], first_column, self.rows[second], second_column),
+                    )
+                    self._keep(edge, self._counted("triangle", len(rows), keep_closing(rows, *sides, salt)))
+                    if not len(self.rows[edge]) or not self._sweep():
+                        return False
         return True
 
     def _join_in_space(self) -> bool:

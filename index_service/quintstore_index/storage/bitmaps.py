@@ -1,14 +1,33 @@
 """Sets of small integers as bits. An empty array stands for a set that is not in use."""
 
+import contextlib
+from collections import deque
+
 import numpy as np
 
 from quintstore_core.kernels import U8, U32, Out, U32Table, inline, kernel, wide
+from quintstore_index.storage.rows import NO_ROWS
 
 NO_BITS: U8 = np.empty(0, np.uint8)
+_SPARE = deque[U8](maxlen=16)
 
 
 def new_bitmap(size: int) -> U8:
     return np.zeros((size >> 3) + 1, np.uint8)
+
+
+def borrow_bitmap(size: int) -> U8:
+    """An empty bitmap. Clearing the few bits that a query set costs far less than zeroing a new one."""
+    while _SPARE:
+        with contextlib.suppress(IndexError):
+            if len(bits := _SPARE.pop()) > size >> 3:
+                return bits
+    return new_bitmap(size + size // 8)
+
+
+def return_bitmap(bits: U8, members: U32) -> None:
+    replace_bits(bits, members, NO_ROWS, 0)
+    _SPARE.append(bits)
 
 
 @inline

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
-from quintstore_index.indexes.orders import WIDEST_START, Order, build_order, gather_statistics
+from quintstore_index.indexes.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, is_live, new_bitmap, set_bits
 from quintstore_index.storage.rows import (
     DERIVED,
@@ -75,10 +75,10 @@ class Segment:
         slot = self._slots.get(predicate)
         return np.empty((0, 2), np.int64) if slot is None else starts[slot : slot + 2].reshape(1, 2)
 
-    def widest_start(self, predicate: int) -> int:
-        """How long the longest start date under a predicate lasts; for predicate 0, under any."""
+    def widest_date(self, predicate: int) -> int:
+        """How long the longest date under a predicate lasts; for predicate 0, under any."""
         slot = self._slots.get(predicate)
-        widths = self.statistics[:, WIDEST_START]
+        widths = self.statistics[:, WIDEST_DATE]
         return int(widths.max(initial=0) if slot is None else widths[slot])
 
     def without(self, positions: U32) -> "Segment":

@@ -43,7 +43,7 @@ class Evaluator:
             return self._apply(expression)
         if expression not in run.constants:
             vector = run.constants[expression] = self._apply(expression)
-            if expression.name in _CONSTRUCTORS and not vector.validity()[0]:
+            if expression.name in _CONSTRUCTORS and vector.is_error():
                 run.warn(f"{spell(expression, run.keys)} has no value, so each use of it is an error")
         return run.constants[expression]
 

@@ -6,6 +6,7 @@ back to that many places keeps it exact. Longer ones, which are rare, are Python
 
 import decimal
 import operator
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -30,6 +31,9 @@ TYPE_OF_TAG, _LEAST, _GREATEST = np.zeros(256, np.uint8), np.full(256, -np.inf),
 TYPE_OF_TAG[[tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE]] = INTEGER, DECIMAL, FLOAT, DOUBLE
 for _tag, (_, _LEAST[_tag], _GREATEST[_tag]) in tags.INTEGER_RANGES.items():
     TYPE_OF_TAG[_tag] = INTEGER
+# Most constants are such, and are quicker to read one at a time.
+_PLAIN_NUMBER = re.compile(rb"i[+-]?\d{1,15}|d[+-]?\d{1,6}\.\d{1,9}")
+_BYTES = [np.array([value], np.uint8) for value in range(10)]
 _INF, _NAN = np.frombuffer(b"INF", np.uint8), np.frombuffer(b"NaN", np.uint8)
 _PLUS, _MINUS, _POINT, _ZERO = b"+-.0"
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
@@ -109,6 +113,8 @@ class Numbers(Vector):
 def as_numbers(vector: Vector) -> Numbers:
     if isinstance(vector, Numbers):
         return vector
+    if isinstance(vector, Literal) and _PLAIN_NUMBER.fullmatch(key := vector.key):
+        return Numbers(np.array([float(key[1:])]), _BYTES[TYPE_OF_TAG[key[0]]], _BYTES[len(key.partition(b".")[2])])
     values, types, places, hard = _read(*vector.keys)
     numbers = Numbers(values, types, places)
     if len(hard):
@@ -125,6 +131,8 @@ def as_numbers(vector: Vector) -> Numbers:
 
 def as_float(vector: Vector) -> float:
     """A constant's value, or NaN."""
+    if isinstance(vector, Literal) and _PLAIN_NUMBER.fullmatch(vector.key):
+        return float(vector.key[1:])
     numbers = as_numbers(vector)
     return float(numbers.values[0]) if numbers.types[0] else np.nan
 

@@ -7,8 +7,8 @@ import numpy as np
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.geo.sphere import distances, in_box
 from quintstore_core.kernels import F64, U8, F64Table, Mask, kernel
-from quintstore_query.expressions.numbers import Numbers, as_numbers
-from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
+from quintstore_query.expressions.numbers import Numbers, as_float, as_numbers
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Points, Vector
 from quintstore_query.lexicon import Lexicon
 
 
@@ -54,6 +54,9 @@ def coordinate(axis: int, lexicon: Lexicon, point: Vector) -> Numbers:
 
 
 def _point(lat: Vector, lon: Vector) -> F64Table:
+    if isinstance(lat, Literal) and isinstance(lon, Literal):
+        north, east = as_float(lat) + 0.0, as_float(lon) + 0.0
+        return np.array([(north, east) if abs(north) <= 90 and abs(east) <= 180 else (np.nan, np.nan)])
     lats, lons = as_numbers(lat), as_numbers(lon)
     return _pair_up(lats.values, lats.types, lons.values, lons.types)
 

@@ -57,6 +57,9 @@ class Spans(Vector):
         valid: Mask = (self.table[START_DATE] != NO_DATE) | (self.table[END_DATE] != NO_DATE)
         return valid
 
+    def is_error(self) -> bool:
+        return bool(self.table.item(START_DATE) == self.table.item(END_DATE) == NO_DATE)
+
     def to_keys(self) -> Text:
         if self.are_dates:
             return only(tagged(tags.DATE, print_dates(self.table[START_DATE])), self.validity())
@@ -70,6 +73,9 @@ class Durations(Vector):
 
     def validity(self) -> Mask:
         return self.table[2] != 0
+
+    def is_error(self) -> bool:
+        return not self.table.item(2)
 
     def to_keys(self) -> Text:
         return only(Text.of(_DURATION_HEADS[:1]).followed_by(self.source.texts), self.validity())

@@ -1,5 +1,6 @@
 """The values of an expression for a batch of rows. A vector of length 1 stands for a constant."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,10 @@ class Vector:
     def to_keys(self) -> Text:
         """An empty key marks an error."""
         raise NotImplementedError
+
+    def is_error(self) -> bool:
+        """For a constant."""
+        return not self.validity()[0]
 
     @cached_property
     def keys(self) -> Text:
@@ -66,7 +71,8 @@ class Literal(Vector):
     key: bytes
 
     def to_keys(self) -> Text:
-        return Text.of([self.key])
+        bounds = np.array((0, len(self.key)))
+        return Text(np.frombuffer(self.key, np.uint8), bounds[:1], bounds[1:])
 
 
 @dataclass
@@ -110,6 +116,9 @@ class Points(Vector):
 
     def validity(self) -> Mask:
         return ~np.isnan(self.table[:, 0])
+
+    def is_error(self) -> bool:
+        return math.isnan(self.table.item(0))
 
 
 def errors() -> Vector:

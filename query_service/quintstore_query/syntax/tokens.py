@@ -13,7 +13,8 @@ KEYWORDS = frozenset(
 _SYNONYMS = {"AND": "&&", "OR": "||"}
 _CONTEXTUAL = frozenset(("SEPARATOR", "THROUGHOUT", "AT", "LEAST", "MOST"))  # names, except in one place
 _NAMES = frozenset(("IRI", "PREFIXED", "NAME"))
-_CONSTANTS = _NAMES | {"STRING", "NUMBER", "SIGNED", "LANGUAGE"}
+_PLACEHOLDERS = {kind: f" {kind}" for kind in (*_NAMES, "STRING", "NUMBER", "SIGNED", "LANGUAGE")}
+_DECLARED = {"PREFIX": 2, "BASE": 1}  # tokens after these
 
 _INNER = r"\w\u00b7\u0300-\u036f\u203f\u2040"
 _ESCAPED = r"""%[0-9A-Fa-f]{2}|\\[_~.!$&'()*+,;=/?#@%-]"""
@@ -37,7 +38,9 @@ _KINDS = {
     "UNKNOWN": r".+",
 }
 _ALTERNATIVES = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _KINDS.items())
-_TOKEN = re.compile(rf"(?:\s|#[^\n\r]*+)*+(?:{_ALTERNATIVES})", re.DOTALL)
+_CLASSIFIED = re.compile(_ALTERNATIVES, re.DOTALL)
+_TOKEN = re.compile(rf"(?:\s|#[^\n\r]*+)*+({'|'.join(_KINDS.values())})", re.DOTALL)
+_KNOWN: dict[str, str] = {}  # the kinds of short tokens seen lately
 _EXCERPT = 70
 
 
@@ -46,36 +49,46 @@ class Tokens:
 
     def __init__(self, query: str) -> None:
         self._query = query
-        self.kinds, self.texts, shape, declaring = list[str](), list[str](), list[str](), 0
-        for match in _TOKEN.finditer(query):
-            kind = match.lastgroup or "END"
-            text = match[kind]
-            if kind == "MARK":
-                kind = text
-                if text == "(" and shape and self.kinds[-1] in _NAMES:
-                    shape[-1] = self.texts[-1]  # a function
+        self.texts: list[str] = _TOKEN.findall(query)
+        while self.texts and not self.texts[-1]:
+            self.texts.pop()
+        known = _KNOWN.get
+        self.kinds = [known(text) or _kind_of(text) for text in self.texts]
+        shape = [_PLACEHOLDERS.get(kind, text) for kind, text in zip(self.kinds, self.texts, strict=True)]
+        # Some names shape the algebra, and are no constants.
+        for index, kind in enumerate(self.kinds):
+            if kind == "(":
+                if self.kinds[index - 1] in _NAMES:
+                    shape[index - 1] = self.texts[index - 1]
             elif kind == "NAME":
-                word = text.upper() if text.isascii() else ""
-                if word in KEYWORDS or word in _SYNONYMS or text == "a":
-                    kind = text if text == "a" else _SYNONYMS.get(word, word)
-                    declaring = {"PREFIX": 3, "BASE": 2}.get(kind, 0)
-                elif word in _CONTEXTUAL:
-                    declaring = 1
-            elif kind == "END":
-                break
-            self.kinds.append(kind)
-            self.texts.append(text)
-            shape.append(f" {kind}" if kind in _CONSTANTS and declaring <= 0 else text)
-            declaring -= 1
+                if self.texts[index].upper() in _CONTEXTUAL:
+                    shape[index] = self.texts[index]
+            elif kind in _DECLARED:
+                shape[index : index + 1 + _DECLARED[kind]] = self.texts[index : index + 1 + _DECLARED[kind]]
         self.shape = tuple(shape)
 
     def error(self, index: int, message: str) -> QuerySyntaxError:
         """An error that points at a token, or at the end."""
         match = next(itertools.islice(_TOKEN.finditer(self._query), index, None))
-        at = match.start(match.lastgroup or 0) if index < len(self.kinds) else len(self._query.rstrip())
+        at = match.start(1) if index < len(self.kinds) else len(self._query.rstrip())
         line_start, line = self._query.rfind("\n", 0, at) + 1, self._query.count("\n", 0, at) + 1
         before = self._query[max(line_start, at - _EXCERPT) : at]
         shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", before + self._query[at : at + _EXCERPT].partition("\n")[0])
         column = at - line_start + 1
         text = f"line {line}, column {column}: {message}\n  {shown.rstrip()}\n  {' ' * len(before)}^"
         return QuerySyntaxError(text, line=line, column=column)
+
+
+def _kind_of(text: str) -> str:
+    match = _CLASSIFIED.match(text)
+    kind = match.lastgroup if match and match.lastgroup else "UNKNOWN"
+    if kind == "MARK" or text == "a":
+        kind = text
+    elif kind == "NAME" and text.isascii():
+        word = text.upper()
+        kind = word if word in KEYWORDS else _SYNONYMS.get(word, kind)
+    if len(text) < 64 and kind not in ("NUMBER", "SIGNED", "STRING"):
+        if len(_KNOWN) > 10_000:
+            _KNOWN.clear()
+        _KNOWN[text] = kind
+    return kind

@@ -13,8 +13,8 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
-from quintstore.connecting import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.database import DEFAULT_TIMEOUT, Database
+from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
 from quintstore_core.errors import StoreError
@@ -36,7 +36,9 @@ def all_services(
         # The two processes talk through socket files that only this user can reach.
         sockets = Path(stack.enter_context(_private_folder(store.data))) / "index"
         child = stack.enter_context(contextlib.closing(_IndexProcess(_arguments(listener, store, sockets, log_level))))
-        index = stack.enter_context(contextlib.closing(RemoteIndex(Target(f"unix:{sockets}.{_GRPC}"))))
+        index = stack.enter_context(
+            contextlib.closing(RemoteIndex(Target(f"unix:{sockets}.{_GRPC}"), f"{sockets}.{roles.READ_SOCKET}"))
+        )
         servicers, routes = roles.query_servicer(index, ports, listener.limits)
         servicers |= roles.loader_servicer(index, listener.limits)
         child.await_ready()

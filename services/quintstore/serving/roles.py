@@ -9,16 +9,18 @@ from pathlib import Path
 from aiohttp import web
 from google.protobuf.descriptor import ServiceDescriptor
 
-from quintstore.connecting import LOADER_SERVICE, QUERY_SERVICE
+from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.serving.process import Ports
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.apis import IndexApi
 from quintstore_core.runtime.listener import Listener
+from quintstore_core.runtime.read_socket import serve_reads
 from quintstore_core.runtime.remote_index import INDEX_SERVICE
 
 _INDEX_MESSAGE_BYTES = 1 << 30
+READ_SOCKET = 0  # stands beside the ports in the names of socket files
 LOADING_KERNELS = "loading kernels; the first start compiles them, which takes a minute or two"
 
 
@@ -52,6 +54,8 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[Ports]:
         service = IndexService(store, listener.limits)
         service.export_metrics()
         logs.info("opened the store", revision=store.view.revision, statements=store.view.statements)
+        if listener.is_socket_file and not listener.tokens and not listener.tls:
+            serve_reads(listener.open_socket(READ_SOCKET), service.read, ports.grpc.admission)
         with ports.serving({INDEX_SERVICE: service}):
             yield ports
 
@@ -61,7 +65,7 @@ def query_servicer(
 ) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
     from quintstore_query.service import QueryService
 
-    return {QUERY_SERVICE: QueryService(index, limits)}, ()
+    return {QUERY_SERVICE: QueryService(index, limits, ports.grpc.admission)}, ()
 
 
 def loader_servicer(index: IndexApi, limits: Limits) -> dict[ServiceDescriptor, object]:

@@ -17,15 +17,16 @@ class Admission:
         self.tokens, self._most = tokens, limits.concurrent_requests
         self._lock, self._began = threading.Lock(), dict[Call, float]()
 
-    def admit(self, call: Call, authorization: str, *, counted: bool = True) -> None:
-        """Let a call in, or raise. Either way, `finish` must follow."""
+    def authenticate(self, call: Call, authorization: str) -> None:
         if self.tokens:
             call.may_write = self.tokens.may_write(authorization)
-        if counted:
-            with self._lock:
-                if len(self._began) >= self._most:
-                    raise exceeded("concurrent_requests", len(self._began) + 1, self._most)
-                self._began[call] = time.perf_counter()
+
+    def admit(self, call: Call) -> None:
+        """Count a call as running, or raise. Either way, `finish` must follow."""
+        with self._lock:
+            if len(self._began) >= self._most:
+                raise exceeded("concurrent_requests", len(self._began) + 1, self._most)
+            self._began[call] = time.perf_counter()
 
     def finish(self, call: Call, method: str, failure: Exception | None) -> QuintstoreError | None:
         """Record how a call ended. Returns the error that its caller should see, if any."""

@@ -9,11 +9,11 @@ from quintstore_core.errors import CancelledError, DeadlineExceededError, Permis
 class Call:
     """Long work calls `check` between bounded steps, so that it stops soon after nobody waits for it."""
 
-    __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write")
+    __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write", "timeout")
 
     def __init__(self, timeout: float | None = None, *, may_write: bool = True) -> None:
         self.deadline = None if timeout is None else time.monotonic() + timeout
-        self.may_write = may_write
+        self.timeout, self.may_write = timeout, may_write
         self.cancelled = False
         self.idle = False  # a stream between two queries, which a stopping server need not wait for
         self._on_cancel: Callable[[], object] | None = None

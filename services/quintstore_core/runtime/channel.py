@@ -99,8 +99,8 @@ class Channel:
             outbox.put(None)
         return self._await(answer, call)
 
-    def duplex(self, method: str, requests: Iterator[Any]) -> Any:
-        return self._methods[method](requests, None, self._metadata)
+    def duplex(self, method: str, requests: Iterator[Any], timeout: float | None) -> Any:
+        return self._methods[method](requests, timeout, self._metadata)
 
     def error(self, failure: Exception, call: Call) -> QuintstoreError:
         call.check()

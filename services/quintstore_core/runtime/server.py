@@ -35,6 +35,7 @@ class Server:
         self.admission = Admission(listener.tokens, listener.limits)
         options = [
             ("grpc.so_reuseport", 0),
+            ("grpc.enable_channelz", 0),
             ("grpc.max_receive_message_length", message_bytes),
             ("grpc.http2.min_ping_interval_without_data_ms", 5000),
             ("grpc.keepalive_time_ms", 30_000),  # finds clients that vanished without closing their connection
@@ -92,9 +93,11 @@ class Server:
                 if not context.add_callback(call.cancel):
                     call.cancel()
                 headers = dict(context.invocation_metadata()) if self.admission.tokens else {}
-                self.admission.admit(call, str(headers.get("authorization", "")), counted=not lasting)
+                self.admission.authenticate(call, str(headers.get("authorization", "")))
                 if lasting:
                     self._lasting[call] = context
+                else:
+                    self.admission.admit(call)
                 answer = work(_received(request) if method.client_streaming else request, call)
                 yield from answer if method.server_streaming else (answer,)
             except Exception as error:

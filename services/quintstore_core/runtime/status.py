@@ -15,21 +15,31 @@ _BY_CODE = {error.code: error for error in reversed(CATALOGUE)}
 
 
 def abort(context: grpc.ServicerContext, error: QuintstoreError) -> NoReturn:
-    code, message = grpc.StatusCode[error.code], _shortened(str(error), _MOST_TEXT_BYTES)
-    status = status_pb2.Status(code=code.value[0], message=message)
+    context.set_trailing_metadata(((_DETAILS_KEY, to_bytes(error)),))
+    context.abort(grpc.StatusCode[error.code], _shortened(str(error), _MOST_TEXT_BYTES))
+
+
+def to_bytes(error: QuintstoreError) -> bytes:
+    """A serialised `google.rpc.Status`."""
+    status = status_pb2.Status(
+        code=grpc.StatusCode[error.code].value[0], message=_shortened(str(error), _MOST_TEXT_BYTES)
+    )
     details = {name: _shortened(value, 200) for name, value in error.details.items()}
     status.details.add().Pack(error_details_pb2.ErrorInfo(reason=error.reason, domain=_DOMAIN, metadata=details))
-    context.set_trailing_metadata(((_DETAILS_KEY, status.SerializeToString()),))
-    context.abort(code, message)
+    return bytes(status.SerializeToString())
+
+
+def from_bytes(data: bytes) -> QuintstoreError | None:
+    status, info = status_pb2.Status.FromString(data), error_details_pb2.ErrorInfo()
+    known = any(detail.Unpack(info) for detail in status.details) and info.reason in _BY_REASON
+    return _BY_REASON[info.reason](status.message, **info.metadata) if known else None
 
 
 def to_error(failure: Any, target: str) -> QuintstoreError:
     """The catalogued error behind a failed call to `target`."""
     for key, value in failure.trailing_metadata() or ():
-        if key == _DETAILS_KEY:
-            status, info = status_pb2.Status.FromString(value), error_details_pb2.ErrorInfo()
-            if any(detail.Unpack(info) for detail in status.details) and info.reason in _BY_REASON:
-                return _BY_REASON[info.reason](status.message, **info.metadata)
+        if key == _DETAILS_KEY and (error := from_bytes(value)):
+            return error
     code = failure.code().name
     lead = {"UNAVAILABLE": "cannot reach", "DEADLINE_EXCEEDED": "the time limit passed while waiting for"}
     return _BY_CODE.get(code, QuintstoreError)(f"{lead.get(code, 'a call failed at')} {target}: {failure.details()}")

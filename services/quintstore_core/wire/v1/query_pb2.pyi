@@ -54,6 +54,20 @@ class QueryResponse(_message.Message):
     summary: Summary
     def __init__(self, head: _Optional[_Union[Head, _Mapping]] = ..., rows: _Optional[_Union[Rows, _Mapping]] = ..., summary: _Optional[_Union[Summary, _Mapping]] = ...) -> None: ...
 
+class SessionRequest(_message.Message):
+    __slots__ = ("query", "timeout_seconds")
+    QUERY_FIELD_NUMBER: _ClassVar[int]
+    TIMEOUT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    query: QueryRequest
+    timeout_seconds: float
+    def __init__(self, query: _Optional[_Union[QueryRequest, _Mapping]] = ..., timeout_seconds: _Optional[float] = ...) -> None: ...
+
+class SessionResponse(_message.Message):
+    __slots__ = ("answer",)
+    ANSWER_FIELD_NUMBER: _ClassVar[int]
+    answer: QueryResponse
+    def __init__(self, answer: _Optional[_Union[QueryResponse, _Mapping]] = ...) -> None: ...
+
 class Head(_message.Message):
     __slots__ = ("variables", "revision", "form")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]

@@ -1,0 +1,61 @@
+"""The query and loader services as a client reaches them over gRPC."""
+
+import re
+from collections.abc import Generator, Iterator
+from typing import Any
+
+from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.channel import Channel, Target
+from quintstore_core.runtime.streams import STREAM_SECONDS, GrpcStream, Loan, StreamPool
+from quintstore_core.wire.v1 import loader_pb2, query_pb2
+
+QUERY_SERVICE = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
+LOADER_SERVICE = loader_pb2.DESCRIPTOR.services_by_name["LoaderService"]
+_ONE_SERVER = re.compile(r"(localhost|[\d.]+|\[[\da-fA-F:]+\]):\d+|unix:.*")
+
+
+class Remote:
+    def __init__(self, target: Target, timeout: float) -> None:
+        self._channel, self._timeout = Channel(target, QUERY_SERVICE, LOADER_SERVICE), timeout
+        lifetime = STREAM_SECONDS + timeout if timeout < 1e8 else None
+        self._sessions = StreamPool(lambda: GrpcStream(self._channel, "Session", lifetime))
+        self._one_server = bool(_ONE_SERVER.fullmatch(target.address))
+
+    def close(self) -> None:
+        self._sessions.close()
+        self._channel.close()
+
+    def query(self, request: query_pb2.QueryRequest, call: Call) -> Generator[query_pb2.QueryResponse, None, None]:
+        # A session is quicker, but only a call of its own is balanced over servers and has its own gRPC deadline.
+        if self._one_server and (call.timeout or float("inf")) == self._timeout:
+            return self._in_session(request, call)
+        return self._channel.stream("Query", request, call)
+
+    def info(self, request: query_pb2.InfoRequest, call: Call) -> Any:
+        return self._channel.unary("Info", request, call)
+
+    def check(self, request: query_pb2.CheckRequest, call: Call) -> Any:
+        return self._channel.unary("Check", request, call)
+
+    def backup(self, request: query_pb2.BackupRequest, call: Call) -> Generator[query_pb2.BackupResponse, None, None]:
+        return self._channel.stream("Backup", request, call)
+
+    def load(self, requests: Iterator[loader_pb2.LoadRequest], call: Call) -> Any:
+        return self._channel.upload("Load", requests, call)
+
+    def write(self, request: loader_pb2.WriteRequest, call: Call) -> Any:
+        return self._channel.unary("Write", request, call)
+
+    def _in_session(
+        self, request: query_pb2.QueryRequest, call: Call
+    ) -> Generator[query_pb2.QueryResponse, None, None]:
+        loan = Loan(self._sessions, call)
+        try:
+            answer = loan.exchange(query_pb2.SessionRequest(query=request, timeout_seconds=call.remaining())).answer
+            while not answer.HasField("summary"):
+                yield answer
+                answer = loan.receive().answer
+            loan.give_back()
+            yield answer
+        finally:
+            loan.abandon()

@@ -1,0 +1,104 @@
+"""Open streams that carry one query after another. A message on one costs about half of what a call does."""
+
+import contextlib
+import queue
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import grpc
+
+from quintstore_core.errors import UnavailableError
+from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.channel import Channel
+
+STREAM_SECONDS = 120  # then a new one is opened, so that load spreads to servers that came later
+_MOST_IDLE = 16
+
+
+class Stream(Protocol):
+    def send(self, request: Any) -> None: ...
+
+    def receive(self, call: Call) -> Any:
+        """Raises a catalogued error, after which the stream is of no more use."""
+
+    def close(self) -> None: ...
+
+
+class GrpcStream:
+    def __init__(self, channel: Channel, method: str, timeout: float | None = None) -> None:
+        self._channel, self._outbox = channel, queue.SimpleQueue[Any]()
+        self._responses = channel.duplex(method, iter(self._outbox.get, None), timeout)
+
+    def send(self, request: Any) -> None:
+        self._outbox.put(request)
+
+    def receive(self, call: Call) -> Any:
+        try:
+            return next(self._responses)
+        except StopIteration:
+            raise UnavailableError(f"{self._channel.address} closed the stream") from None
+        except grpc.RpcError as failure:
+            raise self._channel.error(failure, call) from None
+
+    def close(self) -> None:
+        self._outbox.put(None)
+        self._responses.cancel()
+
+
+class StreamPool:
+    def __init__(self, open_stream: Callable[[], Stream]) -> None:
+        self.open_stream, self.idle = open_stream, deque[tuple[Stream, float]]()
+
+    def close(self) -> None:
+        while self.idle:
+            self.idle.pop()[0].close()
+
+
+class Loan:
+    """One query's use of a stream. A stream that fails or is interrupted is closed, and never lent again."""
+
+    def __init__(self, pool: StreamPool, call: Call) -> None:
+        self._pool, self._call, self._expires = pool, call, 0.0
+        self.stream: Stream | None = None
+
+    def exchange(self, request: Any) -> Any:
+        """The first response to a request."""
+        while self.stream is None:
+            try:
+                self.stream, self._expires = self._pool.idle.pop()
+            except IndexError:
+                self.stream, self._expires = self._pool.open_stream(), time.monotonic() + STREAM_SECONDS
+                break
+            if time.monotonic() > self._expires:
+                self.abandon()
+                continue
+            # An idle stream may have outlived its server, which shows only on use.
+            with contextlib.suppress(UnavailableError):
+                return self.receive(request)
+        return self.receive(request)
+
+    def receive(self, request: Any = None) -> Any:
+        assert self.stream is not None
+        self._call.on_cancel(self.stream.close)
+        try:
+            if request is not None:
+                self.stream.send(request)
+            return self.stream.receive(self._call)
+        except BaseException:
+            self.abandon()
+            raise
+        finally:
+            self._call.on_cancel(None)
+
+    def give_back(self) -> None:
+        if self.stream is not None and len(self._pool.idle) < _MOST_IDLE:
+            self._pool.idle.append((self.stream, self._expires))
+            self.stream = None
+        self.abandon()
+
+    def abandon(self) -> None:
+        stream, self.stream = self.stream, None
+        if stream is not None:
+            stream.close()
