@@ -22,10 +22,10 @@ class Order(NamedTuple):
 
 def build_order(rows: U32Table, predicates: U32, column: int, intervals: I64Table) -> Order:
     """Order by a column. Rows with no location or interval stay out of that order."""
-    keys, starts = _keys_by_predicate(rows, predicates, column, intervals)
+    keys, starts = _keys_by_predicate(rows, predicates, column, intervals, np.empty(len(rows), np.int64))
     for slot in np.flatnonzero(np.diff(starts) > 1):
         keys[starts[slot] : starts[slot + 1]].sort()
-    return Order(_entries(rows, keys), starts)
+    return Order(_entries(rows, keys, np.empty((len(keys), 3), np.uint32)), starts)
 
 
 @inline
@@ -52,26 +52,26 @@ def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
 
 
 @kernel
-def _keys_by_predicate(rows: U32Table, predicates: U32, column: int, intervals: I64Table) -> tuple[I64, I64]:
+def _keys_by_predicate(
+    rows: U32Table, predicates: U32, column: int, intervals: I64Table, keys: Out[I64]
+) -> tuple[I64, I64]:
     starts = np.zeros(len(predicates) + 2, np.int64)
     for row in range(len(rows)):
         if column == OBJECT or rows[row, column]:
             starts[slot_of(predicates, rows[row, PREDICATE]) + 2] += 1
     for slot in range(2, len(starts)):
         starts[slot] += starts[slot - 1]
-    keys = np.empty(starts[-1], np.int64)
     for row in range(len(rows)):
         key = wide(rows[row, column])
         if column == OBJECT or key:
             cursor = slot_of(predicates, rows[row, PREDICATE]) + 1
             keys[starts[cursor]] = (day_key(intervals[key, 0] >> 4) if column == INTERVAL else key) << 32 | row
             starts[cursor] += 1
-    return keys, starts[:-1]
+    return keys[: starts[-1]], starts[:-1]
 
 
 @kernel
-def _entries(rows: U32Table, keys: I64) -> U32Table:
-    entries = np.empty((len(keys), 3), np.uint32)
+def _entries(rows: U32Table, keys: I64, entries: Out[U32Table]) -> U32Table:
     for entry in range(len(keys)):
         prefetch(rows, keys[min(entry + 32, len(keys) - 1)] & 0xFFFFFFFF)
         position = keys[entry] & 0xFFFFFFFF

@@ -21,8 +21,8 @@ from quintstore_index.prune.reduction import Reduction
 from quintstore_index.storage.rows import OBJECT, WIDTH
 from quintstore_index.storage.view import View
 
-# Beyond this, keys that the join may never need cost more than a second call for those that it does.
-_MOST_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 12_000, 1 << 20
+# Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.
+_MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20
 _UNBOUND = np.zeros(1, np.int64)
 
 
@@ -92,7 +92,10 @@ def _write_candidates(reduction: Reduction, request: PruneRequest, response: Pru
     place_ids, span_ids, known = ids_of(request.places_of), ids_of(request.spans_of), response.facts
     _write_values(reduction.view, place_ids, span_ids, known)
     known.place_ids, known.span_ids = place_ids.tobytes(), span_ids.tobytes()
-    if sum(len(columns[variable]) for variable in request.keys_of) > _MOST_KEYS_ALONG:
+    doubtful = graph.space_joins or graph.time_joins or graph.has_cycle
+    if sum(len(columns[variable]) for variable in request.keys_of) > (
+        _MOST_DOUBTFUL_KEYS_ALONG if doubtful else _MOST_KEYS_ALONG
+    ):
         return False
     key_ids = ids_of(request.keys_of)
     keys: Text = facts.keys_of(reduction.view, key_ids)

@@ -69,6 +69,11 @@ class Graph:
     def has_unknown_constant(self) -> bool:
         return not all(constant > DERIVED for constant in self.constant_ids)
 
+    @property
+    def has_cycle(self) -> bool:
+        """For a connected graph."""
+        return sum(len(uses) - 1 for uses in self.uses.values()) >= len(self.edges)
+
     def column_of(self, variable: int) -> int:
         """LOCATION or INTERVAL for such a variable, and SUBJECT for one that stands for terms."""
         column = self.uses[variable][0][1]

@@ -34,7 +34,7 @@ _BYTES_PER_ROW = 64  # here, and again in the answer
 _SWEEP_NANOSECONDS, _CALL_ROWS = 20, 1000  # narrowing goes first where the next read costs more
 _WORTH_TRIANGLES = 4096
 _LARGE_PAGE = 1 << 18
-_WORTH_ANOTHER_SWEEP = 0.02  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
+_WORTH_ANOTHER_SWEEP = 0.2  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
 
 
 class Reduction:
@@ -72,7 +72,7 @@ class Reduction:
                 return False
             if not self._read(position, estimate, access.Page() if self.rows else page):
                 return False
-        consistent = self._sweep() and self._join_in_space() and self._close_triangles() and self._sweep()
+        consistent = self._close_triangles() and self._sweep() and self._join_in_space() and self._sweep()
         self.note("Arc consistency", "", sum(map(len, self.rows.values())) if consistent else 0)
         return consistent
 
@@ -205,18 +205,15 @@ class Reduction:
 
     def _close_triangles(self) -> bool:
         """Arc consistency leaves most rows of a cycle. Drop those whose ends have no third node in common."""
-        for salt in range(2 if max(map(len, self.rows.values())) > _WORTH_TRIANGLES else 0):
-            for edge, (first, first_column), (second, second_column) in sorted(
-                self.graph.triangles(), key=lambda t: -len(self.rows[t[0]])
-            ):
-                if len(self.rows[edge]) > _WORTH_TRIANGLES:
-                    rows, sides = (
-                        self.consistent(edge),
-                        (self.rows[first], first_column, self.rows[second], second_column),
-                    )
-                    self._keep(edge, self._counted("triangle", len(rows), keep_closing(rows, *sides, salt)))
-                    if not len(self.rows[edge]) or not self._sweep():
-                        return False
+        triangles = self.graph.triangles() if self.graph.has_cycle else []
+        for salt in range(2 * len(triangles) // 3):
+            edge, (first, first_column), (second, second_column) = max(triangles, key=lambda t: len(self.rows[t[0]]))
+            if len(self.rows[edge]) < _WORTH_TRIANGLES:
+                break
+            rows, sides = self.consistent(edge), (self.rows[first], first_column, self.rows[second], second_column)
+            self._keep(edge, self._counted("triangle", len(rows), keep_closing(rows, *sides, salt)))
+            if not len(self.rows[edge]) or not self._sweep():
+                return False
         return True
 
     def _join_in_space(self) -> bool:

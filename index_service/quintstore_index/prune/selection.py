@@ -40,6 +40,7 @@ def _scan(entries: U32Table, ranges: I64Table, subjects: U8, keys: U8) -> U32:
         prefetch(entries, ranges[min(run + 8, len(ranges) - 1), 0])
         for entry in range(ranges[run, 0], ranges[run, 1]):
             at = np.uint64(entry)
+            prefetch(entries, entry + 128)
             picks[np.uint64(count)] = entry
             count += admits(subjects, wide(entries[at, OWNER])) & admits(keys, wide(entries[at, KEY]))
     return picks[:count]
@@ -59,7 +60,7 @@ def scan_triples(
 ) -> U32Table:
     """Distinct triples straight from the object order. A triple counts at its first live entry, so pages agree."""
     picks = _scan(entries, ranges, subjects, objects)
-    rows, count = np.zeros((len(picks), WIDTH), np.uint32), 0
+    rows, count = np.empty((len(picks), WIDTH), np.uint32), 0
     for pick in range(len(picks)):
         entry = wide(picks[pick])
         subject, target, first = entries[entry, OWNER], entries[entry, KEY], is_live(dead, entries[entry, POSITION])
@@ -69,6 +70,7 @@ def scan_triples(
             entry -= 1
             first = not is_live(dead, entries[entry, POSITION])
         rows[count, SUBJECT], rows[count, PREDICATE], rows[count, OBJECT] = subject, predicate, target
+        rows[count, LOCATION] = rows[count, INTERVAL] = 0
         count += first
     return rows[:count]
 

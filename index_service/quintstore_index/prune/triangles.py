@@ -10,7 +10,7 @@ from quintstore_index.storage.rows import OBJECT, SUBJECT, copy_row
 def _sketch(rows: U32Table, column: int, salt: int) -> U32:
     """For each hashed node in a column, 32 bits that stand for its hashed neighbours."""
     size = 64
-    while size < 2 * len(rows):
+    while size < len(rows):
         size *= 2
     sketch = np.zeros(size, np.uint32)
     for row in range(len(rows)):

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.literals import literal_places, literal_spans
 from quintstore_core.columns.numerals import parse_numerals
@@ -89,13 +88,22 @@ def _derived_rows(ids: U32, places: F64Table, spans: I64Table, known: Dictionari
     return known, rows
 
 
+def _positions(ordered: U32, ids: U32, size: int) -> NDArray[Any]:
+    """Where each id is in a sorted list of them."""
+    if len(ids) * 64 < size:
+        return np.searchsorted(ordered, ids)
+    positions = np.empty(size, np.uint32)
+    positions[ordered] = np.arange(len(ordered))
+    return positions[ids]
+
+
 class _Reader:
     """Reads the sources' objects, and picks a value for each entity."""
 
     def __init__(self, sources: Sources, dictionaries: Dictionaries) -> None:
         self._sources, self._dictionaries = sources, dictionaries
-        subjects, self._owners = distinct(Text.of_rows(sources.rows[:, :1]))
-        self.entities: U32 = sources.rows[subjects.starts // 4, SUBJECT]
+        self.entities = distinct_values(sources.rows, SUBJECT, dictionaries.terms.size)
+        self._owners = _positions(self.entities, sources.rows[:, SUBJECT], dictionaries.terms.size)
         self.no_place, self.no_date = np.zeros((2, len(sources.rows)), np.bool_)
 
     def places(self) -> F64Table:
@@ -148,8 +156,8 @@ class _Reader:
         links = links[np.isnan(places[self._owners[links]])]
         if not len(links):
             return
-        order, objects = np.argsort(self.entities), self._sources.rows[links, OBJECT]
-        targets = order[np.minimum(np.searchsorted(self.entities, objects, sorter=order), len(order) - 1)]
+        objects = self._sources.rows[links, OBJECT]
+        targets = np.minimum(np.searchsorted(self.entities, objects), len(self.entities) - 1)
         known = self.entities[targets] == objects
         owners, targets = self._owners[links][known], targets[known]
         while True:

@@ -79,14 +79,20 @@ def _merge_sort(rows: Out[U32Table], low: int, high: int, spare: Out[U32Table]) 
         size *= 2
 
 
-@kernel
 def sorted_rows(rows: U32Table) -> U32Table:
-    """The distinct rows in order: one pass into buckets by subject, then a merge sort of each."""
+    """The distinct rows in order."""
+    # Large arrays come from numpy, which asks for huge pages. Random reads are much faster in those.
+    return _sort(rows, np.empty_like(rows))
+
+
+@kernel
+def _sort(rows: U32Table, ordered: Out[U32Table]) -> U32Table:
+    """One pass into buckets by subject, then a merge sort of each."""
     cursors, shift = bucket_subjects(rows)
     widest = 1
     for bucket in range(len(cursors) - 1):
         widest = max(widest, wide(cursors[bucket + 1]) - wide(cursors[bucket]))
-    ordered, spare = np.empty((len(rows), WIDTH), np.uint32), np.empty((widest, WIDTH), np.uint32)
+    spare = np.empty((widest, WIDTH), np.uint32)
     for row in range(len(rows)):
         if row + 32 < len(rows):
             prefetch(cursors, wide(rows[row + 32, SUBJECT]) >> shift)
@@ -131,10 +137,13 @@ def subject_runs(rows: U32Table) -> I64:
     return starts[: count + 1]
 
 
-@kernel
 def renumbered(rows: U32Table, terms: U32, locations: U32, intervals: U32) -> U32Table:
     """The rows with each id n replaced by entry n - 1 of its table. 0 stays 0."""
-    result = np.empty((len(rows), WIDTH), np.uint32)
+    return _renumber(rows, terms, locations, intervals, np.empty_like(rows))
+
+
+@kernel
+def _renumber(rows: U32Table, terms: U32, locations: U32, intervals: U32, result: Out[U32Table]) -> U32Table:
     for row in range(len(rows)):
         for column in range(LOCATION):
             result[row, column] = terms[wide(rows[row, column]) - 1]

@@ -47,7 +47,8 @@ class Segment:
         predicates = distinct_values(rows, PREDICATE, terms)
         orders = {column: build_order(rows, predicates, column, intervals) for column in _ORDERS}
         statistics = gather_statistics(rows, predicates, *orders[OBJECT], intervals)
-        return cls(number, rows, *bucket_subjects(rows), predicates, orders, statistics, Growing.of(NO_IDS), NO_BITS)
+        directory, shift = bucket_subjects(rows)
+        return cls(number, rows, directory.copy(), shift, predicates, orders, statistics, Growing.of(NO_IDS), NO_BITS)
 
     @classmethod
     def restore(cls, number: int, shift: int, arrays: Mapping[str, NDArray[Any]]) -> "Segment":
@@ -147,8 +148,10 @@ def _locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, 
         prefetch(directory, wide(subjects[min(row + 32, len(subjects) - 1)]) >> shift)
         ranges[row, 0], ranges[row, 1] = bucket_of(directory, shift, wide(subjects[row]))
     for row in range(-12, len(subjects)):
+        if row + 12 < len(subjects) and predicate == DERIVED and shift == 0:
+            ranges[row + 12, 1] = min(ranges[row + 12, 1], ranges[row + 12, 0] + 1)  # it is the first, if it is there
         if row + 12 < len(subjects):
-            for ahead in range(ranges[row + 12, 0], min(ranges[row + 12, 1] + 2, ranges[row + 12, 0] + 16), 3):
+            for ahead in range(ranges[row + 12, 0], min(ranges[row + 12, 1] + 1, ranges[row + 12, 0] + 16), 2):
                 prefetch(rows, ahead)
         if row >= 0:
             low, high = ranges[row, 0], ranges[row, 1]

@@ -32,7 +32,7 @@ def split_records(buffer: bytes, delimiter: int, quoted: bool, columns: int, fin
     """Unless the buffer is `final`, a record that may go on beyond it is left for later."""
     given = np.frombuffer(buffer, np.uint8)
     data = given.copy() if quoted else given
-    room = buffer.count(b"\n") + 1
+    room = np.count_nonzero(given == _NEWLINE) + 1
     starts, ends, places = (
         np.empty((columns, room), np.int64),
         np.empty((columns, room), np.int64),

@@ -82,9 +82,11 @@ def distinct(strings: Text) -> tuple[Text, U32]:
 def hash_bytes(data: U8, start: int, end: int) -> int:
     state = mix(end - start)
     if end - start < 8:
+        if start + 8 <= len(data):
+            return mix(state ^ word_at(data, start) & (1 << 8 * (end - start)) - 1)
         word = 0
         for at in range(start, end):
-            word = word << 8 | data[at]
+            word |= wide(data[at]) << 8 * (at - start)
         return mix(state ^ word)
     for at in range(start, end - 8, 8):
         state = mix(state ^ word_at(data, at))
@@ -147,21 +149,31 @@ def _number(
 
 @kernel
 def _distinct(data: U8, starts: I64, ends: I64) -> tuple[I64, U32]:
-    mask = 7
-    while mask < 2 * len(starts):
+    """A slot holds 32 bits of hash above a position, so that different strings are seldom compared."""
+    mask, count = 7, len(starts)
+    while mask < 2 * count:
         mask = 2 * mask + 1
-    slots, positions = np.zeros(mask + 1, np.uint32), np.empty(len(starts), np.uint32)
-    firsts, size = np.empty(len(starts), np.int64), 0
-    for row in range(len(starts)):
-        slot, length = hash_bytes(data, starts[row], ends[row]) & mask, ends[row] - starts[row]
+    slots, positions, firsts, size = (
+        np.zeros(mask + 1, np.int64),
+        np.empty(count, np.uint32),
+        np.empty(count, np.int64),
+        0,
+    )
+    for row in range(count):
+        positions[row] = hash_bytes(data, starts[row], ends[row])
+    for row in range(count):
+        prefetch(slots, positions[min(row + 2 * _AHEAD, count - 1)] & mask)
+        code, length = wide(positions[row]), ends[row] - starts[row]
+        slot = code & mask
         while slots[slot]:
-            first = firsts[slots[slot] - 1]
-            if ends[first] - starts[first] == length and same_bytes(data, starts[first], data, starts[row], length):
-                break
+            if slots[slot] >> 31 == code:
+                first = firsts[(slots[slot] & 0x7FFFFFFF) - 1]
+                if ends[first] - starts[first] == length and same_bytes(data, starts[first], data, starts[row], length):
+                    break
             slot = (slot + 1) & mask
         if not slots[slot]:
             firsts[size] = row
             size += 1
-            slots[slot] = size
-        positions[row] = slots[slot] - 1
+            slots[slot] = code << 31 | size
+        positions[row] = (slots[slot] & 0x7FFFFFFF) - 1
     return firsts[:size], positions
