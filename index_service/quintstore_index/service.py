@@ -47,8 +47,7 @@ class IndexService:
         for request in requests:
             call.idle, began = False, time.perf_counter()
             if request.HasField("begin"):
-                seconds = request.begin.timeout_seconds
-                call.deadline = time.monotonic() + seconds if seconds else None
+                call.set_timeout(request.begin.timeout_seconds or None)
             if request.end:
                 reader.close()
             else:

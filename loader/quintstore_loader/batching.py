@@ -12,8 +12,7 @@ from quintstore_core.limits import Limits, exceeded
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
-from quintstore_loader.drafts import Draft, Fault, TermColumn
-from quintstore_loader.readers.table import TERM_COLUMNS
+from quintstore_loader.drafts import TERM_COLUMNS, Draft, Fault, TermColumn
 
 _ROWS_SHOWN = 5
 
@@ -31,7 +30,7 @@ class Batcher:
         terms, points, spans = draft.terms, draft.points, draft.spans
         if draft.faults.found:
             good = self._good_rows(draft, file)
-            terms, points, spans = tuple(_kept(column, good) for column in terms), points[good], spans[good]
+            terms, points, spans = [_kept(column, good) for column in terms], points[good], spans[good]
         self._truncated_dates += draft.truncated_dates
         subjects, predicates, objects = terms
         sizes = subjects.keys.size, predicates.keys.size
@@ -90,7 +89,7 @@ class Batcher:
 def _where(draft: Draft, row: int, column: str, file: str | None) -> str:
     if file is None:
         return f"statement {draft.lines[row]}, {column}"
-    return f"{file}, line {draft.lines[row]}" + (f", column {column}" if column else "")
+    return f"{file}, {draft.unit} {draft.lines[row]}" + (f", column {column}" if column else "")
 
 
 def _describe(draft: Draft, row: int, fault: Fault, file: str | None) -> str:

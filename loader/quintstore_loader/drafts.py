@@ -9,6 +9,8 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, Mask
 
+TERM_COLUMNS = ("subject", "predicate", "object")
+
 
 class TermColumn(NamedTuple):
     keys: Text  # each once, or nearly
@@ -40,11 +42,12 @@ class Faults:
 @dataclass
 class Draft:
     lines: I64  # where each row is in its file, or which statement of a request it is
-    terms: tuple[TermColumn, TermColumn, TermColumn]
+    terms: list[TermColumn]
     points: F64Table  # NaN for no location
     spans: I64Table  # NO_DATE for an absent side
     faults: Faults
     truncated_dates: int = 0  # that had digits below a millisecond
+    unit: str = "line"  # what `lines` counts
 
 
 def shown(cells: Text) -> Callable[[int], str]:

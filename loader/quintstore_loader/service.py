@@ -1,7 +1,7 @@
 """The loader service's calls."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from prometheus_client import Counter
 
@@ -20,9 +20,9 @@ from quintstore_core.wire.v1.loader_pb2 import (
     WriteResponse,
 )
 from quintstore_loader.batching import Batcher
-from quintstore_loader.drafts import Draft
+from quintstore_loader.readers.blocks import Source
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
-from quintstore_loader.readers.table import TableReader
+from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
 
 _ROWS = Counter("quintstore_loader_rows", "Rows read.", registry=metrics.REGISTRY)
@@ -57,27 +57,21 @@ class _Load:
     def __init__(self, limits: Limits, call: Call) -> None:
         self._limits, self._call, self._options = limits, call, LoadOptions()
         self.batcher = Batcher(limits, skip_bad=False)
-        self._reader: TableReader | None = None
-        self._file, self._digest = "", hashlib.sha256()
+        self._next: LoadRequest | None = None
 
     def messages(self, requests: Iterator[LoadRequest]) -> Iterator[IngestRequest]:
-        for number, request in enumerate(requests):
+        self._next = next(requests, None)
+        if self._next is not None and self._next.HasField("options"):
+            self._options, self._next = self._next.options, next(requests, None)
+            self.batcher = Batcher(self._limits, skip_bad=self._options.skip_bad)
+        while (request := self._next) is not None:
             self._call.check()
-            part = request.WhichOneof("part")
-            if part == "options" and number == 0:
-                self._options, self.batcher = request.options, Batcher(self._limits, skip_bad=request.options.skip_bad)
-            elif part == "data" and self._reader:
-                self._digest.update(data := request.data)
-                yield from self._batches(self._reader.feed(data))
-            elif part == "file":
-                yield from self._end_file()
-                self._file, self._digest = request.file.name or "the file", hashlib.sha256()
-                self._reader = TableReader(self._file, self._options.base, self._limits)
-            elif part == "changes":
-                yield from self._end_file()
+            if request.HasField("file"):
+                yield from self._file(request.file.name or "the file", requests)
+            elif request.HasField("changes"):
                 yield self.typed(request.changes)
+                self._next = next(requests, None)
             elif request.commit:
-                yield from self._end_file()
                 yield IngestRequest(commit=True, idempotency_key=self._options.idempotency_key)
                 return
             else:
@@ -91,15 +85,21 @@ class _Load:
             batches=[self.batcher.batch(draft, None, remove=remove) for draft, remove in drafts if draft]
         )
 
-    def _batches(self, drafts: Iterable[Draft]) -> Iterator[IngestRequest]:
-        for draft in drafts:
+    def _file(self, name: str, requests: Iterator[LoadRequest]) -> Iterator[IngestRequest]:
+        digest = hashlib.sha256()
+
+        def chunks() -> Iterator[bytes]:
+            for self._next in requests:
+                if not self._next.HasField("data"):
+                    return
+                self._call.check()
+                digest.update(data := self._next.data)
+                yield data
+            raise CancelledError("the load ended within a file, so nothing was stored")
+
+        for draft in read_file(Source(name, chunks(), self._options.base, self._limits)):
             self._call.check()
             _ROWS.inc(len(draft.lines))
-            yield IngestRequest(batches=[self.batcher.batch(draft, self._file, remove=self._options.delete)])
-
-    def _end_file(self) -> Iterator[IngestRequest]:
-        if self._reader:
-            yield from self._batches(self._reader.finish())
-            scope = self._digest.hexdigest()[: len(BLANK_PLACEHOLDER) - 1] + "_"
-            yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))
-        self._reader = None
+            yield IngestRequest(batches=[self.batcher.batch(draft, name, remove=self._options.delete)])
+        scope = digest.hexdigest()[: len(BLANK_PLACEHOLDER) - 1] + "_"
+        yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))

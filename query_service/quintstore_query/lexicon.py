@@ -12,20 +12,22 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.literals import literal_places, literal_spans
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, F64Table, I64Table
+from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, TERM_SPACE, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
 from quintstore_query.tables import FIRST_COLUMN, HashIndex, distinct_ids
 
 _COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made
 _TABLES_KEPT = 3
+_NO_KEY, _NO_PLACE, _NO_SPAN = Text.of([b""]), np.full((1, 2), np.nan), np.full((1, 2), NO_DATE)
 _T = TypeVar("_T")
 
 
 class _Facet(Generic[_T]):
     """The latest tables of one kind of fact. Older ones are let go, so that a long answer takes bounded memory."""
 
-    def __init__(self, field: str, read: Callable[[Facts], _T], take: Callable[[_T, I64], _T]) -> None:
-        self._field, self._read, self._take = field, read, take
+    def __init__(self, field: str, read: Callable[[Facts], _T], take: Callable[[_T, I64], _T], unbound: _T) -> None:
+        self._field, self._read, self._take, self._unbound = field, read, take, unbound
         self._tables = deque[tuple[HashIndex, _T]](maxlen=_TABLES_KEPT)
 
     def learn(self, facts: Facts) -> None:
@@ -37,6 +39,8 @@ class _Facet(Generic[_T]):
             rows, missing = index.first(ids.reshape(1, -1), FIRST_COLUMN)
             if not missing:
                 return self._take(values, rows)
+        if not ids.any():
+            return self._take(self._unbound, ids)
         wanted, rows = distinct_ids(ids)
         request = ReadRequest()
         setattr(request.resolve, self._field, wanted.tobytes())
@@ -54,9 +58,11 @@ def _rows(table: Any, rows: I64) -> Any:
 class Lexicon:
     def __init__(self, ask: Callable[[ReadRequest], ReadResponse], hold: Callable[[object, int], None]) -> None:
         self._ask, self._hold = ask, hold
-        self._keys = _Facet[Text]("key_ids", lambda facts: read_text(facts.keys), Text.take)
-        self._places = _Facet[F64Table]("place_ids", lambda facts: read_array(facts.places, np.float64, 2), _rows)
-        self._spans = _Facet[I64Table]("span_ids", lambda facts: read_array(facts.spans, np.int64, 2), _rows)
+        self._keys = _Facet[Text]("key_ids", lambda facts: read_text(facts.keys), Text.take, _NO_KEY)
+        self._places = _Facet[F64Table](
+            "place_ids", lambda facts: read_array(facts.places, np.float64, 2), _rows, _NO_PLACE
+        )
+        self._spans = _Facet[I64Table]("span_ids", lambda facts: read_array(facts.spans, np.int64, 2), _rows, _NO_SPAN)
         self._computed: Dictionary | None = None
 
     def learn(self, facts: Facts) -> None:

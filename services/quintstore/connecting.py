@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from quintstore.database import DEFAULT_TIMEOUT, Database
+from quintstore.database import Database
 from quintstore.remote import Remote
 from quintstore.uploads import FilePath
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.access import Tls
+from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
 
 

@@ -26,7 +26,6 @@ from quintstore_core.wire.v1 import model_pb2, query_pb2
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, WriteRequest
 
 _T = TypeVar("_T")
-DEFAULT_TIMEOUT = 600.0
 _BULK_TIMEOUT = 24 * 3600.0
 _INDEXES = {name.removeprefix("INDEX_").lower(): number for name, number in model_pb2.Index.items() if number}
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from quintstore_core.geo.grid import Grid
-from quintstore_core.geo.sphere import widen
-from quintstore_core.kernels import U8, U32, F64Table, I64Table, U32Table, kernel
+from quintstore_core.geo.sphere import widen_all
+from quintstore_core.kernels import U8, U32, F64Table, I64Table, U32Table
 from quintstore_index.indexes.orders import locate_keys, locate_starts
 from quintstore_index.indexes.r_tree import ids_in
 from quintstore_index.prune import selection
@@ -74,7 +74,7 @@ def locations_in(view: View, regions: F64Table) -> U32:
 
 def locations_near(view: View, points: F64Table, km: float, check: Callable[[], None]) -> U32:
     """The ids of the locations within a distance of any of the points."""
-    boxes, parts = _windows(points, km), []
+    boxes, parts = widen_all(np.hstack((points, points)), km), []
     for start in range(0, len(boxes), _WINDOWS_PER_STEP):
         check()
         parts.append(view.r_tree.candidates(boxes[start : start + _WINDOWS_PER_STEP], view.dictionaries.locations.size))
@@ -119,12 +119,3 @@ def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects:
     return selection.gather(
         segment.rows, positions, segment.dead, subject, predicate, target, *flags, subjects, objects
     )
-
-
-@kernel
-def _windows(points: F64Table, km: float) -> F64Table:
-    boxes = np.empty((len(points), 4))
-    for row in range(len(points)):
-        lat, lon = points[row, 0], points[row, 1]
-        boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3] = widen(lat, lon, lat, lon, km)
-    return boxes

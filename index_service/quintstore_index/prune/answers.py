@@ -51,7 +51,7 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
         response.next_offset = page.offset + page.size
     complete = not solvable or _write_candidates(reduction, request, response)
     reduction.close()
-    return complete and not response.next_offset and math.isinf(response.horizon_km)
+    return complete and not (request.offset or response.next_offset) and math.isinf(response.horizon_km)
 
 
 def resolve(view: View, request: ResolveRequest, response: ResolveResponse, memory_bytes: int) -> None:

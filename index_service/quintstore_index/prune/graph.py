@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.geo.sphere import REGION_WIDTH
+from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import PruneRequest, TimeBound
 from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, SUBJECT
@@ -61,7 +61,7 @@ class Graph:
         self._hidden: dict[int, Edge] = {}
         try:
             self._add_patterns(request)
-            self._add_assertions(request)
+            self._add_assertions(request, view.shape_reach)
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
 
@@ -115,6 +115,9 @@ class Graph:
         _require(edge, column)
         return edge
 
+    def _may_be_literal(self, variable: int) -> bool:
+        return all(column == OBJECT or edge.number == HIDDEN for edge, column in self.uses[variable])
+
     def _add(self, edge: Edge) -> Edge:
         self.edges.append(edge)
         for column, variable in enumerate(edge.variables):
@@ -137,18 +140,23 @@ class Graph:
                 for edge, column in uses:
                     _require(edge, column)
 
-    def _add_assertions(self, request: PruneRequest) -> None:
+    def _add_assertions(self, request: PruneRequest, shape_reach: float) -> None:
         for space in request.space_ranges:
             region = (*space.region, 0.0, 0.0, math.inf)[:REGION_WIDTH]
             if len(region) < REGION_WIDTH:
                 raise InvalidArgumentError("a region has four or seven numbers")
+            if space.shapes and shape_reach and self._may_be_literal(space.variable):
+                region = _grown(region, shape_reach)
             self.carrier(space.variable, LOCATION).regions.append(region)
         for join in request.space_joins:
             if not join.km >= 0:
                 raise InvalidArgumentError("a distance is not negative")
             left, right = self.carrier(join.left, LOCATION), self.carrier(join.right, LOCATION)
             if left is not right:
-                self.space_joins += SpaceJoin(left, right, join.km), SpaceJoin(right, left, join.km)
+                km = join.km + join.shapes * shape_reach * DEGREE_KM * sum(
+                    map(self._may_be_literal, (join.left, join.right))
+                )
+                self.space_joins += SpaceJoin(left, right, km), SpaceJoin(right, left, km)
         for bound in request.time_bounds:
             self._add_time_bound(bound)
 
@@ -167,6 +175,13 @@ class Graph:
             edge.bounds[2 * early + 1] = min(edge.bounds[2 * early + 1], slack)
         else:
             edge.bounds[2 * late] = max(edge.bounds[2 * late], -slack)
+
+
+def _grown(region: tuple[float, ...], degrees: float) -> tuple[float, ...]:
+    south, west, north, east = region[:4]
+    if west > east:
+        west, east = (-180, 180) if west - east <= 2 * degrees else (west, east)
+    return south - degrees, max(west - degrees, -180), north + degrees, min(east + degrees, 180), 0, 0, math.inf
 
 
 def _require(edge: Edge, column: int) -> None:

@@ -7,7 +7,7 @@ from quintstore_core.kernels import U32Table
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
-from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
+from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.receipts import no_receipts
 from quintstore_index.storage.rows import DERIVED, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment
@@ -54,6 +54,7 @@ def build(
         segments=(segment,),
         next_segment=1,
         geometry_predicates=geometry_predicates,
+        shape_reach=shape_reach(literal_rows, dictionaries),
         tree=tree,
         r_tree=r_tree.result(),
         receipts=no_receipts(),

@@ -9,7 +9,7 @@ from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
 from quintstore_core.keys import from_key
 from quintstore_index.indexes.orders import OWNER, locate_keys
-from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals
+from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.dictionaries import Batch, Dictionaries
 from quintstore_index.storage.merging import merge_in_write
 from quintstore_index.storage.rows import (
@@ -63,7 +63,8 @@ def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
     after, outdated = _without(after, difference(old_derived, new_derived))
     rows = sorted_rows(stacked([added, difference(new_derived, old_derived), literal_rows]))
 
-    after = merge_in_write(replace(after, dictionaries=dictionaries), rows, tuning)
+    reach = max(view.shape_reach, shape_reach(literal_rows, dictionaries))
+    after = merge_in_write(replace(after, dictionaries=dictionaries, shape_reach=reach), rows, tuning)
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
     unusable = (_among(each, added) for each in (derivation.no_place, derivation.no_date))

@@ -11,6 +11,7 @@ from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table, kernel, wide
+from quintstore_core.keys import WKT
 from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
@@ -24,6 +25,7 @@ from quintstore_index.storage.rows import (
     NO_ROWS,
     OBJECT,
     PREDICATE,
+    SHAPE,
     SUBJECT,
     WIDTH,
     copy_row,
@@ -69,14 +71,43 @@ def derive_entities(sources: Sources, dictionaries: Dictionaries) -> Derivation:
 
 
 def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionaries, U32Table]:
-    """Rows for the WKT points, dates and intervals among the terms from `first` on, so that they are indexed too."""
+    """Rows for the geometries, dates and intervals among the terms from `first` on, so that they are indexed too."""
     parts = []
     for start in range(first, dictionaries.terms.size, _TERMS_AT_ONCE):
         keys = dictionaries.terms.strings.take(slice(start, start + _TERMS_AT_ONCE))
         ids = np.arange(start, start + keys.size, dtype=np.uint32)
         dictionaries, rows = _derived_rows(ids, literal_places(keys), literal_spans(keys), dictionaries)
         parts.append(rows)
+        shapes, boxes = _shapes_among(keys, ids, rows)
+        dictionaries, rows = _derived_rows(
+            shapes, (boxes[:, :2] + boxes[:, 2:]) / 2 + 0.0, np.full((len(shapes), 2), NO_DATE), dictionaries
+        )
+        rows[:, OBJECT] = SHAPE
+        parts.append(rows)
     return dictionaries, stacked(parts)
+
+
+def shape_reach(rows: U32Table, dictionaries: Dictionaries) -> float:
+    """How many degrees, north-south plus east-west, the shapes among some derived rows reach from their centres."""
+    shapes = rows[rows[:, OBJECT] == SHAPE, SUBJECT]
+    boxes = _boxes(dictionaries.terms.take(shapes))
+    return float((boxes[:, 2:] - boxes[:, :2]).sum(axis=1).max() / 2 + 1e-9) if len(shapes) else 0.0
+
+
+def _shapes_among(keys: Text, ids: U32, placed: U32Table) -> tuple[U32, F64Table]:
+    """The WKT literals that are no points, and their boxes."""
+    kinds = split_keys(keys)[0].copy()
+    kinds[placed[:, SUBJECT] - ids[0]] = 0
+    rows = np.flatnonzero(kinds == WKT)
+    return ids[rows], _boxes(keys.take(rows))
+
+
+def _boxes(keys: Text) -> F64Table:
+    if not keys.size:
+        return np.empty((0, 4))
+    from quintstore_core.geo import shapes  # most stores have none, and shapely takes memory
+
+    return shapes.boxes_of(shapes.parse_shapes(list(map(bytes.decode, split_keys(keys)[2].to_bytes()))))
 
 
 def _derived_rows(ids: U32, places: F64Table, spans: I64Table, known: Dictionaries) -> tuple[Dictionaries, U32Table]:

@@ -11,6 +11,7 @@ from quintstore_core.kernels import I64, U32, Out, U32Table, inline, kernel, pre
 SUBJECT, PREDICATE, OBJECT, LOCATION, INTERVAL = range(5)
 WIDTH = 5
 DERIVED = 1
+SHAPE = 1  # as the object of a derived row: its location is only the centre of a line or polygon, and no place
 NO_ROWS: U32Table = np.empty((0, WIDTH), np.uint32)
 NO_IDS: U32 = np.empty(0, np.uint32)
 

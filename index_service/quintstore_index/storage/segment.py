@@ -19,6 +19,7 @@ from quintstore_index.storage.rows import (
     NO_IDS,
     OBJECT,
     PREDICATE,
+    SHAPE,
     SUBJECT,
     WIDTH,
     bucket_subjects,
@@ -197,7 +198,7 @@ def _fill_derived(
         if shift:
             position = seek(rows, position, high, ids[row], DERIVED)
         derived = position < high and rows[position, SUBJECT] == ids[row] and rows[position, PREDICATE] == DERIVED
-        if derived and is_live(dead, position):
+        if derived and rows[position, OBJECT] != SHAPE and is_live(dead, position):
             values[row] = rows[position, column]
 
 

@@ -38,6 +38,7 @@ class View:
     segments: tuple[Segment, ...]  # the one from the repack, then ever newer ones; no row is live in two
     next_segment: int
     geometry_predicates: tuple[int, ...]
+    shape_reach: float  # degrees from the centre of the largest line or polygon to its corner
     tree: STTree
     r_tree: RTree
     receipts: Growing
@@ -63,6 +64,7 @@ class View:
             tuple(Segment.restore(number, shift, part(f"segment-{number}")) for number, shift in facts["segments"]),
             facts["next_segment"],
             tuple(facts["geometry_predicates"]),
+            facts["shape_reach"],
             STTree.restore(facts["st_tree"], part("st-tree")),
             RTree(part("r-tree")),
             Growing.of(contents.arrays["receipts"]),
@@ -84,6 +86,7 @@ class View:
             "segments": [(segment.number, segment.shift) for segment in self.segments],
             "next_segment": self.next_segment,
             "geometry_predicates": self.geometry_predicates,
+            "shape_reach": self.shape_reach,
             "st_tree": self.tree.facts(),
         }
         return Contents(self.generation, facts, arrays | {"receipts": self.receipts.array})

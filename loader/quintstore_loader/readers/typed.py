@@ -10,8 +10,7 @@ from quintstore_core.keys import to_key
 from quintstore_core.wire.terms import read_term
 from quintstore_core.wire.v1.loader_pb2 import Changes
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Point, Statement, Term
-from quintstore_loader.drafts import Draft, Faults, TermColumn
-from quintstore_loader.readers.table import TERM_COLUMNS
+from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults, TermColumn
 from quintstore_loader.values import check_points, read_spans
 
 _VARINT, _FIXED_64, _DELIMITED = range(3)
@@ -40,14 +39,14 @@ def _fields(messages: Text) -> list[Text]:
 
 def _draft(statements: Text) -> Draft:
     faults, fields = Faults(), _fields(statements)
-    subjects, predicates, objects = (_terms(fields[n], name, faults) for n, name in enumerate(TERM_COLUMNS, 1))
+    terms = [_terms(fields[n], name, faults) for n, name in enumerate(TERM_COLUMNS, 1)]
     location = fields[Statement.LOCATION_FIELD_NUMBER]
     coordinates = np.zeros((2, statements.size))
     for values, encoded in zip(coordinates, _fields(location)[Point.LAT_FIELD_NUMBER :], strict=False):
         values[encoded.lengths > 0] = encoded.pack()[0].view(np.float64)
     points = check_points(location.starts > 0, *coordinates, faults)
     spans, truncated = read_spans(fields[Statement.START_FIELD_NUMBER], fields[Statement.END_FIELD_NUMBER], faults)
-    return Draft(np.arange(1, statements.size + 1), (subjects, predicates, objects), points, spans, faults, truncated)
+    return Draft(np.arange(1, statements.size + 1), terms, points, spans, faults, truncated)
 
 
 def _terms(messages: Text, column: str, faults: Faults) -> TermColumn:

@@ -13,9 +13,10 @@ from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.execution.describing import spell, spell_pattern
 from quintstore_query.execution.evaluation import Evaluator, filtered
-from quintstore_query.execution.pruning import complete_request
+from quintstore_query.execution.pruning import complete_request, reach_km
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.expressions.numbers import as_float
+from quintstore_query.execution.shape_join import ShapeIndex
+from quintstore_query.expressions.vectors import Bound
 from quintstore_query.planning.matching_order import matching_order
 from quintstore_query.planning.patterns import PatternPlan
 from quintstore_query.tables import BATCH_ROWS, HashIndex, Table, all_different
@@ -90,11 +91,14 @@ class _Verification:
 
     def _joined(self, batches: Batches, relation: Table, bound: set[str]) -> tuple[Batches, str]:
         shared = [variable for variable in relation.variables if variable in bound]
-        for one, other, km in () if shared else self._plan.distance_joins:
-            for known, new in ((one, other), (other, one)):
+        for join in () if shared else self._plan.distance_joins:
+            for known, new in (join[:2], join[1::-1]):
                 if known in bound and new in relation.variables:
-                    radius = min(as_float(Evaluator(self._run).value(km)), 1e5)
-                    return self._by_distance(batches, known, relation, new, radius), "Distance join"
+                    method, km = (
+                        self._by_shape if join.shapes else self._by_distance,
+                        reach_km(Evaluator(self._run), join.reach),
+                    )
+                    return method(batches, str(known), relation, str(new), km), "Spatial join"
         return self._by_hash(batches, relation, shared), "Hash join"
 
     def _by_hash(self, batches: Batches, relation: Table, shared: list[str]) -> Batches:
@@ -107,6 +111,11 @@ class _Verification:
         grid = Grid(places(relation.column(new)), km)
         for batch in batches:
             yield from self._merged(batch, relation, grid.pairs(places(batch.column(known)), BATCH_ROWS))
+
+    def _by_shape(self, batches: Batches, known: str, relation: Table, new: str, km: float) -> Batches:
+        index = ShapeIndex(Bound(relation.column(new), self._run.lexicon))
+        for batch in batches:
+            yield from self._merged(batch, relation, index.pairs(Bound(batch.column(known), self._run.lexicon), km))
 
     def _merged(self, batch: Table, relation: Table, pairs: Iterator[tuple[I64, I64]]) -> Batches:
         for rows, found in pairs:

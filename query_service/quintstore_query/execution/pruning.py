@@ -4,17 +4,19 @@ import math
 
 from quintstore_core import keys as tags
 from quintstore_core.columns.literals import IS_DATE
-from quintstore_core.geo.sphere import circle
+from quintstore_core.geo.shapes import boxes_of
+from quintstore_core.geo.sphere import circle, widen
 from quintstore_core.time.calendar import DAY_MS, FOREVER, NO_DATE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Expression
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.run import Demand, Run
 from quintstore_query.expressions import times
+from quintstore_query.expressions.geosparql import Geometries, unit_km
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
-from quintstore_query.planning.assertions import InBox, InCircle, Moment, Near, NoLater
+from quintstore_query.planning.assertions import InBox, InCircle, Moment, Near, NearShape, NoLater, Reach
 from quintstore_query.planning.patterns import PatternPlan
 
 _MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days of that
@@ -48,26 +50,41 @@ def constant_point(constants: Evaluator, expression: Expression) -> tuple[float,
     return lat, lon
 
 
+def reach_km(constants: Evaluator, reach: Reach) -> float:
+    """NaN if it is no length."""
+    km = 0.0 if reach.distance is None else as_float(constants.value(reach.distance))
+    if reach.unit is not None:
+        km *= float(unit_km(constants.value(reach.unit), constants.warn)[0])
+    return min(km, 1e5)
+
+
 def _add_space(
-    constants: Evaluator, plan: PatternPlan, assertion: InCircle | InBox | Near, request: PruneRequest
+    constants: Evaluator, plan: PatternPlan, assertion: InCircle | NearShape | InBox | Near, request: PruneRequest
 ) -> bool:
     variable = plan.numbers[assertion.variable]
     if isinstance(assertion, InBox):
         box = constants.value(assertion.box)
-        if not isinstance(box, Boxes) or not box.validity()[0]:
+        if not isinstance(box, Boxes) or box.is_error():
             return False
         request.space_ranges.add(variable=variable, region=[*box.south_west[0].tolist(), *box.north_east[0].tolist()])
         return True
-    km = min(as_float(constants.value(assertion.km)), 1e5)
+    km = reach_km(constants, Reach(assertion.km) if isinstance(assertion, InCircle) else assertion.reach)
     if not km >= 0:
         return False
     if isinstance(assertion, Near):
-        request.space_joins.add(left=variable, right=plan.numbers[assertion.other], km=km)
-        return True
-    lat, lon = constant_point(constants, assertion.centre)
-    if math.isnan(lat):
-        return False
-    request.space_ranges.add(variable=variable, region=circle(lat, lon, km))
+        request.space_joins.add(left=variable, right=plan.numbers[assertion.other], km=km, shapes=assertion.shapes)
+    elif isinstance(assertion, NearShape):
+        south, west, north, east = boxes_of(
+            Geometries.of(constants.value(assertion.shape), constants.lexicon).shapes()
+        )[0]
+        if not math.isnan(south):  # an empty geometry has no box
+            region = circle(south, west, km) if (south, west) == (north, east) else widen(south, west, north, east, km)
+            request.space_ranges.add(variable=variable, region=region, shapes=not assertion.within)
+    else:
+        lat, lon = constant_point(constants, assertion.centre)
+        if math.isnan(lat):
+            return False
+        request.space_ranges.add(variable=variable, region=circle(lat, lon, km))
     return True
 
 

@@ -12,13 +12,14 @@ from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text
 from quintstore_core.namespaces import XSD
 from quintstore_query.algebra import Apply, Constant, Expression, parts_of
-from quintstore_query.expressions import comparisons, date_parts, numbers, places, strings, terms, times
+from quintstore_query.expressions import comparisons, date_parts, geosparql, numbers, places, strings, terms, times
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector
 from quintstore_query.lexicon import Lexicon
 from quintstore_query.tables import all_different
 
 KEYS, PLACES, SPANS, IDS = "keys", "places", "spans", "ids"
 ALL_DIFFERENT = "all different"
+GEOF_DISTANCE = geosparql.GEOF + "distance"
 _MANY = 1 << 30
 
 
@@ -130,6 +131,14 @@ FUNCTIONS: dict[str, Function] = {
     "end": _temporal(partial(times.side_of, side=1), 1),
     "time": _temporal(lambda spans: spans, 1),
     **{name: _temporal(partial(times.relate, name), 2) for name in ("overlaps", "during")},
+    # GeoSPARQL
+    **{
+        iri: _spatial(partial(geosparql.relate, name), 2)._replace(looks_up=True)
+        for iri, name in geosparql.RELATIONS.items()
+    },
+    GEOF_DISTANCE: Function(
+        lambda s, *arguments: geosparql.distance(s.lexicon, s.warn, *arguments), 3, 3, PLACES, looks_up=True
+    ),
     # Terms
     "if": _pure(terms.choose, 3),
     "coalesce": _pure(terms.coalesce, 0, _MANY),

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from quintstore_core.time.calendar import END_FIRST, END_LAST, START_FIRST, START_LAST
 from quintstore_query.algebra import Apply, Constant, Expression
-from quintstore_query.expressions.functions import is_constant
+from quintstore_query.expressions.functions import GEOF_DISTANCE, is_constant
+from quintstore_query.expressions.geosparql import RELATIONS
 
 _MIRRORED = {">": "<", ">=": "<="}
 _ENDS = {"start": (START_FIRST, START_FIRST), "end": (END_FIRST, END_FIRST), "time": (START_FIRST, END_FIRST)}
@@ -18,6 +19,20 @@ class InCircle(NamedTuple):
     km: Expression
 
 
+class NearShape(NamedTuple):
+    """A variable's geometry comes within a distance of a constant one. With no distance, they meet."""
+
+    variable: str
+    shape: Expression
+    reach: "Reach"
+    within: bool  # it is a point, or lies inside the other
+
+
+class Reach(NamedTuple):
+    distance: Expression | None
+    unit: Expression | None = None  # kilometres by default
+
+
 class InBox(NamedTuple):
     variable: str
     box: Expression
@@ -26,7 +41,8 @@ class InBox(NamedTuple):
 class Near(NamedTuple):
     variable: str
     other: str
-    km: Expression
+    reach: Reach
+    shapes: bool = False  # whether either may be a line or polygon
 
 
 class Moment(NamedTuple):
@@ -42,7 +58,7 @@ class NoLater(NamedTuple):
     later: Moment
 
 
-Assertion = InCircle | InBox | Near | NoLater
+Assertion = InCircle | NearShape | InBox | Near | NoLater
 
 
 class _Span(NamedTuple):
@@ -67,6 +83,11 @@ def assertions_of(condition: Expression) -> list[Assertion]:
         return [InBox(variable, right)] if variable and is_constant(right) else []
     if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == "distance" and is_constant(right):
         return _distance_assertions(left, right)
+    if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == GEOF_DISTANCE and is_constant(right):
+        *geometries, unit = left.arguments
+        return _shape_assertions("", geometries, Reach(right, unit)) if is_constant(unit) else []
+    if RELATIONS.get(name, "disjoint") != "disjoint":
+        return _shape_assertions(RELATIONS[name], [left, right], Reach(None))
     return _time_assertions(name, left, right)
 
 
@@ -94,7 +115,18 @@ def _distance_assertions(distance: Apply, km: Expression) -> list[Assertion]:
     if around := distance_from_constant(distance):
         return [InCircle(*around, km)]
     one, other = map(placed_variable, distance.arguments)
-    return [Near(one, other, km)] if one and other and one != other else []
+    return [Near(one, other, Reach(km))] if one and other and one != other else []
+
+
+def _shape_assertions(relation: str, geometries: list[Expression], reach: Reach) -> list[Assertion]:
+    variables = list(map(placed_variable, geometries))
+    if variables[0] and variables[1]:
+        return [Near(variables[0], variables[1], reach, shapes=True)] if variables[0] != variables[1] else []
+    for side, inside in enumerate(("within", "contains")):
+        if (variable := variables[side]) and is_constant(geometries[1 - side]):
+            within = relation in (inside, "equals") or not isinstance(geometries[side], str)
+            return [NearShape(variable, geometries[1 - side], reach, within)]
+    return []
 
 
 def _time_assertions(name: str, left: Expression, right: Expression) -> list[Assertion]:

@@ -6,7 +6,7 @@ from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Bgp, Term, variables_in
 from quintstore_query.expressions.functions import KEYS, PLACES, SPANS
-from quintstore_query.planning.assertions import Assertion, InBox, InCircle, Near, assertions_of
+from quintstore_query.planning.assertions import Assertion, Near, NoLater, assertions_of
 
 
 class PatternPlan:
@@ -41,7 +41,7 @@ class PatternPlan:
 
 def _suits(assertion: Assertion, spaces: Mapping[str, int]) -> bool:
     """An interval has no place and a location no time. The filter will find that out by itself."""
-    if isinstance(assertion, InCircle | InBox | Near):
+    if not isinstance(assertion, NoLater):
         placed = assertion[:2] if isinstance(assertion, Near) else assertion[:1]
         return all(spaces[str(variable)] != INTERVAL_SPACE for variable in placed)
     return all(spaces[each.source] != LOCATION_SPACE for each in assertion if isinstance(each.source, str))

@@ -13,12 +13,13 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
-from quintstore.database import DEFAULT_TIMEOUT, Database
+from quintstore.database import Database
 from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
 from quintstore_core.errors import StoreError
 from quintstore_core.runtime import logs
+from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.remote_index import RemoteIndex

@@ -63,9 +63,11 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[Ports]:
 def query_servicer(
     index: IndexApi, ports: Ports, limits: Limits
 ) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
+    from quintstore_query.http.protocol import SparqlEndpoint
     from quintstore_query.service import QueryService
 
-    return {QUERY_SERVICE: QueryService(index, limits, ports.grpc.admission)}, ()
+    service = QueryService(index, limits, ports.grpc.admission)
+    return {QUERY_SERVICE: service}, SparqlEndpoint(service, ports.grpc.admission, limits).routes()
 
 
 def loader_servicer(index: IndexApi, limits: Limits) -> dict[ServiceDescriptor, object]:

@@ -33,6 +33,11 @@ def parse_shapes(texts: Sequence[str]) -> Shapes:
     return shapes
 
 
+def boxes_of(shapes: Shapes) -> NDArray[np.float64]:
+    """South, west, north and east; NaN for no or an empty geometry."""
+    return np.ascontiguousarray(shapely.bounds(shapes)[:, [1, 0, 3, 2]])
+
+
 def to_geojson(texts: Sequence[str]) -> list[str | None]:
     shapes = parse_shapes(texts)
     shapes[shapely.is_empty(shapes)] = None

@@ -88,3 +88,13 @@ def distances(points: F64Table, others: F64Table) -> F64:
 def circle(lat: float, lon: float, km: float) -> tuple[float, ...]:
     """The region within a distance of a point."""
     return (*widen(lat, lon, lat, lon, km), lat, lon, km)
+
+
+@kernel
+def widen_all(boxes: F64Table, km: float) -> F64Table:
+    wider = np.empty((len(boxes), 4))
+    for row in range(len(boxes)):
+        wider[row, 0], wider[row, 1], wider[row, 2], wider[row, 3] = widen(
+            boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3], km
+        )
+    return wider

@@ -2,14 +2,16 @@
 
 import csv
 import io
+import itertools
 import json
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.namespaces import RDF
 from quintstore_core.results import geojson, spelling
-from quintstore_core.results.batches import cells_of, in_rows
+from quintstore_core.results.batches import cells_of, in_rows, terms_of
 from quintstore_core.wire.v1.query_pb2 import FORM_ASK, FORM_GRAPH, Head, Rows, TermGroup
 
 _Writer = Callable[[Head, Iterable[Rows]], Iterator[str]]
@@ -87,6 +89,14 @@ def _triples(_: Head, batches: Iterable[Rows]) -> Iterator[str]:
         yield " .\n".join(map(" ".join, _rows(rows, spelling.turtle))) + " .\n"
 
 
+def _rdf_xml(_: Head, batches: Iterable[Rows]) -> Iterator[str]:
+    yield f'<?xml version="1.0" encoding="UTF-8"?>\n<rdf:RDF xmlns:rdf="{RDF}">\n'
+    for rows in batches:
+        triples = in_rows(cells_of(rows, terms_of, None), rows.count)
+        yield "".join(itertools.starmap(spelling.rdf_xml, triples))
+    yield "</rdf:RDF>\n"
+
+
 def _geojson(head: Head, batches: Iterable[Rows]) -> Iterator[str]:
     separator, encode = "\n", json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
     yield '{"type":"FeatureCollection","features":['
@@ -133,4 +143,5 @@ FORMATS = {
     "geojson": Format("application/geo+json", _geojson),
     "ttl": Format("text/turtle", _triples, graphs_only=True),
     "nt": Format("application/n-triples", _triples, graphs_only=True),
+    "rdfxml": Format("application/rdf+xml", _rdf_xml, graphs_only=True),
 }

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable
 from itertools import repeat
 
+from quintstore_core.errors import UnsupportedError, excerpt
 from quintstore_core.keys import DATATYPES, DECIMAL, DOUBLE, FLOAT, INTEGER, INTEGER_RANGES
+from quintstore_core.terms import STRING, BlankNode, Literal, Term
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI
 from quintstore_core.wire.v1.query_pb2 import TermGroup
 
@@ -18,6 +20,7 @@ _IN_STRING = _CONTROLS | str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "
 _ON_SCREEN = _CONTROLS | str.maketrans({"\n": "\\n", "\r": "\\r", "\t": "\\t"})
 _IN_XML = dict.fromkeys((*range(32), 0xFFFE, 0xFFFF), "\ufffd") | {ord(c): f"&#{ord(c)};" for c in '&<>"\r\n\t'}
 _NOT_IN_LABEL = re.compile(r"[^\w-]|^-")
+_XML_NAME_REVERSED = re.compile(r"[\w.-]*[^\W\d]")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r\n])")
 _QUOTED_JSON = json.encoder.encode_basestring
 
@@ -45,6 +48,27 @@ def sparql_xml(group: TermGroup) -> Iterable[str]:
     fields = (("xml:lang", group.language), ("datatype", group.datatype))
     attributes = "".join(f' {name}="{value.translate(_IN_XML)}"' for name, value in fields if value)
     return _between(f"<{tag}{attributes}>", _translated(group, _IN_XML), f"</{tag}>")
+
+
+def rdf_xml(subject: Term, predicate: Term, target: Term) -> str:
+    """One triple. RDF/XML needs a predicate that ends in an XML name."""
+
+    def node(term: Term, attribute: str) -> str:
+        if isinstance(term, BlankNode):
+            return f'rdf:nodeID="b{term.label.encode().hex()}"'
+        return f'rdf:{attribute}="{str(term).translate(_IN_XML)}"'
+
+    ending = _XML_NAME_REVERSED.match(str(predicate)[:0:-1])
+    if ending is None:
+        raise UnsupportedError(f"RDF/XML cannot write the predicate {excerpt(str(predicate))}; ask for Turtle")
+    namespace, name = str(predicate)[: -ending.end()], ending[0][::-1]
+    opening = f'<rdf:Description {node(subject, "about")}><p:{name} xmlns:p="{namespace.translate(_IN_XML)}"'
+    if not isinstance(target, Literal):
+        return f"{opening} {node(target, 'resource')}/></rdf:Description>\n"
+    kind = (
+        f' xml:lang="{target.language}"' if target.language else f' rdf:datatype="{target.datatype.translate(_IN_XML)}"'
+    )
+    return f"{opening}{kind * (target.datatype != STRING)}>{target.value.translate(_IN_XML)}</p:{name}></rdf:Description>\n"
 
 
 def csv_text(group: TermGroup) -> Iterable[str]:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 from quintstore_core.errors import CancelledError, DeadlineExceededError, PermissionDeniedError
 
+DEFAULT_TIMEOUT = 600.0
+
 
 class Call:
     """Long work calls `check` between bounded steps, so that it stops soon after nobody waits for it."""
@@ -12,11 +14,14 @@ class Call:
     __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write", "timeout")
 
     def __init__(self, timeout: float | None = None, *, may_write: bool = True) -> None:
-        self.deadline = None if timeout is None else time.monotonic() + timeout
-        self.timeout, self.may_write = timeout, may_write
+        self.set_timeout(timeout)
+        self.may_write = may_write
         self.cancelled = False
         self.idle = False  # a stream between two queries, which a stopping server need not wait for
         self._on_cancel: Callable[[], object] | None = None
+
+    def set_timeout(self, timeout: float | None) -> None:
+        self.timeout, self.deadline = timeout, None if timeout is None else time.monotonic() + timeout
 
     def remaining(self) -> float | None:
         return None if self.deadline is None else max(self.deadline - time.monotonic(), 1e-6)

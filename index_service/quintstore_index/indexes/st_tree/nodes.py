@@ -30,7 +30,7 @@ from quintstore_core.kernels import (
     wide,
 )
 from quintstore_core.time.calendar import DAY_MS, span_instants
-from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SHAPE, SUBJECT
 
 SIGNATURE, MEMBERS, TARGETS, OWN, EDGES, FIRST, COUNT, NODE_WIDTH = 0, 4, 8, 12, 18, 24, 25, 26
 WORDS = 4
@@ -107,7 +107,8 @@ def signatures_of(rows: U32Table, runs: I64, pairs: I64) -> I32Table:
     """The signature of each subject, from all its rows."""
     signatures = np.zeros((len(runs) - 1, WORDS), np.int32)
     for entity in range(len(signatures)):
-        if rows[runs[entity], PREDICATE] != DERIVED or not rows[runs[entity], LOCATION]:
+        first = runs[entity]
+        if rows[first, PREDICATE] != DERIVED or not rows[first, LOCATION] or rows[first, OBJECT] == SHAPE:
             set_bit(signatures, entity, SIGNATURE, NO_PLACE_BIT)
         for row in range(runs[entity], runs[entity + 1]):
             if rows[row, PREDICATE] != DERIVED:

@@ -25,15 +25,15 @@ _sym_db = _symbol_database.Default()
 from quintstore_core.wire.v1 import model_pb2 as quintstore_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19quintstore/v1/index.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"(\n\x07Strings\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0f\n\x07lengths\x18\x02 \x01(\x0c\"{\n\x0eStatementBatch\x12%\n\x05terms\x18\x01 \x01(\x0b\x32\x16.quintstore.v1.Strings\x12\x11\n\tlocations\x18\x02 \x01(\x0c\x12\x11\n\tintervals\x18\x03 \x01(\x0c\x12\x0c\n\x04rows\x18\x04 \x01(\x0c\x12\x0e\n\x06remove\x18\x05 \x01(\x08\"0\n\nBlankScope\x12\x13\n\x0bplaceholder\x18\x01 \x01(\t\x12\r\n\x05scope\x18\x02 \x01(\t\"\x98\x01\n\rIngestRequest\x12.\n\x07\x62\x61tches\x18\x01 \x03(\x0b\x32\x1d.quintstore.v1.StatementBatch\x12.\n\x0b\x62lank_scope\x18\x02 \x01(\x0b\x32\x19.quintstore.v1.BlankScope\x12\x0e\n\x06\x63ommit\x18\x03 \x01(\x08\x12\x17\n\x0fidempotency_key\x18\x04 \x01(\t\"7\n\x0eIngestResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\"L\n\x05\x42\x65gin\x12\x14\n\x0cmin_revision\x18\x01 \x01(\x04\x12\x17\n\x0ftimeout_seconds\x18\x02 \x01(\x01\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x04\"\xd5\x01\n\x0bReadRequest\x12#\n\x05\x62\x65gin\x18\x01 \x01(\x0b\x32\x14.quintstore.v1.Begin\x12,\n\x05prune\x18\x02 \x01(\x0b\x32\x1b.quintstore.v1.PruneRequestH\x00\x12\x30\n\x07resolve\x18\x03 \x01(\x0b\x32\x1d.quintstore.v1.ResolveRequestH\x00\x12\r\n\x03\x65nd\x18\x04 \x01(\x08H\x00\x12*\n\x04walk\x18\x05 \x01(\x0b\x32\x1a.quintstore.v1.WalkRequestH\x00\x42\x06\n\x04\x63\x61ll\"\xc8\x01\n\x0cReadResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\r\n\x05\x65nded\x18\x02 \x01(\x08\x12-\n\x05prune\x18\x03 \x01(\x0b\x32\x1c.quintstore.v1.PruneResponseH\x00\x12\x31\n\x07resolve\x18\x04 \x01(\x0b\x32\x1e.quintstore.v1.ResolveResponseH\x00\x12+\n\x04walk\x18\x05 \x01(\x0b\x32\x1b.quintstore.v1.WalkResponseH\x00\x42\x08\n\x06\x61nswer\"x\n\x07Pattern\x12\x0f\n\x07subject\x18\x01 \x01(\x11\x12\x11\n\tpredicate\x18\x02 \x01(\x11\x12\x0e\n\x06object\x18\x03 \x01(\x11\x12\x10\n\x08location\x18\x04 \x01(\x11\x12\x10\n\x08interval\x18\x05 \x01(\x11\x12\x15\n\rper_statement\x18\x06 \x01(\x08\".\n\nSpaceRange\x12\x10\n\x08variable\x18\x01 \x01(\r\x12\x0e\n\x06region\x18\x02 \x03(\x01\"\x9a\x01\n\tTimeBound\x12\x0f\n\x07\x65\x61rlier\x18\x01 \x01(\r\x12/\n\x0f\x65\x61rlier_instant\x18\x02 \x01(\x0e\x32\x16.quintstore.v1.Instant\x12\r\n\x05later\x18\x03 \x01(\r\x12-\n\rlater_instant\x18\x04 \x01(\x0e\x32\x16.quintstore.v1.Instant\x12\r\n\x05slack\x18\x05 \x01(\x12\"4\n\tSpaceJoin\x12\x0c\n\x04left\x18\x01 \x01(\r\x12\r\n\x05right\x18\x02 \x01(\r\x12\n\n\x02km\x18\x03 \x01(\x01\"P\n\x07Nearest\x12\x10\n\x08variable\x18\x01 \x01(\r\x12$\n\x06\x63\x65ntre\x18\x02 \x01(\x0b\x32\x14.quintstore.v1.Point\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\"(\n\x07\x42inding\x12\x10\n\x08variable\x18\x01 \x01(\r\x12\x0b\n\x03ids\x18\x02 \x01(\x0c\"\xd0\x03\n\x0cPruneRequest\x12(\n\x08patterns\x18\x01 \x03(\x0b\x32\x16.quintstore.v1.Pattern\x12\x11\n\tconstants\x18\x02 \x03(\x0c\x12/\n\x0cspace_ranges\x18\x03 \x03(\x0b\x32\x19.quintstore.v1.SpaceRange\x12-\n\x0bspace_joins\x18\x04 \x03(\x0b\x32\x18.quintstore.v1.SpaceJoin\x12-\n\x0btime_bounds\x18\x05 \x03(\x0b\x32\x18.quintstore.v1.TimeBound\x12(\n\x08\x62indings\x18\x06 \x03(\x0b\x32\x16.quintstore.v1.Binding\x12\'\n\x07nearest\x18\x07 \x01(\x0b\x32\x16.quintstore.v1.Nearest\x12\x0e\n\x06offset\x18\x08 \x01(\x04\x12\x11\n\tpage_size\x18\t \x01(\x04\x12\x0f\n\x07keys_of\x18\n \x03(\r\x12\x11\n\tplaces_of\x18\x0b \x03(\r\x12\x10\n\x08spans_of\x18\x0c \x03(\r\x12\r\n\x05\x66inal\x18\r \x01(\x08\x12\x0f\n\x07\x65xplain\x18\x0e \x01(\x08\x12(\n\x05hints\x18\x0f \x01(\x0b\x32\x19.quintstore.v1.IndexHints\"J\n\x08Relation\x12\x0f\n\x07pattern\x18\x01 \x01(\r\x12\x11\n\tvariables\x18\x02 \x03(\r\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x0b\n\x03ids\x18\x04 \x01(\x0c\"\x82\x01\n\x05\x46\x61\x63ts\x12\x0f\n\x07key_ids\x18\x01 \x01(\x0c\x12$\n\x04keys\x18\x02 \x01(\x0b\x32\x16.quintstore.v1.Strings\x12\x11\n\tplace_ids\x18\x03 \x01(\x0c\x12\x0e\n\x06places\x18\x04 \x01(\x0c\x12\x10\n\x08span_ids\x18\x05 \x01(\x0c\x12\r\n\x05spans\x18\x06 \x01(\x0c\"\xc1\x01\n\rPruneResponse\x12*\n\trelations\x18\x01 \x03(\x0b\x32\x17.quintstore.v1.Relation\x12\x12\n\ncandidates\x18\x02 \x03(\x04\x12#\n\x05\x66\x61\x63ts\x18\x03 \x01(\x0b\x32\x14.quintstore.v1.Facts\x12\x13\n\x0bnext_offset\x18\x04 \x01(\x04\x12\x12\n\nhorizon_km\x18\x05 \x01(\x01\x12\"\n\x05steps\x18\x06 \x03(\x0b\x32\x13.quintstore.v1.Step\"\x7f\n\x0eResolveRequest\x12\x0f\n\x07key_ids\x18\x01 \x01(\x0c\x12\x11\n\tplace_ids\x18\x02 \x01(\x0c\x12\x10\n\x08span_ids\x18\x03 \x01(\x0c\x12$\n\x04keys\x18\x04 \x01(\x0b\x32\x16.quintstore.v1.Strings\x12\x11\n\tkey_space\x18\x05 \x01(\r\"C\n\x0fResolveResponse\x12#\n\x05\x66\x61\x63ts\x18\x01 \x01(\x0b\x32\x14.quintstore.v1.Facts\x12\x0b\n\x03ids\x18\x02 \x01(\x0c\"\\\n\x04Move\x12\x0e\n\x06source\x18\x01 \x01(\r\x12\x0e\n\x06target\x18\x02 \x01(\r\x12\x12\n\npredicates\x18\x03 \x03(\x0c\x12\x0f\n\x07negated\x18\x04 \x01(\x08\x12\x0f\n\x07inverse\x18\x05 \x01(\x08\"\x8b\x01\n\x0bWalkRequest\x12\"\n\x05moves\x18\x01 \x03(\x0b\x32\x13.quintstore.v1.Move\x12\x13\n\x06starts\x18\x02 \x01(\x0cH\x00\x88\x01\x01\x12\x15\n\rfrom_constant\x18\x03 \x01(\x08\x12\x0e\n\x06offset\x18\x04 \x01(\x04\x12\x11\n\tpage_size\x18\x05 \x01(\x04\x42\t\n\x07_starts\"2\n\x0cWalkResponse\x12\r\n\x05pairs\x18\x01 \x01(\x0c\x12\x13\n\x0bnext_offset\x18\x02 \x01(\x04\"!\n\x0f\x44\x65scribeRequest\x12\x0e\n\x06verify\x18\x01 \x01(\x08\";\n\x10\x44\x65scribeResponse\x12\'\n\x05store\x18\x01 \x01(\x0b\x32\x18.quintstore.v1.StoreInfo\"\x13\n\x11\x43heckpointRequest\"?\n\x12\x43heckpointResponse\x12)\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x1a.quintstore.v1.BackupChunk*\x80\x01\n\x07Instant\x12\x17\n\x13INSTANT_UNSPECIFIED\x10\x00\x12\x17\n\x13INSTANT_START_FIRST\x10\x01\x12\x16\n\x12INSTANT_START_LAST\x10\x02\x12\x15\n\x11INSTANT_END_FIRST\x10\x03\x12\x14\n\x10INSTANT_END_LAST\x10\x04\x32\xbe\x02\n\x0cIndexService\x12G\n\x06Ingest\x12\x1c.quintstore.v1.IngestRequest\x1a\x1d.quintstore.v1.IngestResponse(\x01\x12\x43\n\x04Read\x12\x1a.quintstore.v1.ReadRequest\x1a\x1b.quintstore.v1.ReadResponse(\x01\x30\x01\x12K\n\x08\x44\x65scribe\x12\x1e.quintstore.v1.DescribeRequest\x1a\x1f.quintstore.v1.DescribeResponse\x12S\n\nCheckpoint\x12 .quintstore.v1.CheckpointRequest\x1a!.quintstore.v1.CheckpointResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19quintstore/v1/index.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"(\n\x07Strings\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0f\n\x07lengths\x18\x02 \x01(\x0c\"{\n\x0eStatementBatch\x12%\n\x05terms\x18\x01 \x01(\x0b\x32\x16.quintstore.v1.Strings\x12\x11\n\tlocations\x18\x02 \x01(\x0c\x12\x11\n\tintervals\x18\x03 \x01(\x0c\x12\x0c\n\x04rows\x18\x04 \x01(\x0c\x12\x0e\n\x06remove\x18\x05 \x01(\x08\"0\n\nBlankScope\x12\x13\n\x0bplaceholder\x18\x01 \x01(\t\x12\r\n\x05scope\x18\x02 \x01(\t\"\x98\x01\n\rIngestRequest\x12.\n\x07\x62\x61tches\x18\x01 \x03(\x0b\x32\x1d.quintstore.v1.StatementBatch\x12.\n\x0b\x62lank_scope\x18\x02 \x01(\x0b\x32\x19.quintstore.v1.BlankScope\x12\x0e\n\x06\x63ommit\x18\x03 \x01(\x08\x12\x17\n\x0fidempotency_key\x18\x04 \x01(\t\"7\n\x0eIngestResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\"L\n\x05\x42\x65gin\x12\x14\n\x0cmin_revision\x18\x01 \x01(\x04\x12\x17\n\x0ftimeout_seconds\x18\x02 \x01(\x01\x12\x14\n\x0cmemory_bytes\x18\x03 \x01(\x04\"\xd5\x01\n\x0bReadRequest\x12#\n\x05\x62\x65gin\x18\x01 \x01(\x0b\x32\x14.quintstore.v1.Begin\x12,\n\x05prune\x18\x02 \x01(\x0b\x32\x1b.quintstore.v1.PruneRequestH\x00\x12\x30\n\x07resolve\x18\x03 \x01(\x0b\x32\x1d.quintstore.v1.ResolveRequestH\x00\x12\r\n\x03\x65nd\x18\x04 \x01(\x08H\x00\x12*\n\x04walk\x18\x05 \x01(\x0b\x32\x1a.quintstore.v1.WalkRequestH\x00\x42\x06\n\x04\x63\x61ll\"\xc8\x01\n\x0cReadResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\r\n\x05\x65nded\x18\x02 \x01(\x08\x12-\n\x05prune\x18\x03 \x01(\x0b\x32\x1c.quintstore.v1.PruneResponseH\x00\x12\x31\n\x07resolve\x18\x04 \x01(\x0b\x32\x1e.quintstore.v1.ResolveResponseH\x00\x12+\n\x04walk\x18\x05 \x01(\x0b\x32\x1b.quintstore.v1.WalkResponseH\x00\x42\x08\n\x06\x61nswer\"x\n\x07Pattern\x12\x0f\n\x07subject\x18\x01 \x01(\x11\x12\x11\n\tpredicate\x18\x02 \x01(\x11\x12\x0e\n\x06object\x18\x03 \x01(\x11\x12\x10\n\x08location\x18\x04 \x01(\x11\x12\x10\n\x08interval\x18\x05 \x01(\x11\x12\x15\n\rper_statement\x18\x06 \x01(\x08\">\n\nSpaceRange\x12\x10\n\x08variable\x18\x01 \x01(\r\x12\x0e\n\x06region\x18\x02 \x03(\x01\x12\x0e\n\x06shapes\x18\x03 \x01(\x08\"\x9a\x01\n\tTimeBound\x12\x0f\n\x07\x65\x61rlier\x18\x01 \x01(\r\x12/\n\x0f\x65\x61rlier_instant\x18\x02 \x01(\x0e\x32\x16.quintstore.v1.Instant\x12\r\n\x05later\x18\x03 \x01(\r\x12-\n\rlater_instant\x18\x04 \x01(\x0e\x32\x16.quintstore.v1.Instant\x12\r\n\x05slack\x18\x05 \x01(\x12\"D\n\tSpaceJoin\x12\x0c\n\x04left\x18\x01 \x01(\r\x12\r\n\x05right\x18\x02 \x01(\r\x12\n\n\x02km\x18\x03 \x01(\x01\x12\x0e\n\x06shapes\x18\x04 \x01(\x08\"P\n\x07Nearest\x12\x10\n\x08variable\x18\x01 \x01(\r\x12$\n\x06\x63\x65ntre\x18\x02 \x01(\x0b\x32\x14.quintstore.v1.Point\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\"(\n\x07\x42inding\x12\x10\n\x08variable\x18\x01 \x01(\r\x12\x0b\n\x03ids\x18\x02 \x01(\x0c\"\xd0\x03\n\x0cPruneRequest\x12(\n\x08patterns\x18\x01 \x03(\x0b\x32\x16.quintstore.v1.Pattern\x12\x11\n\tconstants\x18\x02 \x03(\x0c\x12/\n\x0cspace_ranges\x18\x03 \x03(\x0b\x32\x19.quintstore.v1.SpaceRange\x12-\n\x0bspace_joins\x18\x04 \x03(\x0b\x32\x18.quintstore.v1.SpaceJoin\x12-\n\x0btime_bounds\x18\x05 \x03(\x0b\x32\x18.quintstore.v1.TimeBound\x12(\n\x08\x62indings\x18\x06 \x03(\x0b\x32\x16.quintstore.v1.Binding\x12\'\n\x07nearest\x18\x07 \x01(\x0b\x32\x16.quintstore.v1.Nearest\x12\x0e\n\x06offset\x18\x08 \x01(\x04\x12\x11\n\tpage_size\x18\t \x01(\x04\x12\x0f\n\x07keys_of\x18\n \x03(\r\x12\x11\n\tplaces_of\x18\x0b \x03(\r\x12\x10\n\x08spans_of\x18\x0c \x03(\r\x12\r\n\x05\x66inal\x18\r \x01(\x08\x12\x0f\n\x07\x65xplain\x18\x0e \x01(\x08\x12(\n\x05hints\x18\x0f \x01(\x0b\x32\x19.quintstore.v1.IndexHints\"J\n\x08Relation\x12\x0f\n\x07pattern\x18\x01 \x01(\r\x12\x11\n\tvariables\x18\x02 \x03(\r\x12\r\n\x05\x63ount\x18\x03 \x01(\x04\x12\x0b\n\x03ids\x18\x04 \x01(\x0c\"\x82\x01\n\x05\x46\x61\x63ts\x12\x0f\n\x07key_ids\x18\x01 \x01(\x0c\x12$\n\x04keys\x18\x02 \x01(\x0b\x32\x16.quintstore.v1.Strings\x12\x11\n\tplace_ids\x18\x03 \x01(\x0c\x12\x0e\n\x06places\x18\x04 \x01(\x0c\x12\x10\n\x08span_ids\x18\x05 \x01(\x0c\x12\r\n\x05spans\x18\x06 \x01(\x0c\"\xc1\x01\n\rPruneResponse\x12*\n\trelations\x18\x01 \x03(\x0b\x32\x17.quintstore.v1.Relation\x12\x12\n\ncandidates\x18\x02 \x03(\x04\x12#\n\x05\x66\x61\x63ts\x18\x03 \x01(\x0b\x32\x14.quintstore.v1.Facts\x12\x13\n\x0bnext_offset\x18\x04 \x01(\x04\x12\x12\n\nhorizon_km\x18\x05 \x01(\x01\x12\"\n\x05steps\x18\x06 \x03(\x0b\x32\x13.quintstore.v1.Step\"\x7f\n\x0eResolveRequest\x12\x0f\n\x07key_ids\x18\x01 \x01(\x0c\x12\x11\n\tplace_ids\x18\x02 \x01(\x0c\x12\x10\n\x08span_ids\x18\x03 \x01(\x0c\x12$\n\x04keys\x18\x04 \x01(\x0b\x32\x16.quintstore.v1.Strings\x12\x11\n\tkey_space\x18\x05 \x01(\r\"C\n\x0fResolveResponse\x12#\n\x05\x66\x61\x63ts\x18\x01 \x01(\x0b\x32\x14.quintstore.v1.Facts\x12\x0b\n\x03ids\x18\x02 \x01(\x0c\"\\\n\x04Move\x12\x0e\n\x06source\x18\x01 \x01(\r\x12\x0e\n\x06target\x18\x02 \x01(\r\x12\x12\n\npredicates\x18\x03 \x03(\x0c\x12\x0f\n\x07negated\x18\x04 \x01(\x08\x12\x0f\n\x07inverse\x18\x05 \x01(\x08\"\x8b\x01\n\x0bWalkRequest\x12\"\n\x05moves\x18\x01 \x03(\x0b\x32\x13.quintstore.v1.Move\x12\x13\n\x06starts\x18\x02 \x01(\x0cH\x00\x88\x01\x01\x12\x15\n\rfrom_constant\x18\x03 \x01(\x08\x12\x0e\n\x06offset\x18\x04 \x01(\x04\x12\x11\n\tpage_size\x18\x05 \x01(\x04\x42\t\n\x07_starts\"2\n\x0cWalkResponse\x12\r\n\x05pairs\x18\x01 \x01(\x0c\x12\x13\n\x0bnext_offset\x18\x02 \x01(\x04\"!\n\x0f\x44\x65scribeRequest\x12\x0e\n\x06verify\x18\x01 \x01(\x08\";\n\x10\x44\x65scribeResponse\x12\'\n\x05store\x18\x01 \x01(\x0b\x32\x18.quintstore.v1.StoreInfo\"\x13\n\x11\x43heckpointRequest\"?\n\x12\x43heckpointResponse\x12)\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x1a.quintstore.v1.BackupChunk*\x80\x01\n\x07Instant\x12\x17\n\x13INSTANT_UNSPECIFIED\x10\x00\x12\x17\n\x13INSTANT_START_FIRST\x10\x01\x12\x16\n\x12INSTANT_START_LAST\x10\x02\x12\x15\n\x11INSTANT_END_FIRST\x10\x03\x12\x14\n\x10INSTANT_END_LAST\x10\x04\x32\xbe\x02\n\x0cIndexService\x12G\n\x06Ingest\x12\x1c.quintstore.v1.IngestRequest\x1a\x1d.quintstore.v1.IngestResponse(\x01\x12\x43\n\x04Read\x12\x1a.quintstore.v1.ReadRequest\x1a\x1b.quintstore.v1.ReadResponse(\x01\x30\x01\x12K\n\x08\x44\x65scribe\x12\x1e.quintstore.v1.DescribeRequest\x1a\x1f.quintstore.v1.DescribeResponse\x12S\n\nCheckpoint\x12 .quintstore.v1.CheckpointRequest\x1a!.quintstore.v1.CheckpointResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'quintstore.v1.index_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_INSTANT']._serialized_start=3043
-  _globals['_INSTANT']._serialized_end=3171
+  _globals['_INSTANT']._serialized_start=3075
+  _globals['_INSTANT']._serialized_end=3203
   _globals['_STRINGS']._serialized_start=71
   _globals['_STRINGS']._serialized_end=111
   _globals['_STATEMENTBATCH']._serialized_start=113
@@ -53,41 +53,41 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PATTERN']._serialized_start=997
   _globals['_PATTERN']._serialized_end=1117
   _globals['_SPACERANGE']._serialized_start=1119
-  _globals['_SPACERANGE']._serialized_end=1165
-  _globals['_TIMEBOUND']._serialized_start=1168
-  _globals['_TIMEBOUND']._serialized_end=1322
-  _globals['_SPACEJOIN']._serialized_start=1324
-  _globals['_SPACEJOIN']._serialized_end=1376
-  _globals['_NEAREST']._serialized_start=1378
-  _globals['_NEAREST']._serialized_end=1458
-  _globals['_BINDING']._serialized_start=1460
-  _globals['_BINDING']._serialized_end=1500
-  _globals['_PRUNEREQUEST']._serialized_start=1503
-  _globals['_PRUNEREQUEST']._serialized_end=1967
-  _globals['_RELATION']._serialized_start=1969
-  _globals['_RELATION']._serialized_end=2043
-  _globals['_FACTS']._serialized_start=2046
-  _globals['_FACTS']._serialized_end=2176
-  _globals['_PRUNERESPONSE']._serialized_start=2179
-  _globals['_PRUNERESPONSE']._serialized_end=2372
-  _globals['_RESOLVEREQUEST']._serialized_start=2374
-  _globals['_RESOLVEREQUEST']._serialized_end=2501
-  _globals['_RESOLVERESPONSE']._serialized_start=2503
-  _globals['_RESOLVERESPONSE']._serialized_end=2570
-  _globals['_MOVE']._serialized_start=2572
-  _globals['_MOVE']._serialized_end=2664
-  _globals['_WALKREQUEST']._serialized_start=2667
-  _globals['_WALKREQUEST']._serialized_end=2806
-  _globals['_WALKRESPONSE']._serialized_start=2808
-  _globals['_WALKRESPONSE']._serialized_end=2858
-  _globals['_DESCRIBEREQUEST']._serialized_start=2860
-  _globals['_DESCRIBEREQUEST']._serialized_end=2893
-  _globals['_DESCRIBERESPONSE']._serialized_start=2895
-  _globals['_DESCRIBERESPONSE']._serialized_end=2954
-  _globals['_CHECKPOINTREQUEST']._serialized_start=2956
-  _globals['_CHECKPOINTREQUEST']._serialized_end=2975
-  _globals['_CHECKPOINTRESPONSE']._serialized_start=2977
-  _globals['_CHECKPOINTRESPONSE']._serialized_end=3040
-  _globals['_INDEXSERVICE']._serialized_start=3174
-  _globals['_INDEXSERVICE']._serialized_end=3492
+  _globals['_SPACERANGE']._serialized_end=1181
+  _globals['_TIMEBOUND']._serialized_start=1184
+  _globals['_TIMEBOUND']._serialized_end=1338
+  _globals['_SPACEJOIN']._serialized_start=1340
+  _globals['_SPACEJOIN']._serialized_end=1408
+  _globals['_NEAREST']._serialized_start=1410
+  _globals['_NEAREST']._serialized_end=1490
+  _globals['_BINDING']._serialized_start=1492
+  _globals['_BINDING']._serialized_end=1532
+  _globals['_PRUNEREQUEST']._serialized_start=1535
+  _globals['_PRUNEREQUEST']._serialized_end=1999
+  _globals['_RELATION']._serialized_start=2001
+  _globals['_RELATION']._serialized_end=2075
+  _globals['_FACTS']._serialized_start=2078
+  _globals['_FACTS']._serialized_end=2208
+  _globals['_PRUNERESPONSE']._serialized_start=2211
+  _globals['_PRUNERESPONSE']._serialized_end=2404
+  _globals['_RESOLVEREQUEST']._serialized_start=2406
+  _globals['_RESOLVEREQUEST']._serialized_end=2533
+  _globals['_RESOLVERESPONSE']._serialized_start=2535
+  _globals['_RESOLVERESPONSE']._serialized_end=2602
+  _globals['_MOVE']._serialized_start=2604
+  _globals['_MOVE']._serialized_end=2696
+  _globals['_WALKREQUEST']._serialized_start=2699
+  _globals['_WALKREQUEST']._serialized_end=2838
+  _globals['_WALKRESPONSE']._serialized_start=2840
+  _globals['_WALKRESPONSE']._serialized_end=2890
+  _globals['_DESCRIBEREQUEST']._serialized_start=2892
+  _globals['_DESCRIBEREQUEST']._serialized_end=2925
+  _globals['_DESCRIBERESPONSE']._serialized_start=2927
+  _globals['_DESCRIBERESPONSE']._serialized_end=2986
+  _globals['_CHECKPOINTREQUEST']._serialized_start=2988
+  _globals['_CHECKPOINTREQUEST']._serialized_end=3007
+  _globals['_CHECKPOINTRESPONSE']._serialized_start=3009
+  _globals['_CHECKPOINTRESPONSE']._serialized_end=3072
+  _globals['_INDEXSERVICE']._serialized_start=3206
+  _globals['_INDEXSERVICE']._serialized_end=3524
 # @@protoc_insertion_point(module_scope)

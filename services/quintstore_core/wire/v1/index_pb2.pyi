@@ -124,12 +124,14 @@ class Pattern(_message.Message):
     def __init__(self, subject: _Optional[int] = ..., predicate: _Optional[int] = ..., object: _Optional[int] = ..., location: _Optional[int] = ..., interval: _Optional[int] = ..., per_statement: _Optional[bool] = ...) -> None: ...
 
 class SpaceRange(_message.Message):
-    __slots__ = ("variable", "region")
+    __slots__ = ("variable", "region", "shapes")
     VARIABLE_FIELD_NUMBER: _ClassVar[int]
     REGION_FIELD_NUMBER: _ClassVar[int]
+    SHAPES_FIELD_NUMBER: _ClassVar[int]
     variable: int
     region: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, variable: _Optional[int] = ..., region: _Optional[_Iterable[float]] = ...) -> None: ...
+    shapes: bool
+    def __init__(self, variable: _Optional[int] = ..., region: _Optional[_Iterable[float]] = ..., shapes: _Optional[bool] = ...) -> None: ...
 
 class TimeBound(_message.Message):
     __slots__ = ("earlier", "earlier_instant", "later", "later_instant", "slack")
@@ -146,14 +148,16 @@ class TimeBound(_message.Message):
     def __init__(self, earlier: _Optional[int] = ..., earlier_instant: _Optional[_Union[Instant, str]] = ..., later: _Optional[int] = ..., later_instant: _Optional[_Union[Instant, str]] = ..., slack: _Optional[int] = ...) -> None: ...
 
 class SpaceJoin(_message.Message):
-    __slots__ = ("left", "right", "km")
+    __slots__ = ("left", "right", "km", "shapes")
     LEFT_FIELD_NUMBER: _ClassVar[int]
     RIGHT_FIELD_NUMBER: _ClassVar[int]
     KM_FIELD_NUMBER: _ClassVar[int]
+    SHAPES_FIELD_NUMBER: _ClassVar[int]
     left: int
     right: int
     km: float
-    def __init__(self, left: _Optional[int] = ..., right: _Optional[int] = ..., km: _Optional[float] = ...) -> None: ...
+    shapes: bool
+    def __init__(self, left: _Optional[int] = ..., right: _Optional[int] = ..., km: _Optional[float] = ..., shapes: _Optional[bool] = ...) -> None: ...
 
 class Nearest(_message.Message):
     __slots__ = ("variable", "centre", "count")
