@@ -71,14 +71,17 @@ class QueryService:
             call.on_cancel(own.cancel)
             try:
                 self._admission.admit(own)
-                for response in self.query(request.query, own):
+                for messages, response in enumerate(self.query(request.query, own), 1):  # noqa: B007
                     yield query_pb2.SessionResponse(answer=response)
             except Exception as error:
                 failure = error
             finally:
-                refusal, call.idle = self._admission.finish(own, "QueryService/Query", failure), True
+                refusal = self._admission.finish(own, "QueryService/Query", failure)
+            call.idle = refusal is not None or messages == 1
             if refusal:
                 raise refusal
+            if not call.idle:
+                return  # the client may still be reading, and would lose the rest if a stopping server reset the stream
 
     def info(self, request: query_pb2.InfoRequest, call: Call) -> query_pb2.InfoResponse:
         return query_pb2.InfoResponse(store=self._index.describe(DescribeRequest(), call).store)

@@ -52,10 +52,11 @@ class Remote:
         loan = Loan(self._sessions, call)
         try:
             answer = loan.exchange(query_pb2.SessionRequest(query=request, timeout_seconds=call.remaining())).answer
+            if answer.HasField("summary"):
+                loan.give_back()
             while not answer.HasField("summary"):
                 yield answer
                 answer = loan.receive().answer
-            loan.give_back()
             yield answer
         finally:
             loan.abandon()

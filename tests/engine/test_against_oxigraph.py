@@ -57,7 +57,8 @@ class Queries:
             lambda: f'REPLACE({inner()}, "[ab]", "<$0>")',
         )  # fmt: skip
 
-    def condition(self, depth=1):
+    def condition(self, depth=1, exists=False):
+        """EXISTS is for the outermost group: in inner ones, the referee lets variables in that are out of scope."""
         simple = (
             lambda: f"({self.value(1)} {self.pick('=', '!=')} {self.value(1)})",
             lambda: f"({self.value(1)} {self.pick('<', '>')} {self.pick('2', '2.5', '0')})",
@@ -68,8 +69,14 @@ class Queries:
         )
         return self.pick(*simple) if not depth else self.pick(
             *simple, lambda: f"!({self.condition(0)})", lambda: f"({self.condition(0)} {self.pick('||', '&&')} {self.condition(0)})",
-            lambda: f"{self.pick('', 'NOT ')}EXISTS {{ {self.triple()} {self.pick('', lambda: f'FILTER({self.condition(0)})')} }}",
+            *[self.exists] * 3 * exists,
         )  # fmt: skip
+
+    def exists(self):
+        inner = self.pick(
+            "", f"FILTER({self.condition(0)})", f"OPTIONAL {{ {self.triple()} }} FILTER({self.condition(0)})"
+        )
+        return f"{self.pick('', 'NOT ')}EXISTS {{ {self.triple()} {inner} }}"
 
     def new(self):
         self.fresh += 1
@@ -79,7 +86,11 @@ class Queries:
         def inner():
             return self.group(depth - 1)
 
-        parts = [self.triple, lambda: f"FILTER({self.condition()})", lambda: f"BIND({self.value()} AS {self.new()})"]
+        parts = [
+            self.triple,
+            lambda: f"FILTER({self.condition(exists=depth == 2)})",
+            lambda: f"BIND({self.value()} AS {self.new()})",
+        ]
         if depth:
             parts += [
                 lambda: f"OPTIONAL {inner()}",

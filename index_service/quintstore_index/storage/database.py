@@ -25,6 +25,7 @@ FORMAT_VERSION = 1
 
 _FORMAT, _MANIFEST, _STAGED = b"format", b"manifest", b"staged"
 _BATCH_BYTES = 2 << 20  # a write holds the GIL
+_MOST_WAITS = 5000
 _Layout = dict[str, tuple[int, int]]  # each array's rows, and bytes in a row
 
 
@@ -62,6 +63,7 @@ class Database:
             before = self._manifest
             self.close()
             self._open()
+            self.sweep()
             return self._manifest != before
 
     def read(self, check: Callable[[], None] = lambda: None) -> Contents | None:
@@ -118,6 +120,20 @@ class Database:
             if self._families.pop(_family_name(generation), None) is not None:
                 self._family().drop_column_family(_family_name(generation))
 
+    def sweep(self) -> None:
+        """Remove what a write that never finished left behind. Only for a store that is known to be sound."""
+        with self._translated("tidy"):
+            generation = self._manifest["generation"] if self._manifest else 0
+            for name in set(self._families) - {"default", _family_name(generation)}:
+                del self._families[name]
+                self._family().drop_column_family(name)
+            if (staged := self._family().get(_STAGED)) is not None:
+                batch = WriteBatch(raw_mode=True)
+                self._fill(batch, generation, [], staged.split(b"\n"))
+                batch.delete(_STAGED)
+                self._family().write(batch, _write_options(sync=True))
+                self._family(generation).compact_range(None, None)
+
     def checkpoint(self, target: Path) -> None:
         with self._translated("make a checkpoint of"):
             rocksdict.Checkpoint(self._family()).create_checkpoint(str(target))  # type: ignore[attr-defined]
@@ -137,8 +153,6 @@ class Database:
                 self._families |= {name: root.get_column_family(name) for name in names if name != "default"}
                 del root
                 self._read_manifest()
-                if not self._read_only:
-                    self._sweep()
         except BaseException:
             self.close()
             raise
@@ -156,23 +170,14 @@ class Database:
             raise StoreError(f"{self._path} holds another program's RocksDB")
         self._manifest = json.loads(manifest) if manifest else None
         if self._manifest:
+            if (family := _family_name(self._manifest["generation"])) not in self._families:
+                raise CorruptStoreError(
+                    f"the store in {self._path} is damaged: its manifest is older than its tables, and {family} is gone"
+                )
             self._layouts[self._manifest["generation"]] = {
                 name: (rows, np.dtype(dtype).itemsize * (columns[0] if columns else 1))
                 for name, (dtype, rows, *columns) in self._manifest["arrays"].items()
             }
-
-    def _sweep(self) -> None:
-        """Remove what a write that never finished left behind."""
-        generation = self._manifest["generation"] if self._manifest else 0
-        for name in set(self._families) - {"default", _family_name(generation)}:
-            del self._families[name]
-            self._family().drop_column_family(name)
-        if (staged := self._family().get(_STAGED)) is not None:
-            batch = WriteBatch(raw_mode=True)
-            self._fill(batch, generation, [], staged.split(b"\n"))
-            batch.delete(_STAGED)
-            self._family().write(batch, _write_options(sync=True))
-            self._family(generation).compact_range(None, None)
 
     def _write_unlogged(self, generation: int, new: list[_Piece], check: Callable[[], None]) -> None:
         """Write much, once: past the log, straight into table files."""
@@ -196,12 +201,11 @@ class Database:
 
     def _await_flushes(self, generation: int, most: int) -> None:
         """Wait here, where the GIL is free, and not inside RocksDB. After an error, the next call reports it."""
-        while True:
+        for _ in range(_MOST_WAITS):
             with self._translated("write"):
-                read = self._family(generation).property_int_value
-                if (read("rocksdb.num-immutable-mem-table") or 0) <= most or read("rocksdb.background-errors"):
+                waiting = self._family(generation).property_int_value("rocksdb.num-immutable-mem-table") or 0
+                if waiting <= most or self._family().property_int_value("rocksdb.background-errors"):
                     return
-                del read
             time.sleep(0.001)
 
     def _fill(self, batch: WriteBatch, generation: int, new: list[_Piece], stale: list[bytes]) -> None:

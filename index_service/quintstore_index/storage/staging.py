@@ -15,7 +15,7 @@ class Staging:
         self.dictionaries = Dictionaries.empty()
         self.size = 0
         self._chunks: list[U32Table] = []
-        self._scoped_chunks, self._scoped_terms, self._has_unused_terms = 0, 0, False
+        self._scoped_chunks, self._has_unused_terms = 0, False
 
     def add(self, batch: Batch) -> None:
         self.dictionaries, rows = self.dictionaries.encode(batch)
@@ -24,8 +24,8 @@ class Staging:
 
     def scope_blank_nodes(self, placeholder: bytes, scope: bytes) -> None:
         """Replace the start of the labels of the blank nodes that came since the last call."""
-        terms, first = self.dictionaries.terms, self._scoped_terms
-        blanks = first + np.flatnonzero(terms.strings.take(slice(first, None)).starts_with(b"_" + placeholder))
+        terms = self.dictionaries.terms
+        blanks = np.flatnonzero(terms.strings.starts_with(b"_" + placeholder))
         if len(blanks):
             old = terms.take(blanks)
             labels = Text(old.data, old.starts + 1 + len(placeholder), old.ends)
@@ -35,7 +35,7 @@ class Staging:
                 rows[:, :LOCATION] = final_ids[rows[:, :LOCATION]]
             self.dictionaries = Dictionaries(terms, self.dictionaries.locations, self.dictionaries.intervals)
             self._has_unused_terms = True
-        self._scoped_chunks, self._scoped_terms = len(self._chunks), terms.size
+        self._scoped_chunks = len(self._chunks)
 
     def take(self) -> tuple[Dictionaries, U32Table]:
         """Hand over the rows, and dictionaries that hold nothing else."""

@@ -135,6 +135,7 @@ class Store:
                 f"the store in {self.folder.path} is damaged: it had reached revision {witnessed}, "
                 f"but its write-ahead log and tables end at revision {revision}"
             )
+        self._database.sweep()
         if contents is None:
             settings, never = Settings(time_point or "day", vocabulary or Vocabulary()), Call().check
             self.view = build(Staging(), None, next(self._generations), settings, self._tuning, never).view
