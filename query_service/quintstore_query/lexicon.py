@@ -1,10 +1,10 @@
 """What the ids of one query stand for. It asks the index service only for what did not come along."""
 
-from collections import deque
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import Dictionary, distinct
@@ -28,7 +28,7 @@ class _Facet(Generic[_T]):
 
     def __init__(self, field: str, read: Callable[[Facts], _T], take: Callable[[_T, I64], _T], unbound: _T) -> None:
         self._field, self._read, self._take, self._unbound = field, read, take, unbound
-        self._tables = deque[tuple[HashIndex, _T]](maxlen=_TABLES_KEPT)
+        self._tables: list[tuple[HashIndex, _T]] = []
 
     def learn(self, facts: Facts) -> None:
         if data := getattr(facts, self._field):
@@ -47,22 +47,35 @@ class _Facet(Generic[_T]):
         return self._take(self._add(wanted, ask(request).resolve.facts), rows)
 
     def _add(self, ids: I64, facts: Facts) -> _T:
-        self._tables.appendleft((HashIndex(ids.reshape(1, -1), FIRST_COLUMN), self._read(facts)))
+        self._tables = [
+            (HashIndex(ids.reshape(1, -1), FIRST_COLUMN), self._read(facts)),
+            *self._tables[: _TABLES_KEPT - 1],
+        ]
         return self._tables[0][1]
 
 
-def _rows(table: Any, rows: I64) -> Any:
+def _rows(table: NDArray[Any], rows: I64) -> NDArray[Any]:
     return table.take(rows, axis=0)
+
+
+def _read_keys(facts: Facts) -> Text:
+    return read_text(facts.keys)
+
+
+def _read_places(facts: Facts) -> F64Table:
+    return read_array(facts.places, np.float64, 2)
+
+
+def _read_spans(facts: Facts) -> I64Table:
+    return read_array(facts.spans, np.int64, 2)
 
 
 class Lexicon:
     def __init__(self, ask: Callable[[ReadRequest], ReadResponse], hold: Callable[[object, int], None]) -> None:
         self._ask, self._hold = ask, hold
-        self._keys = _Facet[Text]("key_ids", lambda facts: read_text(facts.keys), Text.take, _NO_KEY)
-        self._places = _Facet[F64Table](
-            "place_ids", lambda facts: read_array(facts.places, np.float64, 2), _rows, _NO_PLACE
-        )
-        self._spans = _Facet[I64Table]("span_ids", lambda facts: read_array(facts.spans, np.int64, 2), _rows, _NO_SPAN)
+        self._keys = _Facet("key_ids", _read_keys, Text.take, _NO_KEY)
+        self._places = _Facet("place_ids", _read_places, _rows, _NO_PLACE)
+        self._spans = _Facet("span_ids", _read_spans, _rows, _NO_SPAN)
         self._computed: Dictionary | None = None
 
     def learn(self, facts: Facts) -> None:
@@ -75,7 +88,13 @@ class Lexicon:
             return self._keys.get(ids, self._ask)
         own = self._computed.take(np.where(computed, ids & ID_MASK, 0))
         stored = np.where(computed, 0, ids)
-        return own.followed_by(self._keys.get(stored, self._ask)) if stored.any() else own
+        if not stored.any():
+            return own
+        # Each distinct key is copied once, however many rows have it.
+        wanted, positions = distinct_ids(ids)
+        if len(wanted) < len(ids):
+            return self.keys(wanted).take(positions)
+        return own.followed_by(self._keys.get(stored, self._ask))
 
     def places(self, ids: I64) -> F64Table:
         return self.places_of(self.keys(ids)) if self._has_computed(ids) else self._places.get(ids, self._ask)
@@ -111,7 +130,7 @@ class Lexicon:
     def _has_computed(self, ids: I64) -> bool:
         return self._computed is not None and bool((ids >= _COMPUTED).any())
 
-    def _with_entities(self, keys: Text, values: Any, facet: _Facet[Any]) -> Any:
+    def _with_entities(self, keys: Text, values: NDArray[Any], facet: _Facet[Any]) -> NDArray[Any]:
         kinds = split_keys(keys)[0]
         entities = np.flatnonzero((kinds == tags.IRI_TAG) | (kinds == tags.BLANK))
         if len(entities):

@@ -27,7 +27,7 @@ class Table(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.ids.shape[1]
+        return int(self.ids.shape[1])
 
     def column(self, variable: str) -> I64:
         found = variable in self.variables
@@ -202,11 +202,11 @@ def _probe(
             prefetch(links, ahead)
             for column in columns:
                 prefetch(ids[column], ahead)
-        link = link or np.int64(heads[_hash(probes, probe_columns, row) & len(heads) - 1])
+        link = link or wide(heads[_hash(probes, probe_columns, row) & len(heads) - 1])
         if link:
             rows[count], found[count] = row, link - 1
             count += _agree(ids, columns, link - 1, probes, probe_columns, row)
-            link = np.int64(links[link - 1])
+            link = wide(links[link - 1])
         row += link == 0
     return rows[:count], found[:count], row, link
 
@@ -217,9 +217,9 @@ def _first(
 ) -> tuple[I64, int]:
     found, missing = np.empty(probes.shape[1], np.int64), 0
     for row in range(len(found)):
-        match = np.int64(heads[_hash(probes, probe_columns, row) & len(heads) - 1]) - 1
+        match = wide(heads[_hash(probes, probe_columns, row) & len(heads) - 1]) - 1
         while match >= 0 and not _agree(ids, columns, match, probes, probe_columns, row):
-            match = np.int64(links[match]) - 1
+            match = wide(links[match]) - 1
         found[row], missing = match, missing + (match < 0)
     return found, missing
 

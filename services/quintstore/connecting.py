@@ -23,7 +23,7 @@ def connect(
 ) -> Database:
     """Use a server. If the address resolves to several, calls go to each in turn.
 
-    `timeout` is the default for each call. While the server is unavailable, a call is tried again for `retry_for` seconds.
+    `timeout` is the default for each call. A call that finds the server unavailable is retried for `retry_for` seconds.
     """
     remote = Remote(Target(address, token, tls), timeout)
     return Database(remote, remote, remote.close, timeout, retry_for)

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from quintstore.backups import receive_backup
 from quintstore.results import Result
@@ -27,7 +27,9 @@ from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, WriteRe
 
 _T = TypeVar("_T")
 _BULK_TIMEOUT = 24 * 3600.0
-_INDEXES = {name.removeprefix("INDEX_").lower(): number for name, number in model_pb2.Index.items() if number}
+_INDEXES: dict[str, Any] = {
+    name.removeprefix("INDEX_").lower(): name for name, number in model_pb2.Index.items() if number
+}
 
 # Lets `quintstore.aio` cancel the calls that a method makes on its behalf.
 on_new_call = contextvars.ContextVar[Callable[[Call], None] | None]("on_new_call", default=None)

@@ -74,7 +74,8 @@ def test_triangles(seed, tmp_path, monkeypatch):
             corners = [rng.sample(pair, 2) for pair in (("?a", "?b"), ("?b", "?c"), ("?c", "?a"))]
             patterns = [(one, rng.choice(generators.LINKS), other) for one, other in corners]
             query = generators.Query(patterns, [], ["?a", "?b", "?c"], False, False)
-            assert rows(db, query.text) == (expected := query.answer(graph))
+            expected = query.answer(graph)
+            assert rows(db, query.text) == expected
             found += len(expected)
         assert found
 

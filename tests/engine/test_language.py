@@ -190,3 +190,14 @@ def test_equal_costs_are_ordered_by_association():
     relations = [(["a", "b"], 5), (["b", "d"], 10), (["b", "c"], 10), (["c", "a"], 20)]
     order = matching_order(relations, dict.fromkeys("abcd", 5), [])
     assert [position for position, _ in order] == [0, 2, 3, 1]
+
+
+def test_an_absent_location_agrees_with_one_from_another_pattern(db):
+    db.add(
+        [
+            Statement("a", "p", "x", (1, 1)),
+            *(Statement("a", "q", *each) for each in [("same", (1, 1)), ("other", (2, 2)), ("none",)]),
+        ]
+    )
+    assert column(db, "SELECT ?y { ?s p ?x ?l [] OPTIONAL { ?s q ?y ?l [] } }") == ["none", "same"]
+    assert column(db, "SELECT ?y { ?s p ?x ?l [] ; q ?y ?l [] }") == ["same"]

@@ -52,6 +52,10 @@ def comes_to_rest(server):
         ("patterns", lambda db, _: db.query("ASK { ?s p 1, 2, 3, 4, 5 }")),
         ("query_memory_bytes", lambda db, _: db.query(f"SELECT * {CROSS} ORDER BY ?a")),
         ("query_memory_bytes", lambda db, _: list(db.query(f"SELECT DISTINCT * {CROSS}"))),
+        (
+            "query_memory_bytes",
+            lambda db, _: db.query(f'ASK {{ ?a p ?b FILTER(REPLACE("{"a" * 900}", "a", "{"b" * 900}") = ?b) }}'),
+        ),
         ("term_bytes", lambda db, _: db.add([Statement("s", "p", Literal("x" * 51))])),
         ("term_bytes", lambda db, folder: load_text(db, folder, f"{HEADER}s\tp\t{'x' * 51}\n")),
         ("line_bytes", lambda db, folder: load_text(db, folder, f"{HEADER}s\tp\to{' ' * 200}\n")),

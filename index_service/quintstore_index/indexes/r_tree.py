@@ -90,7 +90,7 @@ class _Pages(rtree.index.CustomStorage):
         self.pages = pages
 
     @property
-    def hasData(self) -> bool:  # type: ignore[override]
+    def hasData(self) -> bool:
         return bool(self.pages)
 
     def loadByteArray(self, page: int, returnError: Any) -> bytes:

@@ -1,20 +1,20 @@
 """Reads the rows of one edge from every segment, by a given access path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from quintstore_core.geo.grid import Grid
 from quintstore_core.geo.sphere import widen_all
-from quintstore_core.kernels import U8, U32, F64Table, I64Table, U32Table
+from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table
 from quintstore_index.indexes.orders import locate_keys, locate_starts
 from quintstore_index.indexes.r_tree import ids_in
 from quintstore_index.prune import selection
 from quintstore_index.prune.graph import Edge
 from quintstore_index.prune.planner import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
 from quintstore_index.storage.bitmaps import NO_BITS
-from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, stacked
+from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT
 from quintstore_index.storage.segment import Segment, expand_ranges
 from quintstore_index.storage.view import View
 
@@ -40,29 +40,45 @@ def read_edge(
     keys: U32,
     subjects: U8,
     objects: U8,
-    page: Page,
-    sift: Callable[[U32Table], U32Table],
-) -> U32Table:
-    """The rows that match an edge's constants and the candidates for its subject and object.
+    page: Page | None,
+) -> Iterator[U32Table]:
+    """The rows that match an edge's constants and the candidates for its subject and object, in bounded parts.
 
-    `keys` are the ids that the path looks up. Each bounded part goes through `sift` as soon as it is read.
+    `keys` are the ids that the path looks up.
     """
-    parts = []
     for number, segment in enumerate(view.segments):
-        ranges = _locate(segment, edge, path, keys)
-        skip, end = max(page.offset - page.total, 0), page.offset + page.size - page.total
-        while True:
-            some, total = selection.window(ranges, skip, min(end - skip, _ROWS_PER_STEP))
-            if len(some):
-                rows = _select(segment, edge, path, some, subjects, objects)
-                for earlier in view.segments[: 0 if edge.per_statement or not len(rows) else number]:
-                    rows = rows[earlier.find(rows, LOCATION) < 0]
-                parts.append(sift(rows))
-            skip += _ROWS_PER_STEP
-            if skip >= min(end, total):
-                break
-        page.total += total
-    return stacked(parts)
+        for rows in _read_segment(segment, edge, path, keys, subjects, objects, page):
+            for earlier in view.segments[:number] if number and len(rows) and not edge.per_statement else ():
+                rows = rows[earlier.find(rows, LOCATION) < 0]
+            yield rows
+
+
+def _read_segment(
+    segment: Segment, edge: Edge, path: int, keys: U32, subjects: U8, objects: U8, page: Page | None
+) -> Iterator[U32Table]:
+    _, predicate, target = edge.constants
+    if predicate and not segment.has_predicate(predicate):
+        return
+    if path == BY_SUBJECT and page is None and len(keys) <= _ROWS_PER_STEP:
+        stored = segment.rows, segment.directory, segment.shift, segment.dead
+        rows, done = selection.gather_subjects(*stored, keys, predicate, target, *_flags(edge), objects, _ROWS_PER_STEP)
+        if done:
+            yield rows
+            return
+    ranges, page = _locate(segment, edge, path, keys), page or Page()
+    skip, end = max(page.offset - page.total, 0), page.offset + page.size - page.total
+    while True:
+        some, total = selection.window(ranges, skip, min(end - skip, _ROWS_PER_STEP))
+        if len(some):
+            yield _select(segment, edge, path, some, subjects, objects)
+        skip += _ROWS_PER_STEP
+        if skip >= min(end, total):
+            page.total += total
+            return
+
+
+def _flags(edge: Edge) -> tuple[bool, bool, bool]:
+    return edge.per_statement, edge.needs_location, edge.needs_interval
 
 
 def locations_in(view: View, regions: F64Table) -> U32:
@@ -78,11 +94,11 @@ def locations_near(view: View, points: F64Table, km: float, check: Callable[[], 
     for start in range(0, len(boxes), _WINDOWS_PER_STEP):
         check()
         parts.append(view.r_tree.candidates(boxes[start : start + _WINDOWS_PER_STEP], view.dictionaries.locations.size))
-    near = np.unique(np.concatenate(parts))
+    near: U32 = np.unique(np.concatenate(parts))
     return near[within_reach(view.dictionaries.points[near], points, km, check)]
 
 
-def within_reach(points: F64Table, others: F64Table, km: float, check: Callable[[], None]) -> np.ndarray:
+def within_reach(points: F64Table, others: F64Table, km: float, check: Callable[[], None]) -> I64:
     """The rows of the points that have one of the others within a distance."""
     found = [np.empty(0, np.int64)]
     for rows, _ in Grid(others, km).pairs(points, len(points) + 1, first_only=True):
@@ -115,7 +131,6 @@ def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects:
         keys = objects if column == OBJECT else NO_BITS
         positions = selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
     subject, _, target = edge.constants
-    flags = edge.per_statement, edge.needs_location, edge.needs_interval
     return selection.gather(
-        segment.rows, positions, segment.dead, subject, predicate, target, *flags, subjects, objects
+        segment.rows, positions, segment.dead, subject, predicate, target, *_flags(edge), subjects, objects
     )

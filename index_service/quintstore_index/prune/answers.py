@@ -7,7 +7,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.kernels import I64, I64Table, U32Table, kernel
+from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
@@ -67,11 +67,12 @@ def resolve(view: View, request: ResolveRequest, response: ResolveResponse, memo
         response.ids = facts.ids_of(view, read_text(request.keys), request.key_space).tobytes()
 
 
-def _stored_ids(view: View, graph: Graph, variable: int, ids: I64) -> np.ndarray:
+def _stored_ids(view: View, graph: Graph, variable: int, ids: I64) -> U32:
     """Those of the ids that a variable can take, as plain numbers."""
     space = max(graph.column_of(variable) - OBJECT, 0)
     size = list(view.dictionaries.named().values())[space].size
-    return (ids[(ids >> SPACE_SHIFT == space) & (ids & ID_MASK < size)] & ID_MASK).astype(np.uint32)
+    stored = ids[(ids >> SPACE_SHIFT == space) & (ids & ID_MASK < size)] & ID_MASK
+    return np.asarray(np.append(stored, 0) if space else stored, np.uint32)  # an absent value agrees with any
 
 
 def _write_candidates(reduction: Reduction, request: PruneRequest, response: PruneResponse) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import Counter
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from quintstore_index.prune.planner import (
 )
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.storage.bitmaps import NO_BITS, borrow_bitmap, replace_bits, return_bitmap
-from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, stacked
 from quintstore_index.storage.view import View
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
@@ -50,7 +49,7 @@ class Reduction:
         self._call, self._memory_bytes, self._rows_held = call, memory_bytes, 0
         self._bitmaps: dict[int, U8] = {}
         self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were narrowed
-        self._removed = Counter[str]()
+        self._removed: dict[str, int] = {}
         self._began = time.perf_counter()
 
     def run(self, page: access.Page) -> bool:
@@ -64,13 +63,12 @@ class Reduction:
             self.confine(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
         for position, estimate in zip(plan.order, plan.estimates, strict=True):
-            if (
-                self._stale
-                and self.planner.cheapest(position)[1] > _SWEEP_NANOSECONDS * self._stale_rows()
-                and not self._sweep()
-            ):
-                return False
-            if not self._read(position, estimate, access.Page() if self.rows else page):
+            path, cost = self.planner.cheapest(position)
+            if self._stale and cost > _SWEEP_NANOSECONDS * self._stale_rows():
+                if not self._sweep():
+                    return False
+                path, _ = self.planner.cheapest(position)
+            if not self._read(position, path, estimate, None if self.rows else page):
                 return False
         consistent = self._close_triangles() and self._sweep() and self._join_in_space() and self._sweep()
         self.note("Arc consistency", "", sum(map(len, self.rows.values())) if consistent else 0)
@@ -95,44 +93,48 @@ class Reduction:
             now, expected = time.perf_counter(), None if estimate is None else round(estimate)
             step = Step(name=name, detail=detail, index=index, rows=rows, estimated_rows=expected)
             step.seconds, self._began = now - self._began, now
-            step.removed.update(+self._removed)
+            step.removed.update({rule: count for rule, count in self._removed.items() if count})
             self.steps.append(step)
             self._removed.clear()
 
-    def _read(self, position: int, estimate: float, page: access.Page) -> bool:
-        edge, path = self.graph.edges[position], self.planner.cheapest(position)[0]
-        regions, bounds = self._reach(edge)
-        variables, bitmaps, dictionaries = edge.variables, self._bitmaps, self.view.dictionaries
-        others = [column for column in (PREDICATE, LOCATION, INTERVAL) if variables[column] in bitmaps]
-        repeats = [(c, variables.index(v)) for c, v in enumerate(variables) if v and variables.index(v) != c]
-
-        def sift(rows: U32Table) -> U32Table:
+    def _read(self, position: int, path: int, estimate: float, page: access.Page | None) -> bool:
+        edge, parts = self.graph.edges[position], []
+        variables, bitmaps = edge.variables, self._bitmaps
+        subjects, objects = bitmaps.get(variables[SUBJECT], NO_BITS), bitmaps.get(variables[OBJECT], NO_BITS)
+        regions, bounds = self._reach(edge) if edge.needs_location or edge.needs_interval else ([], None)
+        for rows in access.read_edge(self.view, edge, path, self._keys(edge, path), subjects, objects, page):
             self._call.check()
-            for column in others:
-                rows = selection.keep_members(rows, column, bitmaps[variables[column]])
-            for column, same in repeats:
-                rows = rows[rows[:, column] == rows[:, same]]
-            if bounds:
-                rows = self._counted(
-                    "time", len(rows), selection.keep_in_bounds(rows, dictionaries.spans, np.array(bounds))
-                )
-            if regions:
-                before = len(rows)
-                rows = self._counted(
-                    "space", before, selection.keep_in_regions(rows, dictionaries.points, np.array(regions))
-                )
+            parts.append(rows := self._sifted(edge, rows, regions, bounds))
             self._rows_held += len(rows)
             if self._rows_held * _BYTES_PER_ROW > self._memory_bytes:
                 raise exceeded("query_memory_bytes", self._rows_held * _BYTES_PER_ROW, self._memory_bytes)
-            return rows
-
-        subjects, objects = bitmaps.get(variables[SUBJECT], NO_BITS), bitmaps.get(variables[OBJECT], NO_BITS)
-        rows = access.read_edge(self.view, edge, path, self._keys(edge, path), subjects, objects, page, sift)
+        rows = parts[0] if len(parts) == 1 else stacked(parts)
         self.planner.rows_read[position] = len(rows)
         self._keep(edge, rows)
-        detail = f"#{edge.number}" if edge.number != HIDDEN else f"place and life span of ?{variables[SUBJECT]}"
-        self.note("Read", detail, len(rows), PATH_NAMES[path], estimate)
+        if self.steps is not None:
+            detail = f"#{edge.number}" if edge.number != HIDDEN else f"place and life span of ?{variables[SUBJECT]}"
+            self.note("Read", detail, len(rows), PATH_NAMES[path], estimate)
         return len(rows) > 0
+
+    def _sifted(
+        self, edge: Edge, rows: U32Table, regions: list[tuple[float, ...]], bounds: list[int] | None
+    ) -> U32Table:
+        """Test what no access path does."""
+        variables, dictionaries = edge.variables, self.view.dictionaries
+        for column in (PREDICATE, LOCATION, INTERVAL):
+            if variables[column] in self._bitmaps:
+                rows = selection.keep_members(rows, column, self._bitmaps[variables[column]])
+        for column, same in ((SUBJECT, PREDICATE), (SUBJECT, OBJECT), (PREDICATE, OBJECT)):
+            if variables[column] == variables[same] != 0:
+                rows = rows[rows[:, column] == rows[:, same]]
+        if bounds:
+            rows = self._counted(
+                "time", len(rows), selection.keep_in_bounds(rows, dictionaries.spans, np.array(bounds))
+            )
+        if regions:
+            inside = selection.keep_in_regions(rows, dictionaries.points, np.array(regions))
+            rows = self._counted("space", len(rows), inside)
+        return rows
 
     def _keys(self, edge: Edge, path: int) -> U32:
         """The ids that a path looks up."""
@@ -219,8 +221,8 @@ class Reduction:
     def _join_in_space(self) -> bool:
         """Where only a distance ties two parts of the graph, drop the rows that have no partner."""
         points = self.view.dictionaries.points
-        for edge, other, km in self.graph.space_joins:
-            if not self.graph.are_connected(edge, other):
+        for one, two, km in self.graph.space_joins[::2]:
+            for edge, other in () if self.graph.are_connected(one, two) else ((one, two), (two, one)):
                 rows = self.consistent(edge)
                 self.rows[other] = self.consistent(other)
                 these, those = (selection.points_of(each, points) for each in (rows, self.rows[other]))
@@ -241,5 +243,5 @@ class Reduction:
 
     def _counted(self, rule: str, before: int, rows: U32Table) -> U32Table:
         if self.steps is not None:
-            self._removed[rule] += before - len(rows)
+            self._removed[rule] = self._removed.get(rule, 0) + before - len(rows)
         return rows

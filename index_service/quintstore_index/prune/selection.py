@@ -18,7 +18,7 @@ from quintstore_index.storage.rows import (
     compare_rows,
     copy_row,
 )
-from quintstore_index.storage.segment import total_size
+from quintstore_index.storage.segment import expand_ranges, locate_subjects, total_size
 
 
 @kernel
@@ -106,6 +106,30 @@ def gather(
         copy_row(rows, position, kept, count)
         count += matches
     return kept[:count]
+
+
+@kernel
+def gather_subjects(
+    rows: U32Table,
+    directory: U32,
+    shift: int,
+    dead: U8,
+    subjects: U32,
+    predicate: int,
+    target: int,
+    per_statement: bool,
+    needs_location: bool,
+    needs_interval: bool,
+    objects: U8,
+    most: int,
+) -> tuple[U32Table, bool]:
+    """Locate and gather in one call, unless the subjects have more than `most` rows."""
+    ranges = locate_subjects(rows, directory, shift, subjects, predicate)
+    few = total_size(ranges) <= most
+    positions = expand_ranges(ranges[: len(ranges) * few])
+    return gather(
+        rows, positions, dead, 0, predicate, target, per_statement, needs_location, needs_interval, dead[:0], objects
+    ), few
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from quintstore_core.kernels import U8, U32, Out, U32Table, inline, kernel, wide
+from quintstore_core.kernels import U8, U32, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_index.storage.rows import NO_ROWS
 
 NO_BITS: U8 = np.empty(0, np.uint8)
@@ -55,10 +55,14 @@ def set_bits(bits: Out[U8], numbers: U32) -> None:
 @kernel
 def replace_bits(bits: Out[U8], members: U32, rows: U32Table, column: int) -> U32:
     """Make a set that holds `members` hold a column's values instead. Returns those, each once."""
-    for member in members:
-        bits[member >> 3] = 0
+    if 32 * len(members) > len(bits):
+        bits[:] = 0
+    else:
+        for member in members:
+            bits[member >> 3] = 0
     values, count = np.empty(len(rows), np.uint32), 0
     for row in range(len(rows)):
+        prefetch(bits, wide(rows[min(row + 16, len(rows) - 1), column]) >> 3)
         value = wide(rows[row, column])
         values[count] = value
         count += 1 - has_bit(bits, value)

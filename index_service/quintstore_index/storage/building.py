@@ -4,12 +4,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from quintstore_core.kernels import U32Table
+from quintstore_index.indexes.orders import build_order
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.storage.bitmaps import distinct_values
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.receipts import no_receipts
-from quintstore_index.storage.rows import DERIVED, PREDICATE, difference, sorted_rows, stacked
+from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
@@ -26,24 +28,28 @@ def build(
     check: Callable[[], None],
 ) -> Outcome:
     """A view of the staged statements and those of an earlier view, with only the terms that they use."""
+    is_load = staging.size > 0
     if earlier is not None and earlier.statements:
         staging.add(earlier.dictionaries.decode(earlier.statement_rows()))
-    dictionaries, rows = staging.take()
+    dictionaries, unsorted = staging.take()
     check()
-    sources = Sources.among(rows, dictionaries, settings.vocabulary)
+    sources = Sources.among(unsorted.array, dictionaries, settings.vocabulary)
     geometry_predicates = tuple(sorted(set(sources.rows[sources.of_role(Role.GEOMETRY), PREDICATE].tolist())))
     derivation = derive_entities(sources, dictionaries)
     dictionaries, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
     del sources
     check()
-    rows = stacked([rows, derivation.rows, literal_rows])
-    rows = sorted_rows(rows)
+    rows = sorted_rows(unsorted.extended(derivation.rows).extended(literal_rows).array)
+    del unsorted
     check()
-    with ThreadPoolExecutor(1, "build") as helper:
-        r_tree = helper.submit(RTree.build, dictionaries.points)
-        segment = Segment.build(0, rows, dictionaries.terms.size, dictionaries.spans)
-        check()
-        tree = STTree.build(segment, dictionaries, tuning.tree)
+    # A load may take two cores, but a repack leaves one to the queries.
+    with ThreadPoolExecutor(2 if is_load else 1, "build") as threads:
+        predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
+        by_object = threads.submit(build_order, rows, predicates, OBJECT, dictionaries.spans)
+        segment = threads.submit(Segment.build, 0, rows, predicates, dictionaries.spans, by_object.result)
+        tree = threads.submit(lambda: STTree.build(rows, predicates, by_object.result(), dictionaries, tuning.tree))
+        r_tree = threads.submit(RTree.build, dictionaries.points)
+    check()
     view = View(
         generation=generation,
         revision=earlier.revision if earlier else 0,
@@ -51,11 +57,11 @@ def build(
         settings=settings,
         dictionaries=dictionaries,
         stored_slots={name: (each.slots, each.size) for name, each in dictionaries.named().items()},
-        segments=(segment,),
+        segments=(segment.result(),),
         next_segment=1,
         geometry_predicates=geometry_predicates,
         shape_reach=shape_reach(literal_rows, dictionaries),
-        tree=tree,
+        tree=tree.result(),
         r_tree=r_tree.result(),
         receipts=no_receipts(),
     )

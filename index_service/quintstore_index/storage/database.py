@@ -136,7 +136,7 @@ class Database:
 
     def checkpoint(self, target: Path) -> None:
         with self._translated("make a checkpoint of"):
-            rocksdict.Checkpoint(self._family()).create_checkpoint(str(target))  # type: ignore[attr-defined]
+            rocksdict.Checkpoint(self._family()).create_checkpoint(str(target))
 
     def _open(self) -> None:
         exists = (self._path / "CURRENT").exists()

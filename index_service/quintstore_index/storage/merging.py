@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from quintstore_core.kernels import U32Table
-from quintstore_index.storage.rows import NO_ROWS, sorted_rows, stacked
+from quintstore_index.storage.bitmaps import distinct_values
+from quintstore_index.storage.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.view import View
@@ -51,5 +52,6 @@ def _first_to_merge(view: View, size: int, tuning: Tuning, most: int | None) -> 
 
 def _merged(view: View, first: int, rows: U32Table) -> View:
     rows = sorted_rows(stacked([*(segment.live_rows() for segment in view.segments[first:]), rows]))
-    segment = Segment.build(view.next_segment, rows, view.dictionaries.terms.size, view.dictionaries.spans)
+    predicates = distinct_values(rows, PREDICATE, view.dictionaries.terms.size)
+    segment = Segment.build(view.next_segment, rows, predicates, view.dictionaries.spans)
     return replace(view, segments=(*view.segments[:first], segment), next_segment=view.next_segment + 1)

@@ -1,6 +1,6 @@
 """An immutable run of sorted statements with its secondary orders, and the marks of those since removed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_index.indexes.orders import WIDEST_DATE, Order, build_order, gather_statistics
-from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, is_live, new_bitmap, set_bits
+from quintstore_index.storage.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.storage.rows import (
     DERIVED,
     INTERVAL,
@@ -43,10 +43,17 @@ class Segment:
     dead: U8  # the same, as a bitmap
 
     @classmethod
-    def build(cls, number: int, rows: U32Table, terms: int, intervals: I64Table) -> "Segment":
-        """From sorted, distinct rows."""
-        predicates = distinct_values(rows, PREDICATE, terms)
-        orders = {column: build_order(rows, predicates, column, intervals) for column in _ORDERS}
+    def build(
+        cls,
+        number: int,
+        rows: U32Table,
+        predicates: U32,
+        intervals: I64Table,
+        by_object: Callable[[], Order] | None = None,
+    ) -> "Segment":
+        """From sorted, distinct rows and their predicates. `by_object` gives that order, if it is built elsewhere."""
+        orders = {column: build_order(rows, predicates, column, intervals) for column in (LOCATION, INTERVAL)}
+        orders[OBJECT] = by_object() if by_object else build_order(rows, predicates, OBJECT, intervals)
         statistics = gather_statistics(rows, predicates, *orders[OBJECT], intervals)
         directory, shift = bucket_subjects(rows)
         return cls(number, rows, directory.copy(), shift, predicates, orders, statistics, Growing.of(NO_IDS), NO_BITS)
@@ -67,6 +74,9 @@ class Segment:
     @cached_property
     def _slots(self) -> dict[int, int]:
         return dict(zip(self.predicates.tolist(), range(len(self.predicates)), strict=True))
+
+    def has_predicate(self, predicate: int) -> bool:
+        return predicate in self._slots
 
     def runs(self, column: int, predicate: int) -> I64Table:
         """The (low, high) run of a predicate in an order; for predicate 0, those of all statements."""
@@ -92,7 +102,7 @@ class Segment:
 
     def locate_subjects(self, subjects: U32, predicate: int = 0) -> I64Table:
         """The (low, high) range of each subject's rows, under one predicate unless that is 0."""
-        return _locate_subjects(self.rows, self.directory, self.shift, subjects, predicate)
+        return locate_subjects(self.rows, self.directory, self.shift, subjects, predicate)
 
     def live_rows(self, ranges: I64Table | None = None) -> U32Table:
         if ranges is None and not len(self.dead):
@@ -143,7 +153,7 @@ def total_size(ranges: I64Table) -> int:
 
 
 @kernel
-def _locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, predicate: int) -> I64Table:
+def locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, predicate: int) -> I64Table:
     ranges = np.empty((len(subjects), 2), np.int64)
     for row in range(len(subjects)):
         prefetch(directory, wide(subjects[min(row + 32, len(subjects) - 1)]) >> shift)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32Table
 from quintstore_index.storage.dictionaries import Batch, Dictionaries
-from quintstore_index.storage.rows import LOCATION, stacked
+from quintstore_index.storage.rows import LOCATION, WIDTH, stacked
 
 
 class Staging:
@@ -37,12 +38,15 @@ class Staging:
             self._has_unused_terms = True
         self._scoped_chunks = len(self._chunks)
 
-    def take(self) -> tuple[Dictionaries, U32Table]:
-        """Hand over the rows, and dictionaries that hold nothing else."""
-        rows, self._chunks = stacked(self._chunks), []
+    def take(self) -> tuple[Dictionaries, Growing]:
+        """Hand over the rows, with room for derived ones, and dictionaries that hold nothing else."""
         if self._has_unused_terms:
-            return Dictionaries.empty().encode(self.dictionaries.decode(rows))
-        return self.dictionaries, rows
+            self.dictionaries, rows = Dictionaries.empty().encode(self.take_batch())
+            self._chunks = [rows]
+        gathered = Growing(np.empty((self.size + self.dictionaries.terms.size, WIDTH), np.uint32), 0)
+        while self._chunks:
+            gathered = gathered.extended(self._chunks.pop())
+        return self.dictionaries, gathered
 
     def take_batch(self) -> Batch:
         rows, self._chunks = stacked(self._chunks), []

@@ -45,7 +45,8 @@ class Store:
             raise InvalidArgumentError(f"a time point is day, month or year, not {time_point!r}")
         self._tuning, self._writing = tuning or Tuning(), threading.Lock()
         self._published, self._closed, self._untidy = threading.Condition(), threading.Event(), threading.Event()
-        self._repacking, self._journal, self._faulted = threading.Lock(), list[Change](), False
+        self._repacking, self._journal = threading.Lock(), list[Change]()
+        self._faulted, self._recoveries = False, 0
         with contextlib.ExitStack() as opened:
             self.folder = opened.enter_context(contextlib.closing(Folder(path)))
             self._database = opened.enter_context(contextlib.closing(Database(path)))
@@ -104,12 +105,14 @@ class Store:
                 if not self._repacking.acquire(blocking=False):
                     return
                 stack.callback(self._repacking.release)
-                start, self._journal = self.view, []
+                start, self._journal, recoveries = self.view, [], self._recoveries
             stack.callback(release_freed_memory)
             began, generation, settings = time.monotonic(), start.generation, settings or start.settings
 
             def check() -> None:
-                if self._closed.is_set() or self._faulted or self.view.generation != generation:
+                # A write that seemed to fail may turn out to have landed, and is then not in the journal.
+                disturbed = self._faulted or self._recoveries != recoveries
+                if self._closed.is_set() or disturbed or self.view.generation != generation:
                     raise CancelledError("the repack is no longer wanted")
 
             view = build(Staging(), start, next(self._generations), settings, self._tuning, check).view
@@ -228,7 +231,7 @@ class Store:
             self.view = replace(self.view, dictionaries=self.view.dictionaries.rehashed())
         else:
             self.view = View.restore(contents)
-        self._faulted = False
+        self._faulted, self._recoveries = False, self._recoveries + 1
         logs.warning("reopened the store after a failed write", revision=self.view.revision)
 
     def _maintain(self) -> None:

@@ -10,6 +10,7 @@ from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
+from quintstore_index.storage.bitmaps import distinct_values
 from quintstore_index.storage.database import Database
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.rows import DERIVED, PREDICATE, column_ranges, sorted_rows, stacked
@@ -58,8 +59,10 @@ def _verify_segment(view: View, segment: Segment) -> None:
     name = f"segment-{segment.number}"
     in_range = (column_ranges(segment.rows)[1] < [terms, terms, terms, locations, intervals]).all()
     _require(in_range and np.array_equal(sorted_rows(segment.rows), segment.rows), f"{name}.rows")
-    stored = segment.arrays()
-    for part, array in Segment.build(segment.number, segment.rows, terms, view.dictionaries.spans).arrays().items():
+    stored, predicates = segment.arrays(), distinct_values(segment.rows, PREDICATE, terms)
+    for part, array in (
+        Segment.build(segment.number, segment.rows, predicates, view.dictionaries.spans).arrays().items()
+    ):
         _require(part == "removed" or np.array_equal(array, stored[part]), f"{name}.{part}")
 
 

@@ -71,7 +71,7 @@ def _without_free_moves(view: View, request: WalkRequest) -> tuple[I64Table, I64
         else:
             free.setdefault(move.source, []).append(move.target)
     kept = sorted({_START, *(move[0] for moves in following.values() for move in moves)})
-    table, accepting = [], []
+    table, accepting = list[list[int]](), list[bool]()
     for number, state in enumerate(kept):
         reached = [state]
         for each in reached:

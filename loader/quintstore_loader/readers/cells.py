@@ -9,7 +9,7 @@ from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.numerals import NO_NUMERAL, is_digit, scan_numeral
 from quintstore_core.columns.text import Text, byte_at, same_bytes
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel
+from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel, wide
 from quintstore_core.namespaces import PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
 from quintstore_loader.drafts import Faults, TermColumn
@@ -116,7 +116,7 @@ def _iri_kind(data: Out[U8], start: int, end: int) -> int:
             kind = _ABSOLUTE
         elif byte == _SLASH and kind == _NAME and byte_at(data, at + 1, end) == _POINT:
             kind = _RELATIVE
-        scheme = scheme and (byte == _PLUS or byte == _MINUS or byte == _POINT)
+        scheme = scheme and wide(byte) in (_PLUS, _MINUS, _POINT)
     return kind
 
 

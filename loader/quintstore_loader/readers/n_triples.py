@@ -54,7 +54,7 @@ def _iri_end(data: U8, at: int, end: int) -> int:
 def _word_end(data: U8, at: int, end: int) -> int:
     while at < end and data[at] > _SPACE and data[at] != _LESS and data[at] != _QUOTE and data[at] != _HASH:
         at += 1
-    return at - (data[at - 1] == _POINT)
+    return at - (byte_at(data, at - 1, end) == _POINT)
 
 
 @inline
@@ -77,7 +77,7 @@ def _term_end(data: U8, at: int, end: int) -> int:
 
 @kernel
 def _split(data: U8, starts: Out[I64Table], ends: Out[I64Table]) -> tuple[I64, Mask]:
-    """Find the three terms of each line that is no comment, and the line itself. Returns its number, and if it is sound."""
+    """Find each line that is no comment, and its three terms. Returns its number, and whether it is sound."""
     lines, sound, count, next_line = np.empty(starts.shape[1], np.int64), np.empty(starts.shape[1], np.bool_), 0, 0
     for line in range(len(lines)):
         start = stop = min(next_line, len(data))

@@ -44,7 +44,7 @@ def _draft(statements: Text) -> Draft:
     coordinates = np.zeros((2, statements.size))
     for values, encoded in zip(coordinates, _fields(location)[Point.LAT_FIELD_NUMBER :], strict=False):
         values[encoded.lengths > 0] = encoded.pack()[0].view(np.float64)
-    points = check_points(location.starts > 0, *coordinates, faults)
+    points = check_points(location.starts > 0, coordinates[0], coordinates[1], faults)
     spans, truncated = read_spans(fields[Statement.START_FIELD_NUMBER], fields[Statement.END_FIELD_NUMBER], faults)
     return Draft(np.arange(1, statements.size + 1), terms, points, spans, faults, truncated)
 

@@ -20,6 +20,7 @@ from quintstore_query.tables import Table
 ExistsTest = Callable[[Run, Exists, Table], Mask]
 _ONE_ROW = Table((), np.empty((0, 1), np.int64))
 _CONSTRUCTORS = frozenset(("place", "box", "date", "interval", "duration"))
+_FEW_ARGUMENTS, _BYTES_PER_VALUE = 16, 16
 BLANK_SCOPE = ".blank scope"
 
 
@@ -62,6 +63,9 @@ class Evaluator:
     def size(self) -> int:
         return self._table.size
 
+    def check(self) -> None:
+        self._run.call.check()
+
     def warn(self, message: str) -> None:
         self._run.warn(message)
 
@@ -85,9 +89,16 @@ class Evaluator:
         return Bound(self._table.column(name), self.lexicon) if name in self._table.variables else Literal(b"")
 
     def _apply(self, call: Apply) -> Vector:
+        function = FUNCTIONS[call.name]
+        if len(call.arguments) > _FEW_ARGUMENTS:
+            self._run.reserve(_BYTES_PER_VALUE * self.size * sum(isinstance(each, Apply) for each in call.arguments))
         arguments = [self.value(argument) for argument in call.arguments]
-        self._run.call.check()
-        return FUNCTIONS[call.name].run(self, *arguments)
+        if function.copies_text:
+            sizes = [each.keys.total_length * (self.size if each.keys.size == 1 else 1) for each in arguments]
+            growth = int(arguments[2].keys.lengths.max(initial=1)) if call.name == "replace" else 1
+            self._run.reserve(2 * sum(sizes) + sum(sizes[:1]) * growth)
+        self.check()
+        return function.run(self, *arguments)
 
 
 def new_blank_scopes(run: Run, count: int) -> I64:

@@ -89,7 +89,9 @@ class _Collector:
             return average
         if name == "group_concat":
             separator = self._aggregate.separator
-            return _concatenated(values, members, groups, self._run.keys[separator.number][1:] if separator else b" ")
+            between = self._run.keys[separator.number][1:] if separator else b" "
+            self._run.reserve(2 * (values.keys.total_length + len(between) * len(ids)))
+            return _concatenated(values, members, groups, between)
         order = np.lexsort([np.zeros(len(ids), np.int8), *reversed(sort_keys(values) if name != "sample" else [])])
         ranks, chosen = np.full(groups, -1), np.zeros(groups, np.int64)
         order = order[::-1] if name == "min" else order

@@ -4,7 +4,7 @@ The right side of a join runs once for each left batch, confined to that batch's
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -138,7 +138,7 @@ def _exists(run: Run, exists: Exists, table: Table) -> Mask:
     rows = BATCH_ROWS if variables else 1
     if isinstance(exists.pattern, _UNCORRELATED):
         joiner, demand = Joiner(outer), Demand(known_values(outer, exists.pattern.variables), rows)
-        marks = (joiner.matched(batch) for batch in execute(run, exists.pattern, demand))
+        marks: Iterator[np.ndarray] = (joiner.matched(batch) for batch in execute(run, exists.pattern, demand))
     else:
         demand = Demand(rows=rows, outer=outer.extended(_OUTER_ROW, np.arange(1, outer.size + 1)))
         marks = (batch.column(_OUTER_ROW) - 1 for batch in execute(run, exists.pattern, demand))

@@ -62,7 +62,7 @@ def _sorted(run: Run, order: algebra.OrderBy, batches: Batches, most: int | None
 
     def sort() -> Table:
         table = Table.stacked(order.variables, held)
-        evaluator, keys = Evaluator(run, table, exists), []
+        evaluator, keys = Evaluator(run, table, exists), list[np.ndarray]()
         for expression, descending in zip(order.keys, order.descending, strict=True) if table.size > 1 else ():
             keys += (-key if descending else key for key in sort_keys(evaluator.value(expression)) if len(key) > 1)
         return table.take(_sort_rows(run, keys, table.size)[:most])

@@ -93,6 +93,10 @@ class Run:
         else:
             self._held.pop(owner, None)
 
+    def reserve(self, size: int) -> None:
+        """Stop the query before a step that would need too many bytes for a moment."""
+        self._limits.enforce("query_memory_bytes", sum(self._held.values()) + size)
+
     def warn(self, message: str) -> None:
         if message not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
             self.warnings.append(message)

@@ -1,14 +1,16 @@
 """SPARQL's comparisons and its three-valued logic."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from quintstore_core import keys as tags
+from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.key_parts import text_start
 from quintstore_core.columns.literals import IS_DATE, tag_set
 from quintstore_core.columns.text import Text, broadcast, compare_bytes, row_in
-from quintstore_core.kernels import I64, U8, Mask, inline, kernel
+from quintstore_core.kernels import I64, U8, Mask, inline, kernel, wide
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
 from quintstore_query.expressions import times
@@ -23,7 +25,7 @@ from quintstore_query.expressions.numbers import (
     order_of,
     truth_of,
 )
-from quintstore_query.expressions.vectors import Booleans, Bound, Vector
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector
 
 _SAME, _DIFFERENT = 16, 32  # for terms that have no order
 _WANTED = {
@@ -68,8 +70,17 @@ def same_texts(left: Text, right: Text) -> Mask:
     return _same(*left, *right)
 
 
-def is_in(value: Vector, *choices: Vector) -> Booleans:
-    return disjunction(*(compare("=", value, choice) for choice in choices))
+def is_in(check: Callable[[], None], value: Vector, *choices: Vector) -> Booleans:
+    """An IRI equals only itself, so any number of them take one lookup."""
+    iris = [choice.key for choice in choices if isinstance(choice, Literal) and choice.key.startswith(b"<")]
+    found = Booleans.of(np.zeros(1, np.bool_))
+    if iris:
+        found = Booleans.of(Dictionary.empty().extended(Text.of(iris))[0].find(value.keys) > 0, value.validity())
+    for choice in choices:
+        if not (isinstance(choice, Literal) and choice.key.startswith(b"<")):
+            check()
+            found = disjunction(found, compare("=", value, choice))
+    return found
 
 
 def truth(vector: Vector) -> Booleans:
@@ -181,8 +192,8 @@ def _order_terms(
         tag, other_tag = left[start], right[other_start]
         any_times |= _IS_TIME[tag] and _IS_TIME[other_tag] and (_IS_OWN_TIME[tag] or _IS_OWN_TIME[other_tag])
         sign = compare_bytes(left, start, end, right, other_start, other_end)
-        valid, major, minor = _value(left, start, end, np.int64(types[row_in(len(types), row)]))
-        other_type = np.int64(other_types[row_in(len(other_types), row)])
+        valid, major, minor = _value(left, start, end, wide(types[row_in(len(types), row)]))
+        other_type = wide(other_types[row_in(len(other_types), row)])
         other_valid, other_major, other_minor = _value(right, other_start, other_end, other_type)
         if valid and other_valid and tag == other_tag:
             sign = sign if tag == _STRING else (major - other_major) or (minor - other_minor)

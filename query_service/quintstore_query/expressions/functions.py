@@ -32,6 +32,8 @@ class Setting(Protocol):
     @property
     def size(self) -> int: ...
 
+    def check(self) -> None: ...
+
     def warn(self, message: str) -> None: ...
 
     def now(self) -> Vector: ...
@@ -46,6 +48,7 @@ class Function(NamedTuple):
     reads: str = KEYS  # of a variable that is its argument
     volatile: bool = False  # gives a new value each time
     looks_up: bool = False  # calls the index service
+    copies_text: bool = False  # takes memory in proportion to its arguments' lengths
 
 
 def is_volatile(expression: Expression) -> bool:
@@ -113,7 +116,7 @@ FUNCTIONS: dict[str, Function] = {
     "!": _pure(comparisons.negation, 1),
     "&&": _pure(comparisons.conjunction, 2, _MANY),
     "||": _pure(comparisons.disjunction, 2, _MANY),
-    "in": _pure(comparisons.is_in, 1, _MANY),
+    "in": Function(lambda setting, *arguments: comparisons.is_in(setting.check, *arguments), 1, _MANY),
     "bound": _pure(comparisons.is_bound, 1, reads=IDS),
     "sameterm": _pure(comparisons.same_term, 2),
     ALL_DIFFERENT: Function(_all_different, 0, _MANY, IDS, looks_up=True),
@@ -139,6 +142,8 @@ FUNCTIONS: dict[str, Function] = {
     GEOF_DISTANCE: Function(
         lambda s, *arguments: geosparql.distance(s.lexicon, s.warn, *arguments), 3, 3, PLACES, looks_up=True
     ),
+}
+_ON_TERMS: dict[str, Function] = {
     # Terms
     "if": _pure(terms.choose, 3),
     "coalesce": _pure(terms.coalesce, 0, _MANY),
@@ -182,3 +187,4 @@ FUNCTIONS: dict[str, Function] = {
     XSD + "dateTime": _pure(partial(date_parts.cast_to_date, tags.DATE_TIME), 1),
     XSD + "date": _pure(partial(date_parts.cast_to_date, tags.XSD_DATE), 1),
 }
+FUNCTIONS |= {name: function._replace(copies_text=True) for name, function in _ON_TERMS.items()}

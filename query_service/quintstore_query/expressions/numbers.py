@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from quintstore_core import keys as tags
 from quintstore_core.columns.numerals import DOUBLE_FORM, NO_NUMERAL, is_digit, scan_numeral
 from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes, trim
-from quintstore_core.kernels import F64, I64, U8, Mask, kernel
+from quintstore_core.kernels import F64, I64, U8, Mask, kernel, wide
 from quintstore_query.expressions.vectors import Booleans, Literal, Vector, only
 
 ERROR, INTEGER, DECIMAL, FLOAT, DOUBLE = range(5)
@@ -57,14 +57,14 @@ class Numbers(Vector):
 
     @property
     def is_exact(self) -> Mask:
-        return (self.types == INTEGER) | (self.types == DECIMAL)
+        return (self.types >= INTEGER) & (self.types <= DECIMAL)
 
     @property
     def is_long(self) -> Mask:
         return np.zeros(len(self.values), np.bool_) if self.long is None else np.not_equal(self.long, np.array(None))
 
     def validity(self) -> Mask:
-        return self.types != ERROR
+        return self.types > ERROR
 
     def or_nan(self) -> F64:
         return np.where(self.types, self.values, np.nan)
@@ -258,12 +258,12 @@ def _calculate(
             continue
         if kind == FLOAT:
             left, right = np.float32(left), np.float32(right)
-        scale, largest = np.int64(max(places[one], other_places[other])), 0.0
+        scale, largest = wide(max(places[one], other_places[other])), 0.0
         if sign == ord("*"):
-            result, scale = left * right, np.int64(places[one]) + other_places[other]
+            result, scale = left * right, wide(places[one]) + other_places[other]
         elif sign == ord("/"):
             result, kind = left / right, max(kind, np.uint8(DECIMAL))
-            scale = max(14 - np.int64(np.floor(np.log10(abs(result)))), 0) if 0 < abs(result) < np.inf else 0
+            scale = max(14 - int(np.floor(np.log10(abs(result)))), 0) if 0 < abs(result) < np.inf else 0
         else:
             result, largest = left + right if sign == ord("+") else left - right, max(abs(left), abs(right))
         if kind < FLOAT:
@@ -283,8 +283,8 @@ def _print_exact(values: F64, places: U8) -> tuple[U8, I64, I64]:
     width = MOST_PLACES + 4
     out, starts = np.empty(width * len(values), np.uint8), np.empty(len(values), np.int64)
     for row in range(len(values)):
-        scale = min(np.int64(places[row]), MOST_PLACES)
-        digits, at = np.int64(np.rint(abs(values[row]) * 10.0**scale)), width * (row + 1)
+        scale = min(wide(places[row]), MOST_PLACES)
+        digits, at = int(np.rint(abs(values[row]) * 10.0**scale)), width * (row + 1)
         negative = values[row] < 0 and digits > 0
         while scale and digits % 10 == 0:
             digits, scale = digits // 10, scale - 1

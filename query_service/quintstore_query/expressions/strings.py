@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel
 from quintstore_query.expressions.arrow import from_arrow, to_arrow, to_mask
@@ -20,6 +21,7 @@ from quintstore_query.expressions.comparisons import same_texts
 from quintstore_query.expressions.numbers import Numbers, as_numbers, transformed
 from quintstore_query.expressions.vectors import Booleans, Literal, Terms, Vector, common_size, only, spread
 
+_IS_STRING = tag_set(tags.STRING, tags.LANGUAGE)
 _NO_FLAGS = Literal(b'"')
 _PLAIN = Text.of([b'"'])
 _OUTSIDE_CLASSES = re.compile(r"(\\.|\[(?:\\.|[^\]\\])*+\]?)|[ \t\r\n]", re.DOTALL)
@@ -27,7 +29,7 @@ _IN_REPLACEMENT = re.compile(r"\\([\\$])|\$(\d)|[\\$]")
 
 
 def is_string(vector: Vector) -> Mask:
-    return is_plain(vector) | (vector.tags == tags.LANGUAGE)
+    return _IS_STRING[vector.tags]
 
 
 def is_plain(vector: Vector) -> Mask:
@@ -80,6 +82,8 @@ def search(name: str, string: Vector, part: Vector) -> Vector:
 def concatenate(*strings: Vector) -> Vector:
     if not strings:
         return _NO_FLAGS
+    if len(strings) > 4:  # by halves, so that each byte is copied only a few times
+        return concatenate(concatenate(*strings[: len(strings) // 2]), concatenate(*strings[len(strings) // 2 :]))
     texts, valid, alike = strings[0].texts, is_string(strings[0]), np.ones(1, np.bool_)
     for string in strings[1:]:
         texts, valid = texts.followed_by(string.texts), valid & is_string(string)

@@ -72,7 +72,7 @@ class Durations(Vector):
     source: Vector
 
     def validity(self) -> Mask:
-        return self.table[2] != 0
+        return np.asarray(self.table[2], np.bool_)
 
     def is_error(self) -> bool:
         return not self.table.item(2)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,10 @@ _TRUTHS = Text.of([b"", b"%cfalse" % tags.BOOLEAN, b"%ctrue" % tags.BOOLEAN])
 class Vector:
     """Values of one type stay in that type's arrays until something needs them as terms."""
 
+    # Not `cached_property`: in Python 3.11 all threads would wait while one of them fetches keys.
+    _keys: Text | None = None
+    _parts: tuple[U8, Text, Text] | None = None
+
     def to_keys(self) -> Text:
         """An empty key marks an error."""
         raise NotImplementedError
@@ -27,14 +30,18 @@ class Vector:
         """For a constant."""
         return not self.validity()[0]
 
-    @cached_property
+    @property
     def keys(self) -> Text:
-        return self.to_keys()
+        if self._keys is None:
+            self._keys = self.to_keys()
+        return self._keys
 
-    @cached_property
+    @property
     def parts(self) -> tuple[U8, Text, Text]:
         """The keys' tags, heads and texts."""
-        return split_keys(self.keys)
+        if self._parts is None:
+            self._parts = split_keys(self.keys)
+        return self._parts
 
     @property
     def tags(self) -> U8:
@@ -86,7 +93,7 @@ class Bound(Vector):
         return self.lexicon.keys(self.ids)
 
     def validity(self) -> Mask:
-        return self.ids != 0
+        return self.ids.astype(np.bool_)
 
 
 @dataclass

@@ -39,7 +39,7 @@ class GivenTokens(lark.lexer.Lexer):
         pass
 
     def lex(self, tokens: Any) -> Iterator[lark.Token]:  # type: ignore[override]
-        return iter(tokens)
+        yield from tokens
 
 
 _PARSER = lark.Lark(GRAMMAR, parser="lalr", lexer=GivenTokens)

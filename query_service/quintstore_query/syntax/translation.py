@@ -21,6 +21,13 @@ def translate(tree: Node, scope: Scope) -> Query:
     return _Translation(scope).query(*tree.children)
 
 
+def _is_distinct(project: algebra.Project) -> bool:
+    """Three-term patterns match each triple once, so their solutions differ if they keep every variable."""
+    bgp = project.input
+    whole = isinstance(bgp, algebra.Bgp) and not any(pattern.per_statement for pattern in bgp.patterns)
+    return whole and set(project.names) >= set(bgp.variables)
+
+
 class _Translation:
     def __init__(self, scope: Scope) -> None:
         self._scope, self._blank_owners = scope, dict[str, Block]()
@@ -103,7 +110,7 @@ class _Translation:
             if name in scope.parameters and name not in root.variables:
                 root = algebra.Extend(root, name, scope.constants.parameter(name))
         root = algebra.Project(root, tuple(names))
-        if distinct and distinct.type == "DISTINCT":
+        if distinct and distinct.type == "DISTINCT" and not _is_distinct(root):
             root = algebra.Distinct(root)
         if bounds:
             counts = {str(bound.data): scope.constants.count(bound.children[0]) for bound in bounds.children}
@@ -130,7 +137,7 @@ class _Translation:
         return algebra.Group(root, tuple(dict.fromkeys(keys)), tuple(aggregates))
 
     def _check_grouped(self, items: list[Any], assignments: list[tuple[Token, Expression]], known: set[str]) -> None:
-        expressions = dict(assignments)
+        expressions = {str(token): expression for token, expression in assignments}
         for item in items:
             token = item if isinstance(item, str) else item.children[1]
             used = {token[1:]} if isinstance(item, str) else variables_in(expressions[token])

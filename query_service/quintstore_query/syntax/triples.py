@@ -89,9 +89,8 @@ class Block:
         if node.data == "repeated":
             return Path(node.children[1].value, (self._read_path(node.children[0]),))
         if node.data != "negated":
-            return Path(
-                "alternative" if node.data == "path" else str(node.data), tuple(map(self._read_path, node.children))
-            )  # type: ignore[arg-type]
+            kind: Any = "alternative" if node.data == "path" else str(node.data)
+            return Path(kind, tuple(map(self._read_path, node.children)))
         forward = tuple(self._predicate(each) for each in node.children if isinstance(each, Token))
         backward = tuple(self._predicate(each.children[0]) for each in node.children if not isinstance(each, Token))
         ways = [Path("except", forward)] if forward or not backward else []

@@ -4,7 +4,7 @@ import dataclasses
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import click
 
@@ -28,23 +28,19 @@ def load(
 ) -> None:
     """Add the statements in FILES as one atomic change. `-` is standard input."""
     size = sum(Path(file).stat().st_size for file in files) if can_be_read_again(files) else 0
-    with (
-        store.opened(create=not delete, time_point=time_point) as db,
-        click.progressbar(
-            length=size + 1,
-            label="loading",
-            file=sys.stderr,
-            hidden=not size or not sys.stderr.isatty(),
-            item_show_func=lambda stage: stage,
-        ) as bar,  # type: ignore[var-annotated]
-    ):
-        report = db.load(
-            files,
-            base,
-            skip_bad,
-            delete=delete,
-            progress=lambda sent: bar.update(sent, "indexing" if bar.pos + sent >= size else ""),
-        )
+    bar: Any = click.progressbar(
+        length=size + 1,
+        label="loading",
+        file=sys.stderr,
+        hidden=not size or not sys.stderr.isatty(),
+        item_show_func=lambda stage: stage,
+    )
+
+    def advance(sent: int) -> None:
+        bar.update(sent, "indexing" if bar.pos + sent >= size else "")
+
+    with store.opened(create=not delete, time_point=time_point) as db, bar:
+        report = db.load(files, base, skip_bad, delete=delete, progress=advance)
         bar.update(1, " ")
     warn(*report.warnings)
     verb, count = ("removed", report.removed) if delete else ("added", report.added)

@@ -8,6 +8,7 @@ import click
 
 import quintstore
 from quintstore.cli.client_commands import print_chunks
+from quintstore.cli.options import SLOW_START
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.listener import Listener
 
@@ -26,7 +27,7 @@ def demo() -> None:
     from quintstore.serving import all_in_one, roles
 
     logs.write_to_stderr("demo", "warning")
-    click.echo("Starting the services. The first start compiles their kernels, which takes a minute or two.", err=True)
+    click.echo(SLOW_START, err=True)
     with (
         tempfile.TemporaryDirectory(prefix="quintstore-") as folder,
         resources.as_file(resources.files("quintstore") / "example/scientists.tsv") as example,

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ Decorator = Callable[[Command], Command]
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 TIME_POINT = click.Choice(["day", "month", "year"])
+SLOW_START = "Starting. The first start compiles kernels, which takes a minute or two."
+_SECONDS_BEFORE_A_NOTICE = 8
 _PORT = click.IntRange(0, 65535)
 
 
@@ -126,7 +129,12 @@ class StoreChoice:
             if self.data and not create and not self.data.exists():
                 raise StoreError(f"there is no store in {self.data}; `quintstore load` makes one")
             folder = self.data or stack.enter_context(tempfile.TemporaryDirectory(prefix="quintstore-"))
-            db = stack.enter_context(quintstore.open(folder, time_point))
+            notice = threading.Timer(_SECONDS_BEFORE_A_NOTICE, click.echo, [SLOW_START], {"err": True})
+            notice.start()
+            try:
+                db = stack.enter_context(quintstore.open(folder, time_point))
+            finally:
+                notice.cancel()
             if self.files:
                 warn(*db.load(self.files).warnings)
             yield db

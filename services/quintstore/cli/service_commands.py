@@ -19,7 +19,7 @@ from quintstore_core.runtime.listener import Listener
 _log_level = setting(
     "--log-level", "Least level to log.", default="info", type=click.Choice(["info", "warning", "error"])
 )
-_time_point = setting("--time-point", "The unit of HOLDS, fixed when a store is made.  [default: day]", type=TIME_POINT)
+_time_point = setting("--time-point", "The unit of time, fixed when a store is made.  [default: day]", type=TIME_POINT)
 _vocabulary = setting("--vocabulary", "JSON lists of the predicates that give places and life spans.", type=FILE)
 
 

@@ -15,7 +15,7 @@ _OPEN_IRI, _CLOSE_IRI, _OPEN, _CLOSE, _LOWER_Z = b"<>()z"
 
 def to_points(lats: F64, lons: F64) -> F64Table:
     """Pair up coordinates. A pair that is out of range is no point."""
-    points = np.column_stack(np.broadcast_arrays(lats, lons)) + 0.0  # -0.0 and 0.0 are one coordinate
+    points: F64Table = np.column_stack(np.broadcast_arrays(lats, lons)) + 0.0  # -0.0 and 0.0 are one coordinate
     points[~((np.abs(lats) <= 90) & (np.abs(lons) <= 180))] = np.nan
     return points
 

@@ -21,9 +21,9 @@ def parse_shapes(texts: Sequence[str]) -> Shapes:
         if system:
             lat_first[row] = system[1].endswith("/4326")
             bodies[row] = texts[row][system.end() :] if lat_first[row] or system[1].endswith("CRS84") else None
-    for row in np.flatnonzero(np.fromiter(map(len, texts), np.int64, len(texts)) > 18 * _MOST_PARTS_NESTED):
-        if texts[row].upper().count("COLLECTION") > _MOST_PARTS_NESTED:
-            bodies[row] = None
+    for long in np.flatnonzero(np.fromiter(map(len, texts), np.int64, len(texts)) > 18 * _MOST_PARTS_NESTED):
+        if texts[int(long)].upper().count("COLLECTION") > _MOST_PARTS_NESTED:
+            bodies[long] = None
     with np.errstate(all="ignore"):
         shapes: Shapes = _read(bodies)
         shapes[lat_first] = shapely.transform(shapes[lat_first], np.fliplr)

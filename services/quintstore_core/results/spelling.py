@@ -68,7 +68,8 @@ def rdf_xml(subject: Term, predicate: Term, target: Term) -> str:
     kind = (
         f' xml:lang="{target.language}"' if target.language else f' rdf:datatype="{target.datatype.translate(_IN_XML)}"'
     )
-    return f"{opening}{kind * (target.datatype != STRING)}>{target.value.translate(_IN_XML)}</p:{name}></rdf:Description>\n"
+    opening += kind * (target.datatype != STRING)
+    return f"{opening}>{target.value.translate(_IN_XML)}</p:{name}></rdf:Description>\n"
 
 
 def csv_text(group: TermGroup) -> Iterable[str]:

@@ -15,7 +15,15 @@ from quintstore_core.runtime import status
 from quintstore_core.runtime.access import Tls, bearer, channel_credentials
 from quintstore_core.runtime.call import Call
 
+# Probing for bandwidth sends a ping with nearly every short query, so both sides use a large fixed window instead.
+FIXED_WINDOW = (
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.http2.lookahead_bytes", 4 << 20),
+    ("grpc.http2.max_frame_size", 1 << 20),
+)
 _OPTIONS = (
+    *FIXED_WINDOW,
+    ("grpc.enable_channelz", 0),
     ("grpc.lb_policy_name", "round_robin"),
     ("grpc.max_receive_message_length", -1),
     ("grpc.initial_reconnect_backoff_ms", 100),

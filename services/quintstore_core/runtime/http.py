@@ -5,20 +5,19 @@ import ssl
 import threading
 from collections.abc import Iterable
 
-import prometheus_client
 from aiohttp import web
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.runtime.access import Tls
 from quintstore_core.runtime.listener import Listener
-from quintstore_core.runtime.metrics import REGISTRY
+from quintstore_core.runtime.metrics import exposition
 
 
 class HttpServer:
     """Takes its port at once, and answers from `start` on, on a thread of its own."""
 
     def __init__(self, listener: Listener) -> None:
-        self._tls, self._limits = listener.tls and _context(listener.tls), listener.limits
+        self._tls, self._limits = _context(listener.tls) if listener.tls else None, listener.limits
         self._socket = listener.open_socket(listener.http_port)
         self.address = listener.address(listener.http_port or self._socket.getsockname()[1])
         self._loop = asyncio.new_event_loop()
@@ -50,7 +49,7 @@ class HttpServer:
 
 async def _metrics(_: web.Request) -> web.Response:
     content_type = "text/plain; version=0.0.4; charset=utf-8"
-    return web.Response(body=prometheus_client.generate_latest(REGISTRY), headers={"Content-Type": content_type})
+    return web.Response(body=exposition(), headers={"Content-Type": content_type})
 
 
 def _context(tls: Tls) -> ssl.SSLContext:

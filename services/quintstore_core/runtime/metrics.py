@@ -1,8 +1,9 @@
 """The metrics that every service has. Each process has one registry, with `quintstore_*` names only."""
 
-import functools
+import contextlib
+from collections import deque
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 
 REGISTRY = CollectorRegistry()
 SECONDS_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60, 600)
@@ -10,14 +11,24 @@ SECONDS_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5,
 ProcessCollector(namespace="quintstore", registry=REGISTRY)
 _CALLS = Counter("quintstore_rpcs", "Finished calls.", ["method", "code"], registry=REGISTRY)
 _SECONDS = Histogram("quintstore_rpc_seconds", "Time per call.", ["method"], buckets=SECONDS_BUCKETS, registry=REGISTRY)
+_UNRECORDED = deque[tuple[str, str, float]]()
 
 
 def record_call(method: str, code: str, seconds: float) -> None:
-    calls, times = _series(method, code)
-    calls.inc()
-    times.observe(seconds)
+    """Calls are counted in batches. One at a time, with cold caches, would add a few percent to a short query."""
+    _UNRECORDED.append((method, code, seconds))
+    if len(_UNRECORDED) > 128:
+        _catch_up()
 
 
-@functools.cache
-def _series(method: str, code: str) -> tuple[Counter, Histogram]:
-    return _CALLS.labels(method, code), _SECONDS.labels(method)
+def exposition() -> bytes:
+    _catch_up()
+    return generate_latest(REGISTRY)
+
+
+def _catch_up() -> None:
+    with contextlib.suppress(IndexError):
+        while True:
+            method, code, seconds = _UNRECORDED.popleft()
+            _CALLS.labels(method, code).inc()
+            _SECONDS.labels(method).observe(seconds)

@@ -16,6 +16,7 @@ from quintstore_core.runtime import logs, status
 from quintstore_core.runtime.access import server_credentials
 from quintstore_core.runtime.admission import Admission
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.channel import FIXED_WINDOW
 from quintstore_core.runtime.listener import Listener
 
 _MOST_STREAMS = 2048  # each holds a thread, started on demand
@@ -34,6 +35,7 @@ class Server:
     def __init__(self, listener: Listener, message_bytes: int = MESSAGE_BYTES) -> None:
         self.admission = Admission(listener.tokens, listener.limits)
         options = [
+            *FIXED_WINDOW,
             ("grpc.so_reuseport", 0),
             ("grpc.enable_channelz", 0),
             ("grpc.max_receive_message_length", message_bytes),
@@ -52,7 +54,7 @@ class Server:
     def start(self, servicers: Mapping[ServiceDescriptor, object]) -> None:
         for service, servicer in servicers.items():
             handlers = {method.name: self._handler(method, servicer) for method in service.methods}
-            self._server.add_registered_method_handlers(service.full_name, handlers)  # type: ignore[attr-defined]
+            self._server.add_registered_method_handlers(service.full_name, handlers)
             self._names.append(service.full_name)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         names = [*self._names[1:], health.SERVICE_NAME, reflection.SERVICE_NAME]

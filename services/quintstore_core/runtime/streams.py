@@ -52,8 +52,9 @@ class StreamPool:
         self.open_stream, self.idle = open_stream, deque[tuple[Stream, float]]()
 
     def close(self) -> None:
-        while self.idle:
-            self.idle.pop()[0].close()
+        with contextlib.suppress(IndexError):
+            while True:
+                self.idle.pop()[0].close()
 
 
 class Loan:
@@ -77,6 +78,7 @@ class Loan:
             # An idle stream may have outlived its server, which shows only on use.
             with contextlib.suppress(UnavailableError):
                 return self.receive(request)
+            self._pool.close()
         return self.receive(request)
 
     def receive(self, request: Any = None) -> Any:

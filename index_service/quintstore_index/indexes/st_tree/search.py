@@ -39,7 +39,7 @@ _MOST_SIDE_NODES = 256  # another variable stops descending once it has more can
 class Conditions(NamedTuple):
     """What the variables must satisfy. Each table has a row per condition."""
 
-    count: int
+    variables: int
     edges: I64Table  # variable, predicate, constant object or 0
     boxes: F64Table  # variable, part, south, west, north, east
     times: I64Table  # variable, part, an instant that the segment must start by, and one that it must reach
@@ -49,7 +49,7 @@ class Conditions(NamedTuple):
 
 def candidates(tree: STTree, conditions: Conditions) -> tuple[U32, I64]:
     """Entities that variable 0 may match, perhaps with repeats, and the nodes that each rule removed."""
-    wanted, removed = _signatures(conditions.count, conditions.edges, tree.pairs), np.zeros(len(RULES), np.int64)
+    wanted, removed = _signatures(conditions.variables, conditions.edges, tree.pairs), np.zeros(len(RULES), np.int64)
     nodes = tree.nodes.array
     groups = _descend(nodes, tree.links.buffer, tree.root, tree.height, wanted, *conditions[2:], removed)
     return _members(nodes, tree.entities.buffer, tree.signatures.buffer, groups, wanted), removed

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I32Table, U32Table, kernel, wide
-from quintstore_index.indexes.orders import KEY
+from quintstore_index.indexes.orders import KEY, Order
 from quintstore_index.indexes.st_tree import insertion, packing
 from quintstore_index.indexes.st_tree.nodes import (
     COUNT,
@@ -22,8 +22,7 @@ from quintstore_index.indexes.st_tree.nodes import (
     summarise,
 )
 from quintstore_index.storage.dictionaries import Dictionaries
-from quintstore_index.storage.rows import DERIVED, OBJECT, SUBJECT, subject_runs
-from quintstore_index.storage.segment import Segment
+from quintstore_index.storage.rows import DERIVED, SUBJECT, subject_runs
 
 _GROWING = ("nodes", "links", "entities", "signatures")
 _INSERTS_PER_CALL = 1024
@@ -55,8 +54,10 @@ class STTree:
     packed_nodes: int
 
     @classmethod
-    def build(cls, segment: Segment, dictionaries: Dictionaries, shape: TreeShape) -> "STTree":
-        rows, runs, pairs = segment.rows, subject_runs(segment.rows), _common_pairs(segment)
+    def build(
+        cls, rows: U32Table, predicates: U32, by_object: Order, dictionaries: Dictionaries, shape: TreeShape
+    ) -> "STTree":
+        runs, pairs = subject_runs(rows), _common_pairs(predicates, by_object)
         points, spans, signatures = dictionaries.points, dictionaries.spans, signatures_of(rows, runs, pairs)
         items = packing.describe(rows, runs, signatures, points, spans)
         starts = packing.pack(items, np.array(shape.weights), shape.group_size)
@@ -134,8 +135,8 @@ def _levels_above(groups: I32Table, fanout: int) -> list[I32Table]:
     return levels
 
 
-def _common_pairs(segment: Segment) -> I64:
-    pairs, counts = _repeated_pairs(*segment.orders[OBJECT], segment.predicates, 2 + len(segment.rows) // 100_000)
+def _common_pairs(predicates: U32, by_object: Order) -> I64:
+    pairs, counts = _repeated_pairs(*by_object, predicates, 2 + len(by_object.entries) // 100_000)
     return np.sort(pairs[np.argsort(-counts, kind="stable")[:MOST_PAIRS]])
 
 

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SIZE ?= 1e7
+ENGINES ?= postgis virtuoso oxigraph quintstore separate
+
+.PHONY: demo test lint protos packaging bench
+
+demo: .venv/installed
+	$(BIN)/quintstore demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint protos
+	$(BIN)/python scripts/generate_protos.py --check
+
+protos: .venv/installed-dev
+	$(BIN)/python scripts/generate_protos.py
+
+packaging: .venv/installed-dev
+	PYTHON=$(BIN)/python scripts/check_packaging.sh
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks.race --size $(SIZE) --engines $(ENGINES)
+	$(BIN)/python -m benchmarks.service --size $(SIZE)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@ .venv/installed
