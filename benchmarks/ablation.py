@@ -20,6 +20,7 @@ SETTINGS: dict[str, dict[str, bool]] = {
     "the planner's choice": {},
     "no ST-tree": {"st_tree": False},
     "no ST-tree or R-tree": {"st_tree": False, "r_tree": False},
+    "no class bitmaps": {"class_bitmaps": False},
     "no time order": {"time_order": False},
     "always the ST-tree": {"st_tree": True},
 }

@@ -29,10 +29,9 @@ from quintstore_core.errors import (
 )
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.access import Tls
-from quintstore_core.terms import IRI, BlankNode, Literal
+from quintstore_core.terms import BlankNode, Literal
 
 __all__ = [
-    "IRI",
     "BadDataError",
     "BlankNode",
     "CancelledError",

@@ -6,7 +6,7 @@ LANGUAGE comes the datatype or language and a zero byte. Tags are part of the st
 
 from quintstore_core import namespaces
 from quintstore_core.namespaces import XSD
-from quintstore_core.terms import IRI, BlankNode, Literal, Term
+from quintstore_core.terms import BlankNode, Literal, Term
 
 IRI_TAG, BLANK, STRING, LANGUAGE, TYPED = b'<_"@^'
 INTEGER, DECIMAL, FLOAT, DOUBLE, BOOLEAN = b"idfeb"
@@ -52,7 +52,7 @@ def literal_head(datatype: str, language: str | None = None) -> bytes:
 
 
 def to_key(term: Term) -> bytes:
-    if isinstance(term, IRI):
+    if isinstance(term, str):
         return b"<" + term.encode()
     if isinstance(term, BlankNode):
         return b"_" + term.label.encode()
@@ -62,7 +62,7 @@ def to_key(term: Term) -> bytes:
 def from_key(key: bytes) -> Term:
     tag, text = key[0], key[1:].decode()
     if tag == IRI_TAG:
-        return IRI(text)
+        return text
     if tag == BLANK:
         return BlankNode(text)
     if tag in DATATYPES:

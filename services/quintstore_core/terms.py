@@ -1,4 +1,4 @@
-"""RDF terms as Python values. `str(term)` is always the IRI, label or lexical form."""
+"""RDF terms as Python values. An IRI is a plain `str`, and `str(term)` is a label or lexical form."""
 
 import datetime
 import decimal
@@ -13,15 +13,6 @@ from quintstore_core.namespaces import RDF, XSD
 
 STRING = XSD + "string"
 LANG_STRING = RDF + "langString"
-
-
-class IRI(str):
-    """An IRI or a name. It is a `str`, so `row["city"] == "Ulm"` works."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return f"IRI({str.__repr__(self)})"
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,16 +52,16 @@ def literals(values: list[str], datatype: str, language: str) -> list[Literal]:
     return made
 
 
-Term = IRI | BlankNode | Literal
+Term = str | BlankNode | Literal
 Value = str | BlankNode | Literal | bool | int | float | decimal.Decimal | datetime.date
 
 
 def to_term(value: Value) -> Term:
     """The term that a Python value stands for. A `str` is a name, and is never parsed."""
-    if isinstance(value, IRI | BlankNode | Literal):
+    if isinstance(value, Term):
         return value
-    if isinstance(value, str):
-        return IRI(value)
+    if type(value) is float and math.isfinite(value):  # the commonest, ahead of the slower abstract classes
+        return Literal(repr(value), XSD + "double")
     if isinstance(value, bool):
         return Literal(str(value).lower(), XSD + "boolean")
     if isinstance(value, numbers.Integral):

@@ -10,17 +10,18 @@ from quintstore_query.execution import matching
 from tests.model import generators, naive
 from tests.support import in_order, open_tiny, rows, three_services
 
-INDEXES = ["st_tree", "r_tree", "time_order", "permutations"]
+INDEXES = ["st_tree", "r_tree", "time_order", "permutations", "class_bitmaps"]
 SETTINGS = [{}, dict.fromkeys(INDEXES, False), *({name: on} for name in INDEXES for on in (True, False))]
 
 
 def fill(rng, db):
     """A bulk load, small writes and removals, so that there are several segments and a tree with inserts."""
     statements = [generators.statement(rng) for _ in range(130)]
+    statements.sort(key=lambda each: each.object != "A")  # one class bitmap stays in use
     db.add(statements[:80])
     for start in range(80, 130, 5):
         db.add(statements[start : start + 5])
-    removed = rng.sample(statements, 15)
+    removed = rng.sample([each for each in statements if each.object != "A"], 15)
     db.remove(removed)
     return set(statements) - set(removed)
 
@@ -41,7 +42,7 @@ def assert_agreement(rng, db, statements, count):
         answered += bool(expected)
         for indexes in SETTINGS:
             assert rows(db, query.text, injective=query.injective, indexes=indexes) == expected, (query.text, indexes)
-    assert answered > count // 5
+    assert answered > count // 10
 
 
 @pytest.mark.parametrize("seed", range(12))

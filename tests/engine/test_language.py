@@ -7,7 +7,7 @@ import lark
 import pytest
 
 import quintstore
-from quintstore import IRI, BlankNode, Literal, Statement
+from quintstore import BlankNode, Literal, Statement
 from quintstore_query.planning.matching_order import matching_order
 from quintstore_query.planning.prepared import PreparedQueries
 from quintstore_query.syntax.parser import GRAMMAR, GivenTokens
@@ -136,8 +136,8 @@ def test_an_unknown_function_is_an_error_with_a_warning(either):
 def test_order_across_kinds(db):
     ordered = [
         BlankNode("b"),
-        IRI("a"),
-        IRI("b"),
+        "a",
+        "b",
         -1,
         Decimal("0.5"),
         2.5,

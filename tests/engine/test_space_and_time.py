@@ -3,7 +3,7 @@
 import pytest
 
 from quintstore import Literal, Statement
-from tests.support import column, in_order, rows, value
+from tests.support import column, in_order, open_tiny, rows, value
 
 
 @pytest.mark.parametrize(
@@ -86,6 +86,16 @@ def plan_of(db, text, **options):
     result = db.query(text, explain=True, **options)
     list(result)
     return result.plan
+
+
+def test_a_class_bitmap_serves_until_a_write_touches_it(tmp_path):
+    text, (_, db) = "SELECT ?s { ?s knows b ; type A }", open_tiny(tmp_path)
+    with db:
+        db.add([Statement("s1", "knows", "b"), *(Statement(f"s{number}", "type", "A") for number in range(99))])
+        db.add([Statement("new", "knows", "b")])
+        assert ("by class bitmap" in plan_of(db, text), column(db, text)) == (True, ["s1"])
+        db.write(remove=[Statement("s1", "type", "A")], add=[Statement("new", "type", "A")])
+        assert ("by class bitmap" in plan_of(db, text), column(db, text)) == (False, ["new"])
 
 
 def test_a_query_outside_the_span_reads_nothing(example):

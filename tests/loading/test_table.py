@@ -5,7 +5,7 @@ import random
 import pytest
 
 import quintstore
-from quintstore import IRI, BlankNode, Literal
+from quintstore import BlankNode, Literal
 from quintstore_loader.readers import blocks
 from tests.support import EVERYTHING, HEADER, column, load_text, rows
 
@@ -15,14 +15,14 @@ XSD = "http://www.w3.org/2001/XMLSchema#"
 @pytest.mark.parametrize(
     ("cell", "term"),
     [
-        ("Ulm", IRI("Ulm")),
-        ("<Ulm>", IRI("Ulm")),
-        (" New York ", IRI("New_York")),
-        ("<http://e/\\u00e9>", IRI("http://e/é")),
-        ("schema:name", IRI("http://schema.org/name")),
-        ("ex:name", IRI("ex:name")),
-        ("007", IRI("007")),
-        ("1.", IRI("1.")),
+        ("Ulm", "Ulm"),
+        ("<Ulm>", "Ulm"),
+        (" New York ", "New_York"),
+        ("<http://e/\\u00e9>", "http://e/é"),
+        ("schema:name", "http://schema.org/name"),
+        ("ex:name", "ex:name"),
+        ("007", "007"),
+        ("1.", "1."),
         ("-0.50", Literal("-0.50", XSD + "decimal")),
         ("+12", Literal("+12", XSD + "integer")),
         ("1E3", Literal("1E3", XSD + "double")),

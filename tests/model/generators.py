@@ -11,6 +11,7 @@ DATES = ["19##", "195#", "1950", "1950-01", "1950-01-31", "1952-02-29", "1952-02
 DATES += ["1950-01-31T23:59:59Z", "-0044-03-15", "-00##", "0000", "20##", "1951-03-31", "1949-12-31"]
 SPOTS = [(90, 0), (-90, 40), (89.9, 170), (89.9, -10), (0, 180), (0, -180), (5, 179.5), (5, -179.5), (0, 0), (48, 10)]
 LINKS = ["p", "q", "r"]
+CLASSES = ["A", "A", "A", "B", "C"]
 WKT = "http://www.opengis.net/ont/geosparql#wktLiteral"
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -37,6 +38,8 @@ def statement(rng, entities=12):
         return Statement(subject, "asWKT", Literal(str(naive.Location(*point(rng))), WKT))
     if kind < 0.30:
         return Statement(subject, "hasGeometry", target)
+    if kind > 0.85:
+        return Statement(subject, "type", rng.choice(CLASSES))
     if kind < 0.42:
         return Statement(
             subject, rng.choice(["birthDate", "deathDate"]), Literal(rng.choice(DATES), "urn:quintstore:date")
@@ -84,7 +87,9 @@ def query(rng):
     patterns = []
     for number in range(rng.choice([1, 1, 2, 2, 2, 3, 3, 4])):
         pattern = node(), rng.choice([*LINKS, *LINKS, *LINKS, "?p", "asWKT", "birthDate"]), node()
-        if rng.random() < 0.6:
+        if rng.random() < 0.2:
+            pattern = node(), "type", rng.choice(CLASSES)
+        elif rng.random() < 0.6:
             pattern += tuple(rng.choice([f"?{kind}{number}"] * 6 + [f"?{kind}0", None]) for kind in "lt")
         patterns.append(pattern)
     variables = sorted({term for pattern in patterns for term in pattern if term and term[0] == "?"})

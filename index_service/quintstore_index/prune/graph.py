@@ -7,9 +7,11 @@ from typing import NamedTuple
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
+from quintstore_core.kernels import U8
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import PruneRequest, TimeBound
-from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, SUBJECT
+from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
+from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.view import View
 
 HIDDEN = -1
@@ -27,6 +29,7 @@ class Edge:
     needs_location: bool = False
     needs_interval: bool = False
     regions: list[tuple[float, ...]] = field(default_factory=list)
+    members: U8 | None = None  # the bitmap of all the subjects that it matches, if there is one
     bounds: list[int] | None = None  # the least and the greatest value of each of the four instants
 
     @property
@@ -60,7 +63,7 @@ class Graph:
         self.time_joins: list[TimeJoin] = []
         self._hidden: dict[int, Edge] = {}
         try:
-            self._add_patterns(request)
+            self._add_patterns(request, {} if INDEX_CLASS_BITMAPS in request.hints.never else view.classes.current)
             self._add_assertions(request, view.shape_reach)
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
@@ -125,12 +128,14 @@ class Graph:
                 self.uses.setdefault(variable, []).append((edge, column))
         return edge
 
-    def _add_patterns(self, request: PruneRequest) -> None:
+    def _add_patterns(self, request: PruneRequest, classes: dict[tuple[int, int], U8]) -> None:
         ids = self.constant_ids
         for number, pattern in enumerate(request.patterns):
             slots = pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval
             constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:LOCATION]]
-            self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
+            edge = self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
+            if slots[SUBJECT] > 0 and not edge.per_statement:
+                edge.members = classes.get((constants[PREDICATE], constants[OBJECT]))
         if not self.edges or max(self.uses, default=0) != len(self.uses):
             raise InvalidArgumentError("a request needs a pattern, and variables numbered from 1 without gaps")
         for uses in self.uses.values():

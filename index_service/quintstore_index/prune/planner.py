@@ -30,9 +30,10 @@ _PATHS_OF = {
 NEVER, ALWAYS = np.inf, 1e-12
 
 # The columns of the table of edges: three constants, five variables, eight bounds, and these.
-_VARIABLES, _BOUNDS, _TIMED, _GATHERS, _PARTNER = 3, 8, 16, 17, 18
+_VARIABLES, _BOUNDS, _TIMED, _GATHERS, _PARTNER, _HAS_BITMAP = 3, 8, 16, 17, 18, 19
 # The columns of the table of figures. _SEEDED is how much more of an edge survives its ranges after the tree.
-_ROWS, _ALL_ROWS, _RUNS, _SUBJECTS, _OBJECTS, _IN_TIME, _WITH_TIME, _IN_SPACE, _NEAR_ONE, _SEEDED, _FIGURES = range(11)
+_ROWS, _ALL_ROWS, _RUNS, _SUBJECTS, _OBJECTS, _IN_TIME, _IN_SPACE, _NEAR_ONE, _SEEDED = range(9)
+_CLASS_SIZES, _FIGURES = 9, 14  # for each column, the size of the smallest other class that its variable is in
 
 # Nanoseconds, measured with cold caches.
 _SCAN, _PROBE_SUBJECT, _PROBE_KEY, _GATHER, _TEST, _KEEP = 1.5, 40.0, 100.0, 15.0, 20.0, 6.0
@@ -64,7 +65,12 @@ class Planner:
         table, self._figures = [], np.zeros((len(graph.edges), _FIGURES))
         for position, edge in enumerate(graph.edges):
             join = self.partners.get(edge)
-            flags = bool(edge.bounds), edge.per_statement, graph.edges.index(join.other) if join else -1
+            flags = (
+                bool(edge.bounds),
+                edge.per_statement,
+                graph.edges.index(join.other) if join else -1,
+                edge.members is not None,
+            )
             table.append((*edge.constants, *edge.variables, *(edge.bounds or UNBOUNDED), *flags))
             if edge.regions:
                 self.note_regions(position, edge, view)
@@ -125,7 +131,6 @@ def _survey(
             figures[edge, _OBJECTS] += statistics[slot, OBJECTS]
             if edges[edge, _TIMED]:
                 low, high, widest = start_runs[slot], start_runs[slot + 1], statistics[slot, WIDEST_DATE]
-                figures[edge, _WITH_TIME] += high - low
                 low, high = start_range(by_start, low, high, edges[edge, _BOUNDS:], widest, predicate != DERIVED)
                 figures[edge, _IN_TIME] += high - low
         if subject:
@@ -142,9 +147,21 @@ def _distinct(figures: F64Table, edge: int, column: int) -> float:
 
 
 @kernel
-def _universes(edges: I64Table, figures: F64Table, count: int) -> F64:
+def _universes(edges: I64Table, figures: Out[F64Table], count: int) -> F64:
+    """How many values each variable's largest pattern has. Also fills in the class sizes."""
     universes = np.ones(count)
     for edge in range(len(edges)):
+        for column in range(5):
+            figures[edge, _CLASS_SIZES + column] = np.inf
+            for other in range(len(edges)):
+                if (
+                    other != edge
+                    and edges[other, _HAS_BITMAP]
+                    and edges[other, _VARIABLES] == edges[edge, _VARIABLES + column]
+                ):
+                    figures[edge, _CLASS_SIZES + column] = min(
+                        figures[edge, _CLASS_SIZES + column], figures[other, _ROWS]
+                    )
         for column in range(5 if edges[edge, PREDICATE] != DERIVED else 0):
             variable = edges[edge, _VARIABLES + column]
             whole = figures[edge, _OBJECTS] if column == OBJECT else _distinct(figures, edge, column)
@@ -177,11 +194,17 @@ def _cheapest(
     """The best path for an edge, its cost, and the rows that will survive."""
     rows, runs, hidden = figures[edge, _ROWS], figures[edge, _RUNS], edges[edge, PREDICATE] == DERIVED
     subjects = 1.0 if edges[edge, SUBJECT] else sizes[edges[edge, _VARIABLES + SUBJECT]]
+    if edges[edge, _HAS_BITMAP] and subjects < np.inf:
+        return BY_SUBJECT, 0.0, min(subjects, rows)  # it was applied when its variable first had candidates
     objects = sizes[edges[edge, _VARIABLES + OBJECT]]
     subject_share = object_share = other_share = 1.0
     for column in range(5):
         variable = edges[edge, _VARIABLES + column]
-        share = min(sizes[variable] / (max(rows, 1.0) if hidden else universes[variable]), 1.0)
+        share = min(
+            min(sizes[variable], figures[edge, _CLASS_SIZES + column])
+            / (max(rows, 1.0) if hidden else universes[variable]),
+            1.0,
+        )
         subject_share = share if column == SUBJECT else subject_share
         object_share = share if column == OBJECT else object_share
         other_share *= share if column != SUBJECT and column != OBJECT else 1.0

@@ -25,8 +25,8 @@ from quintstore_index.prune.planner import (
     Planner,
 )
 from quintstore_index.prune.triangles import keep_closing
-from quintstore_index.storage.bitmaps import NO_BITS, borrow_bitmap, replace_bits, return_bitmap
-from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, stacked
+from quintstore_index.storage.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
+from quintstore_index.storage.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
 from quintstore_index.storage.view import View
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
@@ -51,6 +51,10 @@ class Reduction:
         self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were narrowed
         self._removed: dict[str, int] = {}
         self._began = time.perf_counter()
+        self._classes: dict[int, list[Edge]] = {}  # those that are yet to be applied to each variable
+        for edge in graph.edges:
+            if edge.members is not None:
+                self._classes.setdefault(edge.variables[SUBJECT], []).append(edge)
 
     def run(self, page: access.Page) -> bool:
         """False if the page has no solution."""
@@ -63,6 +67,10 @@ class Reduction:
             self.confine(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
         for position, estimate in zip(plan.order, plan.estimates, strict=True):
+            edge = self.graph.edges[position]
+            if edge.members is not None and edge.variables[SUBJECT] in self.domains:
+                self.note("Test", f"#{edge.number}", len(self.domains[edge.variables[SUBJECT]]), "class bitmap")
+                continue
             path, cost = self.planner.cheapest(position)
             if self._stale and cost > _SWEEP_NANOSECONDS * self._stale_rows():
                 if not self._sweep():
@@ -70,7 +78,13 @@ class Reduction:
                 path, _ = self.planner.cheapest(position)
             if not self._read(position, path, estimate, None if self.rows else page):
                 return False
-        consistent = self._close_triangles() and self._sweep() and self._join_in_space() and self._sweep()
+        consistent = (
+            all(map(len, self.domains.values()))
+            and self._close_triangles()
+            and self._sweep()
+            and self._join_in_space()
+            and self._sweep()
+        )
         self.note("Arc consistency", "", sum(map(len, self.rows.values())) if consistent else 0)
         return consistent
 
@@ -81,11 +95,9 @@ class Reduction:
 
     def confine(self, variable: int, ids: U32) -> None:
         """Before the run, rule out all other values of a variable."""
-        column = ids.reshape(-1, 1)
-        if variable in self._bitmaps:
-            known = self._bitmaps[variable]
-            column = column[known[ids >> 3] >> (ids & 7) & 1 == 1]
-        self._narrow_domain(variable, column, 0)
+        for bits in [self._bitmaps[variable]] if variable in self._bitmaps else self._class_bitmaps(variable, None):
+            ids = members_among(ids, bits)
+        self._narrow_domain(variable, ids.reshape(-1, 1), 0)
 
     def note(self, name: str, detail: str, rows: int, index: str = "", estimate: float | None = None) -> None:
         """Record a step for `explain`, with the time and the removals since the last."""
@@ -100,10 +112,17 @@ class Reduction:
     def _read(self, position: int, path: int, estimate: float, page: access.Page | None) -> bool:
         edge, parts = self.graph.edges[position], []
         variables, bitmaps = edge.variables, self._bitmaps
-        subjects, objects = bitmaps.get(variables[SUBJECT], NO_BITS), bitmaps.get(variables[OBJECT], NO_BITS)
+        # What each term must be among. A path tests one set for the subject and one for the object as it reads.
+        sets = [
+            [bitmaps[each]] if each in bitmaps else self._class_bitmaps(each, edge) for each in variables[:LOCATION]
+        ]
+        subjects, objects = (sets[column].pop() if sets[column] else NO_BITS for column in (SUBJECT, OBJECT))
         regions, bounds = self._reach(edge) if edge.needs_location or edge.needs_interval else ([], None)
         for rows in access.read_edge(self.view, edge, path, self._keys(edge, path), subjects, objects, page):
             self._call.check()
+            for column, others in enumerate(sets):
+                for bits in others:
+                    rows = selection.keep_members(rows, column, bits)
             parts.append(rows := self._sifted(edge, rows, regions, bounds))
             self._rows_held += len(rows)
             if self._rows_held * _BYTES_PER_ROW > self._memory_bytes:
@@ -121,7 +140,7 @@ class Reduction:
     ) -> U32Table:
         """Test what no access path does."""
         variables, dictionaries = edge.variables, self.view.dictionaries
-        for column in (PREDICATE, LOCATION, INTERVAL):
+        for column in (LOCATION, INTERVAL):
             if variables[column] in self._bitmaps:
                 rows = selection.keep_members(rows, column, self._bitmaps[variables[column]])
         for column, same in ((SUBJECT, PREDICATE), (SUBJECT, OBJECT), (PREDICATE, OBJECT)):
@@ -135,6 +154,10 @@ class Reduction:
             inside = selection.keep_in_regions(rows, dictionaries.points, np.array(regions))
             rows = self._counted("space", len(rows), inside)
         return rows
+
+    def _class_bitmaps(self, variable: int, reading: Edge | None) -> list[U8]:
+        classes = self._classes.pop(variable, ())
+        return [edge.members for edge in classes if edge is not reading and edge.members is not None]
 
     def _keys(self, edge: Edge, path: int) -> U32:
         """The ids that a path looks up."""
@@ -235,6 +258,10 @@ class Reduction:
     def consistent(self, edge: Edge) -> U32Table:
         """An edge's rows whose values are all still candidates."""
         self._call.check()
+        if edge not in self.rows:  # a class that was only tested
+            rows = np.zeros((len(self.domains[edge.variables[SUBJECT]]), WIDTH), np.uint32)
+            rows[:, SUBJECT] = self.domains[edge.variables[SUBJECT]]
+            return rows
         rows = held = self.rows[edge]
         for column, variable in enumerate(edge.variables):
             if variable in self._bitmaps:

@@ -13,14 +13,14 @@ _SPARE = deque[U8](maxlen=16)
 
 
 def new_bitmap(size: int) -> U8:
-    return np.zeros((size >> 3) + 1, np.uint8)
+    return np.zeros((size >> 3) + 2, np.uint8)
 
 
 def borrow_bitmap(size: int) -> U8:
     """An empty bitmap. Clearing the few bits that a query set costs far less than zeroing a new one."""
     while _SPARE:
         with contextlib.suppress(IndexError):
-            if len(bits := _SPARE.pop()) > size >> 3:
+            if len(bits := _SPARE.pop()) > (size >> 3) + 1:
                 return bits
     return new_bitmap(size + size // 8)
 
@@ -32,7 +32,8 @@ def return_bitmap(bits: U8, members: U32) -> None:
 
 @inline
 def has_bit(bits: U8, number: int) -> int:
-    return wide(bits[np.uint64(number >> 3)]) >> (number & 7) & 1
+    """A number beyond the bitmap reads its last byte, which is never in use."""
+    return wide(bits[np.uint64(min(number >> 3, len(bits) - 1))]) >> (number & 7) & 1
 
 
 @inline
@@ -68,6 +69,15 @@ def replace_bits(bits: Out[U8], members: U32, rows: U32Table, column: int) -> U3
         count += 1 - has_bit(bits, value)
         bits[np.uint64(value >> 3)] |= 1 << (value & 7)
     return values[:count]
+
+
+@kernel
+def members_among(numbers: U32, bits: U8) -> U32:
+    members, count = np.empty(len(numbers), np.uint32), 0
+    for number in numbers:
+        members[count] = number
+        count += has_bit(bits, wide(number))
+    return members[:count]
 
 
 def distinct_values(rows: U32Table, column: int, size: int) -> U32:

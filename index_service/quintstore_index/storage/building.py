@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from quintstore_core.kernels import U32Table
+from quintstore_index.indexes.classes import Classes, common_pairs
 from quintstore_index.indexes.orders import build_order
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
@@ -47,8 +48,10 @@ def build(
         predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
         by_object = threads.submit(build_order, rows, predicates, OBJECT, dictionaries.spans)
         segment = threads.submit(Segment.build, 0, rows, predicates, dictionaries.spans, by_object.result)
-        tree = threads.submit(lambda: STTree.build(rows, predicates, by_object.result(), dictionaries, tuning.tree))
+        pairs = common_pairs(predicates, by_object.result())
+        tree = threads.submit(STTree.build, rows, pairs, dictionaries, tuning.tree)
         r_tree = threads.submit(RTree.build, dictionaries.points)
+        classes = threads.submit(Classes.build, pairs, predicates, by_object.result(), dictionaries.terms.size)
     check()
     view = View(
         generation=generation,
@@ -61,6 +64,7 @@ def build(
         next_segment=1,
         geometry_predicates=geometry_predicates,
         shape_reach=shape_reach(literal_rows, dictionaries),
+        classes=classes.result(),
         tree=tree.result(),
         r_tree=r_tree.result(),
         receipts=no_receipts(),

@@ -56,6 +56,7 @@ def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
         return Outcome(view, 0, 0, [])
 
     after = replace(after, dictionaries=dictionaries, statements=view.statements + len(added) - len(removed))
+    after = replace(after, classes=view.classes.touched_by(added).touched_by(removed))
     after, affected, derivation = _derive_again(after, added, removed)
     dictionaries, literal_rows = derive_literals(view.dictionaries.terms.size, derivation.dictionaries)
     old_derived = after.rows_of(affected)

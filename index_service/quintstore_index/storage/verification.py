@@ -8,12 +8,13 @@ import numpy as np
 
 from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
+from quintstore_index.indexes.orders import POSITION, locate_keys
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
-from quintstore_index.storage.bitmaps import distinct_values
+from quintstore_index.storage.bitmaps import distinct_values, set_bits
 from quintstore_index.storage.database import Database
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
-from quintstore_index.storage.rows import DERIVED, PREDICATE, column_ranges, sorted_rows, stacked
+from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE, SUBJECT, column_ranges, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment, expand_ranges
 from quintstore_index.storage.view import View
 
@@ -44,6 +45,7 @@ def verify_view(view: View, check: Callable[[], None]) -> None:
     _verify_derived(view, rows, rows[derived])
     check()
     _verify_tree(view, rows)
+    _verify_classes(view, check)
     built = RTree.build(view.dictionaries.points[: view.r_tree.size + 1]).arrays
     _require(np.array_equal(built["ids"], view.r_tree.arrays["ids"]), "the R-tree's cells")
     _require(view.r_tree.finds_its_cells(view.dictionaries.points), "the R-tree")
@@ -70,6 +72,20 @@ def _verify_derived(view: View, rows: U32Table, derived: U32Table) -> None:
     derivation = derive_entities(Sources.among(rows, view.dictionaries, view.settings.vocabulary), view.dictionaries)
     _, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
     _require(np.array_equal(sorted_rows(stacked([derivation.rows, literal_rows])), derived), "places and life spans")
+
+
+def _verify_classes(view: View, check: Callable[[], None]) -> None:
+    for (predicate, target), bits in view.classes.current.items():
+        check()
+        expected = np.zeros_like(bits)
+        for segment in view.segments:
+            entries = segment.orders[OBJECT].entries
+            found = expand_ranges(locate_keys(entries, segment.runs(OBJECT, predicate), np.array([target], np.uint32)))
+            live = np.setdiff1d(entries[found, POSITION], segment.removed.array)
+            members = segment.rows[live, SUBJECT]
+            _require(members.max(initial=0) >> 3 < len(bits), "the class bitmaps")
+            set_bits(expected, members)
+        _require(np.array_equal(bits, expected), "the class bitmaps")
 
 
 def _verify_tree(view: View, rows: U32Table) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, U32Table
+from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.storage.database import Contents
@@ -39,6 +40,7 @@ class View:
     next_segment: int
     geometry_predicates: tuple[int, ...]
     shape_reach: float  # degrees from the centre of the largest line or polygon to its corner
+    classes: Classes
     tree: STTree
     r_tree: RTree
     receipts: Growing
@@ -65,6 +67,7 @@ class View:
             facts["next_segment"],
             tuple(facts["geometry_predicates"]),
             facts["shape_reach"],
+            Classes(part("classes")["pairs"], part("classes")["bits"], tuple(facts["stale_classes"])),
             STTree.restore(facts["st_tree"], part("st-tree")),
             RTree(part("r-tree")),
             Growing.of(contents.arrays["receipts"]),
@@ -73,6 +76,7 @@ class View:
     def contents(self) -> Contents:
         parts = {f"segment-{segment.number}": segment.arrays() for segment in self.segments}
         parts |= {"st-tree": self.tree.arrays(), "r-tree": self.r_tree.arrays}
+        parts["classes"] = {"pairs": self.classes.pairs, "bits": self.classes.bits}
         for name, dictionary in self.dictionaries.named().items():
             slots, _ = self.stored_slots[name]
             parts[name] = {"data": dictionary.data.array, "offsets": dictionary.offsets.array, "slots": slots}
@@ -87,6 +91,7 @@ class View:
             "next_segment": self.next_segment,
             "geometry_predicates": self.geometry_predicates,
             "shape_reach": self.shape_reach,
+            "stale_classes": self.classes.stale,
             "st_tree": self.tree.facts(),
         }
         return Contents(self.generation, facts, arrays | {"receipts": self.receipts.array})

@@ -176,10 +176,6 @@ def truth_of(numbers: Numbers) -> Booleans:
     return Booleans.of((numbers.values != 0) & ~np.isnan(numbers.values), numbers.validity())
 
 
-def integer(value: int) -> Literal:
-    return Literal(b"%c%d" % (tags.INTEGER, value))
-
-
 _TRANSFORMS: dict[str, tuple[Callable[[F64], F64], Callable[[Decimal], Decimal]]] = {
     "unary -": (np.negative, operator.neg),
     "abs": (np.abs, abs),

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from quintstore_core.terms import IRI, BlankNode, Term, literals
+from quintstore_core.terms import BlankNode, Term, literals
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
 
@@ -25,7 +25,7 @@ def in_rows(cells: list[_T], count: int) -> Iterator[tuple[_T, ...]]:
 
 def terms_of(group: TermGroup) -> Iterable[Term | None]:
     if group.kind == TERM_KIND_IRI:
-        return map(IRI, group.values[:])
+        return group.values[:]
     if group.kind == TERM_KIND_BLANK:
         return map(BlankNode, group.values[:])
     return literals(group.values[:], group.datatype, group.language)

@@ -5,7 +5,7 @@ A date is one int64: its first instant times 16, plus its precision. Dates there
 
 import numpy as np
 
-from quintstore_core.kernels import I64, I64Table, inline, kernel
+from quintstore_core.kernels import I64, inline, kernel
 
 CENTURY, DECADE, YEAR, MONTH, DAY, HOUR, MINUTE, SECOND, MILLISECOND = range(9)
 NO_DATE = -(2**63)
@@ -69,17 +69,6 @@ def span_instants(start: int, end: int) -> tuple[int, int, int, int]:
     opening = (-FOREVER, -FOREVER) if start == NO_DATE else (start >> 4, last_instant(start))
     closing = (FOREVER, FOREVER) if end == NO_DATE else (end >> 4, last_instant(end))
     return opening[0], opening[1], closing[0], closing[1]
-
-
-@kernel
-def instants_of(spans: I64Table) -> I64Table:
-    """`span_instants` of each (start, end) row, as four columns."""
-    instants = np.empty((4, len(spans)), np.int64)
-    for row in range(len(spans)):
-        instants[0, row], instants[1, row], instants[2, row], instants[3, row] = span_instants(
-            spans[row, 0], spans[row, 1]
-        )
-    return instants
 
 
 @kernel

@@ -3,7 +3,7 @@
 import re
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
-from quintstore_core.terms import IRI, LANG_STRING, STRING, BlankNode, Literal, Term
+from quintstore_core.terms import LANG_STRING, STRING, BlankNode, Literal, Term
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI, TERM_KIND_LITERAL
 
@@ -20,12 +20,12 @@ def write_term(term: Term, message: model_pb2.Term) -> None:
         elif term.datatype != STRING:
             message.datatype = term.datatype
     else:
-        message.kind = TERM_KIND_IRI if isinstance(term, IRI) else TERM_KIND_BLANK
+        message.kind = TERM_KIND_IRI if isinstance(term, str) else TERM_KIND_BLANK
 
 
 def read_term(message: model_pb2.Term) -> Term:
     if message.kind == TERM_KIND_IRI:
-        return IRI(message.value)
+        return message.value
     if message.kind == TERM_KIND_BLANK:
         return BlankNode(message.value)
     if message.kind != TERM_KIND_LITERAL:

@@ -36,7 +36,6 @@ SIGNATURE, MEMBERS, TARGETS, OWN, EDGES, FIRST, COUNT, NODE_WIDTH = 0, 4, 8, 12,
 WORDS = 4
 SEGMENT = 4  # where the time segment lies after OWN or EDGES
 NO_PLACE_BIT = 0
-MOST_PAIRS = 64
 BUCKETS = 128
 ELSEWHERE = BUCKETS - 1  # the bucket of every term that was not packed
 EMPTY = 2**31 - 1

@@ -8,21 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I64, U8, U32, I32Table, U32Table, kernel, wide
-from quintstore_index.indexes.orders import KEY, Order
+from quintstore_core.kernels import I64, U8, U32, I32Table, U32Table
 from quintstore_index.indexes.st_tree import insertion, packing
 from quintstore_index.indexes.st_tree.nodes import (
     COUNT,
     ELSEWHERE,
     FIRST,
-    MOST_PAIRS,
     OWN,
     new_nodes,
     signatures_of,
     summarise,
 )
 from quintstore_index.storage.dictionaries import Dictionaries
-from quintstore_index.storage.rows import DERIVED, SUBJECT, subject_runs
+from quintstore_index.storage.rows import SUBJECT, subject_runs
 
 _GROWING = ("nodes", "links", "entities", "signatures")
 _INSERTS_PER_CALL = 1024
@@ -54,10 +52,8 @@ class STTree:
     packed_nodes: int
 
     @classmethod
-    def build(
-        cls, rows: U32Table, predicates: U32, by_object: Order, dictionaries: Dictionaries, shape: TreeShape
-    ) -> "STTree":
-        runs, pairs = subject_runs(rows), _common_pairs(predicates, by_object)
+    def build(cls, rows: U32Table, pairs: I64, dictionaries: Dictionaries, shape: TreeShape) -> "STTree":
+        runs = subject_runs(rows)
         points, spans, signatures = dictionaries.points, dictionaries.spans, signatures_of(rows, runs, pairs)
         items = packing.describe(rows, runs, signatures, points, spans)
         starts = packing.pack(items, np.array(shape.weights), shape.group_size)
@@ -133,23 +129,3 @@ def _levels_above(groups: I32Table, fanout: int) -> list[I32Table]:
         levels.append(level)
         first += len(below)
     return levels
-
-
-def _common_pairs(predicates: U32, by_object: Order) -> I64:
-    pairs, counts = _repeated_pairs(*by_object, predicates, 2 + len(by_object.entries) // 100_000)
-    return np.sort(pairs[np.argsort(-counts, kind="stable")[:MOST_PAIRS]])
-
-
-@kernel
-def _repeated_pairs(entries: U32Table, starts: I64, predicates: U32, least: int) -> tuple[I64, I64]:
-    pairs, counts = np.empty(len(entries) // least, np.int64), np.empty(len(entries) // least, np.int64)
-    found = 0
-    for slot in range(len(predicates)):
-        first = starts[slot]
-        for entry in range(starts[slot] + 1, starts[slot + 1] + 1):
-            if entry == starts[slot + 1] or entries[entry, KEY] != entries[first, KEY]:
-                if entry - first >= least and predicates[slot] != DERIVED:
-                    pairs[found], counts[found] = wide(predicates[slot]) << 32 | entries[first, KEY], entry - first
-                    found += 1
-                first = entry
-    return pairs[:found], counts[:found]

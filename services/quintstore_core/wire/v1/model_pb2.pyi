@@ -21,6 +21,7 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_R_TREE: _ClassVar[Index]
     INDEX_TIME_ORDER: _ClassVar[Index]
     INDEX_PERMUTATIONS: _ClassVar[Index]
+    INDEX_CLASS_BITMAPS: _ClassVar[Index]
 TERM_KIND_UNSPECIFIED: TermKind
 TERM_KIND_IRI: TermKind
 TERM_KIND_BLANK: TermKind
@@ -30,6 +31,7 @@ INDEX_ST_TREE: Index
 INDEX_R_TREE: Index
 INDEX_TIME_ORDER: Index
 INDEX_PERMUTATIONS: Index
+INDEX_CLASS_BITMAPS: Index
 
 class Term(_message.Message):
     __slots__ = ("kind", "value", "datatype", "language")

@@ -1,0 +1,73 @@
+"""Bitmaps of the subjects of the commonest (predicate, object) pairs, such as `type City`.
+
+With one, a pattern `?x type City` need not be read: it is a bit test on the rows of the patterns around it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from quintstore_core.kernels import I64, U8, U32, Mask, U32Table, kernel, wide
+from quintstore_index.indexes.orders import KEY, OWNER, Order, locate_keys
+from quintstore_index.storage.bitmaps import set_bits
+from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE
+
+MOST_PAIRS = 64
+
+
+@dataclass(frozen=True)
+class Classes:
+    pairs: I64  # predicate << 32 | object, sorted
+    bits: U8  # a bitmap for each pair, end to end
+    stale: tuple[int, ...] = ()  # pairs that a write has touched; they go unused until the next repack
+
+    @classmethod
+    def build(cls, pairs: I64, predicates: U32, by_object: Order, terms: int) -> "Classes":
+        bits = np.zeros((len(pairs), (terms >> 3) + 2), np.uint8)
+        for own, pair in zip(bits, pairs.tolist(), strict=True):
+            slot, target = int(np.searchsorted(predicates, pair >> 32)), np.array([pair & 0xFFFFFFFF], np.uint32)
+            ((low, high),) = locate_keys(by_object.entries, by_object.starts[slot : slot + 2].reshape(1, 2), target)
+            set_bits(own, by_object.entries[low:high, OWNER].copy())
+        return cls(pairs, bits.reshape(-1))
+
+    @cached_property
+    def current(self) -> dict[tuple[int, int], U8]:
+        """The bitmap of each (predicate, object) that is exact."""
+        bitmaps = zip(
+            self.pairs.tolist(), self.bits.reshape(len(self.pairs), -1) if len(self.pairs) else (), strict=True
+        )
+        return {divmod(pair, 1 << 32): bits for pair, bits in bitmaps if pair not in self.stale}
+
+    def touched_by(self, rows: U32Table) -> "Classes":
+        touched = self.pairs[_occurring(self.pairs, rows)].tolist()
+        return self if set(touched) <= set(self.stale) else replace(self, stale=tuple(sorted({*self.stale, *touched})))
+
+
+def common_pairs(predicates: U32, by_object: Order) -> I64:
+    pairs, counts = _repeated_pairs(*by_object, predicates, 2 + len(by_object.entries) // 100_000)
+    return np.sort(pairs[np.argsort(-counts, kind="stable")[:MOST_PAIRS]])
+
+
+@kernel
+def _occurring(pairs: I64, rows: U32Table) -> Mask:
+    found = np.zeros(len(pairs), np.bool_)
+    for row in range(len(rows)):
+        for pair in range(len(pairs)):
+            found[pair] |= pairs[pair] == wide(rows[row, PREDICATE]) << 32 | rows[row, OBJECT]
+    return found
+
+
+@kernel
+def _repeated_pairs(entries: U32Table, starts: I64, predicates: U32, least: int) -> tuple[I64, I64]:
+    pairs, counts = np.empty(len(entries) // least, np.int64), np.empty(len(entries) // least, np.int64)
+    found = 0
+    for slot in range(len(predicates)):
+        first = starts[slot]
+        for entry in range(starts[slot] + 1, starts[slot + 1] + 1):
+            if entry == starts[slot + 1] or entries[entry, KEY] != entries[first, KEY]:
+                if entry - first >= least and predicates[slot] != DERIVED:
+                    pairs[found], counts[found] = wide(predicates[slot]) << 32 | entries[first, KEY], entry - first
+                    found += 1
+                first = entry
+    return pairs[:found], counts[:found]
