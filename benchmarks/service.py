@@ -9,7 +9,9 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import grpc
 import psutil
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import quintstore
 from benchmarks import workload
@@ -57,7 +59,7 @@ def large_pattern(engine: Quintstore, rng: random.Random) -> str:
     names = {f"person{rng.randrange(30_000)}": "?n0"}
     patterns: set[tuple[str, str, str]] = set()
     for _ in range(3000):
-        subject = rng.choice([name for name in names if re.match("person|place", name)])
+        subject = rng.choice([name for name in names if re.match(r"(person|place)\d", name)])
         predicate, target = rng.choice(engine.run(f"SELECT ?p ?o {{ {subject} ?p ?o FILTER(isIRI(?o)) }}"))
         if len(names) < 35 and not any(each[:2] == (subject, predicate) for each in patterns):
             names.setdefault(target, f"?n{len(names)}")
@@ -75,6 +77,9 @@ def large_pattern(engine: Quintstore, rng: random.Random) -> str:
 
 
 def answers(engine: Quintstore, rng: random.Random) -> None:
+    with grpc.insecure_channel(engine.address) as channel:
+        check, request = health_pb2_grpc.HealthStub(channel).Check, health_pb2.HealthCheckRequest()
+        print_row("for comparison, a gRPC health check, ms", median_ms([timed(check, request)[1] for _ in range(201)]))
     for name, text in SMALL.items():
         print_row(f"{name}, ms", median_ms([timed(engine.run, text(rng))[1] for _ in range(201)]))
     seconds = [timed(engine.run, text)[1] for text in [large_pattern(engine, rng) for _ in range(15)]]

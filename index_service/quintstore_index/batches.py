@@ -7,12 +7,12 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import BadDataError
-from quintstore_core.kernels import F64Table, I64Table, kernel
+from quintstore_core.kernels import F64Table, I64Table, U32Table, kernel, wide
 from quintstore_core.time.calendar import MILLISECOND, NO_DATE, last_instant
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.storage.dictionaries import Batch
-from quintstore_index.storage.rows import LOCATION, WIDTH, column_ranges
+from quintstore_index.storage.rows import OBJECT, WIDTH
 
 _IS_TAG = tag_set(tags.IRI_TAG, tags.BLANK, tags.LANGUAGE, tags.TYPED, *tags.DATATYPES)
 _FARTHEST = 2**55  # milliseconds; a little over a million years
@@ -21,12 +21,25 @@ _FARTHEST = 2**55  # milliseconds; a little over a million years
 def read_batch(message: StatementBatch) -> Batch:
     terms, rows = read_text(message.terms), read_array(message.rows, np.uint32, WIDTH)
     points, spans = read_array(message.locations, np.float64, 2), read_array(message.intervals, np.int64, 2)
-    least, greatest = column_ranges(rows)
-    if (least[:LOCATION] < 1).any() or (greatest > [*[terms.size] * 3, len(points), len(spans)]).any():
-        raise BadDataError("a batch's rows refer to values that it lacks")
+    if not _refers_to_each(rows, terms.size, len(points), len(spans)):
+        raise BadDataError("a batch's rows must refer to each of its values, and to no others")
     if not _IS_TAG[split_keys(terms)[0]].all() or not _are_valid(points, spans):
         raise BadDataError("a batch holds an invalid key, location or interval")
     return Batch(terms, Text.of_rows(points), Text.of_rows(spans), rows)
+
+
+@kernel
+def _refers_to_each(rows: U32Table, terms: int, locations: int, intervals: int) -> bool:
+    used, count = np.zeros(terms + locations + intervals, np.bool_), 0
+    for row in range(len(rows)):
+        for column in range(WIDTH):
+            first, size = ((0, terms), (terms, locations), (terms + locations, intervals))[max(column - OBJECT, 0)]
+            number = wide(rows[row, column])
+            if number > size or (number == 0 and column <= OBJECT):
+                return False
+            if number:
+                count, used[first + number - 1] = count + (not used[first + number - 1]), True
+    return count == len(used)
 
 
 @kernel

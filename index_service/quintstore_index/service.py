@@ -83,6 +83,9 @@ class IndexService:
                 del removals, additions
                 release_freed_memory()
 
+    def apply(self, request: index_pb2.ApplyRequest, call: Call) -> index_pb2.ApplyResponse:
+        return index_pb2.ApplyResponse(commit=self.ingest(iter([request.change]), call).commit)
+
     def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
         if not request.verify:
             return index_pb2.DescribeResponse(store=self._info(self._store.view))

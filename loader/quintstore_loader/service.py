@@ -10,7 +10,7 @@ from quintstore_core.limits import Limits
 from quintstore_core.runtime import metrics
 from quintstore_core.runtime.apis import IndexApi
 from quintstore_core.runtime.call import Call
-from quintstore_core.wire.v1.index_pb2 import BlankScope, IngestRequest
+from quintstore_core.wire.v1.index_pb2 import ApplyRequest, BlankScope, IngestRequest
 from quintstore_core.wire.v1.loader_pb2 import (
     Changes,
     LoadOptions,
@@ -46,7 +46,7 @@ class LoaderService:
         load = _Load(self._limits, call)
         message = load.typed(request.changes)
         message.commit, message.idempotency_key = True, request.idempotency_key
-        commit = self._index.ingest(iter([message]), call).commit
+        commit = self._index.apply(ApplyRequest(change=message), call).commit
         commit.warnings[:0] = load.batcher.warnings()
         return WriteResponse(commit=commit)
 

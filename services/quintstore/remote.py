@@ -44,7 +44,7 @@ class Remote:
         return self._channel.upload("Load", requests, call)
 
     def write(self, request: loader_pb2.WriteRequest, call: Call) -> Any:
-        return self._channel.unary("Write", request, call)
+        return self._channel.brief("Write", request, call)
 
     def _in_session(
         self, request: query_pb2.QueryRequest, call: Call

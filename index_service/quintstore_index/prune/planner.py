@@ -95,6 +95,10 @@ class Planner:
     def note_regions(self, position: int, edge: Edge, view: View) -> None:
         self._figures[position, _IN_SPACE] = view.r_tree.share_in(np.array(edge.regions))
 
+    def rows(self, position: int) -> float:
+        """How many rows match an edge's constants."""
+        return float(self._figures[position, _ROWS])
+
     def allows(self, path: int) -> bool:
         return not math.isinf(self.weights[path])
 

@@ -17,6 +17,7 @@ from quintstore_index.prune.conditions import tree_conditions
 from quintstore_index.prune.graph import HIDDEN, UNBOUNDED, Edge, Graph
 from quintstore_index.prune.planner import (
     BY_OBJECT,
+    BY_PREDICATE,
     BY_SUBJECT,
     IN_REGION,
     NEAR_PARTNER,
@@ -76,6 +77,10 @@ class Reduction:
                 if not self._sweep():
                     return False
                 path, _ = self.planner.cheapest(position)
+            if path == BY_PREDICATE and not self.rows:  # a page counts what is scanned, of which little may be kept
+                page.size = min(
+                    page.size * min(int(self.planner.rows(position) / max(estimate, 1)) or 1, 16), access.EVERYTHING
+                )
             if not self._read(position, path, estimate, None if self.rows else page):
                 return False
         consistent = (

@@ -11,6 +11,7 @@ from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.storage.bitmaps import distinct_values
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
+from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.receipts import no_receipts
 from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment
@@ -39,6 +40,10 @@ def build(
     derivation = derive_entities(sources, dictionaries)
     dictionaries, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
     del sources
+    # These two were sized for every derived value, and most of those were known.
+    dictionaries = Dictionaries(
+        dictionaries.terms, dictionaries.locations.rehashed(), dictionaries.intervals.rehashed()
+    )
     check()
     rows = sorted_rows(unsorted.extended(derivation.rows).extended(literal_rows).array)
     del unsorted

@@ -9,7 +9,9 @@ import contextlib
 import json
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,15 +73,17 @@ class Database:
         if self._manifest is None:
             return None
         generation, arrays = self._manifest["generation"], {}
-        for name, (dtype, *shape) in self._manifest["arrays"].items():
-            array = arrays[name] = np.empty(shape, dtype)
-            for key, rows in _pieces_of(name, array, 0):
-                check()
-                with self._translated(f"read {name}"):
-                    value = self._family(generation).get(key)
-                if value is None or len(value) != rows.nbytes:
-                    raise CorruptStoreError(f"the store in {self._path} is damaged: {key.decode()} is missing or cut")
-                pieces.decode(value, rows)
+        with ThreadPoolExecutor(1, "decode") as helper:  # RocksDB holds the GIL, and the decoding does not
+            decoding = deque[Future[None]]()
+            for name, (dtype, *shape) in self._manifest["arrays"].items():
+                arrays[name] = np.empty(shape, dtype)
+                for piece in _pieces_of(name, arrays[name], 0):
+                    check()
+                    decoding.append(helper.submit(pieces.decode, self._value_of(generation, piece), piece.rows))
+                    if len(decoding) > 32:
+                        decoding.popleft().result()
+            for each in decoding:
+                each.result()
         return Contents(generation, self._manifest["facts"], arrays)
 
     def stage(self, contents: Contents, check: Callable[[], None]) -> None:
@@ -119,6 +123,8 @@ class Database:
             self._layouts.pop(generation, None)
             if self._families.pop(_family_name(generation), None) is not None:
                 self._family().drop_column_family(_family_name(generation))
+                for name in self._families:
+                    self._families[name].flush(False)  # lets go of the logs that the old generation filled
 
     def sweep(self) -> None:
         """Remove what a write that never finished left behind. Only for a store that is known to be sound."""
@@ -178,6 +184,13 @@ class Database:
                 name: (rows, np.dtype(dtype).itemsize * (columns[0] if columns else 1))
                 for name, (dtype, rows, *columns) in self._manifest["arrays"].items()
             }
+
+    def _value_of(self, generation: int, piece: _Piece) -> bytes:
+        with self._translated(f"read {piece.key.decode()}"):
+            value: bytes | None = self._family(generation).get(piece.key)
+        if value is None or len(value) != piece.rows.nbytes:
+            raise CorruptStoreError(f"the store in {self._path} is damaged: {piece.key.decode()} is missing or cut")
+        return value
 
     def _write_unlogged(self, generation: int, new: list[_Piece], check: Callable[[], None]) -> None:
         """Write much, once: past the log, straight into table files."""

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.key_parts import split_keys
-from quintstore_core.columns.literals import literal_places, literal_spans
+from quintstore_core.columns.literals import IS_DATE, literal_places, literal_spans, tag_set
 from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table, kernel, wide
-from quintstore_core.keys import WKT
+from quintstore_core.keys import INTERVAL as INTERVAL_TAG
+from quintstore_core.keys import STRING, WKT
 from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
@@ -33,6 +34,7 @@ from quintstore_index.storage.rows import (
 )
 from quintstore_index.storage.vocabulary import Role, Vocabulary
 
+_MAY_BE_DERIVED = IS_DATE | tag_set(WKT, STRING, INTERVAL_TAG)
 _LATEST = 2**63 - 1
 _TERMS_AT_ONCE = 1 << 20
 
@@ -75,6 +77,8 @@ def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionarie
     parts = []
     for start in range(first, dictionaries.terms.size, _TERMS_AT_ONCE):
         keys = dictionaries.terms.strings.take(slice(start, start + _TERMS_AT_ONCE))
+        if not _MAY_BE_DERIVED[split_keys(keys)[0]].any():
+            continue
         ids = np.arange(start, start + keys.size, dtype=np.uint32)
         dictionaries, rows = _derived_rows(ids, literal_places(keys), literal_spans(keys), dictionaries)
         parts.append(rows)
@@ -90,8 +94,10 @@ def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionarie
 def shape_reach(rows: U32Table, dictionaries: Dictionaries) -> float:
     """How many degrees, north-south plus east-west, the shapes among some derived rows reach from their centres."""
     shapes = rows[rows[:, OBJECT] == SHAPE, SUBJECT]
+    if not len(shapes):
+        return 0.0
     boxes = _boxes(dictionaries.terms.take(shapes))
-    return float((boxes[:, 2:] - boxes[:, :2]).sum(axis=1).max() / 2 + 1e-9) if len(shapes) else 0.0
+    return float((boxes[:, 2:] - boxes[:, :2]).sum(axis=1).max() / 2 + 1e-9)
 
 
 def _shapes_among(keys: Text, ids: U32, placed: U32Table) -> tuple[U32, F64Table]:

@@ -58,6 +58,8 @@ class Dictionaries:
 
     def look_up(self, batch: Batch) -> U32Table:
         """The batch's rows in these ids, without those that have an unknown value and so cannot be stored."""
+        if not len(batch.rows):
+            return batch.rows
         ids = self.terms.find(batch.terms), self.locations.find(batch.locations), self.intervals.find(batch.intervals)
         rows = renumbered(batch.rows, *ids)
         known: U32Table = rows[((rows == 0) == (batch.rows == 0)).all(axis=1)]

@@ -24,11 +24,14 @@ def merge_in_write(view: View, rows: U32Table, tuning: Tuning) -> View:
 
 def merge_tail(view: View, tuning: Tuning) -> View:
     """The view with its segments' sizes falling as they should. It is the same object if they do already."""
+    first = needs_merge(view, tuning)
+    return _merged(view, first, NO_ROWS) if first else view
+
+
+def needs_merge(view: View, tuning: Tuning) -> int:
+    """The position of the first segment that is too small for those after it, or 0."""
     sizes = [len(segment.rows) for segment in view.segments]
-    for first in range(1, len(sizes) - 1):
-        if sizes[first] < tuning.growth * sum(sizes[first + 1 :]):
-            return _merged(view, first, NO_ROWS)
-    return view
+    return next((at for at in range(1, len(sizes) - 1) if sizes[at] < tuning.growth * sum(sizes[at + 1 :])), 0)
 
 
 def needs_repack(view: View, tuning: Tuning) -> bool:

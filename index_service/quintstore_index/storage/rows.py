@@ -83,7 +83,7 @@ def _merge_sort(rows: Out[U32Table], low: int, high: int, spare: Out[U32Table]) 
 def sorted_rows(rows: U32Table) -> U32Table:
     """The distinct rows in order."""
     # Large arrays come from numpy, which asks for huge pages. Random reads are much faster in those.
-    return _sort(rows, np.empty_like(rows))
+    return _sort(rows, np.empty_like(rows)) if len(rows) > 1 else rows
 
 
 @kernel

@@ -6,25 +6,36 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32Table
 from quintstore_index.storage.dictionaries import Batch, Dictionaries
-from quintstore_index.storage.rows import LOCATION, WIDTH, stacked
+from quintstore_index.storage.rows import LOCATION, NO_ROWS, WIDTH, stacked
+
+NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)
 
 
 class Staging:
     """Has dictionaries of its own, so a slow or abandoned load holds no lock and leaves nothing behind."""
 
+    dictionaries: Dictionaries
+
     def __init__(self) -> None:
-        self.dictionaries = Dictionaries.empty()
         self.size = 0
+        self._only: Batch | None = NO_BATCH  # most changes are one batch, which needs no staging
         self._chunks: list[U32Table] = []
         self._scoped_chunks, self._has_unused_terms = 0, False
 
     def add(self, batch: Batch) -> None:
-        self.dictionaries, rows = self.dictionaries.encode(batch)
-        self._chunks.append(rows)
-        self.size += len(rows)
+        if self._only is NO_BATCH:
+            self._only = batch
+        else:
+            self._stage()
+            self.dictionaries, rows = self.dictionaries.encode(batch)
+            self._chunks.append(rows)
+        self.size += len(batch.rows)
 
     def scope_blank_nodes(self, placeholder: bytes, scope: bytes) -> None:
         """Replace the start of the labels of the blank nodes that came since the last call."""
+        if not self.size:
+            return
+        self._stage()
         terms = self.dictionaries.terms
         blanks = np.flatnonzero(terms.strings.starts_with(b"_" + placeholder))
         if len(blanks):
@@ -40,6 +51,7 @@ class Staging:
 
     def take(self) -> tuple[Dictionaries, Growing]:
         """Hand over the rows, with room for derived ones, and dictionaries that hold nothing else."""
+        self._stage()
         if self._has_unused_terms:
             self.dictionaries, rows = Dictionaries.empty().encode(self.take_batch())
             self._chunks = [rows]
@@ -49,5 +61,12 @@ class Staging:
         return self.dictionaries, gathered
 
     def take_batch(self) -> Batch:
+        if self._only is not None:
+            return self._only
         rows, self._chunks = stacked(self._chunks), []
         return self.dictionaries.decode(rows)
+
+    def _stage(self) -> None:
+        if self._only is not None:
+            self.dictionaries, rows = Dictionaries.empty().encode(self._only)
+            self._only, self._chunks = None, [rows]

@@ -17,7 +17,7 @@ from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
 from quintstore_index.storage.database import Database
 from quintstore_index.storage.folder import Folder
-from quintstore_index.storage.merging import merge_tail, needs_repack
+from quintstore_index.storage.merging import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.receipts import find_receipt, recent_receipts, with_receipt
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
@@ -84,7 +84,8 @@ class Store:
                 commit = self._commit(apply_change(view, change, self._tuning), key)
             if self._repacking.locked():
                 self._journal.append(change)
-            self._untidy.set()
+            if needs_merge(self.view, self._tuning) or needs_repack(self.view, self._tuning):
+                self._untidy.set()
             return commit
 
     def checkpoint(self, target: Path, call: Call) -> None:

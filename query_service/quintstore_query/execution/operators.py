@@ -111,12 +111,14 @@ def _join(run: Run, join: algebra.Join, demand: Demand) -> Batches:
 def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
     right = _RightSide(run, join, demand)
     for left in _left_batches(run, join, demand):
-        unmatched = np.ones(left.size, np.bool_)
+        unmatched, held = np.ones(left.size, np.bool_), list[Table]()
         for batch in _joined(run, left.extended(_ROW, np.arange(left.size)), right.batches(left)):
             if (batch := filtered(run, batch, join.filters, _exists)).size:
                 unmatched[batch.column(_ROW)] = False
-                yield batch.project(tuple(variable for variable in batch.variables if variable != _ROW))
-        yield from left.where(unmatched).batches()
+                yield from held
+                held = [batch.project(tuple(variable for variable in batch.variables if variable != _ROW))]
+        # The last matches and the rest go together, as each batch costs the next operator a call.
+        yield from Table.stacked((held[0] if held else left).variables, [*held, left.where(unmatched)]).batches()
 
 
 def _minus(run: Run, minus: algebra.Minus, demand: Demand) -> Batches:

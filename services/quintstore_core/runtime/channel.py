@@ -72,6 +72,13 @@ class Channel:
     def unary(self, method: str, request: Any, call: Call) -> Any:
         return self._await(self._methods[method].future(request, call.remaining(), self._metadata), call)
 
+    def brief(self, method: str, request: Any, call: Call) -> Any:
+        """For a call too short to be worth cancelling, which spares it a thread."""
+        try:
+            return self._methods[method](request, call.remaining(), self._metadata)
+        except grpc.RpcError as failure:
+            raise self.error(failure, call) from None
+
     def stream(self, method: str, request: Any, call: Call) -> Generator[Any, None, None]:
         responses = self._methods[method](request, call.remaining(), self._metadata)
         call.on_cancel(responses.cancel)

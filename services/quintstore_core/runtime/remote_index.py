@@ -31,6 +31,10 @@ class RemoteIndex:
         response: index_pb2.IngestResponse = self._channel.upload("Ingest", requests, call)
         return response
 
+    def apply(self, request: index_pb2.ApplyRequest, call: Call) -> index_pb2.ApplyResponse:
+        response: index_pb2.ApplyResponse = self._channel.brief("Apply", request, call)
+        return response
+
     def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
         response: index_pb2.DescribeResponse = self._channel.unary("Describe", request, call)
         return response

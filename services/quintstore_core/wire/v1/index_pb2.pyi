@@ -69,6 +69,18 @@ class IngestResponse(_message.Message):
     commit: _model_pb2.Commit
     def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
 
+class ApplyRequest(_message.Message):
+    __slots__ = ("change",)
+    CHANGE_FIELD_NUMBER: _ClassVar[int]
+    change: IngestRequest
+    def __init__(self, change: _Optional[_Union[IngestRequest, _Mapping]] = ...) -> None: ...
+
+class ApplyResponse(_message.Message):
+    __slots__ = ("commit",)
+    COMMIT_FIELD_NUMBER: _ClassVar[int]
+    commit: _model_pb2.Commit
+    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
+
 class Begin(_message.Message):
     __slots__ = ("min_revision", "timeout_seconds", "memory_bytes")
     MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
