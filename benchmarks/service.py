@@ -1,4 +1,4 @@
-"""Measure `quintstore serve` by itself: loading, memory, restart, small and large answers, and concurrent clients."""
+"""Measure `quintstore serve` by itself: loading, memory, restart, small and large answers, concurrency, writes."""
 
 import contextlib
 import multiprocessing
@@ -14,7 +14,7 @@ import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import quintstore
-from benchmarks import workload
+from benchmarks import soak, workload
 from benchmarks.engines.ours import Quintstore
 from benchmarks.harness import median_ms, parser_for, print_header, print_row, timed, workspace
 
@@ -30,6 +30,11 @@ SMALL: dict[str, Callable[[random.Random], str]] = {
     "outside the data's span": lambda rng: (
         f'SELECT * {{ ?s ?p ?o [] ?t FILTER(start(?t) > date("{rng.randint(2500, 2900)}")) }}'
     ),
+}
+ENTITY = re.compile(r"(person|place)\d")
+CONSTANTS: dict[str, Callable[[int, str], bool]] = {
+    "its start, classes and other hubs named": lambda number, name: number == 0 or not ENTITY.match(name),
+    "every fifth node named": lambda number, _: number % 5 == 0,
 }
 
 
@@ -54,26 +59,27 @@ def loading(engine: Quintstore, table: Path) -> None:
     print_row("restart to first answer, s", timed(engine.start)[1])
 
 
-def large_pattern(engine: Quintstore, rng: random.Random) -> str:
-    """35 connected nodes, found by a random walk, of which a fifth stay constants."""
+def large_pattern(engine: Quintstore, rng: random.Random, constant: Callable[[int, str], bool]) -> str:
+    """35 connected nodes, found by a random walk; `constant` tells from a node's number and name whether it stays."""
     names = {f"person{rng.randrange(30_000)}": "?n0"}
     patterns: set[tuple[str, str, str]] = set()
     for _ in range(3000):
-        subject = rng.choice([name for name in names if re.match(r"(person|place)\d", name)])
+        subject = rng.choice([name for name in names if ENTITY.match(name)])
         predicate, target = rng.choice(engine.run(f"SELECT ?p ?o {{ {subject} ?p ?o FILTER(isIRI(?o)) }}"))
         if len(names) < 35 and not any(each[:2] == (subject, predicate) for each in patterns):
             names.setdefault(target, f"?n{len(names)}")
             patterns.add((subject, predicate, target))
         if len(names) == 35:
             terms = {
-                name: name if number % 5 == 0 else variable for number, (name, variable) in enumerate(names.items())
+                name: name if constant(number, name) else variable
+                for number, (name, variable) in enumerate(names.items())
             }
             return (
                 "SELECT * { "
                 + " . ".join(f"{terms[s]} {p} {terms[o]}" for s, p, o in sorted(patterns))
                 + " } LIMIT 100"
             )
-    return large_pattern(engine, rng)
+    return large_pattern(engine, rng, constant)
 
 
 def answers(engine: Quintstore, rng: random.Random) -> None:
@@ -82,8 +88,12 @@ def answers(engine: Quintstore, rng: random.Random) -> None:
         print_row("for comparison, a gRPC health check, ms", median_ms([timed(check, request)[1] for _ in range(201)]))
     for name, text in SMALL.items():
         print_row(f"{name}, ms", median_ms([timed(engine.run, text(rng))[1] for _ in range(201)]))
-    seconds = [timed(engine.run, text)[1] for text in [large_pattern(engine, rng) for _ in range(15)]]
-    print_row("a new pattern of 35 nodes, median and worst ms", f"{median_ms(seconds):.0f}, {1000 * max(seconds):.0f}")
+    for name, constant in CONSTANTS.items():
+        seconds = [timed(engine.run, text)[1] for text in [large_pattern(engine, rng, constant) for _ in range(15)]]
+        print_row(
+            f"a new pattern of 35 nodes, {name}, median and worst ms",
+            f"{median_ms(seconds):.0f}, {1000 * max(seconds):.0f}",
+        )
     rounds = [workload.queries(rng) for _ in range(6)]
     times = ([timed(engine.run, engine.spell(*each[name]))[1] for each in rounds][1:] for name in rounds[0])
     print_row("the race's queries alone, geometric mean, ms", statistics.geometric_mean(map(median_ms, times)))
@@ -125,12 +135,20 @@ def concurrency(engine: Quintstore, rng: random.Random) -> None:
     time.sleep(1)
     deadline = time.monotonic() + 1
     endless(engine.address, 1)
-    busy_until, used = time.monotonic(), cpu_seconds(engine)
+    used = list[tuple[float, float]]()
     while time.monotonic() < deadline + 1:
+        used.append((time.monotonic(), cpu_seconds(engine)))
         time.sleep(0.01)
-        if (now := cpu_seconds(engine)) > used:
-            busy_until, used = time.monotonic(), now
-    print_row("last CPU use after a cross product's deadline, ms", round(1000 * (busy_until - deadline)))
+    # CPU time is counted in ticks of 10 ms, and an idle service takes one now and then.
+    calm = next(moment for moment, cpu in used if used[-1][1] - cpu <= 0.03)
+    print_row("from a cross product's deadline until the CPU is free, ms", round(1000 * (calm - deadline)))
+
+
+def writes(engine: Quintstore) -> None:
+    pings = [quintstore.Statement(f"sensor{n}", "reported", "ok", (n % 90, 0), 2000 + n) for n in range(201)]
+    print_row("single write, median ms", median_ms([timed(engine.client.add, [ping])[1] for ping in pings]))
+    seconds = [timed(engine.client.add, soak.batch(number))[1] for number in range(9)]
+    print_row("batches of 20,000, median statements/s", round(4 * soak.BATCH_VEHICLES / statistics.median(seconds)))
 
 
 def main() -> None:
@@ -140,6 +158,7 @@ def main() -> None:
         loading(engine, table)
         answers(engine, rng := random.Random(options.seed))
         concurrency(engine, rng)
+        writes(engine)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from quintstore import Statement
 
 SINGLES, BATCH_VEHICLES, BATCHES_KEPT = 100, 5000, 20
 SECONDS_BETWEEN_SINGLES = 0.04
+REST_FACTOR = 1.0  # after a query the reader rests this many times as long as it took
 FLEET = """SELECT (COUNT(*) AS ?n) { ?v parkedAt ?lot ?l ?t
   FILTER(within(?v, box(-60, -170, 60, 170)) && distance(?v, ?l) < 1 && start(?t) > date("1999")) }"""
 
@@ -76,6 +77,7 @@ def main() -> bool:
                 rows, took = timed(engine.run, text)
                 times.append(took)
                 wrong += sorted(rows) != answer
+                time.sleep(REST_FACTOR * took)
             fleet = engine.client.query(FLEET)
             wrong += [str(count) for (count,) in fleet] != [str(fleet_size(fleet.revision))]
 

@@ -31,7 +31,7 @@ class Ports:
     def serving(
         self, servicers: Mapping[ServiceDescriptor, object], routes: Iterable[web.AbstractRouteDef] = ()
     ) -> Iterator[None]:
-        sys.setswitchinterval(0.0005)  # a kernel that returns waits this long for the GIL while another thread computes
+        sys.setswitchinterval(0.0002)  # a kernel that returns waits this long for the GIL while another thread computes
         gc.set_threshold(20_000)
         gc.collect()
         gc.freeze()  # the compiler leaves many objects, which would make each full collection a long pause
