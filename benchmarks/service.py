@@ -32,10 +32,6 @@ SMALL: dict[str, Callable[[random.Random], str]] = {
     ),
 }
 ENTITY = re.compile(r"(person|place)\d")
-CONSTANTS: dict[str, Callable[[int, str], bool]] = {
-    "its start, classes and other hubs named": lambda number, name: number == 0 or not ENTITY.match(name),
-    "every fifth node named": lambda number, _: number % 5 == 0,
-}
 
 
 def peak_bytes(process: psutil.Process) -> int:
@@ -59,8 +55,8 @@ def loading(engine: Quintstore, table: Path) -> None:
     print_row("restart to first answer, s", timed(engine.start)[1])
 
 
-def large_pattern(engine: Quintstore, rng: random.Random, constant: Callable[[int, str], bool]) -> str:
-    """35 connected nodes, found by a random walk; `constant` tells from a node's number and name whether it stays."""
+def large_pattern(engine: Quintstore, rng: random.Random) -> str:
+    """35 connected nodes, found by a random walk, of which a fifth stay constants."""
     names = {f"person{rng.randrange(30_000)}": "?n0"}
     patterns: set[tuple[str, str, str]] = set()
     for _ in range(3000):
@@ -71,15 +67,14 @@ def large_pattern(engine: Quintstore, rng: random.Random, constant: Callable[[in
             patterns.add((subject, predicate, target))
         if len(names) == 35:
             terms = {
-                name: name if constant(number, name) else variable
-                for number, (name, variable) in enumerate(names.items())
+                name: name if number % 5 == 0 else variable for number, (name, variable) in enumerate(names.items())
             }
             return (
                 "SELECT * { "
                 + " . ".join(f"{terms[s]} {p} {terms[o]}" for s, p, o in sorted(patterns))
                 + " } LIMIT 100"
             )
-    return large_pattern(engine, rng, constant)
+    return large_pattern(engine, rng)
 
 
 def answers(engine: Quintstore, rng: random.Random) -> None:
@@ -88,12 +83,8 @@ def answers(engine: Quintstore, rng: random.Random) -> None:
         print_row("for comparison, a gRPC health check, ms", median_ms([timed(check, request)[1] for _ in range(201)]))
     for name, text in SMALL.items():
         print_row(f"{name}, ms", median_ms([timed(engine.run, text(rng))[1] for _ in range(201)]))
-    for name, constant in CONSTANTS.items():
-        seconds = [timed(engine.run, text)[1] for text in [large_pattern(engine, rng, constant) for _ in range(15)]]
-        print_row(
-            f"a new pattern of 35 nodes, {name}, median and worst ms",
-            f"{median_ms(seconds):.0f}, {1000 * max(seconds):.0f}",
-        )
+    seconds = [timed(engine.run, text)[1] for text in [large_pattern(engine, rng) for _ in range(15)]]
+    print_row("a new pattern of 35 nodes, median and worst ms", f"{median_ms(seconds):.0f}, {1000 * max(seconds):.0f}")
     rounds = [workload.queries(rng) for _ in range(6)]
     times = ([timed(engine.run, engine.spell(*each[name]))[1] for each in rounds][1:] for name in rounds[0])
     print_row("the race's queries alone, geometric mean, ms", statistics.geometric_mean(map(median_ms, times)))

@@ -1,6 +1,7 @@
 """Chooses the order in which edges are read, and the access path of each, by estimated nanoseconds.
 
-A variable's candidates are taken to be a random sample of the values that its largest pattern has.
+A variable's candidates are taken to be a random sample of the values that its largest pattern has. It keeps at least
+one: the run ends when it has none, and a fraction would make every later read look free.
 """
 
 import math
@@ -246,7 +247,7 @@ def _propagate(edges: I64Table, source: int, variable: int, share: float, sizes:
         if edge != source and rows_read[edge] < np.inf and variable in (subject, target):
             rows_read[edge] *= share
             other = subject + target - variable
-            sizes[other] = min(sizes[other], rows_read[edge]) if other else np.inf
+            sizes[other] = min(sizes[other], max(rows_read[edge], 1.0)) if other else np.inf
 
 
 @kernel
@@ -280,7 +281,7 @@ def _simulate(
                     universes[variable] = usual[variable]
                 elif sizes[variable] == np.inf:
                     universes[variable] = max(usual[variable], figures[best, _ROWS])
-                size = min(sizes[variable], estimates[step], _distinct(figures, best, column))
+                size = max(min(sizes[variable], estimates[step], _distinct(figures, best, column)), 1.0)
                 if size < sizes[variable] < np.inf:
                     _propagate(edges, best, variable, size / sizes[variable], sizes, rows_read)
                 sizes[variable] = size
