@@ -101,7 +101,7 @@ class Oxigraph:
 
 class Virtuoso(Oxigraph):
     """The same triples in Virtuoso, over HTTP, with its own spatial index. Needs Debian's
-    virtuoso-opensource-7-bin. At 10 M statements, 7.2.5 differs from the referee on three queries."""
+    virtuoso-opensource-7-bin. At 10 M statements, 7.2.5 differs from the referee on a few queries."""
 
     INSIDE = r"bif:st_intersects(?at, bif:st_geomfromtext(\2))"
 
