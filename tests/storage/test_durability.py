@@ -182,6 +182,16 @@ def test_merges_bound_the_segments_and_reclaim_space(db):
     assert db.check().statements == 10
 
 
+def test_replaced_values_do_not_pile_up(db):
+    readings = []
+    for step in range(100):
+        latest = [Statement("meter", "reads", 100 * step + number) for number in range(100)]
+        db.write(remove=readings, add=latest)
+        readings = latest
+    eventually(lambda: db.info().terms < 2500, 10)
+    assert sorted(column(db, "SELECT ?v { meter reads ?v }")) == [str(number) for number in range(9900, 10_000)]
+
+
 def test_a_query_reads_one_revision(tmp_path):
     store = Store(tmp_path)
     with embed(store) as db:

@@ -37,6 +37,9 @@ def needs_merge(view: View, tuning: Tuning) -> int:
 def needs_repack(view: View, tuning: Tuning) -> bool:
     base, *tail = view.segments
     untidy = base.removed.size + sum(len(segment.rows) for segment in tail)
+    # Merges drop removed rows but not their terms, and a term takes the memory of about one row.
+    unpacked = sum(each.size - view.stored_slots[name][1] for name, each in view.dictionaries.named().items())
+    untidy = max(untidy, unpacked - tuning.bulk_rows)
     # A node of the tree takes the memory of about four rows.
     untidy = max(untidy, 4 * (view.tree.nodes.size - view.tree.packed_nodes) - 32 * tuning.bulk_rows)
     return untidy > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
