@@ -32,13 +32,25 @@ def raw(path):
     return rocksdict.Rdict(str(path), options, dict.fromkeys(rocksdict.Rdict.list_cf(str(path), options), options))
 
 
+def copied_at_rest(source, target):
+    """False if RocksDB added or deleted a file meanwhile, as it does for a moment after a flush."""
+    before = set(source.rglob("*"))
+    shutil.rmtree(target, ignore_errors=True)
+    try:
+        shutil.copytree(source, target)
+    except shutil.Error:
+        return False
+    return before == set(source.rglob("*"))
+
+
 @pytest.fixture
 def stored(tmp_path):
     with quintstore.open(tmp_path / "store") as db:
         db.add(numbered(0, 3000))
         for start in range(3000, 3005):
             db.add(numbered(start, 1))
-        shutil.copytree(tmp_path / "store", tmp_path / "as killed")  # with the last writes only in the log
+        # The copy has the last writes only in the log.
+        eventually(lambda: copied_at_rest(tmp_path / "store", tmp_path / "as killed"), 30)
     shutil.rmtree(tmp_path / "store")
     (tmp_path / "as killed").rename(tmp_path / "store")
     return tmp_path / "store"
