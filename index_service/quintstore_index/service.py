@@ -7,7 +7,7 @@ from pathlib import Path
 
 from prometheus_client import Counter, Gauge
 
-from quintstore_core.errors import CancelledError, InvalidArgumentError, UnavailableError
+from quintstore_core.errors import CancelledError
 from quintstore_core.limits import MIB, Limits
 from quintstore_core.runtime import logs, metrics
 from quintstore_core.runtime.call import Call
@@ -16,15 +16,13 @@ from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
 from quintstore_index.batches import read_batch
-from quintstore_index.prune import answers
+from quintstore_index.reader import Reader
 from quintstore_index.storage.database import FORMAT_VERSION
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.verification import verify_checkpoint
 from quintstore_index.storage.view import View
-from quintstore_index.walks.paths import walk
 
-_SECONDS_FOR_A_REVISION = 2.0
 _LARGE_CHANGE = 100_000
 _CHANGED = Counter("quintstore_statements_changed", "Statements written.", ["change"], registry=metrics.REGISTRY)
 _STORE = Gauge("quintstore_store", "Figures of the latest revision.", ["figure"], registry=metrics.REGISTRY)
@@ -38,8 +36,8 @@ class IndexService:
         for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
             _STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
 
-    def reader(self, call: Call) -> "_Reader":
-        return _Reader(self._store, self._limits, call)
+    def reader(self, call: Call) -> Reader:
+        return Reader(self._store, self._limits, call)
 
     def read(self, requests: Iterator[ReadRequest], call: Call) -> Iterator[ReadResponse]:
         reader = self.reader(call)
@@ -52,7 +50,7 @@ class IndexService:
                 reader.close()
             else:
                 yield reader.ask(request)
-                name = (request.WhichOneof("call") or "begin").capitalize()
+                name = (request.WhichOneof("call") or "begin").title().replace("_", "")
                 metrics.record_call(f"IndexService/Read.{name}", "OK", time.perf_counter() - began)
             if not reader.is_open:
                 call.idle, call.deadline = True, None
@@ -123,47 +121,6 @@ class IndexService:
             disk_bytes=self._store.folder.disk_bytes(),
             time_point=view.settings.time_point,
         )
-
-
-class _Reader:
-    """Holds one view from a query's first call to its last."""
-
-    def __init__(self, store: Store, limits: Limits, call: Call) -> None:
-        self._store, self._limits, self._call = store, limits, call
-        self._view: View | None = None
-        self._memory_bytes = 0
-
-    @property
-    def is_open(self) -> bool:
-        return self._view is not None
-
-    def ask(self, request: ReadRequest) -> ReadResponse:
-        if request.HasField("begin"):
-            self._begin(request.begin)
-        if (view := self._view) is None:
-            raise InvalidArgumentError("a query's first call must have `begin`")
-        response = ReadResponse(revision=view.revision)
-        if request.HasField("prune"):
-            complete = answers.prune(view, request.prune, response.prune, self._call, self._memory_bytes)
-            if complete and request.prune.final:
-                response.ended, self._view = True, None
-        elif request.HasField("resolve"):
-            answers.resolve(view, request.resolve, response.resolve, self._memory_bytes)
-        elif request.HasField("walk"):
-            walk(view, request.walk, response.walk, self._call, self._memory_bytes)
-        return response
-
-    def close(self) -> None:
-        self._view = None
-
-    def _begin(self, begin: index_pb2.Begin) -> None:
-        most, view = self._limits.query_memory_bytes, self._store.view
-        if view.revision < begin.min_revision:
-            seconds = min(_SECONDS_FOR_A_REVISION, (self._call.remaining() or 1e9) / 2)
-            view = self._store.await_revision(begin.min_revision, seconds)
-            if view.revision < begin.min_revision:
-                raise UnavailableError(f"the store is at revision {view.revision}, not yet at {begin.min_revision}")
-        self._view, self._memory_bytes = view, min(begin.memory_bytes or most, most)
 
 
 def _chunks(path: Path) -> Iterator[BackupChunk]:

@@ -6,7 +6,7 @@ from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import BadDataError, excerpt
-from quintstore_core.kernels import U32, F64Table, I64Table, U32Table, kernel
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table, kernel
 from quintstore_core.keys import from_key
 from quintstore_core.limits import Limits, exceeded
 from quintstore_core.time.calendar import NO_DATE
@@ -28,16 +28,22 @@ class Batcher:
         """The draft's good rows. Without a file, its rows are typed statements, and are never skipped."""
         self._check_terms(draft, file)
         terms, points, spans = draft.terms, draft.points, draft.spans
+        counts = np.zeros(len(spans), np.int64) if draft.counts is None else draft.counts
         if draft.faults.found:
             good = self._good_rows(draft, file)
             terms, points, spans = [_kept(column, good) for column in terms], points[good], spans[good]
+            counts = counts[good]
         self._truncated_dates += draft.truncated_dates
-        subjects, predicates, objects = terms
+        subjects, predicates, _ = terms
         sizes = subjects.keys.size, predicates.keys.size
-        rows, points, spans = _rows(subjects.positions, predicates.positions, objects.positions, *sizes, points, spans)
+        rows, points, spans = _rows(
+            subjects.positions, predicates.positions, terms[2].positions, *sizes, points, spans, counts
+        )
         batch = StatementBatch(
             rows=rows.tobytes(), locations=points.tobytes(), intervals=spans.tobytes(), remove=remove
         )
+        if draft.counts is not None:
+            batch.counts = counts[rows[:, -1] > 0].tobytes()
         write_text(Text.chained([column.keys for column in terms]), batch.terms)
         return batch
 
@@ -110,6 +116,7 @@ def _rows(
     predicate_keys: int,
     points: F64Table,
     spans: I64Table,
+    counts: I64,
 ) -> tuple[U32Table, F64Table, I64Table]:
     """The rows of a batch, and the locations and intervals that are present."""
     rows, locations, intervals = np.zeros((len(subjects), 5), np.uint32), np.empty_like(points), np.empty_like(spans)
@@ -117,7 +124,8 @@ def _rows(
     for row in range(len(rows)):
         rows[row, 0], rows[row, 1] = 1 + subjects[row], 1 + subject_keys + predicates[row]
         rows[row, 2] = 1 + subject_keys + predicate_keys + objects[row]
-        has_place, has_time = not np.isnan(points[row, 0]), spans[row, 0] != NO_DATE or spans[row, 1] != NO_DATE
+        has_place = not np.isnan(points[row, 0])
+        has_time = spans[row, 0] != NO_DATE or spans[row, 1] != NO_DATE or counts[row] != 0
         for side in range(2):
             locations[located, side], intervals[timed, side] = points[row, side], spans[row, side]
         located, timed = located + has_place, timed + has_time

@@ -46,6 +46,7 @@ class Draft:
     points: F64Table  # NaN for no location
     spans: I64Table  # NO_DATE for an absent side
     faults: Faults
+    counts: I64 | None = None  # how often each holds; None if all do throughout
     truncated_dates: int = 0  # that had digits below a millisecond
     unit: str = "line"  # what `lines` counts
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.numerals import NO_NUMERAL, parse_numerals
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import F64, F64Table, I64Table, Mask
+from quintstore_core.kernels import F64, I64, F64Table, I64Table, Mask
 from quintstore_core.time.calendar import NO_DATE, last_instants
+from quintstore_core.time.counts import MOST_POINTS, parse_count
 from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
 from quintstore_loader.drafts import Faults, shown
 
@@ -40,6 +42,16 @@ def read_spans(
     faults.add(reversed_, names[1], "ends before it starts", lambda row: f"{shown(starts)(row)}/{shown(ends)(row)}")
     truncated = np.count_nonzero(opening == TRUNCATED) + np.count_nonzero(closing == TRUNCATED) * (starts is not ends)
     return np.column_stack((start, end)), int(truncated)
+
+
+def read_counts(cells: Text, faults: Faults) -> I64 | None:
+    if not cells.total_length:
+        return None
+    texts, positions = distinct(cells)
+    counts = [parse_count(text.decode()) for text in texts.to_bytes()]
+    cause = f"is none of: empty, at least N, at most N; where N is a whole number up to {MOST_POINTS:,}"
+    faults.add(np.array([count is None for count in counts])[positions], "holds", cause, cells)
+    return np.array([count or 0 for count in counts])[positions]
 
 
 def _out_of_range(most: int) -> str:

@@ -72,7 +72,7 @@ def _read_spans(facts: Facts) -> I64Table:
 
 class Lexicon:
     def __init__(self, ask: Callable[[ReadRequest], ReadResponse], hold: Callable[[object, int], None]) -> None:
-        self._ask, self._hold = ask, hold
+        self.ask, self._hold = ask, hold
         self._keys = _Facet("key_ids", _read_keys, Text.take, _NO_KEY)
         self._places = _Facet("place_ids", _read_places, _rows, _NO_PLACE)
         self._spans = _Facet("span_ids", _read_spans, _rows, _NO_SPAN)
@@ -85,7 +85,7 @@ class Lexicon:
     def keys(self, ids: I64) -> Text:
         """An empty key for id 0."""
         if self._computed is None or not (computed := ids >= _COMPUTED).any():
-            return self._keys.get(ids, self._ask)
+            return self._keys.get(ids, self.ask)
         own = self._computed.take(np.where(computed, ids & ID_MASK, 0))
         stored = np.where(computed, 0, ids)
         if not stored.any():
@@ -94,13 +94,13 @@ class Lexicon:
         wanted, positions = distinct_ids(ids)
         if len(wanted) < len(ids):
             return self.keys(wanted).take(positions)
-        return own.followed_by(self._keys.get(stored, self._ask))
+        return own.followed_by(self._keys.get(stored, self.ask))
 
     def places(self, ids: I64) -> F64Table:
-        return self.places_of(self.keys(ids)) if self._has_computed(ids) else self._places.get(ids, self._ask)
+        return self.places_of(self.keys(ids)) if self.has_computed(ids) else self._places.get(ids, self.ask)
 
     def spans(self, ids: I64) -> I64Table:
-        return self.spans_of(self.keys(ids)) if self._has_computed(ids) else self._spans.get(ids, self._ask)
+        return self.spans_of(self.keys(ids)) if self.has_computed(ids) else self._spans.get(ids, self.ask)
 
     def places_of(self, keys: Text) -> F64Table:
         return self._with_entities(keys, literal_places(keys), self._places)
@@ -125,14 +125,14 @@ class Lexicon:
         write_text(keys, request.resolve.keys)
         request.resolve.keys.SetInParent()
         request.resolve.key_space = space
-        return read_array(self._ask(request).resolve.ids, np.int64)
+        return read_array(self.ask(request).resolve.ids, np.int64)
 
-    def _has_computed(self, ids: I64) -> bool:
+    def has_computed(self, ids: I64) -> bool:
         return self._computed is not None and bool((ids >= _COMPUTED).any())
 
     def _with_entities(self, keys: Text, values: NDArray[Any], facet: _Facet[Any]) -> NDArray[Any]:
         kinds = split_keys(keys)[0]
         entities = np.flatnonzero((kinds == tags.IRI_TAG) | (kinds == tags.BLANK))
         if len(entities):
-            values[entities] = facet.get(self.stored_ids(keys.take(entities)), self._ask)
+            values[entities] = facet.get(self.stored_ids(keys.take(entities)), self.ask)
         return values

@@ -1,5 +1,6 @@
 """The query service's calls."""
 
+import contextlib
 import time
 from collections.abc import Generator, Iterator
 
@@ -20,6 +21,7 @@ from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.encoding import encode
 from quintstore_query.execution.forms import TRIPLE, answer
 from quintstore_query.execution.run import Run
+from quintstore_query.places.ranking import search_places
 from quintstore_query.planning.prepared import PreparedQueries
 
 _FORMS = {
@@ -82,6 +84,13 @@ class QueryService:
                 raise refusal
             if not call.idle:
                 return  # the client may still be reading, and would lose the rest if a stopping server reset the stream
+
+    def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> query_pb2.SearchPlacesResponse:
+        with contextlib.closing(self._index.reader(call)) as reader:
+            response = search_places(request, reader, call, self._limits)
+        if not request.explain:
+            response.ClearField("plan")
+        return response
 
     def info(self, request: query_pb2.InfoRequest, call: Call) -> query_pb2.InfoResponse:
         return query_pb2.InfoResponse(store=self._index.describe(DescribeRequest(), call).store)

@@ -10,6 +10,7 @@ The names in `__all__`, and `quintstore.aio`, are the public interface. Everythi
 
 from quintstore.connecting import connect, open
 from quintstore.database import Database, LoadReport, QuintstoreWarning, StoreInfo
+from quintstore.hits import Hit, Hits
 from quintstore.results import Result, Row
 from quintstore.statements import Statement
 from quintstore_core.errors import (
@@ -38,6 +39,8 @@ __all__ = [
     "CorruptStoreError",
     "Database",
     "DeadlineExceededError",
+    "Hit",
+    "Hits",
     "InvalidArgumentError",
     "LimitExceededError",
     "Limits",

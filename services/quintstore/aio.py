@@ -109,6 +109,7 @@ class Database:
         self._blocking, self._threads = blocking, ThreadPoolExecutor(_MOST_THREADS, "quintstore")
 
     query = _streaming(database.Database.query)
+    places = _awaitable(database.Database.places)
     load = _awaitable(database.Database.load)
     add = _awaitable(database.Database.add)
     remove = _awaitable(database.Database.remove)

@@ -14,10 +14,11 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from quintstore.backups import receive_backup
+from quintstore.hits import Hits
 from quintstore.results import Result
-from quintstore.statements import Statement, to_changes
+from quintstore.statements import Date, Statement, date_text, to_changes
 from quintstore.uploads import FilePath, can_be_read_again, load_requests
-from quintstore_core.errors import InvalidArgumentError, UnavailableError
+from quintstore_core.errors import InvalidArgumentError, UnavailableError, excerpt
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.terms import Value, to_term
@@ -100,16 +101,72 @@ class Database:
                 write_term(to_term(value), request.parameters[name.lstrip("?$")])
         except (TypeError, ValueError) as error:
             raise InvalidArgumentError(f"the query cannot be sent: {error}") from None
-        for name, always in (indexes or {}).items():
-            if name not in _INDEXES:
-                raise InvalidArgumentError(f"there is no index {name!r}; the indexes are {', '.join(_INDEXES)}")
-            (request.hints.always if always else request.hints.never).append(_INDEXES[name])
+        _hint(indexes, request.hints)
 
         def attempt(call: Call) -> Result:
             responses = self._queries.query(request, call)
             return Result(next(responses), responses)
 
         return self._run(attempt, timeout)
+
+    def places(
+        self,
+        words: str | Iterable[str],
+        near: tuple[float, float],
+        k: int = 5,
+        at: Date | None = None,
+        between: tuple[Date | None, Date | None] | None = None,
+        *,
+        timed: str | Iterable[str] = (),
+        gamma: float | None = None,
+        beta: float | None = None,
+        max_looseness: int | None = None,
+        max_km: float | None = None,
+        max_days: int | None = None,
+        timeout: float | None = None,
+        min_revision: int = 0,
+        explain: bool = False,
+        indexes: Mapping[str, bool] | None = None,
+    ) -> Hits:
+        """The `k` places that best combine being near a point with being few edges from all the words.
+
+            db.places(["laser", "physics"], near=(48.1, 11.6), between=("1940", "1949"))
+
+        `at` or `between` favours what began around then, for the `timed` words or all. docs/places.md has the score.
+        """
+        if at is not None and between is not None:
+            raise InvalidArgumentError("give a date with `at` or a range with `between`, not both")
+        try:
+            lat, lon = near
+            location = model_pb2.Point(lat=lat + 0.0, lon=lon + 0.0)
+        except (TypeError, ValueError, OverflowError):
+            raise InvalidArgumentError(
+                f"the location {excerpt(repr(near))} is no pair of a latitude and a longitude"
+            ) from None
+        try:
+            texts, timed_texts = ([each] if isinstance(each, str) else each for each in (words, timed))
+            scoring = model_pb2.Scoring(
+                gamma=gamma, beta=beta, max_looseness=max_looseness, max_km=max_km, max_days=max_days
+            )
+            request = query_pb2.SearchPlacesRequest(
+                words=texts,
+                near=location,
+                k=k,
+                timed_words=timed_texts,
+                scoring=scoring,
+                min_revision=min_revision,
+                explain=explain,
+            )
+            if at is not None:
+                request.at = date_text(at)
+            elif between is not None:
+                request.between.start, request.between.end = (
+                    "" if side is None else date_text(side) for side in between
+                )
+        except (TypeError, ValueError) as error:
+            raise InvalidArgumentError(f"the search cannot be sent: {error}") from None
+        _hint(indexes, request.hints)
+        return Hits(self._run(lambda call: self._queries.search_places(request, call), timeout))
 
     def load(
         self,
@@ -224,6 +281,13 @@ class Database:
                     raise
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, 0.5)
+
+
+def _hint(indexes: Mapping[str, bool] | None, hints: model_pb2.IndexHints) -> None:
+    for name, always in (indexes or {}).items():
+        if name not in _INDEXES:
+            raise InvalidArgumentError(f"there is no index {name!r}; the indexes are {', '.join(_INDEXES)}")
+        (hints.always if always else hints.never).append(_INDEXES[name])
 
 
 def _info(message: model_pb2.StoreInfo) -> StoreInfo:

@@ -31,6 +31,9 @@ class Remote:
             return self._in_session(request, call)
         return self._channel.stream("Query", request, call)
 
+    def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> Any:
+        return self._channel.unary("SearchPlaces", request, call)
+
     def info(self, request: query_pb2.InfoRequest, call: Call) -> Any:
         return self._channel.unary("Info", request, call)
 

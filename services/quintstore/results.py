@@ -5,9 +5,9 @@ import itertools
 from collections.abc import Generator, Iterator
 from typing import Any, ClassVar, Self
 
-from quintstore.explaining import render
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError, UnavailableError
 from quintstore_core.results.batches import cells_of, in_rows, terms_of
+from quintstore_core.results.explaining import render
 from quintstore_core.results.formats import serialize
 from quintstore_core.terms import Term
 from quintstore_core.wire.v1.query_pb2 import FORM_GRAPH, QueryResponse, Rows, Summary

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from quintstore_core.errors import BadDataError, InvalidArgumentError, UnsupportedError
+from quintstore_core.errors import BadDataError, InvalidArgumentError
 from quintstore_core.limits import MIB
 from quintstore_core.terms import BlankNode, Literal, Value, to_term
 from quintstore_core.wire.terms import write_term
@@ -62,15 +62,15 @@ def _write(statement: Statement, message: model_pb2.Statement) -> int:
     if location is not None:
         message.location.lat, message.location.lon = location
     if start is not None:
-        message.start = _date_text(start)
+        message.start = date_text(start)
     if end is not None:
-        message.end = _date_text(end)
+        message.end = date_text(end)
     if holds:
-        raise UnsupportedError("counted statements (`holds`) are not supported yet")
+        message.holds = holds
     return message.ByteSize()
 
 
-def _date_text(date: Date) -> str:
+def date_text(date: Date) -> str:
     if isinstance(date, int):
         return f"{date:+05}"
     return date.isoformat() if isinstance(date, datetime.date) else str(date)

@@ -2,6 +2,7 @@
 
 A `@kernel` is compiled for the types in its annotations when its module is imported, so a service that has
 imported its modules is warm. It runs without the GIL. Arrays are contiguous, and read-only unless marked `Out`.
+A `NamedTuple` of arrays is one argument; its arrays must be writable.
 An `@inline` function serves kernels only, and allocates nothing. Define both before their callers.
 """
 
@@ -28,6 +29,7 @@ Out = Annotated[_T, "writable"]
 Mask = Annotated[NDArray[np.bool_], numba.boolean[::1]]
 U8 = Annotated[NDArray[np.uint8], numba.uint8[::1]]
 U32 = Annotated[NDArray[np.uint32], numba.uint32[::1]]
+I32 = Annotated[NDArray[np.int32], numba.int32[::1]]
 I64 = Annotated[NDArray[np.int64], numba.int64[::1]]
 F64 = Annotated[NDArray[np.float64], numba.float64[::1]]
 U32Table = Annotated[NDArray[np.uint32], numba.uint32[:, ::1]]
@@ -61,11 +63,14 @@ def subroutine(function: _F) -> _F:
     return cast(_F, numba.njit(_nrt=True, **_INLINED | {"forceinline": False})(function))
 
 
-def _numba_type(hint: Any) -> Any:
+def _numba_type(hint: Any, writable: bool = False) -> Any:
     if hint in _SCALARS:
         return _SCALARS[hint]
+    if hasattr(hint, "_fields"):
+        fields = typing.get_type_hints(hint, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(field, True) for field in fields], hint)
     array, *marks = hint.__metadata__
-    return array.copy(readonly=not marks)
+    return array.copy(readonly=not (marks or writable))
 
 
 @functools.cache

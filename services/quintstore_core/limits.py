@@ -19,6 +19,7 @@ class Limits:
     term_bytes: int = 2 * MIB
     line_bytes: int = 8 * MIB
     concurrent_requests: int = 64
+    keywords: int = 64
 
     def enforce(self, name: str, given: int) -> None:
         """Refuse a value above the limit of that name."""

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from quintstore_core.kernels import I64, U8, U32, Mask, U32Table, kernel, wide
-from quintstore_index.indexes.orders import KEY, OWNER, Order, locate_keys
+from quintstore_index.indexes.orders import KEY, OWNER, POSITION, Order, locate_keys
 from quintstore_index.storage.bitmaps import set_bits
 from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE
+from quintstore_index.storage.segment import Segment
 
 MOST_PAIRS = 64
 
@@ -23,12 +24,16 @@ class Classes:
     stale: tuple[int, ...] = ()  # pairs that a write has touched; they go unused until the next repack
 
     @classmethod
-    def build(cls, pairs: I64, predicates: U32, by_object: Order, terms: int) -> "Classes":
+    def build(cls, pairs: I64, segment: Segment, terms: int) -> "Classes":
+        predicates, by_object = segment.predicates, segment.orders[OBJECT]
         bits = np.zeros((len(pairs), (terms >> 3) + 2), np.uint8)
         for own, pair in zip(bits, pairs.tolist(), strict=True):
             slot, target = int(np.searchsorted(predicates, pair >> 32)), np.array([pair & 0xFFFFFFFF], np.uint32)
             ((low, high),) = locate_keys(by_object.entries, by_object.starts[slot : slot + 2].reshape(1, 2), target)
-            set_bits(own, by_object.entries[low:high, OWNER].copy())
+            entries = by_object.entries[low:high]
+            if len(segment.capped):
+                entries = entries[~np.isin(entries[:, POSITION], segment.capped)]
+            set_bits(own, entries[:, OWNER].copy())
         return cls(pairs, bits.reshape(-1))
 
     @cached_property

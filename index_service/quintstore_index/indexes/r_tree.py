@@ -35,7 +35,7 @@ class RTree:
     @classmethod
     def build(cls, points: F64Table) -> "RTree":
         """From the table of all locations, whose row 0 is no location."""
-        ids = (np.sort(_curve_keys(points)) & 0xFFFFFFFF).astype(np.uint32)
+        ids = (np.sort(curve_keys(points[1:])) & 0xFFFFFFFF).astype(np.uint32) + 1
         ordered, storage = points[ids], _Pages([])
         if len(ids):
             cells = ((cell, box, None) for cell, box in enumerate(_cell_boxes(ordered).tolist()))
@@ -132,18 +132,18 @@ def _planar_windows(boxes: F64Table) -> F64Table:
 
 
 @kernel
-def _curve_keys(points: F64Table) -> I64:
-    """Each location's position on a Hilbert curve, above its id."""
-    keys, last = np.empty(len(points) - 1, np.int64), (1 << _CURVE_BITS) - 1
-    for location in range(1, len(points)):
-        x, y = int((points[location, 1] + 180) / 360 * last), int((points[location, 0] + 90) / 360 * last)
+def curve_keys(points: F64Table) -> I64:
+    """Each point's position on a Hilbert curve, above its row."""
+    keys, last = np.empty(len(points), np.int64), (1 << _CURVE_BITS) - 1
+    for row in range(len(points)):
+        x, y = int((points[row, 1] + 180) / 360 * last), int((points[row, 0] + 90) / 360 * last)
         key = 0
         for level in range(_CURVE_BITS - 1, -1, -1):
             right, up = x >> level & 1, y >> level & 1
             key = key << 2 | (3 * right) ^ up
             mirror = last * (right & (1 - up))
             x, y = (x, y) if up else (y ^ mirror, x ^ mirror)
-        keys[location - 1] = key << 32 | location
+        keys[row] = key << 32 | row
     return keys
 
 

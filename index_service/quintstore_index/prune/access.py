@@ -49,7 +49,7 @@ def read_edge(
     for number, segment in enumerate(view.segments):
         for rows in _read_segment(segment, edge, path, keys, subjects, objects, page):
             for earlier in view.segments[:number] if number and len(rows) and not edge.per_statement else ():
-                rows = rows[earlier.find(rows, LOCATION) < 0]
+                rows = rows[earlier.find(rows, LOCATION, _hidden(earlier, edge)) < 0]
             yield rows
 
 
@@ -60,7 +60,7 @@ def _read_segment(
     if predicate and not segment.has_predicate(predicate):
         return
     if path == BY_SUBJECT and page is None and len(keys) <= _ROWS_PER_STEP:
-        stored = segment.rows, segment.directory, segment.shift, segment.dead
+        stored = segment.rows, segment.directory, segment.shift, _hidden(segment, edge)
         rows, done = selection.gather_subjects(*stored, keys, predicate, target, *_flags(edge), objects, _ROWS_PER_STEP)
         if done:
             yield rows
@@ -75,6 +75,10 @@ def _read_segment(
         if skip >= min(end, total):
             page.total += total
             return
+
+
+def _hidden(segment: Segment, edge: Edge) -> U8:
+    return segment.hidden_statements if edge.per_statement else segment.hidden_triples
 
 
 def _flags(edge: Edge) -> tuple[bool, bool, bool]:
@@ -126,11 +130,11 @@ def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects:
         positions = expand_ranges(ranges)
     elif column == OBJECT and predicate and not edge.per_statement:
         entries, run_start = segment.orders[OBJECT].entries, int(segment.runs(OBJECT, predicate)[0, 0])
-        return selection.scan_triples(entries, ranges, subjects, objects, segment.dead, predicate, run_start)
+        return selection.scan_triples(entries, ranges, subjects, objects, _hidden(segment, edge), predicate, run_start)
     else:
         keys = objects if column == OBJECT else NO_BITS
         positions = selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
     subject, _, target = edge.constants
     return selection.gather(
-        segment.rows, positions, segment.dead, subject, predicate, target, *_flags(edge), subjects, objects
+        segment.rows, positions, _hidden(segment, edge), subject, predicate, target, *_flags(edge), subjects, objects
     )

@@ -15,6 +15,7 @@ from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse
 from quintstore_index.prune import access, facts
 from quintstore_index.prune.conditions import misses_span
 from quintstore_index.prune.graph import HIDDEN, Edge, Graph
+from quintstore_index.prune.links import confine_by_links
 from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.reduction import Reduction
@@ -29,7 +30,8 @@ _UNBOUND = np.zeros(1, np.int64)
 def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
     """Fill in the response. True if it leaves nothing to ask about this pattern."""
     graph = Graph(request, view)
-    asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in request.bindings)
+    confined = *request.bindings, *request.word_ranges, *request.reach_ranges
+    asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in confined)
     if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
     response.horizon_km = math.inf
@@ -42,6 +44,8 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
         reduction.confine(
             binding.variable, _stored_ids(view, graph, binding.variable, read_array(binding.ids, np.int64))
         )
+    if request.word_ranges or request.reach_ranges:
+        confine_by_links(reduction, request)
     if request.HasField("nearest"):
         response.horizon_km = confine_to_nearest(reduction, request.nearest)
     page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))

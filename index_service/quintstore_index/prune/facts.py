@@ -11,7 +11,8 @@ from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
-from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION
+from quintstore_index.storage.dictionaries import interval_keys
+from quintstore_index.storage.rows import COUNT, DERIVED, INTERVAL, LOCATION
 from quintstore_index.storage.view import View
 
 
@@ -22,7 +23,7 @@ def keys_of(view: View, ids: I64) -> Text:
     parts = (
         view.dictionaries.terms.take(ids[terms]),
         tagged(tags.WKT, print_points(view.dictionaries.points[ids[locations] & ID_MASK])),
-        tagged(tags.INTERVAL, print_intervals(view.dictionaries.spans[ids[intervals] & ID_MASK])),
+        tagged(tags.INTERVAL, print_intervals(view.dictionaries.spans[ids[intervals] & ID_MASK, :COUNT])),
     )
     positions = np.empty(len(ids), np.int64)
     positions[np.concatenate((terms, locations, intervals))] = np.arange(len(ids))
@@ -44,7 +45,7 @@ def ids_of(view: View, keys: Text, space: int) -> I64:
     if space == LOCATION_SPACE:
         ids = dictionaries.locations.find(Text.of_rows(literal_places(keys)))
     elif space == INTERVAL_SPACE:
-        ids = dictionaries.intervals.find(Text.of_rows(literal_spans(keys)))
+        ids = dictionaries.intervals.find(interval_keys(literal_spans(keys)))
     else:
         ids = dictionaries.terms.find(keys)
         return np.where(ids > DERIVED, ids, 0).astype(np.int64)

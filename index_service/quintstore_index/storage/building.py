@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import U32Table
 from quintstore_index.indexes.classes import Classes, common_pairs
 from quintstore_index.indexes.orders import build_order
+from quintstore_index.indexes.places.current import PlaceIndex
+from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.storage.bitmaps import distinct_values
@@ -13,7 +16,7 @@ from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.receipts import no_receipts
-from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE, difference, sorted_rows, stacked
+from quintstore_index.storage.rows import DERIVED, NO_IDS, OBJECT, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
@@ -55,8 +58,10 @@ def build(
         segment = threads.submit(Segment.build, 0, rows, predicates, dictionaries.spans, by_object.result)
         pairs = common_pairs(predicates, by_object.result())
         tree = threads.submit(STTree.build, rows, pairs, dictionaries, tuning.tree)
+        radius = tuning.neighbourhood_radius
+        places = threads.submit(Packed.build, segment.result(), dictionaries, settings.vocabulary, radius)
         r_tree = threads.submit(RTree.build, dictionaries.points)
-        classes = threads.submit(Classes.build, pairs, predicates, by_object.result(), dictionaries.terms.size)
+        classes = threads.submit(Classes.build, pairs, segment.result(), dictionaries.terms.size)
     check()
     view = View(
         generation=generation,
@@ -72,6 +77,8 @@ def build(
         classes=classes.result(),
         tree=tree.result(),
         r_tree=r_tree.result(),
+        places=PlaceIndex(places.result()),
+        touched=Growing.of(NO_IDS),
         receipts=no_receipts(),
     )
     added = view.statements - (earlier.statements if earlier else 0)

@@ -23,6 +23,7 @@ from quintstore_index.storage.rows import (
     difference,
     sorted_rows,
     stacked,
+    touched_by,
 )
 from quintstore_index.storage.segment import Segment, expand_ranges
 from quintstore_index.storage.tuning import Tuning
@@ -68,6 +69,7 @@ def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
     after = merge_in_write(replace(after, dictionaries=dictionaries, shape_reach=reach), rows, tuning)
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
+    after = replace(after, touched=view.touched.extended(touched_by(stacked([rows, outdated, removed]))))
     unusable = (_among(each, added) for each in (derivation.no_place, derivation.no_date))
     return Outcome(after, len(added), len(removed), unusable_value_warnings(dictionaries, *unusable))
 

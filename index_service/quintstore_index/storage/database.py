@@ -23,7 +23,7 @@ from rocksdict import Rdict, WriteBatch, WriteOptions
 from quintstore_core.errors import CorruptStoreError, QuintstoreError, StoreError
 from quintstore_index.storage import pieces
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FORMAT, _MANIFEST, _STAGED = b"format", b"manifest", b"staged"
 _BATCH_BYTES = 2 << 20  # a write holds the GIL
@@ -50,6 +50,11 @@ class Database:
         self._layouts: dict[int, _Layout] = {}
         self._manifest: dict[str, Any] | None = None
         self._open()
+
+    @property
+    def format_version(self) -> int:
+        with self._translated("read"):
+            return int(self._family().get(_FORMAT) or FORMAT_VERSION)
 
     def close(self) -> None:
         with self._lock:

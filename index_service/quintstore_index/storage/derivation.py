@@ -20,6 +20,7 @@ from quintstore_index.indexes.orders import slot_of
 from quintstore_index.storage.bitmaps import distinct_values
 from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.rows import (
+    COUNT,
     DERIVED,
     INTERVAL,
     LOCATION,
@@ -40,7 +41,7 @@ _TERMS_AT_ONCE = 1 << 20
 
 
 class Sources(NamedTuple):
-    """Statements whose predicate has a role, and the roles of each."""
+    """Statements whose predicate has a role, and the roles of each. One that holds `at most` asserts nothing."""
 
     rows: U32Table
     roles: U8
@@ -50,7 +51,7 @@ class Sources(NamedTuple):
         predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
         names = (local_name(key[1:].decode()) for key in dictionaries.terms.take(predicates).to_bytes())
         roles = np.array([vocabulary.roles.get(name, 0) for name in names], np.uint8)
-        return cls(*_with_roles(rows, predicates, roles))
+        return cls(*_with_roles(rows, predicates, roles, dictionaries.spans))
 
     def of_role(self, role: Role) -> I64:
         return np.flatnonzero(self.roles & role.value)
@@ -159,7 +160,7 @@ class _Reader:
 
     def spans(self) -> I64Table:
         rows, texts = self._objects(Role.EXISTENCE)
-        existence = self._dictionaries.spans[self._sources.rows[rows, INTERVAL]]
+        existence = self._dictionaries.spans[self._sources.rows[rows, INTERVAL], :COUNT]
         np.copyto(existence, parse_intervals(*texts), where=self._sources.rows[rows, INTERVAL, None] == 0)
         self.no_date[rows] = (existence == NO_DATE).all(axis=1)
         spans = np.empty((len(self.entities), 2), np.int64)
@@ -214,10 +215,10 @@ class _Reader:
 
 
 @kernel
-def _with_roles(rows: U32Table, predicates: U32, roles: U8) -> tuple[U32Table, U8]:
+def _with_roles(rows: U32Table, predicates: U32, roles: U8, spans: I64Table) -> tuple[U32Table, U8]:
     kept, kept_roles, count = np.empty((len(rows), WIDTH), np.uint32), np.empty(len(rows), np.uint8), 0
     for row in range(len(rows)):
         copy_row(rows, row, kept, count)
         kept_roles[count] = roles[slot_of(predicates, wide(rows[row, PREDICATE]))]
-        count += kept_roles[count] != 0
+        count += kept_roles[count] != 0 and spans[rows[row, INTERVAL], COUNT] >= 0
     return kept[:count], kept_roles[:count]

@@ -8,11 +8,18 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import U32, F64Table, I64Table, U32Table
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table
 from quintstore_core.time.calendar import NO_DATE
-from quintstore_index.storage.rows import INTERVAL, LOCATION, renumbered
+from quintstore_core.time.counts import THROUGHOUT
+from quintstore_index.storage.rows import COUNT, INTERVAL, LOCATION, renumbered
 
 _DERIVED_KEY = b"\0"  # has no tag, so no query or write can name it
+
+
+def interval_keys(spans: I64Table, counts: I64 | int = THROUGHOUT) -> Text:
+    table = np.empty((len(spans), COUNT + 1), np.int64)
+    table[:, :COUNT], table[:, COUNT] = spans, counts
+    return Text.of_rows(table)
 
 
 class Batch(NamedTuple):
@@ -28,12 +35,12 @@ class Batch(NamedTuple):
 class Dictionaries:
     terms: Dictionary
     locations: Dictionary  # the bytes of (lat, lon)
-    intervals: Dictionary  # the bytes of (start, end)
+    intervals: Dictionary  # the bytes of (start, end, count)
 
     @classmethod
     def empty(cls) -> "Dictionaries":
         terms, _ = Dictionary.empty().extended(Text.of([_DERIVED_KEY]))
-        nowhere, never = np.full(2, np.nan).tobytes(), np.full(2, NO_DATE).tobytes()
+        nowhere, never = np.full(2, np.nan).tobytes(), np.array([NO_DATE, NO_DATE, THROUGHOUT]).tobytes()
         return cls(terms, Dictionary.empty(nowhere), Dictionary.empty(never))
 
     @cached_property
@@ -43,8 +50,8 @@ class Dictionaries:
 
     @cached_property
     def spans(self) -> I64Table:
-        """The (start, end) of each interval id; NO_DATE for 0."""
-        return self.intervals.data.array.view(np.int64).reshape(-1, 2)
+        """The (start, end, count) of each interval id; NO_DATE for 0."""
+        return self.intervals.data.array.view(np.int64).reshape(-1, COUNT + 1)
 
     def named(self) -> dict[str, Dictionary]:
         return {"terms": self.terms, "locations": self.locations, "intervals": self.intervals}
@@ -82,7 +89,7 @@ class Dictionaries:
         placed, timed = ~np.isnan(places[:, 0]), (spans[:, 0] != NO_DATE) | (spans[:, 1] != NO_DATE)
         location_ids, interval_ids = np.zeros(len(places), np.uint32), np.zeros(len(spans), np.uint32)
         locations, location_ids[placed] = self.locations.extended(Text.of_rows(places[placed]))
-        intervals, interval_ids[timed] = self.intervals.extended(Text.of_rows(spans[timed]))
+        intervals, interval_ids[timed] = self.intervals.extended(interval_keys(spans[timed]))
         return replace(self, locations=locations, intervals=intervals), location_ids, interval_ids
 
     def rehashed(self) -> "Dictionaries":

@@ -10,6 +10,7 @@ from quintstore_core.kernels import I64, U32, Out, U32Table, inline, kernel, pre
 
 SUBJECT, PREDICATE, OBJECT, LOCATION, INTERVAL = range(5)
 WIDTH = 5
+COUNT = 2  # the column of an interval, after its start and end, that says how often a statement holds in it
 DERIVED = 1
 SHAPE = 1  # as the object of a derived row: its location is only the centre of a line or polygon, and no place
 NO_ROWS: U32Table = np.empty((0, WIDTH), np.uint32)
@@ -21,6 +22,11 @@ _RUN = 16
 def stacked(parts: list[U32Table]) -> U32Table:
     parts = [part for part in parts if len(part)]
     return parts[0] if len(parts) == 1 else np.concatenate([NO_ROWS, *parts])
+
+
+def touched_by(rows: U32Table) -> U32:
+    """The subjects and objects of some rows, each once."""
+    return np.unique(np.append(rows[:, SUBJECT], rows[rows[:, PREDICATE] != DERIVED, OBJECT]))
 
 
 @inline

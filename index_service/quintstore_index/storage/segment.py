@@ -13,6 +13,7 @@ from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inlin
 from quintstore_index.indexes.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.storage.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.storage.rows import (
+    COUNT,
     DERIVED,
     INTERVAL,
     LOCATION,
@@ -39,6 +40,8 @@ class Segment:
     predicates: U32
     orders: Mapping[int, Order]  # by column
     statistics: I64Table
+    counted: U32  # positions of the statements that hold `at least` or `at most`
+    capped: U32  # of the latter alone
     removed: Growing  # positions
     dead: U8  # the same, as a bitmap
 
@@ -56,16 +59,21 @@ class Segment:
         orders[OBJECT] = by_object() if by_object else build_order(rows, predicates, OBJECT, intervals)
         statistics = gather_statistics(rows, predicates, *orders[OBJECT], intervals)
         directory, shift = bucket_subjects(rows)
-        return cls(number, rows, directory.copy(), shift, predicates, orders, statistics, Growing.of(NO_IDS), NO_BITS)
+        counted = _counted(rows, intervals)
+        capped = counted[intervals[rows[counted, INTERVAL], COUNT] < 0]
+        parts = rows, directory.copy(), shift, predicates, orders, statistics, counted.copy(), capped
+        return cls(number, *parts, Growing.of(NO_IDS), NO_BITS)
 
     @classmethod
     def restore(cls, number: int, shift: int, arrays: Mapping[str, NDArray[Any]]) -> "Segment":
         orders = {column: Order(arrays[name], arrays[f"{name}_runs"]) for column, name in _ORDERS.items()}
         parts = arrays["rows"], arrays["directory"], shift, arrays["predicates"], orders, arrays["statistics"]
-        return cls(number, *parts, Growing.of(NO_IDS), NO_BITS).without(arrays["removed"])
+        counted = arrays["counted"], arrays["capped"]
+        return cls(number, *parts, *counted, Growing.of(NO_IDS), NO_BITS).without(arrays["removed"])
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         arrays: dict[str, NDArray[Any]] = {"rows": self.rows, "directory": self.directory}
+        arrays |= {"counted": self.counted, "capped": self.capped}
         arrays |= {"predicates": self.predicates, "statistics": self.statistics, "removed": self.removed.array}
         for column, name in _ORDERS.items():
             arrays[name], arrays[f"{name}_runs"] = self.orders[column]
@@ -74,6 +82,23 @@ class Segment:
     @cached_property
     def _slots(self) -> dict[int, int]:
         return dict(zip(self.predicates.tolist(), range(len(self.predicates)), strict=True))
+
+    @cached_property
+    def hidden_triples(self) -> U8:
+        """The rows that a three-term pattern skips."""
+        return self._dead_and(self.capped)
+
+    @cached_property
+    def hidden_statements(self) -> U8:
+        """The rows that a five-term pattern skips."""
+        return self._dead_and(self.counted)
+
+    def _dead_and(self, positions: U32) -> U8:
+        if not len(positions):
+            return self.dead
+        bits = self.dead.copy() if len(self.dead) else new_bitmap(len(self.rows))
+        set_bits(bits, positions)
+        return bits
 
     def has_predicate(self, predicate: int) -> bool:
         return predicate in self._slots
@@ -96,22 +121,22 @@ class Segment:
     def without(self, positions: U32) -> "Segment":
         if not len(positions):
             return self
-        dead = self.dead.copy() if len(self.dead) else new_bitmap(len(self.rows))
-        set_bits(dead, positions)
-        return replace(self, removed=self.removed.extended(positions), dead=dead)
+        return replace(self, removed=self.removed.extended(positions), dead=self._dead_and(positions))
 
     def locate_subjects(self, subjects: U32, predicate: int = 0) -> I64Table:
         """The (low, high) range of each subject's rows, under one predicate unless that is 0."""
         return locate_subjects(self.rows, self.directory, self.shift, subjects, predicate)
 
-    def live_rows(self, ranges: I64Table | None = None) -> U32Table:
-        if ranges is None and not len(self.dead):
+    def live_rows(self, ranges: I64Table | None = None, hidden: U8 | None = None) -> U32Table:
+        """Here and in `find`, `hidden` takes the place of the removed rows."""
+        hidden = self.dead if hidden is None else hidden
+        if ranges is None and not len(hidden):
             return self.rows
-        return _live_rows(self.rows, self.dead, np.array([[0, len(self.rows)]]) if ranges is None else ranges)
+        return _live_rows(self.rows, hidden, np.array([[0, len(self.rows)]]) if ranges is None else ranges)
 
-    def find(self, rows: U32Table, width: int = WIDTH) -> I64:
+    def find(self, rows: U32Table, width: int = WIDTH, hidden: U8 | None = None) -> I64:
         """For each row, the position of a live one that agrees in the first `width` columns, or -1."""
-        return _find(self.rows, self.directory, self.shift, self.dead, rows, width)
+        return _find(self.rows, self.directory, self.shift, self.dead if hidden is None else hidden, rows, width)
 
     def fill_derived(self, ids: I64, column: int, values: Out[I64]) -> None:
         """Write the location or interval of each entity whose derived row is here."""
@@ -168,6 +193,15 @@ def locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, p
             low, high = ranges[row, 0], ranges[row, 1]
             ranges[row, 0], ranges[row, 1] = subject_range(rows, low, high, wide(subjects[row]), predicate)
     return ranges
+
+
+@kernel
+def _counted(rows: U32Table, intervals: I64Table) -> U32:
+    positions, count = np.empty(len(rows), np.uint32), 0
+    for row in range(len(rows)):
+        positions[count] = row
+        count += intervals[rows[row, INTERVAL], COUNT] != 0
+    return positions[:count]
 
 
 @kernel

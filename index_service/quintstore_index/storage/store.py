@@ -15,12 +15,13 @@ from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
-from quintstore_index.storage.database import Database
+from quintstore_index.storage.database import FORMAT_VERSION, Database
 from quintstore_index.storage.folder import Folder
 from quintstore_index.storage.merging import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.receipts import find_receipt, recent_receipts, with_receipt
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
+from quintstore_index.storage.upgrading import upgraded
 from quintstore_index.storage.view import Settings, View
 from quintstore_index.storage.vocabulary import Vocabulary
 
@@ -141,17 +142,25 @@ class Store:
             )
         self._database.sweep()
         if contents is None:
-            settings, never = Settings(time_point or "day", vocabulary or Vocabulary()), Call().check
-            self.view = build(Staging(), None, next(self._generations), settings, self._tuning, never).view
-            self._database.stage(self.view.contents(), never)
-            self._publish(self.view)
-            return
-        self.view = View.restore(contents)
+            settings = Settings(time_point or "day", vocabulary or Vocabulary())
+            self._begin_with(build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).view)
+        elif self._database.format_version < FORMAT_VERSION:
+            logs.info("upgrading the store", format=self._database.format_version, to=FORMAT_VERSION)
+            self._begin_with(upgraded(contents, next(self._generations), self._tuning))
+            self._database.drop(contents.generation)
+        else:
+            self.view = View.restore(contents)
+        del contents
         settings = self.view.settings
         if time_point not in (None, settings.time_point):
             raise InvalidArgumentError(f"this store's time point is {settings.time_point}, and cannot be {time_point}")
         if vocabulary not in (None, settings.vocabulary):
             self.repack(replace(settings, vocabulary=vocabulary or settings.vocabulary))
+
+    def _begin_with(self, view: View) -> None:
+        self.view = view
+        self._database.stage(view.contents(), Call().check)
+        self._publish(view)
 
     def _write_in_bulk(self, additions: Staging, key: str, call: Call) -> Commit:
         try:

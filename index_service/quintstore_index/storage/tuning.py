@@ -13,4 +13,5 @@ class Tuning:
     growth: int = 8  # a segment is merged with those after it unless it is this many times their size
     rows_merged_in_write: int = 2048  # larger merges are left to the background
     most_segments: int = 12  # unless the background has fallen this far behind
+    neighbourhood_radius: int = 2  # alpha, in hops
     background: bool = True

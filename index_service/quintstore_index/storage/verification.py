@@ -2,19 +2,32 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
 from quintstore_index.indexes.orders import POSITION, locate_keys
+from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
-from quintstore_index.storage.bitmaps import distinct_values, set_bits
+from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, set_bits
 from quintstore_index.storage.database import Database
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
-from quintstore_index.storage.rows import DERIVED, OBJECT, PREDICATE, SUBJECT, column_ranges, sorted_rows, stacked
+from quintstore_index.storage.rows import (
+    DERIVED,
+    NO_IDS,
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+    column_ranges,
+    sorted_rows,
+    stacked,
+    touched_by,
+)
 from quintstore_index.storage.segment import Segment, expand_ranges
 from quintstore_index.storage.view import View
 
@@ -46,6 +59,8 @@ def verify_view(view: View, check: Callable[[], None]) -> None:
     check()
     _verify_tree(view, rows)
     _verify_classes(view, check)
+    check()
+    _verify_places(view)
     built = RTree.build(view.dictionaries.points[: view.r_tree.size + 1]).arrays
     _require(np.array_equal(built["ids"], view.r_tree.arrays["ids"]), "the R-tree's cells")
     _require(view.r_tree.finds_its_cells(view.dictionaries.points), "the R-tree")
@@ -81,11 +96,24 @@ def _verify_classes(view: View, check: Callable[[], None]) -> None:
         for segment in view.segments:
             entries = segment.orders[OBJECT].entries
             found = expand_ranges(locate_keys(entries, segment.runs(OBJECT, predicate), np.array([target], np.uint32)))
-            live = np.setdiff1d(entries[found, POSITION], segment.removed.array)
+            live = np.setdiff1d(entries[found, POSITION], np.append(segment.removed.array, segment.capped))
             members = segment.rows[live, SUBJECT]
             _require(members.max(initial=0) >> 3 < len(bits), "the class bitmaps")
             set_bits(expected, members)
         _require(np.array_equal(bits, expected), "the class bitmaps")
+
+
+def _verify_places(view: View) -> None:
+    """The packed index must be that of the packed rows, and each term of a later write must be noted."""
+    (first, *later), stored = view.segments, view.places.packed
+    unchanged = replace(first, removed=Growing.of(NO_IDS), dead=NO_BITS)
+    built = Packed.build(unchanged, view.dictionaries, view.settings.vocabulary, stored.radius).arrays()
+    for name, array in stored.arrays().items():
+        _require(
+            np.array_equal(built[name][: len(array)] if name == "numbers" else built[name], array), f"places.{name}"
+        )
+    written = stacked([first.rows[first.removed.array], *(segment.live_rows() for segment in later)])
+    _require(np.isin(touched_by(written), view.touched.array).all(), "the list of touched terms")
 
 
 def _verify_tree(view: View, rows: U32Table) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, U32Table
 from quintstore_index.indexes.classes import Classes
+from quintstore_index.indexes.places.current import Current, PlaceIndex
+from quintstore_index.indexes.places.packed import Packed
+from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.storage.database import Contents
@@ -43,6 +47,8 @@ class View:
     classes: Classes
     tree: STTree
     r_tree: RTree
+    places: PlaceIndex
+    touched: Growing  # the subjects and objects of each write since the repack
     receipts: Growing
 
     @classmethod
@@ -70,12 +76,14 @@ class View:
             Classes(part("classes")["pairs"], part("classes")["bits"], tuple(facts["stale_classes"])),
             STTree.restore(facts["st_tree"], part("st-tree")),
             RTree(part("r-tree")),
+            PlaceIndex(Packed.restore(part("places"))),
+            Growing.of(contents.arrays["touched"]),
             Growing.of(contents.arrays["receipts"]),
         )
 
     def contents(self) -> Contents:
         parts = {f"segment-{segment.number}": segment.arrays() for segment in self.segments}
-        parts |= {"st-tree": self.tree.arrays(), "r-tree": self.r_tree.arrays}
+        parts |= {"st-tree": self.tree.arrays(), "r-tree": self.r_tree.arrays, "places": self.places.packed.arrays()}
         parts["classes"] = {"pairs": self.classes.pairs, "bits": self.classes.bits}
         for name, dictionary in self.dictionaries.named().items():
             slots, _ = self.stored_slots[name]
@@ -94,7 +102,19 @@ class View:
             "stale_classes": self.classes.stale,
             "st_tree": self.tree.facts(),
         }
-        return Contents(self.generation, facts, arrays | {"receipts": self.receipts.array})
+        return Contents(
+            self.generation, facts, arrays | {"touched": self.touched.array, "receipts": self.receipts.array}
+        )
+
+    def place_graph(self) -> Current:
+        read = partial(Reading.of, self.segments, self.dictionaries, self.settings.vocabulary)
+        return self.places.at(self.touched.array, read, self.dictionaries)
+
+    @cached_property
+    def linking_predicates(self) -> U32:
+        """Those whose statements are edges in place search, in order."""
+        predicates = np.unique(np.concatenate([segment.predicates for segment in self.segments]))
+        return linking_predicates(predicates, self.dictionaries, self.settings.vocabulary)
 
     def statement_rows(self) -> U32Table:
         """Every statement, without the derived rows."""

@@ -1,4 +1,4 @@
-"""Which predicates give an entity its place and life span, by their local names."""
+"""Which predicates give an entity its place, life span, types and edges, by their local names."""
 
 import enum
 from collections.abc import Mapping, Sequence
@@ -35,6 +35,8 @@ class Vocabulary:
         *("deathDate", "dissolutionDate", "P570", "P576"),
     )
     existence: tuple[str, ...] = ("hasExistingTime",)
+    type: tuple[str, ...] = ("type", "type_star")
+    no_edge: tuple[str, ...] = ("type", "type_star", "sameAs", "linksTo", "redirectTo")
 
     @classmethod
     def from_lists(cls, lists: Mapping[str, Sequence[str]]) -> "Vocabulary":

@@ -18,7 +18,7 @@ _ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 def segment_table(view: View) -> I64Table:
     table = []
     for each in view.segments:
-        arrays = each.rows, each.directory, each.dead, each.predicates, *each.orders[OBJECT]
+        arrays = each.rows, each.directory, each.hidden_triples, each.predicates, *each.orders[OBJECT]
         table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])
     return np.array(table, np.int64)
 

@@ -8,7 +8,7 @@ from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults
 from quintstore_loader.readers.blocks import Block, Source
 from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.records import BAD_QUOTE, TOO_MANY_CELLS, Records, split_records
-from quintstore_loader.values import read_points, read_spans
+from quintstore_loader.values import read_counts, read_points, read_spans
 
 _COLUMNS = (*TERM_COLUMNS, "lat", "lon", "start", "end", "date", "holds")
 _MOST_COLUMNS = 64
@@ -72,6 +72,4 @@ def _draft(source: Source, block: Block, records: Records, columns: list[str], r
     points = read_points(cells["lat"], cells["lon"], faults)
     sides = ("date", "date") if "date" in columns else ("start", "end")
     spans, truncated = read_spans(cells[sides[0]], cells[sides[1]], faults, sides)
-    if "holds" in columns:
-        faults.add(cells["holds"].lengths > 0, "holds", "is not supported yet", cells["holds"])
-    return Draft(lines, terms, points, spans, faults, truncated)
+    return Draft(lines, terms, points, spans, faults, read_counts(cells["holds"], faults), truncated)

@@ -11,7 +11,7 @@ from quintstore_core.wire.terms import read_term
 from quintstore_core.wire.v1.loader_pb2 import Changes
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Point, Statement, Term
 from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults, TermColumn
-from quintstore_loader.values import check_points, read_spans
+from quintstore_loader.values import check_points, read_counts, read_spans
 
 _VARINT, _FIXED_64, _DELIMITED = range(3)
 _FIELDS = 8
@@ -46,7 +46,8 @@ def _draft(statements: Text) -> Draft:
         values[encoded.lengths > 0] = encoded.pack()[0].view(np.float64)
     points = check_points(location.starts > 0, coordinates[0], coordinates[1], faults)
     spans, truncated = read_spans(fields[Statement.START_FIELD_NUMBER], fields[Statement.END_FIELD_NUMBER], faults)
-    return Draft(np.arange(1, statements.size + 1), terms, points, spans, faults, truncated)
+    counts = read_counts(fields[Statement.HOLDS_FIELD_NUMBER], faults)
+    return Draft(np.arange(1, statements.size + 1), terms, points, spans, faults, counts, truncated)
 
 
 def _terms(messages: Text, column: str, faults: Faults) -> TermColumn:

@@ -8,6 +8,7 @@ from quintstore_core.geo.shapes import boxes_of
 from quintstore_core.geo.sphere import circle, widen
 from quintstore_core.time.calendar import DAY_MS, FOREVER, NO_DATE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
+from quintstore_core.words import distinct_words
 from quintstore_query.algebra import Expression
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.run import Demand, Run
@@ -16,7 +17,17 @@ from quintstore_query.expressions.geosparql import Geometries, unit_km
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
-from quintstore_query.planning.assertions import InBox, InCircle, Moment, Near, NearShape, NoLater, Reach
+from quintstore_query.planning.assertions import (
+    HasWords,
+    InBox,
+    InCircle,
+    Linked,
+    Moment,
+    Near,
+    NearShape,
+    NoLater,
+    Reach,
+)
 from quintstore_query.planning.patterns import PatternPlan
 
 _MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days of that
@@ -40,6 +51,12 @@ def complete_request(run: Run, plan: PatternPlan, demand: Demand, request: Prune
     for assertion in plan.assertions:
         if isinstance(assertion, NoLater):
             _add_time_bound(constants, plan, assertion, request)
+        elif isinstance(assertion, HasWords):
+            words = distinct_words([str(tags.from_key(run.keys[assertion.text.number]))])
+            request.word_ranges.add(variable=plan.numbers[assertion.variable], words=words)
+        elif isinstance(assertion, Linked):
+            key = run.keys[assertion.term.number]
+            request.reach_ranges.add(variable=plan.numbers[assertion.variable], key=key, inverse=assertion.inverse)
         elif not _add_space(constants, plan, assertion, request):
             return False
     return True

@@ -72,7 +72,7 @@ class Run:
         response = self._reader.ask(request)
         self.revision = response.revision
         if self.step is not None:
-            name = (request.WhichOneof("call") or "begin").capitalize()
+            name = (request.WhichOneof("call") or "begin").capitalize().replace("_", " ")
             step = self.child_step(name)
             step.rpcs, step.bytes = step.rpcs + 1, step.bytes + request.ByteSize() + response.ByteSize()
             step.seconds += time.perf_counter() - began

@@ -12,7 +12,17 @@ from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text
 from quintstore_core.namespaces import XSD
 from quintstore_query.algebra import Apply, Constant, Expression, parts_of
-from quintstore_query.expressions import comparisons, date_parts, geosparql, numbers, places, strings, terms, times
+from quintstore_query.expressions import (
+    comparisons,
+    date_parts,
+    geosparql,
+    links,
+    numbers,
+    places,
+    strings,
+    terms,
+    times,
+)
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector
 from quintstore_query.lexicon import Lexicon
 from quintstore_query.tables import all_different
@@ -134,6 +144,9 @@ FUNCTIONS: dict[str, Function] = {
     "end": _temporal(partial(times.side_of, side=1), 1),
     "time": _temporal(lambda spans: spans, 1),
     **{name: _temporal(partial(times.relate, name), 2) for name in ("overlaps", "during")},
+    # Words and links
+    "reaches": Function(lambda s, *arguments: links.reaches(s.lexicon, *arguments), 2, 2, IDS, looks_up=True),
+    "haswords": Function(lambda s, *arguments: links.has_words(s.lexicon, *arguments), 2, 2, IDS, looks_up=True),
     # GeoSPARQL
     **{
         iri: _spatial(partial(geosparql.relate, name), 2)._replace(looks_up=True)

@@ -1,4 +1,4 @@
-"""Finds the assertions of space and time in filters. Each follows from its filter, which is still tested exactly."""
+"""Finds the assertions in filters. Each follows from its filter, which is still tested exactly."""
 
 from typing import NamedTuple
 
@@ -58,7 +58,20 @@ class NoLater(NamedTuple):
     later: Moment
 
 
-Assertion = InCircle | NearShape | InBox | Near | NoLater
+class HasWords(NamedTuple):
+    variable: str
+    text: Constant
+
+
+class Linked(NamedTuple):
+    """Edges lead from a constant to a variable, or with `inverse` the other way."""
+
+    variable: str
+    term: Constant
+    inverse: bool
+
+
+Assertion = InCircle | NearShape | InBox | Near | NoLater | HasWords | Linked
 
 
 class _Span(NamedTuple):
@@ -78,6 +91,10 @@ def assertions_of(condition: Expression) -> list[Assertion]:
     name, (left, right) = condition.name, condition.arguments
     if name in _MIRRORED:
         name, left, right = _MIRRORED[name], right, left
+    if name in ("haswords", "reaches") and isinstance(left, str) and isinstance(right, Constant):
+        return [HasWords(left, right) if name == "haswords" else Linked(left, right, inverse=True)]
+    if name == "reaches" and isinstance(left, Constant) and isinstance(right, str):
+        return [Linked(right, left, inverse=False)]
     if name == "within":
         variable = placed_variable(left)
         return [InBox(variable, right)] if variable and is_constant(right) else []

@@ -2,18 +2,24 @@
 
 import dataclasses
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
 import click
 
-from quintstore.cli.options import FOLDER, TIME_POINT, StoreChoice, store_options, warn
+from quintstore.cli.options import (
+    FOLDER,
+    MIN_REVISION,
+    TIME_POINT,
+    TIMEOUT,
+    StoreChoice,
+    print_chunks,
+    store_options,
+    warn,
+)
 from quintstore.uploads import can_be_read_again
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.results.formats import FORMATS
-
-_SECONDS = click.FloatRange(0, min_open=True)
 
 
 @click.command()
@@ -52,12 +58,10 @@ def load(
 @click.option("--file", type=click.File(encoding="utf-8-sig"), help="Read the query from this file.")
 @click.option("--format", type=click.Choice(list(FORMATS)), help="[default: table; nt for triples]")
 @click.option("--explain", is_flag=True, help="Show the steps that ran, on standard error.")
-@click.option("--timeout", type=_SECONDS, metavar="SECONDS", help="[default: 600]")
+@TIMEOUT
 @click.option("--injective", is_flag=True, help="Make different terms of a pattern match different nodes.")
 @click.option("--base", metavar="IRI", help="Resolve relative IRIs against this.")
-@click.option(
-    "--min-revision", type=click.IntRange(0), default=0, metavar="N", help="Read this revision or a later one."
-)
+@MIN_REVISION
 @store_options
 def query(
     text: str | None,
@@ -115,14 +119,6 @@ def backup(directory: Path, store: StoreChoice) -> None:
     with store.opened() as db:
         found = db.backup(directory)
     click.echo(f"backed up revision {found.revision} with {found.statements:,} statements to {directory}")
-
-
-def print_chunks(chunks: Iterable[str]) -> None:
-    """As UTF-8, whatever the locale."""
-    sys.stdout.flush()
-    for chunk in chunks:
-        sys.stdout.buffer.write(chunk.encode())
-    sys.stdout.buffer.flush()
 
 
 COMMANDS = [load, query, info, check, backup]

@@ -7,8 +7,7 @@ from pathlib import Path
 import click
 
 import quintstore
-from quintstore.cli.client_commands import print_chunks
-from quintstore.cli.options import SLOW_START
+from quintstore.cli.options import SLOW_START, print_chunks
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.listener import Listener
 

@@ -3,9 +3,10 @@
 import contextlib
 import dataclasses
 import functools
+import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,10 @@ Decorator = Callable[[Command], Command]
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 TIME_POINT = click.Choice(["day", "month", "year"])
+TIMEOUT = click.option("--timeout", type=click.FloatRange(0, min_open=True), metavar="SECONDS", help="[default: 600]")
+MIN_REVISION = click.option(
+    "--min-revision", type=click.IntRange(0), default=0, metavar="N", help="Read this revision or a later one."
+)
 SLOW_START = "Starting. The first start compiles kernels, which takes a minute or two."
 _SECONDS_BEFORE_A_NOTICE = 8
 _PORT = click.IntRange(0, 65535)
@@ -172,3 +177,11 @@ store_options = bundled(
 def warn(*messages: str) -> None:
     for message in messages:
         click.echo(f"warning: {message}", err=True)
+
+
+def print_chunks(chunks: Iterable[str]) -> None:
+    """As UTF-8, whatever the locale."""
+    sys.stdout.flush()
+    for chunk in chunks:
+        sys.stdout.buffer.write(chunk.encode())
+    sys.stdout.buffer.flush()

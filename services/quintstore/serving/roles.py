@@ -63,11 +63,11 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[Ports]:
 def query_servicer(
     index: IndexApi, ports: Ports, limits: Limits
 ) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
-    from quintstore_query.http.protocol import SparqlEndpoint
+    from quintstore_query.http.routes import http_routes
     from quintstore_query.service import QueryService
 
     service = QueryService(index, limits, ports.grpc.admission)
-    return {QUERY_SERVICE: service}, SparqlEndpoint(service, ports.grpc.admission, limits).routes()
+    return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits)
 
 
 def loader_servicer(index: IndexApi, limits: Limits) -> dict[ServiceDescriptor, object]:

@@ -80,7 +80,12 @@ def csv_text(group: TermGroup) -> Iterable[str]:
         return map(_FORMULA.sub, repeat("'"), group.values)
     if all(map(NUMERAL.fullmatch, group.values)):
         return group.values
-    return (value if NUMERAL.fullmatch(value) else _FORMULA.sub("'", value) for value in group.values)
+    return (value if NUMERAL.fullmatch(value) else inert(value) for value in group.values)
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet does not run."""
+    return _FORMULA.sub("'", text)
 
 
 def on_screen(group: TermGroup) -> Iterable[str]:

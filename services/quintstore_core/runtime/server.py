@@ -1,5 +1,6 @@
 """Serves servicers over gRPC, with health and reflection."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -84,7 +85,7 @@ class Server:
             raise InvalidArgumentError(f"cannot listen on {address}{hint}") from None
 
     def _handler(self, method: MethodDescriptor, servicer: object) -> Any:
-        work = getattr(servicer, method.name.lower())
+        work = getattr(servicer, re.sub("(?<=.)(?=[A-Z])", "_", method.name).lower())
         label = f"{method.containing_service.name}/{method.name}"
         lasting = method.client_streaming and method.server_streaming
 

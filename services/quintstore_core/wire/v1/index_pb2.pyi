@@ -30,18 +30,20 @@ class Strings(_message.Message):
     def __init__(self, data: _Optional[bytes] = ..., lengths: _Optional[bytes] = ...) -> None: ...
 
 class StatementBatch(_message.Message):
-    __slots__ = ("terms", "locations", "intervals", "rows", "remove")
+    __slots__ = ("terms", "locations", "intervals", "rows", "remove", "counts")
     TERMS_FIELD_NUMBER: _ClassVar[int]
     LOCATIONS_FIELD_NUMBER: _ClassVar[int]
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
     REMOVE_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
     terms: Strings
     locations: bytes
     intervals: bytes
     rows: bytes
     remove: bool
-    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ...) -> None: ...
+    counts: bytes
+    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ..., counts: _Optional[bytes] = ...) -> None: ...
 
 class BlankScope(_message.Message):
     __slots__ = ("placeholder", "scope")
@@ -92,32 +94,44 @@ class Begin(_message.Message):
     def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
-    __slots__ = ("begin", "prune", "resolve", "end", "walk")
+    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up")
     BEGIN_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
     WALK_FIELD_NUMBER: _ClassVar[int]
+    EXPLORE_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    LOOK_UP_FIELD_NUMBER: _ClassVar[int]
     begin: Begin
     prune: PruneRequest
     resolve: ResolveRequest
     end: bool
     walk: WalkRequest
-    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ...) -> None: ...
+    explore: ExploreRequest
+    trace: TraceRequest
+    look_up: LookUpRequest
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "prune", "resolve", "walk")
+    __slots__ = ("revision", "ended", "prune", "resolve", "walk", "explore", "trace", "look_up")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
     WALK_FIELD_NUMBER: _ClassVar[int]
+    EXPLORE_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    LOOK_UP_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
     prune: PruneResponse
     resolve: ResolveResponse
     walk: WalkResponse
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ...) -> None: ...
+    explore: ExploreResponse
+    trace: Paths
+    look_up: LookUpResponse
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ...) -> None: ...
 
 class Pattern(_message.Message):
     __slots__ = ("subject", "predicate", "object", "location", "interval", "per_statement")
@@ -189,8 +203,26 @@ class Binding(_message.Message):
     ids: bytes
     def __init__(self, variable: _Optional[int] = ..., ids: _Optional[bytes] = ...) -> None: ...
 
+class WordRange(_message.Message):
+    __slots__ = ("variable", "words")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    WORDS_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    words: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, variable: _Optional[int] = ..., words: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class ReachRange(_message.Message):
+    __slots__ = ("variable", "key", "inverse")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    INVERSE_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    key: bytes
+    inverse: bool
+    def __init__(self, variable: _Optional[int] = ..., key: _Optional[bytes] = ..., inverse: _Optional[bool] = ...) -> None: ...
+
 class PruneRequest(_message.Message):
-    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints")
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges")
     PATTERNS_FIELD_NUMBER: _ClassVar[int]
     CONSTANTS_FIELD_NUMBER: _ClassVar[int]
     SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
@@ -206,6 +238,8 @@ class PruneRequest(_message.Message):
     FINAL_FIELD_NUMBER: _ClassVar[int]
     EXPLAIN_FIELD_NUMBER: _ClassVar[int]
     HINTS_FIELD_NUMBER: _ClassVar[int]
+    WORD_RANGES_FIELD_NUMBER: _ClassVar[int]
+    REACH_RANGES_FIELD_NUMBER: _ClassVar[int]
     patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
     constants: _containers.RepeatedScalarFieldContainer[bytes]
     space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
@@ -221,7 +255,9 @@ class PruneRequest(_message.Message):
     final: bool
     explain: bool
     hints: _model_pb2.IndexHints
-    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ...) -> None: ...
+    word_ranges: _containers.RepeatedCompositeFieldContainer[WordRange]
+    reach_ranges: _containers.RepeatedCompositeFieldContainer[ReachRange]
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ...) -> None: ...
 
 class Relation(_message.Message):
     __slots__ = ("pattern", "variables", "count", "ids")
@@ -324,6 +360,72 @@ class WalkResponse(_message.Message):
     pairs: bytes
     next_offset: int
     def __init__(self, pairs: _Optional[bytes] = ..., next_offset: _Optional[int] = ...) -> None: ...
+
+class ExploreRequest(_message.Message):
+    __slots__ = ("words", "timed", "near", "k", "first_day", "last_day", "scoring", "hints")
+    WORDS_FIELD_NUMBER: _ClassVar[int]
+    TIMED_FIELD_NUMBER: _ClassVar[int]
+    NEAR_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    FIRST_DAY_FIELD_NUMBER: _ClassVar[int]
+    LAST_DAY_FIELD_NUMBER: _ClassVar[int]
+    SCORING_FIELD_NUMBER: _ClassVar[int]
+    HINTS_FIELD_NUMBER: _ClassVar[int]
+    words: _containers.RepeatedScalarFieldContainer[str]
+    timed: _containers.RepeatedScalarFieldContainer[bool]
+    near: _model_pb2.Point
+    k: int
+    first_day: int
+    last_day: int
+    scoring: _model_pb2.Scoring
+    hints: _model_pb2.IndexHints
+    def __init__(self, words: _Optional[_Iterable[str]] = ..., timed: _Optional[_Iterable[bool]] = ..., near: _Optional[_Union[_model_pb2.Point, _Mapping]] = ..., k: _Optional[int] = ..., first_day: _Optional[int] = ..., last_day: _Optional[int] = ..., scoring: _Optional[_Union[_model_pb2.Scoring, _Mapping]] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ...) -> None: ...
+
+class ExploreResponse(_message.Message):
+    __slots__ = ("missing_words", "keys", "positions", "sums", "paths", "step")
+    MISSING_WORDS_FIELD_NUMBER: _ClassVar[int]
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
+    SUMS_FIELD_NUMBER: _ClassVar[int]
+    PATHS_FIELD_NUMBER: _ClassVar[int]
+    STEP_FIELD_NUMBER: _ClassVar[int]
+    missing_words: _containers.RepeatedScalarFieldContainer[str]
+    keys: Strings
+    positions: bytes
+    sums: bytes
+    paths: Paths
+    step: _model_pb2.Step
+    def __init__(self, missing_words: _Optional[_Iterable[str]] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., positions: _Optional[bytes] = ..., sums: _Optional[bytes] = ..., paths: _Optional[_Union[Paths, _Mapping]] = ..., step: _Optional[_Union[_model_pb2.Step, _Mapping]] = ...) -> None: ...
+
+class TraceRequest(_message.Message):
+    __slots__ = ("places",)
+    PLACES_FIELD_NUMBER: _ClassVar[int]
+    places: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, places: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Paths(_message.Message):
+    __slots__ = ("keys", "lengths")
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    LENGTHS_FIELD_NUMBER: _ClassVar[int]
+    keys: Strings
+    lengths: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, keys: _Optional[_Union[Strings, _Mapping]] = ..., lengths: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class LookUpRequest(_message.Message):
+    __slots__ = ("ids", "reaches", "has_words")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    REACHES_FIELD_NUMBER: _ClassVar[int]
+    HAS_WORDS_FIELD_NUMBER: _ClassVar[int]
+    ids: bytes
+    reaches: bytes
+    has_words: Strings
+    def __init__(self, ids: _Optional[bytes] = ..., reaches: _Optional[bytes] = ..., has_words: _Optional[_Union[Strings, _Mapping]] = ...) -> None: ...
+
+class LookUpResponse(_message.Message):
+    __slots__ = ("answers",)
+    ANSWERS_FIELD_NUMBER: _ClassVar[int]
+    answers: bytes
+    def __init__(self, answers: _Optional[bytes] = ...) -> None: ...
 
 class DescribeRequest(_message.Message):
     __slots__ = ("verify",)

@@ -22,6 +22,13 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_TIME_ORDER: _ClassVar[Index]
     INDEX_PERMUTATIONS: _ClassVar[Index]
     INDEX_CLASS_BITMAPS: _ClassVar[Index]
+    INDEX_PLACE_REACHABILITY: _ClassVar[Index]
+    INDEX_NODE_REACHABILITY: _ClassVar[Index]
+    INDEX_DYNAMIC_BOUND: _ClassVar[Index]
+    INDEX_PLACE_NEIGHBOURHOODS: _ClassVar[Index]
+    INDEX_NODE_NEIGHBOURHOODS: _ClassVar[Index]
+    INDEX_BACKWARD_WALKS: _ClassVar[Index]
+    INDEX_WORDS: _ClassVar[Index]
 TERM_KIND_UNSPECIFIED: TermKind
 TERM_KIND_IRI: TermKind
 TERM_KIND_BLANK: TermKind
@@ -32,6 +39,13 @@ INDEX_R_TREE: Index
 INDEX_TIME_ORDER: Index
 INDEX_PERMUTATIONS: Index
 INDEX_CLASS_BITMAPS: Index
+INDEX_PLACE_REACHABILITY: Index
+INDEX_NODE_REACHABILITY: Index
+INDEX_DYNAMIC_BOUND: Index
+INDEX_PLACE_NEIGHBOURHOODS: Index
+INDEX_NODE_NEIGHBOURHOODS: Index
+INDEX_BACKWARD_WALKS: Index
+INDEX_WORDS: Index
 
 class Term(_message.Message):
     __slots__ = ("kind", "value", "datatype", "language")
@@ -54,20 +68,22 @@ class Point(_message.Message):
     def __init__(self, lat: _Optional[float] = ..., lon: _Optional[float] = ...) -> None: ...
 
 class Statement(_message.Message):
-    __slots__ = ("subject", "predicate", "object", "location", "start", "end")
+    __slots__ = ("subject", "predicate", "object", "location", "start", "end", "holds")
     SUBJECT_FIELD_NUMBER: _ClassVar[int]
     PREDICATE_FIELD_NUMBER: _ClassVar[int]
     OBJECT_FIELD_NUMBER: _ClassVar[int]
     LOCATION_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
     END_FIELD_NUMBER: _ClassVar[int]
+    HOLDS_FIELD_NUMBER: _ClassVar[int]
     subject: Term
     predicate: Term
     object: Term
     location: Point
     start: str
     end: str
-    def __init__(self, subject: _Optional[_Union[Term, _Mapping]] = ..., predicate: _Optional[_Union[Term, _Mapping]] = ..., object: _Optional[_Union[Term, _Mapping]] = ..., location: _Optional[_Union[Point, _Mapping]] = ..., start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
+    holds: str
+    def __init__(self, subject: _Optional[_Union[Term, _Mapping]] = ..., predicate: _Optional[_Union[Term, _Mapping]] = ..., object: _Optional[_Union[Term, _Mapping]] = ..., location: _Optional[_Union[Point, _Mapping]] = ..., start: _Optional[str] = ..., end: _Optional[str] = ..., holds: _Optional[str] = ...) -> None: ...
 
 class Commit(_message.Message):
     __slots__ = ("revision", "added", "removed", "warnings")
@@ -88,6 +104,20 @@ class IndexHints(_message.Message):
     never: _containers.RepeatedScalarFieldContainer[Index]
     always: _containers.RepeatedScalarFieldContainer[Index]
     def __init__(self, never: _Optional[_Iterable[_Union[Index, str]]] = ..., always: _Optional[_Iterable[_Union[Index, str]]] = ...) -> None: ...
+
+class Scoring(_message.Message):
+    __slots__ = ("max_looseness", "max_km", "max_days", "beta", "gamma")
+    MAX_LOOSENESS_FIELD_NUMBER: _ClassVar[int]
+    MAX_KM_FIELD_NUMBER: _ClassVar[int]
+    MAX_DAYS_FIELD_NUMBER: _ClassVar[int]
+    BETA_FIELD_NUMBER: _ClassVar[int]
+    GAMMA_FIELD_NUMBER: _ClassVar[int]
+    max_looseness: int
+    max_km: float
+    max_days: int
+    beta: float
+    gamma: float
+    def __init__(self, max_looseness: _Optional[int] = ..., max_km: _Optional[float] = ..., max_days: _Optional[int] = ..., beta: _Optional[float] = ..., gamma: _Optional[float] = ...) -> None: ...
 
 class Step(_message.Message):
     __slots__ = ("name", "detail", "index", "estimated_rows", "rows", "removed", "rpcs", "bytes", "seconds", "children")

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from quintstore_core.wire.v1 import model_pb2 as quintstore_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19quintstore/v1/query.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"\x98\x02\n\x0cQueryRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x0c\n\x04\x62\x61se\x18\x02 \x01(\t\x12\x11\n\tinjective\x18\x03 \x01(\x08\x12?\n\nparameters\x18\x04 \x03(\x0b\x32+.quintstore.v1.QueryRequest.ParametersEntry\x12\x14\n\x0cmin_revision\x18\x05 \x01(\x04\x12\x0f\n\x07\x65xplain\x18\x06 \x01(\x08\x12(\n\x05hints\x18\x07 \x01(\x0b\x32\x19.quintstore.v1.IndexHints\x1a\x46\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.quintstore.v1.Term:\x02\x38\x01\"~\n\rQueryResponse\x12!\n\x04head\x18\x01 \x01(\x0b\x32\x13.quintstore.v1.Head\x12!\n\x04rows\x18\x02 \x01(\x0b\x32\x13.quintstore.v1.Rows\x12\'\n\x07summary\x18\x03 \x01(\x0b\x32\x16.quintstore.v1.Summary\"U\n\x0eSessionRequest\x12*\n\x05query\x18\x01 \x01(\x0b\x32\x1b.quintstore.v1.QueryRequest\x12\x17\n\x0ftimeout_seconds\x18\x02 \x01(\x01\"?\n\x0fSessionResponse\x12,\n\x06\x61nswer\x18\x01 \x01(\x0b\x32\x1c.quintstore.v1.QueryResponse\"N\n\x04Head\x12\x11\n\tvariables\x18\x01 \x03(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12!\n\x04\x66orm\x18\x03 \x01(\x0e\x32\x13.quintstore.v1.Form\"M\n\x04Rows\x12\'\n\x05terms\x18\x01 \x03(\x0b\x32\x18.quintstore.v1.TermGroup\x12\r\n\x05\x63\x65lls\x18\x02 \x03(\x07\x12\r\n\x05\x63ount\x18\x03 \x01(\r\"f\n\tTermGroup\x12%\n\x04kind\x18\x01 \x01(\x0e\x32\x17.quintstore.v1.TermKind\x12\x10\n\x08\x64\x61tatype\x18\x02 \x01(\t\x12\x10\n\x08language\x18\x03 \x01(\t\x12\x0e\n\x06values\x18\x04 \x03(\t\">\n\x07Summary\x12\x10\n\x08warnings\x18\x01 \x03(\t\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.quintstore.v1.Step\"\r\n\x0bInfoRequest\"7\n\x0cInfoResponse\x12\'\n\x05store\x18\x01 \x01(\x0b\x32\x18.quintstore.v1.StoreInfo\"\x0e\n\x0c\x43heckRequest\"8\n\rCheckResponse\x12\'\n\x05store\x18\x01 \x01(\x0b\x32\x18.quintstore.v1.StoreInfo\"\x0f\n\rBackupRequest\";\n\x0e\x42\x61\x63kupResponse\x12)\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x1a.quintstore.v1.BackupChunk*K\n\x04\x46orm\x12\x14\n\x10\x46ORM_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x46ORM_SELECT\x10\x01\x12\x0c\n\x08\x46ORM_ASK\x10\x02\x12\x0e\n\nFORM_GRAPH\x10\x03\x32\xf0\x02\n\x0cQueryService\x12\x44\n\x05Query\x12\x1b.quintstore.v1.QueryRequest\x1a\x1c.quintstore.v1.QueryResponse0\x01\x12L\n\x07Session\x12\x1d.quintstore.v1.SessionRequest\x1a\x1e.quintstore.v1.SessionResponse(\x01\x30\x01\x12?\n\x04Info\x12\x1a.quintstore.v1.InfoRequest\x1a\x1b.quintstore.v1.InfoResponse\x12\x42\n\x05\x43heck\x12\x1b.quintstore.v1.CheckRequest\x1a\x1c.quintstore.v1.CheckResponse\x12G\n\x06\x42\x61\x63kup\x12\x1c.quintstore.v1.BackupRequest\x1a\x1d.quintstore.v1.BackupResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19quintstore/v1/query.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"\x98\x02\n\x0cQueryRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x0c\n\x04\x62\x61se\x18\x02 \x01(\t\x12\x11\n\tinjective\x18\x03 \x01(\x08\x12?\n\nparameters\x18\x04 \x03(\x0b\x32+.quintstore.v1.QueryRequest.ParametersEntry\x12\x14\n\x0cmin_revision\x18\x05 \x01(\x04\x12\x0f\n\x07\x65xplain\x18\x06 \x01(\x08\x12(\n\x05hints\x18\x07 \x01(\x0b\x32\x19.quintstore.v1.IndexHints\x1a\x46\n\x0fParametersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.quintstore.v1.Term:\x02\x38\x01\"~\n\rQueryResponse\x12!\n\x04head\x18\x01 \x01(\x0b\x32\x13.quintstore.v1.Head\x12!\n\x04rows\x18\x02 \x01(\x0b\x32\x13.quintstore.v1.Rows\x12\'\n\x07summary\x18\x03 \x01(\x0b\x32\x16.quintstore.v1.Summary\"U\n\x0eSessionRequest\x12*\n\x05query\x18\x01 \x01(\x0b\x32\x1b.quintstore.v1.QueryRequest\x12\x17\n\x0ftimeout_seconds\x18\x02 \x01(\x01\"?\n\x0fSessionResponse\x12,\n\x06\x61nswer\x18\x01 \x01(\x0b\x32\x1c.quintstore.v1.QueryResponse\"N\n\x04Head\x12\x11\n\tvariables\x18\x01 \x03(\t\x12\x10\n\x08revision\x18\x02 \x01(\x04\x12!\n\x04\x66orm\x18\x03 \x01(\x0e\x32\x13.quintstore.v1.Form\"M\n\x04Rows\x12\'\n\x05terms\x18\x01 \x03(\x0b\x32\x18.quintstore.v1.TermGroup\x12\r\n\x05\x63\x65lls\x18\x02 \x03(\x07\x12\r\n\x05\x63ount\x18\x03 \x01(\r\"f\n\tTermGroup\x12%\n\x04kind\x18\x01 \x01(\x0e\x32\x17.quintstore.v1.TermKind\x12\x10\n\x08\x64\x61tatype\x18\x02 \x01(\t\x12\x10\n\x08language\x18\x03 \x01(\t\x12\x0e\n\x06values\x18\x04 \x03(\t\">\n\x07Summary\x12\x10\n\x08warnings\x18\x01 \x03(\t\x12!\n\x04plan\x18\x02 \x01(\x0b\x32\x13.quintstore.v1.Step\"\'\n\tDateRange\x12\r\n\x05start\x18\x01 \x01(\t\x12\x0b\n\x03\x65nd\x18\x02 \x01(\t\"\xb0\x02\n\x13SearchPlacesRequest\x12\r\n\x05words\x18\x01 \x03(\t\x12\"\n\x04near\x18\x02 \x01(\x0b\x32\x14.quintstore.v1.Point\x12\x0e\n\x01k\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x0c\n\x02\x61t\x18\x04 \x01(\tH\x00\x12+\n\x07\x62\x65tween\x18\x05 \x01(\x0b\x32\x18.quintstore.v1.DateRangeH\x00\x12\x13\n\x0btimed_words\x18\x06 \x03(\t\x12\'\n\x07scoring\x18\x07 \x01(\x0b\x32\x16.quintstore.v1.Scoring\x12\x14\n\x0cmin_revision\x18\x08 \x01(\x04\x12\x0f\n\x07\x65xplain\x18\t \x01(\x08\x12(\n\x05hints\x18\n \x01(\x0b\x32\x19.quintstore.v1.IndexHintsB\x06\n\x04timeB\x04\n\x02_k\"\x96\x01\n\x14SearchPlacesResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12 \n\x04hits\x18\x02 \x03(\x0b\x32\x12.quintstore.v1.Hit\x12\x15\n\rmissing_words\x18\x03 \x03(\t\x12\x10\n\x08warnings\x18\x04 \x03(\t\x12!\n\x04plan\x18\x05 \x01(\x0b\x32\x13.quintstore.v1.Step\"\xb3\x01\n\x03Hit\x12\"\n\x05place\x18\x01 \x01(\x0b\x32\x13.quintstore.v1.Term\x12\r\n\x05score\x18\x02 \x01(\x01\x12\x13\n\x0b\x64istance_km\x18\x03 \x01(\x01\x12\x11\n\tlooseness\x18\x04 \x01(\x01\x12&\n\x08location\x18\x05 \x01(\x0b\x32\x14.quintstore.v1.Point\x12)\n\x05paths\x18\x06 \x03(\x0b\x32\x1a.quintstore.v1.KeywordPath\"?\n\x0bKeywordPath\x12\x0c\n\x04word\x18\x01 \x01(\t\x12\"\n\x05terms\x18\x02 \x03(\x0b\x32\x13.quintstore.v1.Term\"\r\n\x0bInfoRequest\"7\n\x0cInfoResponse\x12\'\n\x05store\x18\x01 \x01(\x0b\x32\x18.quintstore.v1.StoreInfo\"\x0e\n\x0c\x43heckRequest\"8\n\rCheckResponse\x12\'\n\x05store\x18\x01 \x01(\x0b\x32\x18.quintstore.v1.StoreInfo\"\x0f\n\rBackupRequest\";\n\x0e\x42\x61\x63kupResponse\x12)\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x1a.quintstore.v1.BackupChunk*K\n\x04\x46orm\x12\x14\n\x10\x46ORM_UNSPECIFIED\x10\x00\x12\x0f\n\x0b\x46ORM_SELECT\x10\x01\x12\x0c\n\x08\x46ORM_ASK\x10\x02\x12\x0e\n\nFORM_GRAPH\x10\x03\x32\xc9\x03\n\x0cQueryService\x12\x44\n\x05Query\x12\x1b.quintstore.v1.QueryRequest\x1a\x1c.quintstore.v1.QueryResponse0\x01\x12L\n\x07Session\x12\x1d.quintstore.v1.SessionRequest\x1a\x1e.quintstore.v1.SessionResponse(\x01\x30\x01\x12W\n\x0cSearchPlaces\x12\".quintstore.v1.SearchPlacesRequest\x1a#.quintstore.v1.SearchPlacesResponse\x12?\n\x04Info\x12\x1a.quintstore.v1.InfoRequest\x1a\x1b.quintstore.v1.InfoResponse\x12\x42\n\x05\x43heck\x12\x1b.quintstore.v1.CheckRequest\x1a\x1c.quintstore.v1.CheckResponse\x12G\n\x06\x42\x61\x63kup\x12\x1c.quintstore.v1.BackupRequest\x1a\x1d.quintstore.v1.BackupResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,8 +34,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_QUERYREQUEST_PARAMETERSENTRY']._loaded_options = None
   _globals['_QUERYREQUEST_PARAMETERSENTRY']._serialized_options = b'8\001'
-  _globals['_FORM']._serialized_start=1185
-  _globals['_FORM']._serialized_end=1260
+  _globals['_FORM']._serialized_start=1933
+  _globals['_FORM']._serialized_end=2008
   _globals['_QUERYREQUEST']._serialized_start=72
   _globals['_QUERYREQUEST']._serialized_end=352
   _globals['_QUERYREQUEST_PARAMETERSENTRY']._serialized_start=282
@@ -54,18 +54,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TERMGROUP']._serialized_end=895
   _globals['_SUMMARY']._serialized_start=897
   _globals['_SUMMARY']._serialized_end=959
-  _globals['_INFOREQUEST']._serialized_start=961
-  _globals['_INFOREQUEST']._serialized_end=974
-  _globals['_INFORESPONSE']._serialized_start=976
-  _globals['_INFORESPONSE']._serialized_end=1031
-  _globals['_CHECKREQUEST']._serialized_start=1033
-  _globals['_CHECKREQUEST']._serialized_end=1047
-  _globals['_CHECKRESPONSE']._serialized_start=1049
-  _globals['_CHECKRESPONSE']._serialized_end=1105
-  _globals['_BACKUPREQUEST']._serialized_start=1107
-  _globals['_BACKUPREQUEST']._serialized_end=1122
-  _globals['_BACKUPRESPONSE']._serialized_start=1124
-  _globals['_BACKUPRESPONSE']._serialized_end=1183
-  _globals['_QUERYSERVICE']._serialized_start=1263
-  _globals['_QUERYSERVICE']._serialized_end=1631
+  _globals['_DATERANGE']._serialized_start=961
+  _globals['_DATERANGE']._serialized_end=1000
+  _globals['_SEARCHPLACESREQUEST']._serialized_start=1003
+  _globals['_SEARCHPLACESREQUEST']._serialized_end=1307
+  _globals['_SEARCHPLACESRESPONSE']._serialized_start=1310
+  _globals['_SEARCHPLACESRESPONSE']._serialized_end=1460
+  _globals['_HIT']._serialized_start=1463
+  _globals['_HIT']._serialized_end=1642
+  _globals['_KEYWORDPATH']._serialized_start=1644
+  _globals['_KEYWORDPATH']._serialized_end=1707
+  _globals['_INFOREQUEST']._serialized_start=1709
+  _globals['_INFOREQUEST']._serialized_end=1722
+  _globals['_INFORESPONSE']._serialized_start=1724
+  _globals['_INFORESPONSE']._serialized_end=1779
+  _globals['_CHECKREQUEST']._serialized_start=1781
+  _globals['_CHECKREQUEST']._serialized_end=1795
+  _globals['_CHECKRESPONSE']._serialized_start=1797
+  _globals['_CHECKRESPONSE']._serialized_end=1853
+  _globals['_BACKUPREQUEST']._serialized_start=1855
+  _globals['_BACKUPREQUEST']._serialized_end=1870
+  _globals['_BACKUPRESPONSE']._serialized_start=1872
+  _globals['_BACKUPRESPONSE']._serialized_end=1931
+  _globals['_QUERYSERVICE']._serialized_start=2011
+  _globals['_QUERYSERVICE']._serialized_end=2468
 # @@protoc_insertion_point(module_scope)

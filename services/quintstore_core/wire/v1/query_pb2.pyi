@@ -108,6 +108,76 @@ class Summary(_message.Message):
     plan: _model_pb2.Step
     def __init__(self, warnings: _Optional[_Iterable[str]] = ..., plan: _Optional[_Union[_model_pb2.Step, _Mapping]] = ...) -> None: ...
 
+class DateRange(_message.Message):
+    __slots__ = ("start", "end")
+    START_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    start: str
+    end: str
+    def __init__(self, start: _Optional[str] = ..., end: _Optional[str] = ...) -> None: ...
+
+class SearchPlacesRequest(_message.Message):
+    __slots__ = ("words", "near", "k", "at", "between", "timed_words", "scoring", "min_revision", "explain", "hints")
+    WORDS_FIELD_NUMBER: _ClassVar[int]
+    NEAR_FIELD_NUMBER: _ClassVar[int]
+    K_FIELD_NUMBER: _ClassVar[int]
+    AT_FIELD_NUMBER: _ClassVar[int]
+    BETWEEN_FIELD_NUMBER: _ClassVar[int]
+    TIMED_WORDS_FIELD_NUMBER: _ClassVar[int]
+    SCORING_FIELD_NUMBER: _ClassVar[int]
+    MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    EXPLAIN_FIELD_NUMBER: _ClassVar[int]
+    HINTS_FIELD_NUMBER: _ClassVar[int]
+    words: _containers.RepeatedScalarFieldContainer[str]
+    near: _model_pb2.Point
+    k: int
+    at: str
+    between: DateRange
+    timed_words: _containers.RepeatedScalarFieldContainer[str]
+    scoring: _model_pb2.Scoring
+    min_revision: int
+    explain: bool
+    hints: _model_pb2.IndexHints
+    def __init__(self, words: _Optional[_Iterable[str]] = ..., near: _Optional[_Union[_model_pb2.Point, _Mapping]] = ..., k: _Optional[int] = ..., at: _Optional[str] = ..., between: _Optional[_Union[DateRange, _Mapping]] = ..., timed_words: _Optional[_Iterable[str]] = ..., scoring: _Optional[_Union[_model_pb2.Scoring, _Mapping]] = ..., min_revision: _Optional[int] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ...) -> None: ...
+
+class SearchPlacesResponse(_message.Message):
+    __slots__ = ("revision", "hits", "missing_words", "warnings", "plan")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    HITS_FIELD_NUMBER: _ClassVar[int]
+    MISSING_WORDS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    PLAN_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    hits: _containers.RepeatedCompositeFieldContainer[Hit]
+    missing_words: _containers.RepeatedScalarFieldContainer[str]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    plan: _model_pb2.Step
+    def __init__(self, revision: _Optional[int] = ..., hits: _Optional[_Iterable[_Union[Hit, _Mapping]]] = ..., missing_words: _Optional[_Iterable[str]] = ..., warnings: _Optional[_Iterable[str]] = ..., plan: _Optional[_Union[_model_pb2.Step, _Mapping]] = ...) -> None: ...
+
+class Hit(_message.Message):
+    __slots__ = ("place", "score", "distance_km", "looseness", "location", "paths")
+    PLACE_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_KM_FIELD_NUMBER: _ClassVar[int]
+    LOOSENESS_FIELD_NUMBER: _ClassVar[int]
+    LOCATION_FIELD_NUMBER: _ClassVar[int]
+    PATHS_FIELD_NUMBER: _ClassVar[int]
+    place: _model_pb2.Term
+    score: float
+    distance_km: float
+    looseness: float
+    location: _model_pb2.Point
+    paths: _containers.RepeatedCompositeFieldContainer[KeywordPath]
+    def __init__(self, place: _Optional[_Union[_model_pb2.Term, _Mapping]] = ..., score: _Optional[float] = ..., distance_km: _Optional[float] = ..., looseness: _Optional[float] = ..., location: _Optional[_Union[_model_pb2.Point, _Mapping]] = ..., paths: _Optional[_Iterable[_Union[KeywordPath, _Mapping]]] = ...) -> None: ...
+
+class KeywordPath(_message.Message):
+    __slots__ = ("word", "terms")
+    WORD_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    word: str
+    terms: _containers.RepeatedCompositeFieldContainer[_model_pb2.Term]
+    def __init__(self, word: _Optional[str] = ..., terms: _Optional[_Iterable[_Union[_model_pb2.Term, _Mapping]]] = ...) -> None: ...
+
 class InfoRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...

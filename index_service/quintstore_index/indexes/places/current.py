@@ -1,0 +1,178 @@
+"""Brings the packed index of place search up to a revision.
+
+A write only notes the terms that it touched. The first reader after it reads those again, and merges them into the
+recent pairs of an earlier reader's result. Reachability labels and neighbourhoods stay as they are. Removals leave
+them true as bounds, and for additions each vertex learns how near the nearest one is, and is trusted only up to there.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.columns.dictionary import Dictionary
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
+from quintstore_index.indexes.lists import LOW, NO_PAIRS, Lists, flipped, halves, packed_range, paired, replaced
+from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
+from quintstore_index.indexes.places.packed import NO_VERTEX, Packed
+from quintstore_index.indexes.places.reading import Reading
+from quintstore_index.indexes.places.tree import Tree, group_boxes, grouped, levels_for, with_nodes
+from quintstore_index.indexes.r_tree import curve_keys
+from quintstore_index.storage.bitmaps import new_bitmap, set_bits
+from quintstore_index.storage.dictionaries import Dictionaries
+from quintstore_index.storage.rows import NO_IDS
+
+_REVISIONS_KEPT = 2
+
+
+class Current(NamedTuple):
+    touched: int  # how much of the list of touched terms it has seen
+    graph: Graph
+    postings: Lists
+    tree: Tree
+    shaken: U8  # as in the tree, for each packed vertex
+    has_lost_edges: bool
+    gone: I64  # changed vertices that no statement has any more, as pairs with the key 0
+    located: I64  # changed vertices with a place, as pairs of a position on the curve and the vertex
+    locations: I64  # the same, as pairs of the vertex and its location id
+
+
+class PlaceIndex:
+    """One for each generation. Words and vertices that are new keep the number that they first get."""
+
+    def __init__(self, packed: Packed) -> None:
+        self.packed, self._lock = packed, threading.Lock()
+        self._new_words, self._new_terms = Dictionary.empty(), Dictionary.empty(bytes(4))
+        levels, nowhere = levels_for(len(packed.points)), packed.points[:0]
+        calm = np.full(levels[-1], UNSHAKEN, np.uint8)
+        tree = Tree(levels, packed.points, packed.boxes, packed.signatures, calm, NO_IDS, nowhere, packed.boxes[:0])
+        shaken = np.full(len(packed.terms), UNSHAKEN, np.uint8)
+        self._first = Current(0, packed.graph, packed.postings, tree, shaken, False, NO_PAIRS, NO_PAIRS, NO_PAIRS)
+        self._latest = deque[Current](maxlen=_REVISIONS_KEPT)
+
+    def at(self, touched: U32, read: Callable[[U32], Reading], dictionaries: Dictionaries) -> Current:
+        """`touched` lists the terms of every write since the repack."""
+        if not len(touched):
+            return self._first
+        with self._lock:
+            usable = (each for each in (self._first, *self._latest) if each.touched <= len(touched))
+            current = max(usable, key=lambda each: each.touched)
+            if current.touched < len(touched):
+                terms = np.unique(touched[current.touched :])
+                current = self._with(current, terms, read(terms), dictionaries)._replace(touched=len(touched))
+                self._latest.append(current)
+            return current
+
+    def word_ids(self, words: Text, *, add: bool = False) -> U32:
+        """0 for a word that no document ever had."""
+        ids = self.packed.words.find(words)
+        if len(new := np.flatnonzero(ids == 0)):
+            if add:
+                self._new_words = self._new_words.extended(words.take(new))[0]
+            found = self._new_words.find(words.take(new))
+            ids[new] = np.where(found, found + self.packed.words.size, 0)
+        return ids
+
+    def vertices_of(self, terms: U32, *, add: bool = False) -> U32:
+        """NO_VERTEX for a term that never was one."""
+        numbers = self.packed.numbers
+        vertices: U32 = numbers[np.where(terms < len(numbers), terms, 0)]
+        if len(new := np.flatnonzero(vertices == NO_VERTEX)):
+            keys = Text.of_rows(terms[new].reshape(-1, 1))
+            if add:
+                self._new_terms = self._new_terms.extended(keys)[0]
+            found = self._new_terms.find(keys)
+            vertices[new] = np.where(found, found - 1 + len(self.packed.terms), NO_VERTEX)
+        return vertices
+
+    def terms_of(self, vertices: U32) -> U32:
+        terms, new = np.empty(len(vertices), np.uint32), vertices >= len(self.packed.terms)
+        terms[~new] = self.packed.terms[vertices[~new]]
+        terms[new] = self._new_terms.data.array.view(np.uint32)[vertices[new] - len(self.packed.terms) + 1]
+        return terms
+
+    def _with(self, old: Current, terms: U32, reading: Reading, dictionaries: Dictionaries) -> Current:
+        def number(terms: U32) -> U32:
+            return self.vertices_of(terms, add=True)
+
+        alive, edges = number(reading.vertices), reading.edges(number)
+        documents = reading.documents(dictionaries, number, lambda words: self.word_ids(words, add=True))
+        vertices = self.vertices_of(terms)
+        vertices, size = vertices[vertices != NO_VERTEX], len(self.packed.terms) + self._new_terms.size - 1
+        set_bits(fresh := new_bitmap(size), vertices)
+        changed, days = fresh.copy(), np.full(size, NO_DAY, np.int32)
+        changed[: len(old.graph.changed)] |= old.graph.changed
+        days[: len(old.graph.days)] = old.graph.days
+        days[alive] = reading.days
+
+        def merged(lists: Lists, shift: int, pairs: I64) -> Lists:
+            return lists._replace(recent=replaced(lists.recent, fresh, shift, pairs))
+
+        graph = Graph(
+            merged(old.graph.successors, 32, edges),
+            merged(old.graph.predecessors, 0, flipped(edges)),
+            merged(old.graph.documents, 32, documents),
+            changed,
+            days,
+        )
+        gone = replaced(old.gone, fresh, 0, np.setdiff1d(vertices, alive).astype(np.int64))
+        current = old._replace(graph=graph, postings=merged(old.postings, 0, flipped(documents)), gone=gone)
+        current = self._shaken_by(current, vertices, edges, documents)
+        placed = reading.locations > 0
+        return _with_places(current, fresh, alive[placed], reading.locations[placed], dictionaries.points)
+
+    def _shaken_by(self, current: Current, vertices: U32, edges: I64, documents: I64) -> Current:
+        packed = self.packed.graph
+        vertices, known_edges = vertices[vertices < len(packed.days)], _are_packed(packed.successors, edges)
+        starts, days = packed.successors.starts, current.graph.days[vertices]
+        if known_edges.sum() < (starts[vertices + 1] - starts[vertices]).sum():
+            current = current._replace(has_lost_edges=True)
+        gains = halves(edges)[0][~known_edges], halves(documents)[0][~_are_packed(packed.documents, documents)]
+        gainers = np.concatenate((*gains, vertices[days != packed.days[vertices]]))
+        gainers = gainers[gainers < len(packed.days)]
+        if not current.shaken[gainers].any():
+            return current
+        shaken = current.shaken.copy()
+        _shake(packed.predecessors.starts, packed.predecessors.values, gainers, shaken)
+        entries = with_nodes(shaken[: len(self.packed.points)], grouped(np.minimum))
+        return current._replace(shaken=shaken, tree=current.tree._replace(shaken=entries))
+
+
+def _with_places(current: Current, fresh: U8, vertices: U32, locations: U32, points: F64Table) -> Current:
+    along_curve = np.sort(curve_keys(points[locations]) & ~LOW | vertices)
+    located = replaced(current.located, fresh, 0, along_curve)
+    if not len(vertices) and len(located) == len(current.located):
+        return current
+    by_vertex = replaced(current.locations, fresh, 32, np.sort(paired(vertices, locations)))
+    loose, location_of = halves(located)[1].copy(), np.empty(len(current.graph.days), np.uint32)
+    location_of[halves(by_vertex)[0]] = halves(by_vertex)[1]
+    own = points[location_of[loose]]
+    tree = current.tree._replace(loose=loose, loose_points=own, loose_boxes=group_boxes(own))
+    return current._replace(tree=tree, located=located, locations=by_vertex)
+
+
+@kernel
+def _are_packed(lists: Lists, pairs: I64) -> Mask:
+    found = np.empty(len(pairs), np.bool_)
+    for row in range(len(pairs)):
+        low, high = packed_range(lists, pairs[row] >> 32)
+        found[row] = contains(lists, low, high, pairs[row] & LOW)
+    return found
+
+
+@kernel
+def _shake(starts: U32, predecessors: U32, gainers: U32, shaken: Out[U8]) -> None:
+    """Packed edges are enough: a path that has others meets a gainer before the first of them."""
+    queue, head, tail = np.empty(len(shaken), np.uint32), 0, 0
+    for vertex in gainers:
+        if shaken[vertex]:
+            shaken[vertex], queue[tail], tail = 0, vertex, tail + 1
+    while head < tail:
+        vertex, head = queue[head], head + 1
+        hops = min(wide(shaken[vertex]) + 1, UNSHAKEN - 1)
+        for edge in range(wide(starts[vertex]), wide(starts[wide(vertex) + 1])):
+            if shaken[predecessors[edge]] > hops:
+                shaken[predecessors[edge]], queue[tail], tail = hops, predecessors[edge], tail + 1

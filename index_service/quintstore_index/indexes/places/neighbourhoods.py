@@ -1,0 +1,92 @@
+"""Word neighbourhoods, plain and temporal, as signatures of a fixed size.
+
+A signature is three 64-bit sets. The 64 words that cost most to walk back from have a bit each, which is exact. All
+other words are hashed into the second set, and timestamps into the third, by blocks of 128 days. An entry has a signature
+of what lies within 0, 1, ... alpha hops, and a last one of all that it reaches.
+"""
+
+import numpy as np
+
+from quintstore_core.kernels import I32, U8, U32, I64Table, Out, inline, kernel, mix, prefetch, wide
+from quintstore_index.indexes.lists import Lists
+from quintstore_index.indexes.places.graph import NO_DAY, Graph
+from quintstore_index.indexes.places.reachability import gathered
+from quintstore_index.indexes.places.tree import grouped, with_nodes
+
+COMMON, HASHED, DATES = range(3)
+SIGNATURE_WIDTH = 3
+_BLOCK_BITS = 7
+
+
+def costly_words(graph: Graph, words: int) -> U32:
+    costs = _costs(graph.documents.starts, graph.documents.values, graph.predecessors.starts, words)
+    return np.sort(np.argpartition(costs, max(words - 64, 0))[-64:]).astype(np.uint32)
+
+
+def affordable_radius(radius: int, places: int, budget_bytes: int) -> int:
+    """It is -1 if only the last signature fits, or not even that."""
+    return max(min(radius, budget_bytes // (8 * SIGNATURE_WIDTH * (places + places // 15 + 1)) - 2), -1)
+
+
+def build_signatures(graph: Graph, common: U32, words: int, places: int, radius: int, *components: U32) -> I64Table:
+    """`components` is what `strong_components` gives."""
+    slots = np.zeros(words, np.uint8)
+    slots[common] = np.arange(1, len(common) + 1)
+    within = _own_signatures(graph.documents.starts, graph.documents.values, graph.days, slots)
+    signatures = np.empty((places, radius + 2, SIGNATURE_WIDTH), np.int64)
+    signatures[:, -1] = gathered(graph.successors, components[0], components[1], within)[:places]
+    for hops in range(radius + 1):
+        if hops:
+            within = _one_hop_further(graph.successors, within, places if hops == radius else len(within))
+        signatures[:, hops] = within[:places]
+    return with_nodes(signatures.reshape(places, (radius + 2) * SIGNATURE_WIDTH), grouped(np.bitwise_or))
+
+
+@inline
+def word_bit(word: int, slot: int) -> tuple[int, int]:
+    """The set and the bit of a word. `slot` is its position among the costly words, or -1."""
+    return (COMMON, 1 << slot) if slot >= 0 else (HASHED, 1 << (mix(word) & 63))
+
+
+@inline
+def date_bits(first_day: int, last_day: int) -> int:
+    bits = 0
+    for block in range(first_day >> _BLOCK_BITS, min(last_day >> _BLOCK_BITS, (first_day >> _BLOCK_BITS) + 63) + 1):
+        bits |= 1 << (block & 63)
+    return bits
+
+
+@kernel
+def _costs(starts: U32, values: U32, predecessor_starts: U32, words: int) -> U32:
+    costs = np.zeros(words, np.uint32)
+    for vertex in range(len(starts) - 1):
+        for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):
+            costs[values[position]] += 1 + wide(predecessor_starts[vertex + 1]) - wide(predecessor_starts[vertex])
+    return costs
+
+
+@kernel
+def _own_signatures(starts: U32, values: U32, days: I32, slots: U8) -> I64Table:
+    signatures = np.zeros((len(days), SIGNATURE_WIDTH), np.int64)
+    for vertex in range(len(days)):
+        for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):
+            column, bit = word_bit(wide(values[position]), wide(slots[values[position]]) - 1)
+            signatures[vertex, column] |= bit
+        if days[vertex] != NO_DAY:
+            signatures[vertex, DATES] = date_bits(wide(days[vertex]), wide(days[vertex]))
+    return signatures
+
+
+def _one_hop_further(successors: Lists, within: I64Table, vertices: int) -> I64Table:
+    further = within[:vertices].copy()
+    _add_successors(successors.starts, successors.values, within, further)
+    return further
+
+
+@kernel
+def _add_successors(starts: U32, values: U32, within: I64Table, further: Out[I64Table]) -> None:
+    for vertex in range(len(further)):
+        for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):
+            prefetch(within, values[min(position + 16, len(values) - 1)])
+            for column in range(SIGNATURE_WIDTH):
+                further[vertex, column] |= within[values[position], column]

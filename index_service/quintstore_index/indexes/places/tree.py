@@ -1,0 +1,51 @@
+"""The tree of places. They lie along a Hilbert curve, so it needs no pointers: a node has the next 16 of the level below.
+
+Places and nodes are numbered together, as entries: first the places, and then level after level up to the root.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table
+
+FANOUT_BITS = 4
+FANOUT = 1 << FANOUT_BITS
+
+
+class Tree(NamedTuple):
+    levels: I64  # the first entry of each, and then the end
+    points: F64Table  # of the places
+    boxes: F64Table  # of the nodes
+    signatures: I64Table  # of the entries
+    shaken: U8  # for each entry, the fewest hops to a vertex that has gained an edge, word or date since the repack
+    # The places among the changed vertices, in groups of 16.
+    loose: U32
+    loose_points: F64Table
+    loose_boxes: F64Table
+
+
+def levels_for(places: int) -> I64:
+    sizes = [places]
+    while len(sizes) == 1 or sizes[-1] > 1:
+        sizes.append(-(-sizes[-1] // FANOUT))
+    return np.cumsum([0, *sizes])
+
+
+def with_nodes(values: NDArray[Any], combine: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
+    """A value for each entry, from those of the places."""
+    parts = [values]
+    for _ in levels_for(len(values))[2:]:
+        parts.append(combine(parts[-1]))
+    return np.concatenate(parts)
+
+
+def grouped(how: np.ufunc) -> Callable[[NDArray[Any]], NDArray[Any]]:
+    return lambda values: how.reduceat(values, np.arange(0, len(values), FANOUT))
+
+
+def group_boxes(boxes: F64Table) -> F64Table:
+    """Points count as boxes."""
+    return np.hstack((grouped(np.minimum)(boxes[:, :2]), grouped(np.maximum)(boxes[:, -2:])))

@@ -1,0 +1,30 @@
+"""Confines variables by `hasWords` and `reaches`, where that leaves fewer candidates than the patterns would read."""
+
+import math
+
+from quintstore_core.kernels import U32
+from quintstore_core.wire.v1.index_pb2 import PruneRequest
+from quintstore_core.wire.v1.model_pb2 import INDEX_WORDS
+from quintstore_index.prune.reduction import Reduction
+from quintstore_index.search.look_ups import terms_in_reach, terms_with_words
+from quintstore_index.storage.rows import SUBJECT
+
+_ALWAYS_WORTH_IT = 256
+
+
+def confine_by_links(reduction: Reduction, request: PruneRequest) -> None:
+    if INDEX_WORDS in request.hints.never:
+        return
+    most = (
+        math.inf if INDEX_WORDS in request.hints.always else max(_ALWAYS_WORTH_IT, *reduction.planner.plan().estimates)
+    )
+
+    def confine(variable: int, terms: U32 | None, index: str) -> None:
+        if terms is not None and reduction.graph.column_of(variable) == SUBJECT:
+            reduction.confine(variable, terms)
+            reduction.note("Look up", f"?{variable}", len(terms), index)
+
+    for words in request.word_ranges:
+        confine(words.variable, terms_with_words(reduction.view, words.words, most), "inverted index")
+    for reach in request.reach_ranges:
+        confine(reach.variable, terms_in_reach(reduction.view, reach.key, reach.inverse, most), "walk")

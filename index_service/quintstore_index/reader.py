@@ -1,0 +1,73 @@
+"""The calls of one query."""
+
+from dataclasses import replace
+
+from quintstore_core.errors import InvalidArgumentError, UnavailableError
+from quintstore_core.limits import Limits
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse
+from quintstore_index.prune import answers
+from quintstore_index.search.exploring import Exploration
+from quintstore_index.search.look_ups import look_up
+from quintstore_index.storage.store import Store
+from quintstore_index.storage.view import View
+from quintstore_index.walks.paths import walk
+
+_SECONDS_FOR_A_REVISION = 2.0
+
+
+class Reader:
+    """Holds one view from a query's first call to its last."""
+
+    def __init__(self, store: Store, limits: Limits, call: Call) -> None:
+        self._store, self._limits, self._call = store, limits, call
+        self._view: View | None = None
+        self._exploration: Exploration | None = None
+        self._memory_bytes = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self._view is not None
+
+    def ask(self, request: ReadRequest) -> ReadResponse:
+        if request.HasField("begin"):
+            self._begin(request.begin)
+        if (view := self._view) is None:
+            raise InvalidArgumentError("a query's first call must have `begin`")
+        response, call, memory_bytes = ReadResponse(revision=view.revision), self._call, self._memory_bytes
+        match request.WhichOneof("call"):
+            case "prune":
+                complete = answers.prune(view, request.prune, response.prune, call, memory_bytes)
+                response.ended = complete and request.prune.final
+            case "resolve":
+                answers.resolve(view, request.resolve, response.resolve, memory_bytes)
+            case "walk":
+                walk(view, request.walk, response.walk, call, memory_bytes)
+            case "look_up":
+                look_up(view, request.look_up, response.look_up, call)
+            case "explore":
+                limits = replace(self._limits, query_memory_bytes=memory_bytes)
+                self._exploration = Exploration(view, request.explore, call, limits)
+                response.ended = self._exploration.run(response.explore)
+            case "trace":
+                if self._exploration is None:
+                    raise InvalidArgumentError("`trace` must follow `explore`")
+                self._exploration.trace(request.trace.places[:], response.trace)
+        if response.ended:
+            self.close()
+        return response
+
+    def close(self) -> None:
+        if self._exploration is not None:
+            self._exploration.close()
+        self._view = self._exploration = None
+
+    def _begin(self, begin: Begin) -> None:
+        self.close()
+        most, view = self._limits.query_memory_bytes, self._store.view
+        if view.revision < begin.min_revision:
+            seconds = min(_SECONDS_FOR_A_REVISION, (self._call.remaining() or 1e9) / 2)
+            view = self._store.await_revision(begin.min_revision, seconds)
+            if view.revision < begin.min_revision:
+                raise UnavailableError(f"the store is at revision {view.revision}, not yet at {begin.min_revision}")
+        self._view, self._memory_bytes = view, min(begin.memory_bytes or most, most)

@@ -1,0 +1,216 @@
+"""Takes the nodes and places of the tree in order of a bound on their score, until none can beat the kth best.
+
+An item of the queue is a place, or -1 - n for the nth node. After the nodes come the groups of loose places.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.geo.sphere import distance_km, distance_to_box
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, Mask, Out, inline, kernel, wide
+from quintstore_core.scoring import Formula
+from quintstore_index.indexes.heaps import drop_least, exceeds, push
+from quintstore_index.indexes.lists import Lists
+from quintstore_index.indexes.places.graph import Graph
+from quintstore_index.indexes.places.tree import FANOUT, Tree
+from quintstore_index.search.backward import walk_backwards
+from quintstore_index.search.bounds import floors_of_node, floors_of_place, is_qualified, raise_floors
+from quintstore_index.search.forward import BEATEN, POSTPONED, SETTLED, walk_forwards
+from quintstore_index.search.goals import (
+    CREDIT,
+    LABEL,
+    MEETING,
+    NEVER,
+    PRICE,
+    REST_AT,
+    REST_END,
+    floor_score,
+    sums_of,
+)
+from quintstore_index.search.workspace import BEST_KEPT, FOUND, HOPS, ONWARD, VERTEX, WAITING, WORK, Workspace
+from quintstore_index.storage.bitmaps import has_bit
+
+# The rules, each of which can be switched off, and then two more things that are counted.
+PLACE_REACH, NODE_REACH, PLACE_BOUND, NODE_BOUND, DYNAMIC_BOUND, BACKWARDS, NODES_OPENED, PLACES_WALKED = range(8)
+FIRST_CREDIT = 128
+_WORK_PER_CALL = 1 << 19
+_LEAST_WALK = 256
+
+
+class Search(NamedTuple):
+    lat: float
+    lon: float
+    k: int
+    rules: Mask
+    tallies: I64
+    waiting: F64Table  # a heap of bounds, distances and items
+    kept: F64Table  # a heap of the best k scores and distances, negated
+    found: F64Table  # the score, distance and vertex of each place that was among the best k when it was found
+
+
+@inline
+def _to_beat(search: Search, space: Workspace) -> tuple[float, float]:
+    return (-search.kept[0, 0], -search.kept[0, 1]) if space.counts[BEST_KEPT] == search.k else (np.inf, np.inf)
+
+
+@inline
+def _bound(
+    graph: Graph,
+    tree: Tree,
+    space: Workspace,
+    search: Search,
+    formula: Formula,
+    goals: Out[I64Table],
+    item: int,
+    km: float,
+) -> float:
+    """Infinite if the item is pruned."""
+    is_node, entry = item < 0, item
+    if is_node:
+        entry = tree.levels[1] - 1 - item
+        floors_of_node(space, goals, min(-1 - item, len(tree.boxes)))
+    else:
+        floors_of_place(space, goals, item)
+    if entry < tree.levels[-1] if is_node else not has_bit(graph.changed, item):
+        raise_floors(tree, goals, entry, search.rules[PLACE_REACH + is_node], search.rules[PLACE_BOUND + is_node])
+    if not is_qualified(goals, search.rules[PLACE_REACH + is_node]):
+        search.tallies[PLACE_REACH + is_node] += 1
+        return np.inf
+    bound, (score, distance) = floor_score(formula, goals, km), _to_beat(search, space)
+    if exceeds(bound, km, score, distance):
+        search.tallies[PLACE_BOUND + is_node] += 1
+        return np.inf
+    return bound
+
+
+@inline
+def _children(tree: Tree, node: int) -> tuple[int, int, bool]:
+    """A range of entries or, for a loose group, of positions among the loose places."""
+    if node >= len(tree.boxes):
+        first = (node - len(tree.boxes)) * FANOUT
+        return first, min(first + FANOUT, len(tree.loose)), True
+    entry, level = node + tree.levels[1], 1
+    while entry >= tree.levels[level + 1]:
+        level += 1
+    first = tree.levels[level - 1] + (entry - tree.levels[level]) * FANOUT
+    return first, min(first + FANOUT, tree.levels[level]), False
+
+
+@inline
+def _item_at(tree: Tree, search: Search, child: int, is_loose: bool) -> tuple[int, float]:
+    """With its distance."""
+    if is_loose or child < tree.levels[1]:
+        points = tree.loose_points if is_loose else tree.points
+        return wide(tree.loose[child]) if is_loose else child, distance_km(
+            search.lat, search.lon, points[child, 0], points[child, 1]
+        )
+    node = child - tree.levels[1]
+    boxes, row = (tree.boxes, node) if node < len(tree.boxes) else (tree.loose_boxes, node - len(tree.boxes))
+    return -1 - node, distance_to_box(
+        search.lat, search.lon, (boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3])
+    )
+
+
+@inline
+def _keep(search: Search, space: Workspace, score: float, km: float, place: int) -> None:
+    counts, (most, distance) = space.counts, _to_beat(search, space)
+    if not exceeds(score, km, most, distance):
+        search.found[counts[FOUND], 0], search.found[counts[FOUND], 1], search.found[counts[FOUND], 2] = (
+            score,
+            km,
+            place,
+        )
+        counts[FOUND] += 1
+        counts[BEST_KEPT] = push(search.kept, counts[BEST_KEPT], -score, -km, place)
+        if counts[BEST_KEPT] > search.k:
+            counts[BEST_KEPT] = drop_least(search.kept, counts[BEST_KEPT])
+
+
+@kernel
+def advance(
+    graph: Graph,
+    postings: Lists,
+    tree: Tree,
+    space: Workspace,
+    search: Search,
+    formula: Formula,
+    light: I64,
+    goals: Out[I64Table],
+) -> bool:
+    """Go on for a bounded time. True when the search is over."""
+    counts, waiting, rules, pause = space.counts, search.waiting, search.rules, space.counts[WORK] + _WORK_PER_CALL
+    # At first, the root and the loose groups that are numbered after it.
+    low, high, is_loose = max(tree.levels[-1] - 1, 0), tree.levels[-1] + len(tree.loose_boxes), False
+    low = high if counts[WORK] else low
+    while True:
+        for goal in range(len(goals) if rules[BACKWARDS] else 0):
+            rest = goals[goal, REST_END] - goals[goal, REST_AT]
+            if min(goals[goal, PRICE], rest or NEVER) <= goals[goal, CREDIT]:
+                walk_backwards(graph, postings, space, tree.levels, light, goals, goal)
+            goals[goal, CREDIT] += (high - low) // len(goals) + 1
+        for child in range(low, high):
+            item, km = _item_at(tree, search, child, is_loose)
+            is_void = item >= 0 and not is_loose and has_bit(graph.changed, item)
+            bound = np.inf if is_void else _bound(graph, tree, space, search, formula, goals, item, km)
+            if bound < np.inf:
+                counts[WAITING] = push(waiting, counts[WAITING], bound, km, item)
+        counts[WORK], low = counts[WORK] + high - low + 1, high
+        score, distance = _to_beat(search, space)
+        if not counts[WAITING] or exceeds(waiting[0, 0], waiting[0, 1], score, distance):
+            for row in range(counts[WAITING]):
+                search.tallies[PLACE_BOUND + (waiting[row, 2] < 0)] += 1
+            return True
+        if counts[WORK] > pause:
+            return False
+        before, km, item = waiting[0, 0], waiting[0, 1], int(waiting[0, 2])
+        counts[WAITING] = drop_least(waiting, counts[WAITING])
+        # The backward walks may have raised its bound since it was queued.
+        bound = _bound(graph, tree, space, search, formula, goals, item, km)
+        if bound > before:
+            if bound < np.inf:
+                counts[WAITING] = push(waiting, counts[WAITING], bound, km, item)
+        elif item < 0:
+            low, high, is_loose = _children(tree, -1 - item)
+            search.tallies[NODES_OPENED] += 1
+        else:
+            # A walk that outgrows all earlier work waits for the backward walks to spend what it has earned.
+            most_steps = max(counts[WORK] // 4, _LEAST_WALK) if rules[BACKWARDS] else NEVER
+            to_beat = (score, distance) if rules[DYNAMIC_BOUND] else (np.inf, np.inf)
+            outcome = walk_forwards(graph, space, formula, goals, item, km, to_beat, most_steps)
+            search.tallies[PLACES_WALKED] += outcome != POSTPONED
+            search.tallies[DYNAMIC_BOUND] += outcome == BEATEN
+            if outcome == SETTLED:
+                _keep(search, space, floor_score(formula, goals, km), km, item)
+            elif outcome == POSTPONED:
+                counts[WAITING] = push(waiting, counts[WAITING], floor_score(formula, goals, km), km, item)
+
+
+@kernel
+def retrace(
+    graph: Graph, space: Workspace, formula: Formula, goals: Out[I64Table], places: U32, words: int
+) -> tuple[I64Table, U32, U32]:
+    """The sums of found places; and their paths to the first `words` goals, as vertices and how many each has."""
+    sums, lengths = np.empty((len(places), 3), np.int64), np.empty(len(places) * words, np.uint32)
+    vertices, size = np.empty(16 * len(lengths), np.uint32), 0
+    for row in range(len(places)):
+        floors_of_place(space, goals, wide(places[row]))
+        walk_forwards(graph, space, formula, goals, wide(places[row]), 0.0, (np.inf, np.inf), NEVER)
+        sums[row, 0], sums[row, 1], sums[row, 2] = sums_of(goals)
+        for goal in range(words):
+            before, position, label = 0, goals[goal, MEETING], goals[goal, LABEL]
+            while position >= 0:
+                before, position = before + 1, wide(space.queue[position, 1])
+            length = lengths[row * words + goal] = before + (space.labels[label, HOPS] if label else 0)
+            if size + length > len(vertices):
+                earlier, vertices = vertices, np.empty(2 * (size + length), np.uint32)
+                for at in range(size):
+                    vertices[at] = earlier[at]
+            position = goals[goal, MEETING]
+            for at in range(size + before - 1, size - 1, -1):
+                vertices[at], position = space.queue[position, 0], wide(space.queue[position, 1])
+            for at in range(size + before, size + length):
+                label = wide(space.labels[label, ONWARD])
+                vertices[at] = space.labels[label, VERTEX]
+            size += length
+    return sums, vertices[:size], lengths

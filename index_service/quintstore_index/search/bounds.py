@@ -1,0 +1,79 @@
+"""Floors on the goals' costs for a place or a node of the tree, without a walk."""
+
+from quintstore_core.kernels import I64Table, Out, inline, wide
+from quintstore_index.indexes.places.graph import UNSHAKEN
+from quintstore_index.indexes.places.neighbourhoods import DATES, SIGNATURE_WIDTH
+from quintstore_index.indexes.places.tree import Tree
+from quintstore_index.search.goals import (
+    AROUND_DATE,
+    BIT,
+    DATE_BITS,
+    FLOOR,
+    FRONTIER,
+    HEAVIEST,
+    KIND,
+    LIGHTEST,
+    NEVER,
+    PLAIN,
+    SET,
+    UNSEEDED_WEIGHT,
+    cost_of,
+)
+from quintstore_index.search.workspace import FIRST_LABEL, GOAL, HOPS, NEXT_HERE, WEIGHT, Workspace
+
+
+@inline
+def floors_of_place(space: Workspace, goals: Out[I64Table], place: int) -> None:
+    """By what the backward walks have shown."""
+    for goal in range(len(goals)):
+        goals[goal, FLOOR] = min(goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT])
+    labels, label = space.labels, wide(space.marks[place, FIRST_LABEL])
+    while label:
+        goal = wide(labels[label, GOAL])
+        cost = cost_of(goals, goal, wide(labels[label, HOPS]), wide(labels[label, WEIGHT]))
+        goals[goal, FLOOR], label = min(goals[goal, FLOOR], cost), wide(labels[label, NEXT_HERE])
+
+
+@inline
+def floors_of_node(space: Workspace, goals: Out[I64Table], node: int) -> None:
+    for goal in range(len(goals)):
+        goals[goal, FLOOR] = min(
+            goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT], space.node_costs[node, goal] or NEVER
+        )
+
+
+@inline
+def _lightest_in(tree: Tree, goals: I64Table, goal: int, entry: int, signature: int) -> int:
+    """The least weight of a source that one of an entry's signatures allows."""
+    first = signature * SIGNATURE_WIDTH
+    if not tree.signatures[entry, first + goals[goal, SET]] & goals[goal, BIT]:
+        return NEVER
+    if goals[goal, KIND] == PLAIN or tree.signatures[entry, first + DATES] & goals[goal, DATE_BITS]:
+        return wide(goals[goal, LIGHTEST])
+    return wide(goals[goal, HEAVIEST]) if goals[goal, KIND] == AROUND_DATE else NEVER
+
+
+@inline
+def raise_floors(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool, by_neighbourhood: bool) -> None:
+    """By an entry's signatures, as far as no write has shaken them."""
+    last, shaken = tree.signatures.shape[1] // SIGNATURE_WIDTH - 1, wide(tree.shaken[entry])
+    trusted = min(last, shaken) if by_neighbourhood else 0
+    for goal in range(len(goals)):
+        weight = _lightest_in(tree, goals, goal, entry, last) if by_reach else goals[goal, LIGHTEST]
+        floor = cost_of(goals, goal, trusted, weight)
+        if shaken != UNSHAKEN:
+            floor = min(floor, cost_of(goals, goal, shaken, goals[goal, LIGHTEST]))
+        for hops in range(trusted if weight != NEVER else 0):
+            floor = min(floor, cost_of(goals, goal, hops, _lightest_in(tree, goals, goal, entry, hops)))
+        goals[goal, FLOOR] = max(goals[goal, FLOOR], floor)
+
+
+@inline
+def is_qualified(goals: Out[I64Table], by_reach: bool) -> bool:
+    """Without that rule, a floor of NEVER is not to be believed."""
+    for goal in range(len(goals)):
+        if goals[goal, FLOOR] == NEVER:
+            if by_reach:
+                return False
+            goals[goal, FLOOR] = goals[goal, LIGHTEST]
+    return True

@@ -1,0 +1,186 @@
+"""The query functions `reaches` and `hasWords`: their values, and the candidates that they leave a variable."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.kernels import I64, U8, U32, Mask, Out, U32Table, inline, kernel, wide
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.columns import read_array, read_text
+from quintstore_core.wire.v1.index_pb2 import LookUpRequest, LookUpResponse
+from quintstore_core.words import cut_words
+from quintstore_index.indexes.lists import Lists, value_at
+from quintstore_index.indexes.places.current import Current
+from quintstore_index.indexes.places.graph import (
+    UNSHAKEN,
+    Graph,
+    has_word,
+    inverse_at,
+    inverse_range,
+    inverse_size,
+    own_range,
+)
+from quintstore_index.indexes.places.packed import NO_VERTEX
+from quintstore_index.indexes.places.reachability import Reachability, cannot_reach, must_reach
+from quintstore_index.storage.rows import NO_IDS
+from quintstore_index.storage.view import View
+
+_STEPS_PER_CALL = 1 << 20
+
+
+def look_up(view: View, request: LookUpRequest, response: LookUpResponse, call: Call) -> None:
+    current = view.place_graph()
+    vertices = _vertices(view, current, read_array(request.ids, np.int64))
+    if request.HasField("has_words"):
+        texts, positions = distinct(read_text(request.has_words))
+        _require_partners(len(positions) in (1, len(vertices)))
+        words, owners = cut_words(texts)
+        starts = np.searchsorted(owners, np.arange(texts.size + 1))
+        answers = _have_words(current.graph, vertices, positions, starts, view.places.word_ids(words))
+    else:
+        targets = _vertices(view, current, read_array(request.reaches, np.int64))
+        _require_partners(len(targets) == len(vertices))
+        answers, done = np.zeros(len(vertices), np.bool_), 0
+        known = view.places.packed.reachability, current.shaken, current.has_lost_edges
+        marks, queues = _room_to_walk(current)
+        while done < len(vertices):
+            call.check()
+            done = _reach(current.graph, *known, vertices, targets, done, marks, queues, answers)
+    response.answers = answers.tobytes()
+
+
+def terms_with_words(view: View, words: Sequence[str], most: float) -> U32 | None:
+    """A superset of them, or None if it would be larger than `most`."""
+    current, ids = view.place_graph(), view.places.word_ids(Text.of([word.encode() for word in words]))
+    vertices, few = _rarest_postings(current.graph, current.postings, ids, int(min(most, 2**40)))
+    return view.places.terms_of(vertices) if few else None
+
+
+def terms_in_reach(view: View, key: bytes, inverse: bool, most: float) -> U32 | None:
+    """What a term reaches, or is reached by. None if that is more than `most`."""
+    current = view.place_graph()
+    (start,) = _vertices(view, current, view.dictionaries.terms.find(Text.of([key])).astype(np.int64)).tolist()
+    if start == NO_VERTEX:
+        return NO_IDS
+    vertices, few = _closure(current.graph, start, int(inverse), int(min(most, 2**40)), *_room_to_walk(current))
+    return view.places.terms_of(vertices) if few else None
+
+
+def _require_partners(enough: bool) -> None:
+    if not enough:
+        raise InvalidArgumentError("each id needs a partner")
+
+
+def _room_to_walk(current: Current) -> tuple[U32Table, U32Table]:
+    """Marks and a queue for each direction. Pages that are never written take no memory."""
+    return np.zeros((2, len(current.graph.days)), np.uint32), np.empty((2, len(current.graph.days)), np.uint32)
+
+
+def _vertices(view: View, current: Current, ids: I64) -> U32:
+    vertices = view.places.vertices_of(
+        np.where((ids >= 0) & (ids < view.dictionaries.terms.size), ids, 0).astype(np.uint32)
+    )
+    vertices[(vertices >= len(current.graph.days)) | np.isin(vertices, current.gone)] = NO_VERTEX
+    return vertices
+
+
+@kernel
+def _have_words(graph: Graph, vertices: U32, texts: U32, starts: I64, words: U32) -> Mask:
+    answers = np.empty(len(vertices), np.bool_)
+    for row in range(len(vertices)):
+        text = wide(texts[min(row, len(texts) - 1)])
+        answers[row] = vertices[row] != NO_VERTEX and starts[text] < starts[text + 1]
+        for word in range(starts[text], starts[text + 1]):
+            answers[row] = answers[row] and has_word(graph, wide(vertices[row]), wide(words[word]))
+    return answers
+
+
+@kernel
+def _rarest_postings(graph: Graph, postings: Lists, words: U32, most: int) -> tuple[U32, bool]:
+    rarest, size = 0, most + 1
+    for word in words:
+        if inverse_size(postings, wide(word)) < size:
+            rarest, size = wide(word), inverse_size(postings, wide(word))
+    vertices, count = np.empty(size * (size <= most), np.uint32), 0
+    for part in range(2 * (size <= most)):
+        low, high = inverse_range(postings, rarest, part)
+        for position in range(low, high):
+            vertices[count] = vertex = inverse_at(graph, postings, position)
+            count += vertex >= 0
+    return vertices[:count], size <= most
+
+
+@inline
+def _step(
+    graph: Graph, vertex: int, side: int, walk: int, marks: Out[U32Table], queues: Out[U32Table], tail: int
+) -> int:
+    """Queue a vertex's successors, or on side 1 its predecessors. Returns the new tail, or -1 on meeting the other side."""
+    for part in range(1 + side):
+        low, high = (
+            inverse_range(graph.predecessors, vertex, part) if side else own_range(graph, graph.successors, vertex)
+        )
+        for position in range(low, high):
+            other = inverse_at(graph, graph.predecessors, position) if side else value_at(graph.successors, position)
+            if other >= 0 and marks[side, other] != walk:
+                if marks[1 - side, other] == walk:
+                    return -1
+                marks[side, other], queues[side, tail], tail = walk, other, tail + 1
+    return tail
+
+
+@kernel
+def _closure(
+    graph: Graph, start: int, side: int, most: int, marks: Out[U32Table], queues: Out[U32Table]
+) -> tuple[U32, bool]:
+    marks[side, start], queues[side, 0], head, tail = 1, start, 0, 1
+    while head < tail <= most:
+        head, tail = head + 1, _step(graph, wide(queues[side, head]), side, 1, marks, queues, tail)
+    return queues[side, :tail], head == tail
+
+
+@inline
+def _verdict(labels: Reachability, shaken: U8, has_lost_edges: bool, source: int, target: int) -> int:
+    """1 or 0 if the labels still tell whether one reaches the other, and otherwise -1."""
+    if source < len(shaken) and target < len(shaken) and not has_lost_edges and must_reach(labels, source, target):
+        return 1
+    calm = source < len(shaken) and shaken[source] == UNSHAKEN
+    return 0 if calm and (target >= len(shaken) or cannot_reach(labels, source, target)) else -1
+
+
+@kernel
+def _reach(
+    graph: Graph,
+    labels: Reachability,
+    shaken: U8,
+    has_lost_edges: bool,
+    sources: U32,
+    targets: U32,
+    row: int,
+    marks: Out[U32Table],
+    queues: Out[U32Table],
+    answers: Out[Mask],
+) -> int:
+    """Answers from `row` on for a bounded time, and says how far it came. Where labels fail, it walks from both ends."""
+    steps = 0
+    while row < len(sources) and steps < _STEPS_PER_CALL:
+        source, target, row = wide(sources[row]), wide(targets[row]), row + 1
+        if NO_VERTEX in (source, target):
+            continue
+        marks[0, source], marks[1, target], queues[0, 0], queues[1, 0] = row, row, source, target
+        head, tail, back_head, back_tail, reached = 0, 1, 0, 1, source == target
+        while not reached and head < tail and back_head < back_tail:
+            if tail <= back_tail + inverse_size(graph.predecessors, wide(queues[1, back_head])) or head == 0:
+                vertex, head = wide(queues[0, head]), head + 1
+                verdict = _verdict(labels, shaken, has_lost_edges, vertex, target)
+                tail = _step(graph, vertex, 0, row, marks, queues, tail) if verdict < 0 else -1 if verdict else tail
+            else:
+                back_head, back_tail = (
+                    back_head + 1,
+                    _step(graph, wide(queues[1, back_head]), 1, row, marks, queues, back_tail),
+                )
+            reached, steps = min(tail, back_tail) < 0, steps + 1
+        answers[row - 1] = reached
+    return row

@@ -1,0 +1,40 @@
+"""`reaches` and `hasWords`, which the index of place search answers."""
+
+import numpy as np
+
+from quintstore_core.kernels import I64, Mask
+from quintstore_core.wire.columns import read_array, write_text
+from quintstore_core.wire.v1.index_pb2 import ReadRequest
+from quintstore_core.words import cut_words
+from quintstore_query.expressions.strings import is_string
+from quintstore_query.expressions.vectors import Booleans, Bound, Vector, only
+from quintstore_query.lexicon import Lexicon
+
+
+def reaches(lexicon: Lexicon, source: Vector, target: Vector) -> Vector:
+    sources, targets = np.broadcast_arrays(_ids(lexicon, source), _ids(lexicon, target))
+    request = ReadRequest()
+    request.look_up.ids, request.look_up.reaches = sources.tobytes(), targets.tobytes()
+    return Booleans.of(_answers(lexicon, request), source.validity() & target.validity())
+
+
+def has_words(lexicon: Lexicon, entity: Vector, text: Vector) -> Vector:
+    """A text without a word is an error."""
+    ids, texts, request = _ids(lexicon, entity), only(text.texts, is_string(text)), ReadRequest()
+    request.look_up.ids = np.broadcast_to(ids, max(len(ids), texts.size)).tobytes()
+    write_text(texts, request.look_up.has_words)
+    request.look_up.has_words.SetInParent()
+    worded = np.bincount(cut_words(texts)[1], minlength=texts.size) > 0
+    return Booleans.of(_answers(lexicon, request), entity.validity() & worded)
+
+
+def _ids(lexicon: Lexicon, vector: Vector) -> I64:
+    return (
+        vector.ids
+        if isinstance(vector, Bound) and not lexicon.has_computed(vector.ids)
+        else lexicon.stored_ids(vector.keys)
+    )
+
+
+def _answers(lexicon: Lexicon, request: ReadRequest) -> Mask:
+    return read_array(lexicon.ask(request).look_up.answers, np.bool_)

@@ -1,0 +1,111 @@
+"""What every HTTP route of the query service shares with gRPC: tokens, limits, deadlines and errors."""
+
+import asyncio
+import urllib.parse
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from aiohttp import web
+
+from quintstore_core.errors import InvalidArgumentError, QuintstoreError
+from quintstore_core.limits import Limits, exceeded
+from quintstore_core.runtime.admission import Admission
+from quintstore_core.runtime.call import DEFAULT_TIMEOUT, Call
+
+_T = TypeVar("_T")
+_STATUSES = {
+    "INVALID_ARGUMENT": 400,
+    "UNAUTHENTICATED": 401,
+    "PERMISSION_DENIED": 403,
+    "RESOURCE_EXHAUSTED": 413,
+    "UNIMPLEMENTED": 501,
+    "UNAVAILABLE": 503,
+    "DEADLINE_EXCEEDED": 504,
+}
+HEADERS = {"X-Content-Type-Options": "nosniff", "Content-Security-Policy": "default-src 'none'", "Vary": "Accept"}
+_FORM, _DIRECT, _UPDATE = "application/x-www-form-urlencoded", "application/sparql-query", "application/sparql-update"
+Fields = dict[str, list[str]]
+Answer = Callable[[web.Request, Fields, Call, web.StreamResponse], Awaitable[None]]
+
+
+class Door:
+    """Makes routes that take their fields from the URL, or from a form."""
+
+    def __init__(self, admission: Admission, limits: Limits) -> None:
+        self._admission, self._limits = admission, limits
+        self._threads = ThreadPoolExecutor(2 * limits.concurrent_requests, "http")
+
+    def routes(self, path: str, answer: Answer) -> list[web.RouteDef]:
+        async def handle(request: web.Request) -> web.StreamResponse:
+            return await self._handle(request, f"HTTP{path}", answer)
+
+        return [web.get(path, handle, allow_head=False), web.post(path, handle)]
+
+    async def run(self, work: Callable[..., _T], *arguments: Any) -> _T:
+        """Off the event loop."""
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+
+    async def _handle(self, request: web.Request, label: str, answer: Answer) -> web.StreamResponse:
+        call, response, failure = Call(DEFAULT_TIMEOUT), web.StreamResponse(headers=HEADERS), None
+        try:
+            self._admission.authenticate(call, request.headers.get("Authorization", ""))
+            self._admission.admit(call)
+            async with asyncio.timeout(DEFAULT_TIMEOUT):
+                fields = await self._fields(request)
+            call.set_timeout(number_in(fields, "timeout") or DEFAULT_TIMEOUT)
+            async with asyncio.timeout(call.remaining()):
+                await answer(request, fields, call, response)
+        except (asyncio.CancelledError, ConnectionError):
+            call.cancel()
+            raise
+        except web.HTTPException:
+            raise
+        except Exception as error:
+            call.cancel()
+            failure = error
+        finally:
+            refusal = self._admission.finish(call, label, failure)
+        if refusal and response.prepared and request.transport:
+            request.transport.abort()  # the missing last chunk tells the client that the answer is not whole
+        return _refused(refusal) if refusal and not response.prepared else response
+
+    async def _fields(self, request: web.Request) -> Fields:
+        try:
+            fields = urllib.parse.parse_qs(request.rel_url.raw_query_string, errors="strict")
+            if request.method == "GET":
+                return fields
+            if request.content_type == _UPDATE:
+                return {"update": []}
+            if request.content_type not in (_FORM, _DIRECT):
+                raise web.HTTPUnsupportedMediaType(text=f"send a query as {_DIRECT} or {_FORM}\n", headers=HEADERS)
+            body = (await request.read()).decode()
+            if request.content_type == _FORM:
+                return fields | urllib.parse.parse_qs(body, errors="strict")
+            return fields | {"query": [*fields.get("query", ()), body]}
+        except UnicodeError:
+            raise InvalidArgumentError("the request is not UTF-8") from None
+        except web.HTTPRequestEntityTooLarge:
+            raise exceeded(
+                "query_bytes", request.content_length or 3 * self._limits.query_bytes, self._limits.query_bytes
+            ) from None
+
+
+def revision_in(fields: Fields) -> int:
+    return int(min(number_in(fields, "min-revision"), 2**53))
+
+
+def number_in(fields: Fields, name: str) -> float:
+    try:
+        value = float(fields.get(name, ["0"])[0])
+    except ValueError:
+        value = -1
+    if not 0 <= value < 1e18:
+        raise InvalidArgumentError(f"{name} must be a positive number")
+    return value
+
+
+def _refused(error: QuintstoreError) -> web.Response:
+    status = 429 if error.details.get("limit") == "concurrent_requests" else _STATUSES.get(error.code, 500)
+    headers = HEADERS | {"Quintstore-Error": error.reason} | ({"WWW-Authenticate": "Bearer"} if status == 401 else {})
+    return web.Response(status=status, text=f"{error}\n", headers=headers)
