@@ -6,6 +6,8 @@ from quintstore_core.errors import InvalidArgumentError, UnavailableError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse
+from quintstore_index.entailment.answers import entail
+from quintstore_index.entailment.contradictions import list_contradictions
 from quintstore_index.prune import answers
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
@@ -45,6 +47,10 @@ class Reader:
                 walk(view, request.walk, response.walk, call, memory_bytes)
             case "look_up":
                 look_up(view, request.look_up, response.look_up, call)
+            case "entail":
+                entail(view, request.entail, response.entail, call, memory_bytes)
+            case "contradictions":
+                list_contradictions(view, request.contradictions, response.contradictions, call)
             case "explore":
                 limits = replace(self._limits, query_memory_bytes=memory_bytes)
                 self._exploration = Exploration(view, request.explore, call, limits)

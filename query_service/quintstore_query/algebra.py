@@ -47,6 +47,14 @@ def variables_in(*expressions: Expression) -> frozenset[str]:
     return frozenset(found)
 
 
+class Claim(NamedTuple):
+    """What HOLDS says of its triples. With no quantifier, just that a statement is about each."""
+
+    quantifier: Literal["THROUGHOUT", "AT LEAST", "AT MOST"] | None = None
+    points: Constant | None = None
+    interval: Expression | None = None
+
+
 class Pattern(NamedTuple):
     subject: Term
     predicate: Term
@@ -54,6 +62,7 @@ class Pattern(NamedTuple):
     location: str | None = None
     interval: str | None = None
     per_statement: bool = False
+    claim: Claim | None = None  # whose interval is a constant
 
     @property
     def variables(self) -> list[str]:
@@ -92,6 +101,11 @@ class Operator:
     def mentioned(self) -> frozenset[str]:
         return variables_in(*self.expressions).union(self.variables, *(each.mentioned for each in self.inputs))
 
+    @cached_property
+    def tested(self) -> frozenset[str]:
+        """Those in the interval of a HOLDS. They take their values from earlier patterns, also from outside a group."""
+        return frozenset[str]().union(*(each.tested for each in self.inputs if not isinstance(self, Project)))
+
     def walk(self) -> Iterator["Operator"]:
         """This operator and all below it, also within EXISTS."""
         waiting = [self]
@@ -111,7 +125,8 @@ class Bgp(Operator):
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
-        return self.filters
+        intervals = (pattern.claim.interval for pattern in self.patterns if pattern.claim and pattern.claim.interval)
+        return *self.filters, *dict.fromkeys(intervals)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -229,6 +244,33 @@ class Extend(Unary):
     @cached_property
     def variables(self) -> tuple[str, ...]:
         return *self.input.variables, self.variable
+
+
+@dataclass(frozen=True, eq=False)
+class Holds(Unary):
+    """Tests a claim whose interval has variables, on triples that the input has matched."""
+
+    patterns: tuple[Pattern, ...]
+    claim: Claim
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        assert self.claim.interval is not None
+        return (self.claim.interval,)
+
+    @property
+    def assigned(self) -> str | None:
+        """The variable that gets each maximal interval, in the rows that have no value for it."""
+        quantifier, _, interval = self.claim
+        return interval if quantifier == "THROUGHOUT" and isinstance(interval, str) else None
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(filter(None, (*self.input.variables, self.assigned))))
+
+    @cached_property
+    def tested(self) -> frozenset[str]:
+        return self.input.tested | variables_in(*self.expressions)
 
 
 class Aggregate(NamedTuple):

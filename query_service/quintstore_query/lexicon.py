@@ -100,7 +100,8 @@ class Lexicon:
         return self.places_of(self.keys(ids)) if self.has_computed(ids) else self._places.get(ids, self.ask)
 
     def spans(self, ids: I64) -> I64Table:
-        return self.spans_of(self.keys(ids)) if self.has_computed(ids) else self._spans.get(ids, self.ask)
+        """Of stored values."""
+        return self._spans.get(ids, self.ask)
 
     def places_of(self, keys: Text) -> F64Table:
         return self._with_entities(keys, literal_places(keys), self._places)

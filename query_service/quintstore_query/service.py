@@ -15,7 +15,7 @@ from quintstore_core.runtime.apis import IndexApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import read_term
 from quintstore_core.wire.v1 import query_pb2
-from quintstore_core.wire.v1.index_pb2 import CheckpointRequest, DescribeRequest, ReadRequest
+from quintstore_core.wire.v1.index_pb2 import Begin, CheckpointRequest, DescribeRequest, ReadRequest
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.encoding import encode
@@ -98,6 +98,20 @@ class QueryService:
     def check(self, request: query_pb2.CheckRequest, call: Call) -> query_pb2.CheckResponse:
         call.require_write()
         return query_pb2.CheckResponse(store=self._index.describe(DescribeRequest(verify=True), call).store)
+
+    def check_consistency(
+        self, request: query_pb2.CheckConsistencyRequest, call: Call
+    ) -> Generator[query_pb2.CheckConsistencyResponse, None, None]:
+        asked = ReadRequest(begin=Begin(min_revision=request.min_revision, timeout_seconds=call.remaining()))
+        asked.contradictions.SetInParent()
+        with contextlib.closing(self._index.reader(call)) as reader:
+            while True:
+                page = (answer := reader.ask(asked)).contradictions
+                yield query_pb2.CheckConsistencyResponse(revision=answer.revision, contradictions=page.contradictions)
+                if not page.next_offset:
+                    return
+                asked.ClearField("begin")
+                asked.contradictions.offset = page.next_offset
 
     def backup(self, request: query_pb2.BackupRequest, call: Call) -> Generator[query_pb2.BackupResponse, None, None]:
         call.require_write()

@@ -12,7 +12,7 @@ from quintstore.connecting import connect, open
 from quintstore.database import Database, LoadReport, QuintstoreWarning, StoreInfo
 from quintstore.hits import Hit, Hits
 from quintstore.results import Result, Row
-from quintstore.statements import Statement
+from quintstore.statements import Contradiction, Statement
 from quintstore_core.errors import (
     BadDataError,
     CancelledError,
@@ -36,6 +36,7 @@ __all__ = [
     "BadDataError",
     "BlankNode",
     "CancelledError",
+    "Contradiction",
     "CorruptStoreError",
     "Database",
     "DeadlineExceededError",

@@ -116,6 +116,7 @@ class Database:
     write = _awaitable(database.Database.write)
     info = _awaitable(database.Database.info)
     check = _awaitable(database.Database.check)
+    contradictions = _awaitable(database.Database.contradictions)
     backup = _awaitable(database.Database.backup)
 
     async def close(self) -> None:

@@ -16,7 +16,7 @@ from typing import Any, Self, TypeVar
 from quintstore.backups import receive_backup
 from quintstore.hits import Hits
 from quintstore.results import Result
-from quintstore.statements import Date, Statement, date_text, to_changes
+from quintstore.statements import Contradiction, Date, Statement, date_text, read_contradiction, to_changes
 from quintstore.uploads import FilePath, can_be_read_again, load_requests
 from quintstore_core.errors import InvalidArgumentError, UnavailableError, excerpt
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
@@ -217,6 +217,15 @@ class Database:
         """Verify the store on disk, and every index against the statements. Raises `CorruptStoreError`."""
         timeout = _BULK_TIMEOUT if timeout is None else timeout
         return _info(self._run(lambda call: self._queries.check(query_pb2.CheckRequest(), call), timeout).store)
+
+    def contradictions(self, *, timeout: float | None = None, min_revision: int = 0) -> list[Contradiction]:
+        """The sets of statements that cannot all be true, given those that hold `at least` or `at most` so often."""
+
+        def attempt(call: Call) -> list[Contradiction]:
+            pages = self._queries.check_consistency(query_pb2.CheckConsistencyRequest(min_revision=min_revision), call)
+            return [read_contradiction(each) for page in pages for each in page.contradictions]
+
+        return self._run(attempt, timeout)
 
     def backup(self, directory: FilePath, *, timeout: float | None = None) -> StoreInfo:
         """Copy the store, verified, into a new folder on this machine. To restore it, open or serve that folder."""

@@ -40,6 +40,9 @@ class Remote:
     def check(self, request: query_pb2.CheckRequest, call: Call) -> Any:
         return self._channel.unary("Check", request, call)
 
+    def check_consistency(self, request: query_pb2.CheckConsistencyRequest, call: Call) -> Generator[Any, None, None]:
+        return self._channel.stream("CheckConsistency", request, call)
+
     def backup(self, request: query_pb2.BackupRequest, call: Call) -> Generator[query_pb2.BackupResponse, None, None]:
         return self._channel.stream("Backup", request, call)
 

@@ -2,12 +2,12 @@
 
 import datetime
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from quintstore_core.errors import BadDataError, InvalidArgumentError
 from quintstore_core.limits import MIB
 from quintstore_core.terms import BlankNode, Literal, Value, to_term
-from quintstore_core.wire.terms import write_term
+from quintstore_core.wire.terms import read_term, write_term
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.loader_pb2 import Changes
 
@@ -19,7 +19,8 @@ _IRI = model_pb2.TERM_KIND_IRI
 class Statement(NamedTuple):
     """A fact, perhaps with a place and a time.
 
-    A `str` is always a name or IRI; text is a `Literal`; numbers and dates become typed literals.
+    A `str` is always a name or IRI; text is a `Literal`; numbers and dates become typed literals. It holds throughout
+    its interval, unless `holds` is "at least N" or "at most N", for that many time points in it.
 
         Statement("Marie_Curie", "wonPrize", "Nobel_Prize", location=(59.33, 18.07), start="1911", end="1911")
     """
@@ -31,6 +32,25 @@ class Statement(NamedTuple):
     start: Date | None = None
     end: Date | None = None
     holds: str | None = None
+
+
+class Contradiction(NamedTuple):
+    """Stored statements that cannot all be true of a triple. They can be passed to `remove`."""
+
+    triple: tuple[Value, ...]
+    statements: tuple[Statement, ...]
+
+
+def read_contradiction(message: model_pb2.Contradiction) -> Contradiction:
+    return Contradiction(_read(message.triple)[:3], tuple(map(_read, message.statements)))
+
+
+def _read(message: model_pb2.Statement) -> Statement:
+    terms: Any = map(read_term, (message.subject, message.predicate, message.object))
+    location = (message.location.lat, message.location.lon) if message.HasField("location") else None
+    return Statement(*terms)._replace(
+        location=location, start=message.start or None, end=message.end or None, holds=message.holds or None
+    )
 
 
 def to_changes(remove: Iterable[Statement], add: Iterable[Statement]) -> Iterator[Changes]:

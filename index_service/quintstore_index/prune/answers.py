@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from quintstore_core.limits import exceeded
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
+from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN
 from quintstore_index.prune import access, facts
+from quintstore_index.prune.around import confine_around_constants
 from quintstore_index.prune.conditions import misses_span
 from quintstore_index.prune.graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.links import confine_by_links
@@ -30,7 +33,7 @@ _UNBOUND = np.zeros(1, np.int64)
 def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
     """Fill in the response. True if it leaves nothing to ask about this pattern."""
     graph = Graph(request, view)
-    confined = *request.bindings, *request.word_ranges, *request.reach_ranges
+    confined: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
     asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in confined)
     if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
@@ -46,10 +49,13 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
         )
     if request.word_ranges or request.reach_ranges:
         confine_by_links(reduction, request)
+    if INDEX_TGRIN in request.hints.always:
+        confine_around_constants(reduction, call.check)
     if request.HasField("nearest"):
         response.horizon_km = confine_to_nearest(reduction, request.nearest)
     page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
     solvable = reduction.run(page)
+    response.warnings.extend(reduction.claims.judge.warnings)
     response.steps.extend(reduction.steps or ())
     if page.offset + page.size < page.total:
         response.next_offset = page.offset + page.size

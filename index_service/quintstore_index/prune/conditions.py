@@ -30,7 +30,11 @@ def tree_conditions(graph: Graph, wanted: int) -> search.Conditions:
         for edge, other, km in graph.space_joins
         if edge.variables[SUBJECT] in numbers and other.variables[SUBJECT] in numbers
     ]
-    named = [(n, edge.constants[PREDICATE], edge.constants[OBJECT]) for n, edge in edges if edge.number != HIDDEN]
+    named = [
+        (n, edge.constants[PREDICATE], edge.constants[OBJECT])
+        for n, edge in edges
+        if edge.number != HIDDEN and len(edge.relatives) < 2
+    ]
     return search.Conditions(
         len(numbers),
         np.array([edge for edge in named if edge[1]], np.int64).reshape(-1, 3),

@@ -1,6 +1,7 @@
 """A Prune request as edges over ids, each with the assertions that concern it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
 from quintstore_core.kernels import U8
 from quintstore_core.time.calendar import FOREVER
-from quintstore_core.wire.v1.index_pb2 import PruneRequest, TimeBound
+from quintstore_core.wire.v1.index_pb2 import Claim, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
 from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.view import View
@@ -31,6 +32,8 @@ class Edge:
     regions: list[tuple[float, ...]] = field(default_factory=list)
     members: U8 | None = None  # the bitmap of all the subjects that it matches, if there is one
     bounds: list[int] | None = None  # the least and the greatest value of each of the four instants
+    claim: Claim | None = None  # within HOLDS
+    relatives: Sequence[int] = ()  # there, the predicates to read for a constant one
 
     @property
     def is_unary(self) -> bool:
@@ -63,7 +66,7 @@ class Graph:
         self.time_joins: list[TimeJoin] = []
         self._hidden: dict[int, Edge] = {}
         try:
-            self._add_patterns(request, {} if INDEX_CLASS_BITMAPS in request.hints.never else view.classes.current)
+            self._add_patterns(request, view)
             self._add_assertions(request, view.shape_reach)
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
@@ -128,13 +131,18 @@ class Graph:
                 self.uses.setdefault(variable, []).append((edge, column))
         return edge
 
-    def _add_patterns(self, request: PruneRequest, classes: dict[tuple[int, int], U8]) -> None:
-        ids = self.constant_ids
+    def _add_patterns(self, request: PruneRequest, view: View) -> None:
+        ids, classes = self.constant_ids, {} if INDEX_CLASS_BITMAPS in request.hints.never else view.classes.current
         for number, pattern in enumerate(request.patterns):
             slots = pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval
             constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:LOCATION]]
             edge = self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
-            if slots[SUBJECT] > 0 and not edge.per_statement:
+            if pattern.HasField("claim"):
+                if edge.per_statement or any(slots[LOCATION:]):
+                    raise InvalidArgumentError("a pattern with a claim has three terms")
+                edge.claim = pattern.claim
+                edge.relatives = [each for each, _ in view.hierarchy.relatives(constants[PREDICATE]) if each]
+            elif slots[SUBJECT] > 0 and not edge.per_statement:
                 edge.members = classes.get((constants[PREDICATE], constants[OBJECT]))
         if not self.edges or max(self.uses, default=0) != len(self.uses):
             raise InvalidArgumentError("a request needs a pattern, and variables numbered from 1 without gaps")

@@ -78,9 +78,19 @@ class Planner:
             if join:
                 self._figures[position, _NEAR_ONE] = min(max(join.km, 1e-3) / _CLUSTER_KM, 1) ** 2
         self._edges = np.array(table, np.int64)
-        for each in view.segments:
-            ordered = *each.orders[OBJECT], *each.orders[INTERVAL], each.predicates, each.statistics
-            _survey(each.rows, each.directory, each.shift, *ordered, self._edges, self._figures)
+        _add_figures(view, self._edges, self._figures)
+        others = [
+            (at, each)
+            for at, edge in enumerate(graph.edges)
+            for each in edge.relatives
+            if each != edge.constants[PREDICATE]
+        ]
+        if others:
+            positions, predicates = np.array(others).T
+            related, figures = self._edges[positions], np.zeros((len(others), _FIGURES))
+            related[:, PREDICATE] = predicates
+            _add_figures(view, related, figures)
+            np.add.at(self._figures, positions, figures)
         self._universes = _universes(self._edges, self._figures, len(self.sizes))
 
     def plan(self) -> Plan:
@@ -102,6 +112,12 @@ class Planner:
 
     def allows(self, path: int) -> bool:
         return not math.isinf(self.weights[path])
+
+
+def _add_figures(view: View, edges: I64Table, figures: F64Table) -> None:
+    for each in view.segments:
+        ordered = *each.orders[OBJECT], *each.orders[INTERVAL], each.predicates, each.statistics
+        _survey(each.rows, each.directory, each.shift, *ordered, edges, figures)
 
 
 @kernel

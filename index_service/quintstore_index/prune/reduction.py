@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune import access, selection
+from quintstore_index.prune.claims import Claims
 from quintstore_index.prune.conditions import tree_conditions
 from quintstore_index.prune.graph import HIDDEN, UNBOUNDED, Edge, Graph
 from quintstore_index.prune.planner import (
@@ -44,6 +46,7 @@ class Reduction:
         self, view: View, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool
     ) -> None:
         self.view, self.graph, self.planner = view, graph, planner
+        self.claims = Claims(view, graph, call.check)
         self.rows: dict[Edge, U32Table] = {}
         self.domains: dict[int, U32] = {}
         self.steps: list[Step] | None = [] if explain else None
@@ -123,7 +126,12 @@ class Reduction:
         ]
         subjects, objects = (sets[column].pop() if sets[column] else NO_BITS for column in (SUBJECT, OBJECT))
         regions, bounds = self._reach(edge) if edge.needs_location or edge.needs_interval else ([], None)
-        for rows in access.read_edge(self.view, edge, path, self._keys(edge, path), subjects, objects, page):
+        keys = self._keys(edge, path)
+
+        def read(edge: Edge) -> Iterator[U32Table]:
+            return access.read_edge(self.view, edge, path, keys, subjects, objects, page)
+
+        for rows in read(edge) if edge.claim is None else self.claims.entailed(edge, read):
             self._call.check()
             for column, others in enumerate(sets):
                 for bits in others:

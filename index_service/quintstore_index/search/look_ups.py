@@ -117,7 +117,7 @@ def _rarest_postings(graph: Graph, postings: Lists, words: U32, most: int) -> tu
 def _step(
     graph: Graph, vertex: int, side: int, walk: int, marks: Out[U32Table], queues: Out[U32Table], tail: int
 ) -> int:
-    """Queue a vertex's successors, or on side 1 its predecessors. Returns the new tail, or -1 on meeting the other side."""
+    """Queue the successors, or on side 1 the predecessors. Returns the new tail, or -1 on meeting the other side."""
     for part in range(1 + side):
         low, high = (
             inverse_range(graph.predecessors, vertex, part) if side else own_range(graph, graph.successors, vertex)
@@ -163,7 +163,7 @@ def _reach(
     queues: Out[U32Table],
     answers: Out[Mask],
 ) -> int:
-    """Answers from `row` on for a bounded time, and says how far it came. Where labels fail, it walks from both ends."""
+    """Answers from `row` on for a while, and says how far it came. Where labels fail, it walks from both ends."""
     steps = 0
     while row < len(sources) and steps < _STEPS_PER_CALL:
         source, target, row = wide(sources[row]), wide(targets[row]), row + 1

@@ -1,7 +1,7 @@
 """The whole store at one revision. A view never changes, so readers take no lock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, U32Table
+from quintstore_index.entailment.hierarchy import Hierarchy
 from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.places.current import Current, PlaceIndex
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.indexes.tgrin.tree import LazyTGrin
 from quintstore_index.storage.database import Contents
 from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.rows import DERIVED, PREDICATE, stacked
@@ -50,6 +52,7 @@ class View:
     places: PlaceIndex
     touched: Growing  # the subjects and objects of each write since the repack
     receipts: Growing
+    tgrin: LazyTGrin = field(default_factory=LazyTGrin)
 
     @classmethod
     def restore(cls, contents: Contents) -> "View":
@@ -115,6 +118,10 @@ class View:
         """Those whose statements are edges in place search, in order."""
         predicates = np.unique(np.concatenate([segment.predicates for segment in self.segments]))
         return linking_predicates(predicates, self.dictionaries, self.settings.vocabulary)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy.of(self.segments, self.dictionaries)
 
     def statement_rows(self) -> U32Table:
         """Every statement, without the derived rows."""

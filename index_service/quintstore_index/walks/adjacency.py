@@ -6,7 +6,18 @@ The table is only valid while its view is alive.
 import numpy as np
 from numba import carray
 
-from quintstore_core.kernels import I64, U8, U32, I64Table, U32Table, i64_pointer, subroutine, u8_pointer, u32_pointer
+from quintstore_core.kernels import (
+    I64,
+    U8,
+    U32,
+    I64Table,
+    U32Table,
+    i64_pointer,
+    prefetch,
+    subroutine,
+    u8_pointer,
+    u32_pointer,
+)
 from quintstore_index.indexes.orders import first_at_least
 from quintstore_index.storage.rows import OBJECT, WIDTH
 from quintstore_index.storage.segment import bucket_of, subject_range
@@ -15,10 +26,12 @@ from quintstore_index.storage.view import View
 _ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 
 
-def segment_table(view: View) -> I64Table:
+def segment_table(view: View, *, every_statement: bool = False) -> I64Table:
+    """By default, a statement that holds `at most` counts as dead."""
     table = []
     for each in view.segments:
-        arrays = each.rows, each.directory, each.hidden_triples, each.predicates, *each.orders[OBJECT]
+        dead = each.dead if every_statement else each.hidden_triples
+        arrays = each.rows, each.directory, dead, each.predicates, *each.orders[OBJECT]
         table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])
     return np.array(table, np.int64)
 
@@ -65,3 +78,13 @@ def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[
     while high < runs[slot + 1] and entries[high, 0] == target:
         high += 1
     return low, high
+
+
+@subroutine
+def prefetch_subjects(segments: I64Table, later: int, sooner: int) -> None:
+    """Start the two cache misses that a lookup has in the largest segment."""
+    directory = carray(u32_pointer(segments[0, _DIRECTORY]), segments[0, _DIRECTORY + 1])
+    prefetch(directory, later >> segments[0, _SHIFT])
+    low, high = bucket_of(directory, segments[0, _SHIFT], sooner)
+    for row in range(low, min(high, low + 16), 3):
+        prefetch(rows_in(segments, 0), row)

@@ -25,7 +25,8 @@ def spell(expression: Expression, keys: list[bytes]) -> str:
 
 def spell_pattern(pattern: Pattern, keys: list[bytes]) -> str:
     terms = pattern[:5] if pattern.per_statement else pattern[:3]
-    return " ".join("[]" if term is None else spell(term, keys) for term in terms)
+    text = " ".join("[]" if term is None else spell(term, keys) for term in terms)
+    return text if pattern.claim is None else f"HOLDS {{ {text} }}"
 
 
 def spell_operator(operator: Operator, keys: list[bytes]) -> str:

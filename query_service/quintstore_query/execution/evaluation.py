@@ -50,7 +50,10 @@ class Evaluator:
 
     def ids(self, expression: Expression, variable: str) -> I64:
         """An expression's values as ids for a variable."""
-        prepared, vector = self._run.prepared, self.value(expression)
+        return self.ids_of(self.value(expression), variable)
+
+    def ids_of(self, vector: Vector, variable: str) -> I64:
+        prepared = self._run.prepared
         if variable in prepared.joined:
             return self.lexicon.canonical_ids(vector.keys, prepared.spaces.get(variable, TERM_SPACE))
         return vector.ids if isinstance(vector, Bound) else self.lexicon.computed_ids(vector.keys)

@@ -33,6 +33,8 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Batches:
         while True:
             request.prune.page_size = page_size = min(page_size, _PAGE_ROWS)
             page = run.ask(request).prune
+            for warning in page.warnings:
+                run.warn(warning)
             if demand.near:
                 demand.near.horizon = page.horizon_km
             if run.step is not None:

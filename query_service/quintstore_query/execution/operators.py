@@ -18,6 +18,7 @@ from quintstore_query.algebra import Apply, Exists, Operator, parts_of
 from quintstore_query.execution.describing import spell_operator
 from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
 from quintstore_query.execution.grouping import group
+from quintstore_query.execution.holding import holding
 from quintstore_query.execution.joining import Joiner, known_values
 from quintstore_query.execution.matching import match
 from quintstore_query.execution.ordering import order_by
@@ -81,10 +82,16 @@ class _RightSide:
             demand.only if is_join else {}, demand.rows if is_join else None, outer=outer if correlated else None
         )
         self._replay: list[Table] | None = None
+        self._passed = operator.right.tested | operator.right.certain | {_left_row(operator)}
+        self._passed |= operator.right.mentioned.intersection(outer.variables if outer is not None else ())
+        self._is_lateral = _is_lateral(operator)
 
     def batches(self, left: Table) -> Batches:
         only = known_values(left, self._right.variables)
-        if only and not isinstance(self._right, algebra.Slice | algebra.Values):
+        if self._is_lateral:
+            outer = left.project(tuple(variable for variable in left.variables if variable in self._passed))
+            yield from execute(self._run, self._right, self._demand._replace(outer=outer))
+        elif only and not isinstance(self._right, algebra.Slice | algebra.Values):
             yield from execute(self._run, self._right, self._demand._replace(only=self._demand.only | only))
         elif self._replay is not None:
             yield from self._replay
@@ -98,8 +105,20 @@ class _RightSide:
             self._replay = kept if size <= _MOST_REPLAYED_BYTES else None
 
 
+def _is_lateral(operator: algebra.Binary) -> bool:
+    """Whether a HOLDS on the right needs values from the left. It gets them as in EXISTS, with row numbers."""
+    return not operator.right.tested.isdisjoint(operator.left.variables)
+
+
+def _left_row(operator: algebra.Binary) -> str:
+    return f".left row {id(operator)}"
+
+
 def _left_batches(run: Run, operator: algebra.Binary, demand: Demand) -> Batches:
-    return execute(run, operator.left, demand._replace(exactly=False))
+    batches = execute(run, operator.left, demand._replace(exactly=False))
+    if not _is_lateral(operator):
+        return batches
+    return (batch.extended(_left_row(operator), np.arange(1, batch.size + 1)) for batch in batches)
 
 
 def _join(run: Run, join: algebra.Join, demand: Demand) -> Batches:
@@ -174,6 +193,11 @@ def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
             yield batch.extended(extend.variable, ids)
 
 
+def _holds(run: Run, holds: algebra.Holds, demand: Demand) -> Batches:
+    for batch in execute(run, holds.input, demand._replace(exactly=False)):
+        yield from holding(run, holds, batch, _exists)
+
+
 def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
     only = {variable: ids for variable, ids in demand.only.items() if variable in operator.certain}
@@ -223,6 +247,7 @@ _OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
     algebra.Union: _union,
     algebra.Filter: _filter,
     algebra.Extend: _extend,
+    algebra.Holds: _holds,
     algebra.Group: _group,
     algebra.OrderBy: _order_by,
     algebra.Project: _project,

@@ -11,6 +11,7 @@ from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_core.words import distinct_words
 from quintstore_query.algebra import Expression
 from quintstore_query.execution.evaluation import Evaluator
+from quintstore_query.execution.holding import constant_claim
 from quintstore_query.execution.run import Demand, Run
 from quintstore_query.expressions import times
 from quintstore_query.expressions.geosparql import Geometries, unit_km
@@ -48,6 +49,11 @@ def complete_request(run: Run, plan: PatternPlan, demand: Demand, request: Prune
         request.nearest.CopyFrom(demand.near.nearest)
         request.nearest.variable = plan.numbers[demand.near.variable]
     constants = Evaluator(run)
+    for claim, positions in plan.claims.items():
+        if (message := constant_claim(run, claim)) is None:
+            return False
+        for position in positions:
+            request.patterns[position].claim.CopyFrom(message)
     for assertion in plan.assertions:
         if isinstance(assertion, NoLater):
             _add_time_bound(constants, plan, assertion, request)
@@ -126,7 +132,7 @@ def _offset(constants: Evaluator, moment: Moment, direction: int) -> int | None:
         value = constants.value(moment.source)
         if isinstance(value, Literal) and not (value.key and (IS_DATE[value.key[0]] or value.key[0] == tags.INTERVAL)):
             return None
-        *instants, start, end = times.as_spans(value, None).table[:, 0].tolist()
+        *instants, start, end, _ = times.as_spans(value, None).table[:, 0].tolist()
         return None if start == end == NO_DATE else int(instants[moment.instant])
     total = 0
     for sign, duration in moment.shifts:

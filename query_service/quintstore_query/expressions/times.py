@@ -33,7 +33,8 @@ from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector, only
 from quintstore_query.lexicon import Lexicon
 
-START_DATE, END_DATE = 4, 5
+START_DATE, END_DATE, _PRESENT = 4, 5, 6
+_ALWAYS = b"%c../.." % tags.INTERVAL
 _DURATION = re.compile(
     r"(-)?P(?=.)(?:(\d{1,6})Y)?(?:(\d{1,7})M)?(?:(\d{1,7})W)?(?:(\d{1,8})D)?"
     r"(?:T(?=.)(?:(\d{1,9})H)?(?:(\d{1,11})M)?(?:(\d{1,13})(?:\.(\d+))?S)?)?",
@@ -49,21 +50,20 @@ _OVERLAPS, _DURING = 8, 16
 class Spans(Vector):
     """Intervals, life spans or dates. A date starts and ends with itself."""
 
-    # Six rows: the four instants, at infinity on an open side; then both sides as dates, for printing.
+    # Seven rows: the four instants, at infinity on an open side; both sides as dates, for printing; and 1 for a value.
     table: I64Table
     are_dates: bool = False
 
     def validity(self) -> Mask:
-        valid: Mask = (self.table[START_DATE] != NO_DATE) | (self.table[END_DATE] != NO_DATE)
-        return valid
+        return np.asarray(self.table[_PRESENT], np.bool_)
 
     def is_error(self) -> bool:
-        return bool(self.table.item(START_DATE) == self.table.item(END_DATE) == NO_DATE)
+        return not self.table.item(_PRESENT)
 
     def to_keys(self) -> Text:
         if self.are_dates:
             return only(tagged(tags.DATE, print_dates(self.table[START_DATE])), self.validity())
-        return only(tagged(tags.INTERVAL, print_intervals(self.table[START_DATE:].T.copy())), self.validity())
+        return only(tagged(tags.INTERVAL, print_intervals(self.table[START_DATE:_PRESENT].T.copy())), self.validity())
 
 
 @dataclass
@@ -85,9 +85,11 @@ def as_spans(vector: Vector, lexicon: Lexicon | None) -> Spans:
     """Without a lexicon, an entity does not stand for its life span."""
     if isinstance(vector, Spans):
         return vector
-    if lexicon is None:
-        return Spans(_spans(literal_spans(vector.keys)))
-    return Spans(_spans(lexicon.spans(vector.ids) if isinstance(vector, Bound) else lexicon.spans_of(vector.keys)))
+    if lexicon is not None and isinstance(vector, Bound) and not lexicon.has_computed(vector.ids):
+        return Spans(_spans(lexicon.spans(vector.ids)))
+    table = _spans(literal_spans(vector.keys) if lexicon is None else lexicon.spans_of(vector.keys))
+    table[_PRESENT] |= vector.keys.starts_with(_ALWAYS) & (vector.keys.lengths == len(_ALWAYS))
+    return Spans(table)
 
 
 def side_of(spans: Spans, side: int) -> Spans:
@@ -142,16 +144,17 @@ def _duration(key: bytes) -> tuple[int, int, int]:
 def _put(table: I64Table, row: int, start: int, end: int) -> None:
     table[0, row], table[1, row], table[2, row], table[3, row] = span_instants(start, end)
     table[START_DATE, row], table[END_DATE, row] = start, end
+    table[_PRESENT, row] = start != NO_DATE or end != NO_DATE
 
 
 @inline
 def _is_absent(table: I64Table, row: int) -> bool:
-    return bool(table[START_DATE, row] == NO_DATE and table[END_DATE, row] == NO_DATE)
+    return not table[_PRESENT, row]
 
 
 @kernel
 def _spans(pairs: I64Table) -> I64Table:
-    table = np.empty((6, len(pairs)), np.int64)
+    table = np.empty((_PRESENT + 1, len(pairs)), np.int64)
     for row in range(len(pairs)):
         _put(table, row, pairs[row, 0], pairs[row, 1])
     return table
@@ -160,7 +163,7 @@ def _spans(pairs: I64Table) -> I64Table:
 @kernel
 def _dates(data: U8, starts: I64, ends: I64) -> tuple[I64Table, Mask]:
     """From date literals, strings and years. Also tells which say that there is no date."""
-    table, open_ = np.empty((6, len(starts)), np.int64), np.zeros(len(starts), np.bool_)
+    table, open_ = np.empty((_PRESENT + 1, len(starts)), np.int64), np.zeros(len(starts), np.bool_)
     for row in range(len(starts)):
         start, end, date, outcome = starts[row], ends[row], NO_DATE, INVALID
         if start < end and (IS_DATE[data[start]] or data[start] == _STRING or data[start] == _INTEGER):
@@ -177,12 +180,13 @@ def _side(spans: I64Table, side: int) -> I64Table:
         table[START_FIRST, row] = table[END_FIRST, row] = spans[2 * side, row]
         table[START_LAST, row] = table[END_LAST, row] = spans[2 * side + 1, row]
         table[START_DATE, row] = table[END_DATE, row] = spans[START_DATE + side, row]
+        table[_PRESENT, row] = table[START_DATE, row] != NO_DATE
     return table
 
 
 @kernel
 def _between(starts: I64Table, open_start: Mask, ends: I64Table, open_end: Mask) -> I64Table:
-    table = np.empty((6, broadcast(starts.shape[1], ends.shape[1])), np.int64)
+    table = np.empty((_PRESENT + 1, broadcast(starts.shape[1], ends.shape[1])), np.int64)
     for row in range(table.shape[1]):
         one, other = row_in(starts.shape[1], row), row_in(ends.shape[1], row)
         for part in (START_FIRST, START_LAST, START_DATE):
@@ -191,6 +195,7 @@ def _between(starts: I64Table, open_start: Mask, ends: I64Table, open_end: Mask)
             table[part, row] = ends[part, other]
         missing = _is_absent(starts, one) and not open_start[row_in(len(open_start), row)]
         missing |= _is_absent(ends, other) and not open_end[row_in(len(open_end), row)]
+        table[_PRESENT, row] = 1
         if missing or table[START_FIRST, row] > table[END_LAST, row]:
             _put(table, row, NO_DATE, NO_DATE)
     return table
@@ -198,10 +203,11 @@ def _between(starts: I64Table, open_start: Mask, ends: I64Table, open_end: Mask)
 
 @kernel
 def _shift(spans: I64Table, durations: I64Table, sign: int) -> I64Table:
-    table = np.empty((6, broadcast(spans.shape[1], durations.shape[1])), np.int64)
+    table = np.empty((_PRESENT + 1, broadcast(spans.shape[1], durations.shape[1])), np.int64)
     for row in range(table.shape[1]):
         one, other = row_in(spans.shape[1], row), row_in(durations.shape[1], row)
         _put(table, row, NO_DATE, NO_DATE)
+        table[_PRESENT, row] = spans[_PRESENT, one] & durations[2, other]
         for side in range(2 if durations[2, other] else 0):
             date = spans[START_DATE + side, one]
             if date != NO_DATE:

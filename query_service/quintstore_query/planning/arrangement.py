@@ -21,9 +21,9 @@ class _Block(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """OPTIONAL, MINUS or BIND, still without what comes before it."""
+    """OPTIONAL, MINUS, BIND or HOLDS, still without what comes before it."""
 
-    operator: algebra.Binary | algebra.Extend
+    operator: algebra.Binary | algebra.Unary
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -50,13 +50,14 @@ class Arrangement:
             self._filters.append(condition)
 
     def join(self, operator: Operator) -> None:
-        self._elements.append(operator)
+        in_any_order = operator.tested.isdisjoint(self.variables)
+        self._elements.append(operator if in_any_order else _Step(algebra.Join(algebra.Values(), operator)))
 
     def join_block(self, patterns: list[Pattern], paths: list[Operator], filters: list[Expression]) -> None:
         """The lists may still grow until `finish`."""
         self._elements.append(_Block(patterns, paths, filters))
 
-    def then(self, operator: algebra.Binary | algebra.Extend) -> None:
+    def then(self, operator: algebra.Binary | algebra.Unary) -> None:
         self._elements.append(_Step(operator))
 
     def finish(self) -> tuple[Operator, tuple[Expression, ...]]:
@@ -67,7 +68,7 @@ class Arrangement:
                 joined += self._parts(element)
             elif not isinstance(element, _Step):
                 joined.append(element)
-            elif isinstance(element.operator, algebra.Extend):
+            elif isinstance(element.operator, algebra.Unary):
                 joined = [replace(element.operator, input=join_all(joined))]
             else:
                 joined = [replace(element.operator, left=join_all(joined))]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
-from quintstore_query.algebra import Bgp, Term, variables_in
+from quintstore_query.algebra import Bgp, Claim, Term, variables_in
 from quintstore_query.expressions.functions import KEYS, PLACES, SPANS
 from quintstore_query.planning.assertions import Assertion, Near, NoLater, assertions_of
 
@@ -22,6 +22,10 @@ class PatternPlan:
             subject, predicate, target, location, interval = map(self._slot, terms)
             message = request.patterns.add(subject=subject, predicate=predicate, object=target)
             message.location, message.interval, message.per_statement = location, interval, pattern.per_statement
+        self.claims: dict[Claim, list[int]] = {}  # the patterns that have each
+        for position, pattern in enumerate(bgp.patterns):
+            if pattern.claim is not None:
+                self.claims.setdefault(pattern.claim, []).append(position)
         self.names = ("", *self.numbers)
         for facet, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
             field.extend(number for name, number in self.numbers.items() if name in facets[facet])

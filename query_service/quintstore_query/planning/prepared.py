@@ -33,6 +33,11 @@ class Prepared:
         # A value that is computed for one of these may meet a stored one, and must then have the same id.
         self.joined = {variable for variable, count in bindings.items() if count > 1}
         facets = _facets(expressions, query.root.variables if query.form != "ask" else ())
+        facets[SPANS].update(
+            op.claim.interval
+            for op in operators
+            if isinstance(op, algebra.Holds) and isinstance(op.claim.interval, str)
+        )
         used = self.joined.union(*map(_used_by, operators))
         final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
         self.patterns = {
@@ -82,6 +87,8 @@ def _bound_by(operator: Operator) -> list[str]:
         return [variable for pattern in operator.patterns for variable in pattern.variables]
     if isinstance(operator, algebra.Extend):
         return [operator.variable]
+    if isinstance(operator, algebra.Holds):
+        return [operator.assigned] if operator.assigned else []
     return [] if operator.inputs else list(operator.variables)
 
 

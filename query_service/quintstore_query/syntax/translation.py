@@ -7,9 +7,11 @@ from lark import Token
 from quintstore_core.errors import InvalidArgumentError, UnsupportedError
 from quintstore_query import algebra
 from quintstore_query.algebra import Aggregate, Constant, Expression, Operator, Query, is_named, variables_in
+from quintstore_query.expressions.functions import is_constant
 from quintstore_query.planning.arrangement import Arrangement, join_all
 from quintstore_query.syntax.constants import position
 from quintstore_query.syntax.expressions import Expressions
+from quintstore_query.syntax.holds import read_holds
 from quintstore_query.syntax.parser import Node
 from quintstore_query.syntax.scope import Scope
 from quintstore_query.syntax.triples import Block
@@ -178,15 +180,29 @@ class _Translation:
         for element in node.children:
             if element.data == "filter":
                 group.filter(self._plain.read(element.children[0]))
-            elif element.data == "triples":
-                if block is None:
+            elif element.data in ("triples", "holds"):
+                # HOLDS is pruned together with the triples around it, unless they would have to match injectively.
+                apart = element.data == "holds" and self._scope.injective
+                if block is None or apart:
                     block = Block(self._scope, self._blank_owners)
                     group.join_block(block.patterns, block.paths, block.filters)
-                block.add(element)
+                if element.data == "triples":
+                    block.add(element)
+                elif not self._add_holds(group, block, element) or apart:
+                    block = None
             else:
                 block = None
                 self._add(group, element)
         return group.finish()
+
+    def _add_holds(self, group: Arrangement, block: Block, node: Any) -> bool:
+        """True if the block's patterns say it all."""
+        patterns, claim = read_holds(node, Block(self._scope, self._blank_owners), self._plain, self._scope)
+        constant = claim.interval is not None and is_constant(claim.interval)
+        block.patterns += (pattern._replace(claim=claim if constant else algebra.Claim()) for pattern in patterns)
+        if not constant:
+            group.then(algebra.Holds(algebra.Values(), tuple(patterns), claim))
+        return constant
 
     def _add(self, group: Arrangement, element: Any) -> None:
         self._scope.count_pattern()

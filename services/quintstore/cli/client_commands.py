@@ -17,9 +17,11 @@ from quintstore.cli.options import (
     store_options,
     warn,
 )
+from quintstore.statements import Contradiction
 from quintstore.uploads import can_be_read_again
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.results.formats import FORMATS
+from quintstore_core.results.spelling import printable
 
 
 @click.command()
@@ -103,12 +105,29 @@ def info(store: StoreChoice) -> None:
 
 
 @click.command()
+@click.option("--consistency", is_flag=True, help="List the statements that contradict each other instead.")
 @store_options
-def check(store: StoreChoice) -> None:
+def check(consistency: bool, store: StoreChoice) -> None:
     """Verify the store on disk, and every index against the statements."""
     with store.opened() as db:
-        found = db.check()
-    click.echo(f"revision {found.revision} is sound: {found.statements:,} statements")
+        if consistency:
+            _list_contradictions(db.contradictions())
+        else:
+            found = db.check()
+            click.echo(f"revision {found.revision} is sound: {found.statements:,} statements")
+
+
+def _list_contradictions(found: list[Contradiction]) -> None:
+    for triple, statements in found:
+        lines = [" ".join(map(str, triple)) + " cannot be all of this:"]
+        for each in statements:
+            when = f"{f'{each.holds} in' if each.holds else 'throughout'} {each.start or '..'}/{each.end or '..'}"
+            where = " at {}, {}".format(*each.location) if each.location else ""
+            lines.append(f"  {' '.join(map(str, each[:3]))}{where}: {when}")
+        print_chunks(printable(line) + "\n" for line in lines)
+    click.echo(f"{len(found) or 'no'} contradiction{'s' * (len(found) != 1)}", err=bool(found))
+    if found:
+        sys.exit(1)
 
 
 @click.command()

@@ -38,6 +38,10 @@ class QueryApi(Protocol):
 
     def check(self, request: query_pb2.CheckRequest, call: Call) -> query_pb2.CheckResponse: ...
 
+    def check_consistency(
+        self, request: query_pb2.CheckConsistencyRequest, call: Call
+    ) -> Generator[query_pb2.CheckConsistencyResponse, None, None]: ...
+
     def backup(
         self, request: query_pb2.BackupRequest, call: Call
     ) -> Generator[query_pb2.BackupResponse, None, None]: ...

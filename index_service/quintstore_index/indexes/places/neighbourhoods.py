@@ -1,8 +1,8 @@
 """Word neighbourhoods, plain and temporal, as signatures of a fixed size.
 
 A signature is three 64-bit sets. The 64 words that cost most to walk back from have a bit each, which is exact. All
-other words are hashed into the second set, and timestamps into the third, by blocks of 128 days. An entry has a signature
-of what lies within 0, 1, ... alpha hops, and a last one of all that it reaches.
+other words are hashed into the second set, and timestamps into the third, by blocks of 128 days. An entry has a
+signature of what lies within 0, 1, ... alpha hops, and a last one of all that it reaches.
 """
 
 import numpy as np

@@ -58,8 +58,8 @@ class Reading(NamedTuple):
             targets, pointing = _read_targets(*order, hidden, segment.predicates, roles, nodes, wanted)
             for parts, new in zip(found, ([subjects, targets], [links], [literals], [types, pointing]), strict=True):
                 parts += new
-        vertices, links, literals, labels = (np.concatenate(parts) for parts in found)
-        vertices = ordered(vertices).astype(np.uint32)
+        mentioned, links, literals, labels = (np.concatenate(parts) for parts in found)
+        vertices = ordered(mentioned).astype(np.uint32)
         derived = derived if len(vertices) == len(nodes) else derived[np.searchsorted(nodes, vertices)]
         starts = dictionaries.spans[derived[:, 1], 0]
         days = np.where(starts == NO_DATE, NO_DAY, (starts >> 4) // DAY_MS).astype(np.int32)
@@ -87,7 +87,7 @@ class Reading(NamedTuple):
 def predicate_roles(predicates: U32, dictionaries: Dictionaries, vocabulary: Vocabulary) -> U8:
     names = (local_name(key[1:].decode()) for key in dictionaries.terms.take(predicates).to_bytes())
     roles = [_LINKS * (name not in vocabulary.no_edge) | _TYPES * (name in vocabulary.type) for name in names]
-    return np.array(roles, np.uint8) * (predicates != DERIVED)
+    return np.where(predicates == DERIVED, 0, roles).astype(np.uint8)
 
 
 def linking_predicates(predicates: U32, dictionaries: Dictionaries, vocabulary: Vocabulary) -> U32:

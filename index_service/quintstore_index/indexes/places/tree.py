@@ -1,4 +1,4 @@
-"""The tree of places. They lie along a Hilbert curve, so it needs no pointers: a node has the next 16 of the level below.
+"""The tree of places. They lie along a Hilbert curve, and a node has the next 16 entries of the level below.
 
 Places and nodes are numbered together, as entries: first the places, and then level after level up to the root.
 """

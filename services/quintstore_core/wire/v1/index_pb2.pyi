@@ -8,6 +8,13 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Quantifier(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    QUANTIFIER_UNSPECIFIED: _ClassVar[Quantifier]
+    QUANTIFIER_THROUGHOUT: _ClassVar[Quantifier]
+    QUANTIFIER_AT_LEAST: _ClassVar[Quantifier]
+    QUANTIFIER_AT_MOST: _ClassVar[Quantifier]
+
 class Instant(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     INSTANT_UNSPECIFIED: _ClassVar[Instant]
@@ -15,6 +22,10 @@ class Instant(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INSTANT_START_LAST: _ClassVar[Instant]
     INSTANT_END_FIRST: _ClassVar[Instant]
     INSTANT_END_LAST: _ClassVar[Instant]
+QUANTIFIER_UNSPECIFIED: Quantifier
+QUANTIFIER_THROUGHOUT: Quantifier
+QUANTIFIER_AT_LEAST: Quantifier
+QUANTIFIER_AT_MOST: Quantifier
 INSTANT_UNSPECIFIED: Instant
 INSTANT_START_FIRST: Instant
 INSTANT_START_LAST: Instant
@@ -94,7 +105,7 @@ class Begin(_message.Message):
     def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
-    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up")
+    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions")
     BEGIN_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
@@ -103,6 +114,8 @@ class ReadRequest(_message.Message):
     EXPLORE_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
     LOOK_UP_FIELD_NUMBER: _ClassVar[int]
+    ENTAIL_FIELD_NUMBER: _ClassVar[int]
+    CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     begin: Begin
     prune: PruneRequest
     resolve: ResolveRequest
@@ -111,10 +124,12 @@ class ReadRequest(_message.Message):
     explore: ExploreRequest
     trace: TraceRequest
     look_up: LookUpRequest
-    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ...) -> None: ...
+    entail: EntailRequest
+    contradictions: ContradictionsRequest
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "prune", "resolve", "walk", "explore", "trace", "look_up")
+    __slots__ = ("revision", "ended", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
@@ -123,6 +138,8 @@ class ReadResponse(_message.Message):
     EXPLORE_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
     LOOK_UP_FIELD_NUMBER: _ClassVar[int]
+    ENTAIL_FIELD_NUMBER: _ClassVar[int]
+    CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
     prune: PruneResponse
@@ -131,23 +148,39 @@ class ReadResponse(_message.Message):
     explore: ExploreResponse
     trace: Paths
     look_up: LookUpResponse
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ...) -> None: ...
+    entail: EntailResponse
+    contradictions: ContradictionsResponse
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ...) -> None: ...
+
+class Claim(_message.Message):
+    __slots__ = ("quantifier", "count", "first", "last")
+    QUANTIFIER_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    LAST_FIELD_NUMBER: _ClassVar[int]
+    quantifier: Quantifier
+    count: int
+    first: int
+    last: int
+    def __init__(self, quantifier: _Optional[_Union[Quantifier, str]] = ..., count: _Optional[int] = ..., first: _Optional[int] = ..., last: _Optional[int] = ...) -> None: ...
 
 class Pattern(_message.Message):
-    __slots__ = ("subject", "predicate", "object", "location", "interval", "per_statement")
+    __slots__ = ("subject", "predicate", "object", "location", "interval", "per_statement", "claim")
     SUBJECT_FIELD_NUMBER: _ClassVar[int]
     PREDICATE_FIELD_NUMBER: _ClassVar[int]
     OBJECT_FIELD_NUMBER: _ClassVar[int]
     LOCATION_FIELD_NUMBER: _ClassVar[int]
     INTERVAL_FIELD_NUMBER: _ClassVar[int]
     PER_STATEMENT_FIELD_NUMBER: _ClassVar[int]
+    CLAIM_FIELD_NUMBER: _ClassVar[int]
     subject: int
     predicate: int
     object: int
     location: int
     interval: int
     per_statement: bool
-    def __init__(self, subject: _Optional[int] = ..., predicate: _Optional[int] = ..., object: _Optional[int] = ..., location: _Optional[int] = ..., interval: _Optional[int] = ..., per_statement: _Optional[bool] = ...) -> None: ...
+    claim: Claim
+    def __init__(self, subject: _Optional[int] = ..., predicate: _Optional[int] = ..., object: _Optional[int] = ..., location: _Optional[int] = ..., interval: _Optional[int] = ..., per_statement: _Optional[bool] = ..., claim: _Optional[_Union[Claim, _Mapping]] = ...) -> None: ...
 
 class SpaceRange(_message.Message):
     __slots__ = ("variable", "region", "shapes")
@@ -288,20 +321,22 @@ class Facts(_message.Message):
     def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ...) -> None: ...
 
 class PruneResponse(_message.Message):
-    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps")
+    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings")
     RELATIONS_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     FACTS_FIELD_NUMBER: _ClassVar[int]
     NEXT_OFFSET_FIELD_NUMBER: _ClassVar[int]
     HORIZON_KM_FIELD_NUMBER: _ClassVar[int]
     STEPS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     relations: _containers.RepeatedCompositeFieldContainer[Relation]
     candidates: _containers.RepeatedScalarFieldContainer[int]
     facts: Facts
     next_offset: int
     horizon_km: float
     steps: _containers.RepeatedCompositeFieldContainer[_model_pb2.Step]
-    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ResolveRequest(_message.Message):
     __slots__ = ("key_ids", "place_ids", "span_ids", "keys", "key_space")
@@ -426,6 +461,46 @@ class LookUpResponse(_message.Message):
     ANSWERS_FIELD_NUMBER: _ClassVar[int]
     answers: bytes
     def __init__(self, answers: _Optional[bytes] = ...) -> None: ...
+
+class EntailRequest(_message.Message):
+    __slots__ = ("patterns", "constants", "ids", "claim", "intervals", "maximal")
+    PATTERNS_FIELD_NUMBER: _ClassVar[int]
+    CONSTANTS_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    CLAIM_FIELD_NUMBER: _ClassVar[int]
+    INTERVALS_FIELD_NUMBER: _ClassVar[int]
+    MAXIMAL_FIELD_NUMBER: _ClassVar[int]
+    patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
+    constants: _containers.RepeatedScalarFieldContainer[bytes]
+    ids: bytes
+    claim: Claim
+    intervals: bytes
+    maximal: bool
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., ids: _Optional[bytes] = ..., claim: _Optional[_Union[Claim, _Mapping]] = ..., intervals: _Optional[bytes] = ..., maximal: _Optional[bool] = ...) -> None: ...
+
+class EntailResponse(_message.Message):
+    __slots__ = ("rows", "spans", "warnings")
+    ROWS_FIELD_NUMBER: _ClassVar[int]
+    SPANS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    rows: bytes
+    spans: bytes
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, rows: _Optional[bytes] = ..., spans: _Optional[bytes] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class ContradictionsRequest(_message.Message):
+    __slots__ = ("offset",)
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    offset: int
+    def __init__(self, offset: _Optional[int] = ...) -> None: ...
+
+class ContradictionsResponse(_message.Message):
+    __slots__ = ("contradictions", "next_offset")
+    CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_OFFSET_FIELD_NUMBER: _ClassVar[int]
+    contradictions: _containers.RepeatedCompositeFieldContainer[_model_pb2.Contradiction]
+    next_offset: int
+    def __init__(self, contradictions: _Optional[_Iterable[_Union[_model_pb2.Contradiction, _Mapping]]] = ..., next_offset: _Optional[int] = ...) -> None: ...
 
 class DescribeRequest(_message.Message):
     __slots__ = ("verify",)

@@ -29,6 +29,7 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_NODE_NEIGHBOURHOODS: _ClassVar[Index]
     INDEX_BACKWARD_WALKS: _ClassVar[Index]
     INDEX_WORDS: _ClassVar[Index]
+    INDEX_TGRIN: _ClassVar[Index]
 TERM_KIND_UNSPECIFIED: TermKind
 TERM_KIND_IRI: TermKind
 TERM_KIND_BLANK: TermKind
@@ -46,6 +47,7 @@ INDEX_PLACE_NEIGHBOURHOODS: Index
 INDEX_NODE_NEIGHBOURHOODS: Index
 INDEX_BACKWARD_WALKS: Index
 INDEX_WORDS: Index
+INDEX_TGRIN: Index
 
 class Term(_message.Message):
     __slots__ = ("kind", "value", "datatype", "language")
@@ -84,6 +86,14 @@ class Statement(_message.Message):
     end: str
     holds: str
     def __init__(self, subject: _Optional[_Union[Term, _Mapping]] = ..., predicate: _Optional[_Union[Term, _Mapping]] = ..., object: _Optional[_Union[Term, _Mapping]] = ..., location: _Optional[_Union[Point, _Mapping]] = ..., start: _Optional[str] = ..., end: _Optional[str] = ..., holds: _Optional[str] = ...) -> None: ...
+
+class Contradiction(_message.Message):
+    __slots__ = ("triple", "statements")
+    TRIPLE_FIELD_NUMBER: _ClassVar[int]
+    STATEMENTS_FIELD_NUMBER: _ClassVar[int]
+    triple: Statement
+    statements: _containers.RepeatedCompositeFieldContainer[Statement]
+    def __init__(self, triple: _Optional[_Union[Statement, _Mapping]] = ..., statements: _Optional[_Iterable[_Union[Statement, _Mapping]]] = ...) -> None: ...
 
 class Commit(_message.Message):
     __slots__ = ("revision", "added", "removed", "warnings")

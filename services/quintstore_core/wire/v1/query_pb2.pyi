@@ -198,6 +198,20 @@ class CheckResponse(_message.Message):
     store: _model_pb2.StoreInfo
     def __init__(self, store: _Optional[_Union[_model_pb2.StoreInfo, _Mapping]] = ...) -> None: ...
 
+class CheckConsistencyRequest(_message.Message):
+    __slots__ = ("min_revision",)
+    MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    min_revision: int
+    def __init__(self, min_revision: _Optional[int] = ...) -> None: ...
+
+class CheckConsistencyResponse(_message.Message):
+    __slots__ = ("revision", "contradictions")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    contradictions: _containers.RepeatedCompositeFieldContainer[_model_pb2.Contradiction]
+    def __init__(self, revision: _Optional[int] = ..., contradictions: _Optional[_Iterable[_Union[_model_pb2.Contradiction, _Mapping]]] = ...) -> None: ...
+
 class BackupRequest(_message.Message):
     __slots__ = ()
     def __init__(self) -> None: ...

@@ -1,0 +1,107 @@
+"""Finds the statements that are about a triple, and coalesces those that hold throughout."""
+
+import itertools
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, U32Table, inline, subroutine, wide
+from quintstore_core.time.calendar import END_LAST, START_FIRST, span_instants
+from quintstore_index.entailment.hierarchy import ABOVE, BELOW
+from quintstore_index.entailment.time_points import PRECISIONS, point_of
+from quintstore_index.indexes.heaps import drop_least, push
+from quintstore_index.indexes.orders import slot_of
+from quintstore_index.storage.bitmaps import is_live
+from quintstore_index.storage.rows import COUNT, INTERVAL, OBJECT, PREDICATE
+from quintstore_index.storage.segment import seek
+from quintstore_index.storage.view import View
+from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table
+
+FIRST, END, HOW_OFTEN, SEGMENT, ROW = range(5)  # the columns of a table of statements
+_ROWS_PER_SEARCH = 16
+
+
+class Evidence(NamedTuple):
+    """Valid while its view is alive, for triples with one of its predicates."""
+
+    segments: I64Table
+    spans: I64Table
+    precision: int
+    predicates: U32
+    starts: I64  # of each one's relatives
+    relatives: U32
+    sides: U32
+
+    @classmethod
+    def of(cls, view: View, predicates: Iterable[int]) -> "Evidence":
+        predicates = sorted(set(predicates))
+        families = list(map(view.hierarchy.relatives, predicates))
+        starts = np.array([0, *itertools.accumulate(map(len, families))])
+        relatives, sides = np.array([*itertools.chain(*families)], np.uint32).reshape(-1, 2).T.copy()
+        stored = (
+            segment_table(view, every_statement=True),
+            view.dictionaries.spans,
+            PRECISIONS[view.settings.time_point],
+        )
+        return cls(*stored, np.array(predicates, np.uint32), starts, relatives, sides)
+
+
+@inline
+def _first_with(rows: U32Table, low: int, high: int, target: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if rows[middle, OBJECT] < target else (low, middle)
+    return low
+
+
+@subroutine
+def statements_about(
+    evidence: Evidence, subject: int, predicate: int, target: int, found: Out[I64Table]
+) -> tuple[int, int]:
+    """How many there are, even if the table lacks the room; and the least relative that has any between the two."""
+    slot, size, least = slot_of(evidence.predicates, predicate), 0, 1 << 32
+    first, end = evidence.starts[slot], evidence.starts[slot + 1]
+    for segment in range(len(evidence.segments)):
+        rows, dead = rows_in(evidence.segments, segment), dead_in(evidence.segments, segment)
+        (row, high), relative = outgoing(evidence.segments, segment, subject, 0), first
+        # Both lists are in order of predicate. Long stretches of either are searched, and short ones read.
+        while row < high and relative < end:
+            own, wanted = wide(rows[row, PREDICATE]), wide(evidence.relatives[relative])
+            if own > wanted or (own == wanted and rows[row, OBJECT] > target):
+                relative += 1
+            elif own < wanted or rows[row, OBJECT] < target:
+                row += 1
+                if high - row > _ROWS_PER_SEARCH:
+                    row = seek(rows, row, high, subject, wanted)
+                    row = _first_with(rows, row, seek(rows, row, high, subject, wanted + 1), target)
+            else:
+                interval = wide(rows[row, INTERVAL])
+                count, live = evidence.spans[interval, COUNT], is_live(dead, row)
+                least = min(least, own) if live else least
+                if live and evidence.sides[relative] & (ABOVE if count < 0 else BELOW):
+                    at, size = min(size, len(found) - 1), size + 1
+                    instants = span_instants(evidence.spans[interval, 0], evidence.spans[interval, 1])
+                    found[at, FIRST] = point_of(instants[START_FIRST], evidence.precision)
+                    found[at, END] = point_of(instants[END_LAST], evidence.precision) + 1
+                    found[at, HOW_OFTEN], found[at, SEGMENT], found[at, ROW] = count, segment, row
+                row += 1
+    return size, least
+
+
+@inline
+def coalesce(statements: I64Table, size: int, heap: Out[F64Table], runs: Out[I64Table]) -> tuple[int, int]:
+    """Write the maximal windows of those that hold throughout, in order. Returns how many, and how many do not."""
+    waiting = count = 0
+    for row in range(size):
+        if not statements[row, HOW_OFTEN]:
+            waiting = push(heap, waiting, float(statements[row, FIRST]), 0.0, statements[row, END])
+    counted = size - waiting
+    while waiting:
+        first, end = wide(heap[0, 0]), wide(heap[0, 2])
+        if count and first <= runs[count - 1, END]:
+            runs[count - 1, END] = max(runs[count - 1, END], end)
+        else:
+            runs[count, FIRST], runs[count, END], count = first, end, count + 1
+        waiting = drop_least(heap, waiting)
+    return count, counted

@@ -1,0 +1,26 @@
+"""Confines variables by the tGRIN tree. A match is no more hops from a constant than its variable is in the query."""
+
+from collections.abc import Callable
+
+from quintstore_index.prune.graph import HIDDEN
+from quintstore_index.prune.reduction import Reduction
+from quintstore_index.storage.rows import OBJECT, SUBJECT
+
+
+def confine_around_constants(reduction: Reduction, check: Callable[[], None]) -> None:
+    view, neighbours = reduction.view, dict[int, list[int]]()
+    for edge in reduction.graph.edges:
+        if edge.number != HIDDEN:
+            one, other = (edge.variables[end] or -edge.constants[end] for end in (SUBJECT, OBJECT))
+            neighbours.setdefault(one, []).append(other)
+            neighbours.setdefault(other, []).append(one)
+    nearest = {node: (-node, 0) for node in neighbours if node < 0}  # a constant, and the hops from it
+    for node in (queue := list(nearest)):
+        constant, hops = nearest[node]
+        for variable in [each for each in dict.fromkeys(neighbours[node]) if each not in nearest]:
+            nearest[variable] = constant, hops + 1
+            queue.append(variable)
+            tree = view.tgrin.built(view.segments[0], view.dictionaries, check)
+            if (terms := tree.around(constant, hops + 1, view.touched.array)) is not None:
+                reduction.confine(variable, terms)
+                reduction.note("Confine", f"?{variable}", len(terms), "tGRIN")

@@ -1,0 +1,49 @@
+"""Reads the edges of a HOLDS: the triples under every related predicate, and of those the entailed ones."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from quintstore_core.kernels import U32Table
+from quintstore_index.entailment.evidence import Evidence
+from quintstore_index.entailment.judging import READ_UNDER, Judge, under_relatives
+from quintstore_index.entailment.time_points import to_windows
+from quintstore_index.prune.graph import Edge, Graph
+from quintstore_index.storage.rows import PREDICATE
+from quintstore_index.storage.view import View
+
+_MOST_EXPANDED = 1 << 20
+
+
+class Claims:
+    def __init__(self, view: View, graph: Graph, check: Callable[[], None]) -> None:
+        self._view, self._graph, self.judge = view, graph, Judge(view, check)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence.of(self._view, (edge.constants[PREDICATE] for edge in self._graph.edges if edge.relatives))
+
+    def entailed(self, edge: Edge, read: Callable[[Edge], Iterator[U32Table]]) -> Iterator[U32Table]:
+        assert edge.claim is not None
+        claim, windows = edge.claim, None
+        for triples, evidence in self._candidates(edge, read):
+            if windows is None:
+                windows = to_windows(np.array([[claim.first, claim.last]]), evidence.precision)
+            yield triples[self.judge.holding(evidence, triples, windows, claim.quantifier, claim.count)[:, 0]]
+
+    def _candidates(
+        self, edge: Edge, read: Callable[[Edge], Iterator[U32Table]]
+    ) -> Iterator[tuple[U32Table, Evidence]]:
+        subject, predicate, target = edge.constants
+        for relative in edge.relatives:
+            for rows in filter(
+                len, read(edge if relative == predicate else replace(edge, constants=[subject, relative, target]))
+            ):
+                rows[:, READ_UNDER], rows[:, PREDICATE] = relative, predicate
+                yield rows, self._evidence
+        for rows in () if predicate else read(edge):
+            step = max(_MOST_EXPANDED // self._view.hierarchy.size, 1)
+            for start in range(0, len(rows), step):
+                yield under_relatives(self._view, rows[start : start + step])
