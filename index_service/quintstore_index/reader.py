@@ -1,14 +1,16 @@
 """The calls of one query."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from quintstore_core.errors import InvalidArgumentError, UnavailableError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.call import Call
-from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse
+from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse, StatementBatch
 from quintstore_index.entailment.answers import entail
 from quintstore_index.entailment.contradictions import list_contradictions
 from quintstore_index.prune import answers
+from quintstore_index.scanning import scan
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
 from quintstore_index.storage.store import Store
@@ -25,6 +27,7 @@ class Reader:
         self._store, self._limits, self._call = store, limits, call
         self._view: View | None = None
         self._exploration: Exploration | None = None
+        self._scan: Iterator[StatementBatch] | None = None
         self._memory_bytes = 0
 
     @property
@@ -51,6 +54,9 @@ class Reader:
                 entail(view, request.entail, response.entail, call, memory_bytes)
             case "contradictions":
                 list_contradictions(view, request.contradictions, response.contradictions, call)
+            case "scan":
+                self._scan = self._scan or scan(view, call.check)
+                response.scan.CopyFrom(next(self._scan, StatementBatch()))
             case "explore":
                 limits = replace(self._limits, query_memory_bytes=memory_bytes)
                 self._exploration = Exploration(view, request.explore, call, limits)
@@ -66,7 +72,7 @@ class Reader:
     def close(self) -> None:
         if self._exploration is not None:
             self._exploration.close()
-        self._view = self._exploration = None
+        self._view = self._exploration = self._scan = None
 
     def _begin(self, begin: Begin) -> None:
         self.close()

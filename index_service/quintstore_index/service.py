@@ -62,7 +62,11 @@ class IndexService:
             for request in requests:
                 call.check()
                 for batch in request.batches:
-                    (removals if batch.remove else additions).add(read_batch(batch))
+                    staging = removals if batch.remove else additions
+                    if batch.withdrawal:
+                        staging.withdraw(read_batch(batch), if_last=batch.withdrawal == index_pb2.WITHDRAWAL_IF_LAST)
+                    else:
+                        staging.add(read_batch(batch))
                 if request.HasField("blank_scope"):
                     for staging in (removals, additions):
                         staging.scope_blank_nodes(

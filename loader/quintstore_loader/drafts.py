@@ -1,20 +1,51 @@
 """Statements as a reader found them: in columns, with the rows that are wrong marked."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import I64, U32, F64Table, I64Table, Mask
+from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Mask
+from quintstore_core.time.calendar import NO_DATE
 
 TERM_COLUMNS = ("subject", "predicate", "object")
 
 
 class TermColumn(NamedTuple):
-    keys: Text  # each once, or nearly
+    keys: Text  # each once, or nearly, and each in use
     positions: U32  # of each row's key
+
+    @classmethod
+    def of(cls, keys: Text) -> "TermColumn":
+        return cls(keys, np.arange(keys.size, dtype=np.uint32))
+
+    @classmethod
+    def repeated(cls, key: bytes, count: int) -> "TermColumn":
+        return cls(Text.of([key][:count]), np.zeros(count, np.uint32))
+
+    @classmethod
+    def chained(cls, columns: Sequence["TermColumn"]) -> "TermColumn":
+        firsts = np.cumsum([0, *(column.keys.size for column in columns)], dtype=np.uint32)
+        positions = [column.positions + first for column, first in zip(columns, firsts, strict=False)]
+        return cls(Text.chained([column.keys for column in columns]), np.concatenate(positions))
+
+    @property
+    def cells(self) -> Text:
+        return self.keys.take(self.positions)
+
+    def take(self, rows: NDArray[Any]) -> "TermColumn":
+        positions, used = self.positions[rows], np.zeros(self.keys.size, np.bool_)
+        used[positions] = True
+        return TermColumn(self.keys.take(used), (np.cumsum(used, dtype=np.uint32) - 1)[positions])
+
+    def with_rows(self, rows: I64, others: "TermColumn") -> "TermColumn":
+        """With other terms in some rows."""
+        order = np.arange(len(self.positions))
+        order[rows] = len(order) + np.arange(len(rows))
+        return TermColumn.chained([self, others]).take(order)
 
 
 class Fault(NamedTuple):
@@ -34,22 +65,49 @@ class Faults:
         if rows.any():
             self.found.append(Fault(rows, column, cause, shown(value) if isinstance(value, Text) else value))
 
-    def rows(self, count: int) -> Mask:
-        bad: Mask = np.logical_or.reduce([np.zeros(count, np.bool_), *(fault.rows for fault in self.found)])
-        return bad
-
 
 @dataclass
 class Draft:
+    """Rows of one line stand or fall together."""
+
     lines: I64  # where each row is in its file, or which statement of a request it is
     terms: list[TermColumn]
     points: F64Table  # NaN for no location
     spans: I64Table  # NO_DATE for an absent side
-    faults: Faults
+    faults: Faults = field(default_factory=Faults)
     counts: I64 | None = None  # how often each holds; None if all do throughout
     truncated_dates: int = 0  # that had digits below a millisecond
     unit: str = "line"  # what `lines` counts
+    text: Callable[[int], str] = str  # of a row, as it was given
+    roles: U8 | None = None  # the part that each row may play in another statement; see `folding.roles`
+    fact_ids: TermColumn | None = None  # what other rows call each statement; an empty key for nothing
+
+    @classmethod
+    def of_triples(cls, lines: I64, terms: list[TermColumn], **more: Any) -> "Draft":
+        return cls(lines, terms, np.full((len(lines), 2), np.nan), np.full((len(lines), 2), NO_DATE), **more)
+
+    def take(self, rows: NDArray[Any]) -> "Draft":
+        """Without its faults."""
+        return replace(
+            self,
+            lines=self.lines[rows],
+            terms=[column.take(rows) for column in self.terms],
+            points=self.points[rows],
+            spans=self.spans[rows],
+            faults=Faults(),
+            counts=None if self.counts is None else self.counts[rows],
+            text=str,
+            roles=None if self.roles is None else self.roles[rows],
+            fact_ids=self.fact_ids and self.fact_ids.take(rows),
+        )
 
 
 def shown(cells: Text) -> Callable[[int], str]:
     return lambda row: cells.item(row).decode(errors="replace")
+
+
+def rewritten(cells: Text, rows: I64, others: Text) -> Text:
+    """With other texts in some rows."""
+    order = np.arange(cells.size)
+    order[rows] = cells.size + np.arange(len(rows))
+    return Text.chained([cells, others]).take(order)

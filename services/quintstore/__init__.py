@@ -9,7 +9,7 @@ The names in `__all__`, and `quintstore.aio`, are the public interface. Everythi
 """
 
 from quintstore.connecting import connect, open
-from quintstore.database import Database, LoadReport, QuintstoreWarning, StoreInfo
+from quintstore.database import Database, ExportReport, LoadReport, QuintstoreWarning, StoreInfo
 from quintstore.hits import Hit, Hits
 from quintstore.results import Result, Row
 from quintstore.statements import Contradiction, Statement
@@ -40,6 +40,7 @@ __all__ = [
     "CorruptStoreError",
     "Database",
     "DeadlineExceededError",
+    "ExportReport",
     "Hit",
     "Hits",
     "InvalidArgumentError",

@@ -111,6 +111,7 @@ class Database:
     query = _streaming(database.Database.query)
     places = _awaitable(database.Database.places)
     load = _awaitable(database.Database.load)
+    export = _awaitable(database.Database.export)
     add = _awaitable(database.Database.add)
     remove = _awaitable(database.Database.remove)
     write = _awaitable(database.Database.write)

@@ -1,5 +1,6 @@
 """The client: one class for a server and for an embedded store."""
 
+import contextlib
 import contextvars
 import itertools
 import math
@@ -9,22 +10,31 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from quintstore.backups import receive_backup
+from quintstore.downloads import export_format, whole_file, write_bad_rows, write_export
 from quintstore.hits import Hits
 from quintstore.results import Result
 from quintstore.statements import Contradiction, Date, Statement, date_text, read_contradiction, to_changes
-from quintstore.uploads import FilePath, can_be_read_again, load_requests
+from quintstore.uploads import (
+    STANDARD_STREAM,
+    FilePath,
+    Loadable,
+    as_list,
+    can_be_read_again,
+    column_options,
+    load_requests,
+)
 from quintstore_core.errors import InvalidArgumentError, UnavailableError, excerpt
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.terms import Value, to_term
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1 import model_pb2, query_pb2
-from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, WriteRequest
+from quintstore_core.wire.v1.loader_pb2 import ExportRequest, ExportResponse, LoadOptions, LoadRequest, WriteRequest
 
 _T = TypeVar("_T")
 _BULK_TIMEOUT = 24 * 3600.0
@@ -47,6 +57,14 @@ class LoadReport:
     skipped: int
     revision: int
     warnings: tuple[str, ...]
+    rows: int = 0  # the good ones that were read
+    skipped_by_cause: Mapping[str, int] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class ExportReport:
+    statements: int
+    revision: int
 
 
 @dataclass(frozen=True)
@@ -66,7 +84,7 @@ class Database:
     """Made by `connect` or `open`. Threads may share one.
 
     A `timeout` is in seconds, and `math.inf` lifts it. Without one, the connection's default holds; for `load`,
-    `check` and `backup` that is a day.
+    `export`, `check` and `backup` that is a day.
     """
 
     def __init__(
@@ -170,27 +188,78 @@ class Database:
 
     def load(
         self,
-        path: FilePath | Sequence[FilePath],
+        path: Loadable | Sequence[Loadable],
         base: str | None = None,
         skip_bad: bool = False,
         *,
         delete: bool = False,
+        format: str | None = None,
+        encoding: str | None = None,
+        columns: str | Sequence[str] | Mapping[str, str] | None = None,
+        dates: str | None = None,
+        literal: str | Iterable[str] = (),
+        bad_rows: FilePath | None = None,
+        dry_run: bool = False,
         timeout: float | None = None,
         progress: Callable[[int], object] | None = None,
     ) -> LoadReport:
-        """Add the statements of one or more files as one atomic change, or with `delete`, remove them.
+        """Add the statements of files or data frames as one atomic change, or with `delete`, remove them.
 
-        `progress` is told the size of each piece that is sent.
+            db.load("staff.csv", columns={"subject": "Person", "start": "Hired"}, dates="dmy", literal="title")
+
+        The options are those of `quintstore load`. `progress` is told the size of each piece that is sent.
         """
-        paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-        options = LoadOptions(base=base, skip_bad=skip_bad, delete=delete, idempotency_key=uuid.uuid4().hex)
-        response = self._run(
-            lambda call: self._loader.load(load_requests(paths, options, progress), call),
-            _BULK_TIMEOUT if timeout is None else timeout,
-            repeatable=can_be_read_again(paths),
+        items = as_list(path)
+        try:
+            options = LoadOptions(
+                base=base, skip_bad=skip_bad, delete=delete, format=format, encoding=encoding, dates=dates
+            )
+            options.columns.extend(column_options(columns))
+            options.literal_predicates.extend([literal] if isinstance(literal, str) else literal)
+        except (TypeError, ValueError) as error:
+            raise InvalidArgumentError(f"the load cannot be sent: {error}") from None
+        options.dry_run, options.list_bad_rows, options.idempotency_key = dry_run, bool(bad_rows), uuid.uuid4().hex
+        if bad_rows and any(
+            isinstance(each, str | os.PathLike) and Path(each).resolve() == Path(bad_rows).resolve() for each in items
+        ):
+            raise InvalidArgumentError(f"the bad rows would overwrite {bad_rows}, which is being loaded")
+        with whole_file(bad_rows) if bad_rows else contextlib.nullcontext() as listing:
+            response = self._run(
+                lambda call: self._loader.load(load_requests(items, options, progress), call),
+                _BULK_TIMEOUT if timeout is None else timeout,
+                repeatable=can_be_read_again(items),
+            )
+            if listing:
+                write_bad_rows(response.bad_rows, listing)
+        commit, causes = (
+            response.commit,
+            dict(sorted(response.skipped_by_cause.items(), key=lambda pair: (-pair[1], pair[0]))),
         )
-        commit = response.commit
-        return LoadReport(commit.added, commit.removed, response.skipped, commit.revision, tuple(commit.warnings))
+        changed = commit.added, commit.removed, response.skipped, commit.revision
+        return LoadReport(*changed, tuple(commit.warnings), response.rows, causes)
+
+    def export(
+        self,
+        path: FilePath,
+        format: str | None = None,
+        base: str | None = None,
+        *,
+        timeout: float | None = None,
+        min_revision: int = 0,
+    ) -> ExportReport:
+        """Write one revision to a file, in sorted order. Loading it gives the same statements.
+
+        The format is `tsv`, `parquet`, `ttl` or `nt`; by default, the file's suffix. `base` makes every IRI absolute.
+        """
+        request = ExportRequest(format=format or export_format(path), base=base, min_revision=min_revision)
+
+        def attempt(call: Call) -> ExportResponse:
+            with whole_file(path) as file, contextlib.closing(self._loader.export(request, call)) as responses:
+                return write_export(responses, file)
+
+        repeatable = path != STANDARD_STREAM and (Path(path).is_file() or not Path(path).exists())
+        last = self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout, repeatable=repeatable)
+        return ExportReport(last.statements, last.revision)
 
     def add(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
         """Returns the new revision."""
@@ -300,4 +369,4 @@ def _hint(indexes: Mapping[str, bool] | None, hints: model_pb2.IndexHints) -> No
 
 
 def _info(message: model_pb2.StoreInfo) -> StoreInfo:
-    return StoreInfo(**{field.name: getattr(message, field.name) for field in fields(StoreInfo)})
+    return StoreInfo(**{each.name: getattr(message, each.name) for each in fields(StoreInfo)})

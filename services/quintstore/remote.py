@@ -52,6 +52,9 @@ class Remote:
     def write(self, request: loader_pb2.WriteRequest, call: Call) -> Any:
         return self._channel.brief("Write", request, call)
 
+    def export(self, request: loader_pb2.ExportRequest, call: Call) -> Generator[Any, None, None]:
+        return self._channel.stream("Export", request, call)
+
     def _in_session(
         self, request: query_pb2.QueryRequest, call: Call
     ) -> Generator[query_pb2.QueryResponse, None, None]:

@@ -1,36 +1,105 @@
-"""Streams files to the loader."""
+"""Streams files and data frames to the loader."""
 
 import contextlib
+import io
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
+from quintstore_core.cells import to_cell
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import MIB
 from quintstore_core.wire.v1.loader_pb2 import FileStart, LoadOptions, LoadRequest
 
-STANDARD_INPUT = "-"
+STANDARD_STREAM = "-"
 FilePath = str | os.PathLike[str]
+_ROWS_AT_ONCE = 1 << 15
+
+
+class ArrowTable(Protocol):
+    """An Arrow table, or a data frame of pandas or Polars."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Loadable = FilePath | ArrowTable
+
+
+def as_list(given: Loadable | Sequence[Loadable]) -> list[Any]:
+    items: list[Any] = (
+        [given]
+        if _is_path(given) or hasattr(given, "__arrow_c_stream__") or not hasattr(given, "__iter__")
+        else list(given)
+    )  # type: ignore[arg-type]
+    for item in items:
+        if not _is_path(item) and not hasattr(item, "__arrow_c_stream__"):
+            raise InvalidArgumentError(f"a {type(item).__name__} is no path, Arrow table or data frame")
+    return items
+
+
+def column_options(columns: str | Sequence[str] | Mapping[str, str] | None) -> list[str]:
+    if isinstance(columns, Mapping):
+        return [f"{role}={name}" for role, name in columns.items()]
+    return columns.split(",") if isinstance(columns, str) else list(columns or ())
 
 
 def load_requests(
-    paths: Sequence[FilePath], options: LoadOptions, progress: Callable[[int], object] | None
+    items: Sequence[Any], options: LoadOptions, progress: Callable[[int], object] | None
 ) -> Iterator[LoadRequest]:
     yield LoadRequest(options=options)
-    for path in paths:
-        name = "standard input" if path == STANDARD_INPUT else os.fsencode(path).decode(errors="replace")
-        try:
-            with contextlib.nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else Path(path).open("rb") as file:
-                yield LoadRequest(file=FileStart(name=name))
-                while data := file.read(2 * MIB):
-                    yield LoadRequest(data=data)
-                    if progress:
-                        progress(len(data))
-        except OSError as error:
-            raise InvalidArgumentError(f"cannot read {name}: {error.strerror}") from None
+    for item in items:
+        name = "the table"
+        if _is_path(item):
+            name = "standard input" if item == STANDARD_STREAM else os.fsencode(item).decode(errors="replace")
+        yield LoadRequest(file=FileStart(name=name))
+        for data in _file_chunks(item, name) if _is_path(item) else _table_chunks(item):
+            yield LoadRequest(data=data)
+            if progress:
+                progress(len(data))
     yield LoadRequest(commit=True)
 
 
-def can_be_read_again(paths: Sequence[FilePath]) -> bool:
-    return all(path != STANDARD_INPUT and Path(path).is_file() for path in paths)
+def can_be_read_again(items: Sequence[Any]) -> bool:
+    return all(
+        item != STANDARD_STREAM and Path(item).is_file() if _is_path(item) else hasattr(item, "__len__")
+        for item in items
+    )
+
+
+def _is_path(item: object) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def _file_chunks(path: FilePath, name: str) -> Iterator[bytes]:
+    try:
+        with contextlib.nullcontext(sys.stdin.buffer) if path == STANDARD_STREAM else Path(path).open("rb") as file:
+            while data := file.read(2 * MIB):
+                yield data
+    except OSError as error:
+        raise InvalidArgumentError(f"cannot read {name}: {error.strerror}") from None
+
+
+def _table_chunks(table: Any) -> Iterator[bytes]:
+    import pyarrow as pa
+
+    sink = io.BytesIO()
+    try:
+        if type(table).__module__.startswith("pandas"):
+            # Arrow has no column that mixes names and numbers, as that of the objects may.
+            mixed = [name for name, kind in table.dtypes.items() if kind == "object"]
+            table = table.copy(deep=False)
+            for name in mixed:
+                table[name] = table[name].map(lambda value: to_cell(value, True), "ignore")
+        batches = pa.RecordBatchReader.from_stream(table)
+        with pa.ipc.new_stream(sink, batches.schema) as writer:
+            for batch in batches:
+                for start in range(0, max(len(batch), 1), _ROWS_AT_ONCE):
+                    writer.write_batch(batch.slice(start, _ROWS_AT_ONCE))
+                    sink.seek(0)
+                    yield from iter(lambda: sink.read(2 * MIB), b"")
+                    sink.truncate(sink.seek(0))
+    except (pa.ArrowException, ValueError) as error:
+        raise InvalidArgumentError(f"the table cannot be sent: {error}") from None
+    yield sink.getvalue()

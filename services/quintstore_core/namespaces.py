@@ -7,7 +7,9 @@ XSD = "http://www.w3.org/2001/XMLSchema#"
 GEO = "http://www.opengis.net/ont/geosparql#"
 DATE = "urn:quintstore:date"
 INTERVAL = "urn:quintstore:interval"
+HOLDS = "urn:quintstore:holds"
 WKT = GEO + "wktLiteral"
+EXPORT_MARK = b"# A Quintstore export\n"
 
 PREFIXES = {
     "rdf": RDF,

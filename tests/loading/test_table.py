@@ -6,7 +6,7 @@ import pytest
 
 import quintstore
 from quintstore import BlankNode, Literal
-from quintstore_loader.readers import blocks
+from quintstore_loader.sources import blocks
 from tests.support import EVERYTHING, HEADER, column, load_text, rows
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
@@ -66,7 +66,11 @@ def test_digits_below_a_millisecond_are_dropped_with_a_warning(db, tmp_path):
 
 
 BAD_ROWS = [
-    ("s\tp\to\t95\t10", "column lat: '95' is not between -90 and 90"),
+    ("s\tp\to\t95\t100", "column lat: '95' is not between -90 and 90"),
+    ("s\tp\to\t139.7\t35.7", "latitude and longitude look swapped"),
+    ("s\tp\to\t\t\t32946", "spreadsheet's count of days"),
+    ("s\tp\to\t\t\t03/04/90", "is no date"),
+    (HEADER.strip(), "repeats the header"),
     ("s\tp\to\t1\teast", "column lon: 'east' is no number"),
     ("s\tp\to\tNaN\tNaN", "column lat: 'NaN' is no number"),
     ("s\tp\to\t1\t", "column lat: '1' is only half"),
@@ -80,7 +84,7 @@ BAD_ROWS = [
     ('s\tp\t"\\q"', "starts no escape"),
     ("s\tp\t<open", "lacks its closing >"),
     ("s\tp\to\t\t\t\t\textra", "more cells"),
-    ("s\tp\tK\udcf6ln", "is not UTF-8"),
+    ("s\tp\tZoë_K\udcf6ln", "is not UTF-8"),
 ]
 
 
@@ -120,7 +124,11 @@ def test_a_stray_quote_loses_one_line(db, tmp_path, monkeypatch, block):
     ("text", "words"),
     [
         ("", "empty"),
-        ("a\tb\tc\n", "lacks the column subject"),
+        ("who\trelation\twhat\n", "lacks the column subject"),
+        ("Subject,Object,From\n", "lacks the column predicate"),
+        ("a,b,c,d\n", "--columns"),
+        ("Dear all,\nhere is the data.\n", "--columns"),
+        ("subject,predicate,object,from,since\n", "both stand for start"),
         ("subject,predicate,object,strat\n", "'strat' is unknown"),
     ],
 )

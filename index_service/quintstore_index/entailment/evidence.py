@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, U32Table, inline, subroutine, wide
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, U32Table, inline, prefetch, wide
 from quintstore_core.time.calendar import END_LAST, START_FIRST, span_instants
 from quintstore_index.entailment.hierarchy import ABOVE, BELOW
 from quintstore_index.entailment.time_points import PRECISIONS, point_of
@@ -14,9 +14,9 @@ from quintstore_index.indexes.heaps import drop_least, push
 from quintstore_index.indexes.orders import slot_of
 from quintstore_index.storage.bitmaps import is_live
 from quintstore_index.storage.rows import COUNT, INTERVAL, OBJECT, PREDICATE
-from quintstore_index.storage.segment import seek
+from quintstore_index.storage.segment import seek, subject_range
 from quintstore_index.storage.view import View
-from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table
+from quintstore_index.walks.adjacency import bucket_in, dead_in, rows_in, segment_table
 
 FIRST, END, HOW_OFTEN, SEGMENT, ROW = range(5)  # the columns of a table of statements
 _ROWS_PER_SEARCH = 16
@@ -55,7 +55,14 @@ def _first_with(rows: U32Table, low: int, high: int, target: int) -> int:
     return low
 
 
-@subroutine
+@inline
+def prefetch_intervals(evidence: Evidence, subject: int) -> None:
+    rows, (low, high) = rows_in(evidence.segments, 0), bucket_in(evidence.segments, 0, subject)
+    for row in range(low, min(high, low + _ROWS_PER_SEARCH)):
+        prefetch(evidence.spans, rows[row, INTERVAL])
+
+
+@inline
 def statements_about(
     evidence: Evidence, subject: int, predicate: int, target: int, found: Out[I64Table]
 ) -> tuple[int, int]:
@@ -64,7 +71,8 @@ def statements_about(
     first, end = evidence.starts[slot], evidence.starts[slot + 1]
     for segment in range(len(evidence.segments)):
         rows, dead = rows_in(evidence.segments, segment), dead_in(evidence.segments, segment)
-        (row, high), relative = outgoing(evidence.segments, segment, subject, 0), first
+        (row, high), relative = bucket_in(evidence.segments, segment, subject), first
+        row, high = subject_range(rows, row, high, subject, 0)
         # Both lists are in order of predicate. Long stretches of either are searched, and short ones read.
         while row < high and relative < end:
             own, wanted = wide(rows[row, PREDICATE]), wide(evidence.relatives[relative])

@@ -1,15 +1,16 @@
 """Decides claims about triples. Only those with a counted statement need more than coalescing."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from quintstore_core.errors import excerpt
-from quintstore_core.kernels import I64, I64Table, Out, U32Table, inline, kernel, subroutine, wide
+from quintstore_core.kernels import I64, F64Table, I64Table, Out, U32Table, inline, kernel, subroutine, wide
 from quintstore_core.keys import from_key
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_index.entailment.constraints import constraints, forced_runs, shortest_paths
-from quintstore_index.entailment.evidence import END, FIRST, Evidence, coalesce, statements_about
+from quintstore_index.entailment.evidence import END, FIRST, Evidence, coalesce, prefetch_intervals, statements_about
 from quintstore_index.indexes.lists import first_pair
 from quintstore_index.storage.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.segment import expand_ranges
@@ -22,6 +23,13 @@ MAXIMAL = -1
 READ_UNDER = LOCATION  # a triple that was found under each of several relatives counts only under the least
 _CONTRADICTORY = -1
 _TRIPLES_PER_CALL, _MOST_WARNINGS, _MOST_COUNTED = 1 << 16, 5, 1 << 40
+
+
+class _Room(NamedTuple):
+    statements: I64Table
+    heap: F64Table
+    runs: I64Table
+    found: I64Table
 
 
 class Judge:
@@ -84,13 +92,67 @@ def _solved(
     return int(_meets(quantifier, count, end - first, -distance, distance))
 
 
+@inline
+def _report(
+    found: Out[I64Table], held: int, row: int, first: int, end: int, runs: I64Table, outcome: int, quantifier: int
+) -> int:
+    for run in range(outcome):
+        found[held, 0] = row
+        found[held, 1] = max(first, runs[run, FIRST]) if quantifier == MAXIMAL else first
+        found[held, 2] = min(end, runs[run, END]) if quantifier == MAXIMAL else end
+        held += found[held, 1] < found[held, 2]
+    return held
+
+
+@inline
+def _judge_uncounted(
+    evidence: Evidence,
+    triples: U32Table,
+    windows: I64Table,
+    quantifier: int,
+    count: int,
+    room: _Room,
+    row: int,
+    held: int,
+) -> tuple[int, int, int, int]:
+    """Goes on until a triple needs more room or has a counted statement. Then also gives its statements and runs."""
+    statements, runs, last = room.statements, room.runs, len(triples) - 1
+    while row <= last:
+        later, sooner, next_ = (
+            triples[min(row + 16, last), SUBJECT],
+            triples[min(row + 8, last), SUBJECT],
+            min(row + 4, last),
+        )
+        prefetch_subjects(evidence.segments, wide(later), wide(sooner))
+        if next_ and triples[next_, SUBJECT] != triples[next_ - 1, SUBJECT]:
+            prefetch_intervals(evidence, wide(triples[next_, SUBJECT]))
+        subject, predicate, target = (
+            wide(triples[row, SUBJECT]),
+            wide(triples[row, PREDICATE]),
+            wide(triples[row, OBJECT]),
+        )
+        size, least = statements_about(evidence, subject, predicate, target, statements)
+        if size > len(statements) or held + 2 * size + 2 > len(room.found):
+            return row, held, size, -1
+        first, end = windows[min(row, len(windows) - 1), FIRST], windows[min(row, len(windows) - 1), END]
+        outcome = int(size > 0 and (triples[row, READ_UNDER] == 0 or triples[row, READ_UNDER] == least))
+        if outcome and quantifier != ANY:
+            outcome, counted = coalesce(statements, size, room.heap, runs)
+            if counted:
+                return row, held, size, outcome
+            if quantifier != MAXIMAL:
+                covered = 0
+                for run in range(outcome):
+                    covered += max(min(runs[run, END], end) - max(runs[run, FIRST], first), 0)
+                outcome = int(_meets(quantifier, count, end - first, covered, end - first))
+        row, held = row + 1, _report(room.found, held, row, first, end, runs, outcome, quantifier)
+    return row, held, 0, -1
+
+
 @subroutine
-def _doubled(table: I64Table) -> I64Table:
-    larger = np.empty((2 * len(table), table.shape[1]), np.int64)
-    for row in range(len(table)):
-        for column in range(table.shape[1]):
-            larger[row, column] = table[row, column]
-    return larger
+def _room_for(statements: int, found: int) -> _Room:
+    tables = np.empty((statements, 5), np.int64), np.empty((2 * statements + 2, 2), np.int64)
+    return _Room(tables[0], np.empty((statements, 3)), tables[1], np.empty((found, 3), np.int64))
 
 
 @kernel
@@ -98,45 +160,18 @@ def judge(
     evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
 ) -> tuple[I64Table, I64]:
     """As `Judge.holding`, and the positions that are contradictory."""
-    found, contradictory = np.empty((len(triples) + 1, 3), np.int64), np.empty(len(triples), np.int64)
-    statements, heap, runs = np.empty((8, 5), np.int64), np.empty((8, 3)), np.empty((18, 2), np.int64)
+    room, contradictory = _room_for(16, len(triples) + 34), np.empty(len(triples), np.int64)
     row = held = failed = 0
-    while row < len(triples):
-        last = len(triples) - 1
-        prefetch_subjects(
-            evidence.segments, wide(triples[min(row + 12, last), SUBJECT]), wide(triples[min(row + 6, last), SUBJECT])
-        )
-        subject, predicate, target = (
-            wide(triples[row, SUBJECT]),
-            wide(triples[row, PREDICATE]),
-            wide(triples[row, OBJECT]),
-        )
-        size, least = statements_about(evidence, subject, predicate, target, statements)
-        if size > len(statements):
-            statements, heap, runs = (
-                np.empty((size, 5), np.int64),
-                np.empty((size, 3)),
-                np.empty((2 * size + 2, 2), np.int64),
-            )
+    while True:
+        row, held, size, runs = _judge_uncounted(evidence, triples, windows, quantifier, count, room, row, held)
+        if row == len(triples):
+            return room.found[:held], contradictory[:failed]
+        if runs < 0:
+            earlier, room = room.found, _room_for(max(size, len(room.statements)), 2 * (held + size + 1) + len(triples))
+            for cell in range(3 * held):
+                room.found[cell // 3, cell % 3] = earlier[cell // 3, cell % 3]
             continue
         first, end = windows[min(row, len(windows) - 1), FIRST], windows[min(row, len(windows) - 1), END]
-        outcome = int(size > 0 and wide(triples[row, READ_UNDER]) in (0, least))
-        if outcome and quantifier != ANY:
-            outcome, counted = coalesce(statements, size, heap, runs)
-            if counted:
-                outcome = _solved(statements[:size], runs, outcome, first, end, quantifier, count)
-            elif quantifier != MAXIMAL:
-                covered = 0
-                for run in range(outcome):
-                    covered += max(min(runs[run, END], end) - max(runs[run, FIRST], first), 0)
-                outcome = int(_meets(quantifier, count, end - first, covered, end - first))
+        outcome = _solved(room.statements[:size], room.runs, runs, first, end, quantifier, count)
         contradictory[failed], failed = row, failed + (outcome == _CONTRADICTORY)
-        for run in range(outcome):
-            if held == len(found):
-                found = _doubled(found)
-            found[held, 0] = row
-            found[held, 1] = max(first, runs[run, FIRST]) if quantifier == MAXIMAL else first
-            found[held, 2] = min(end, runs[run, END]) if quantifier == MAXIMAL else end
-            held += found[held, 1] < found[held, 2]
-        row += 1
-    return found[:held], contradictory[:failed]
+        row, held = row + 1, _report(room.found, held, row, first, end, room.runs, outcome, quantifier)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_index.indexes.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.storage.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.storage.rows import (
@@ -141,6 +141,10 @@ class Segment:
     def fill_derived(self, ids: I64, column: int, values: Out[I64]) -> None:
         """Write the location or interval of each entity whose derived row is here."""
         _fill_derived(self.rows, self.directory, self.shift, self.dead, ids, column, values)
+
+
+def are_among(rows: U32Table, ordered: U32Table) -> Mask:
+    return _find(ordered, *bucket_subjects(ordered), NO_BITS, rows, WIDTH) >= 0
 
 
 @inline

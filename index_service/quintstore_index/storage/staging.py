@@ -6,7 +6,8 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32Table
 from quintstore_index.storage.dictionaries import Batch, Dictionaries
-from quintstore_index.storage.rows import LOCATION, NO_ROWS, WIDTH, stacked
+from quintstore_index.storage.rows import LOCATION, NO_ROWS, SUBJECT, WIDTH, sorted_rows, stacked
+from quintstore_index.storage.segment import are_among
 
 NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)
 
@@ -21,8 +22,16 @@ class Staging:
         self._only: Batch | None = NO_BATCH  # most changes are one batch, which needs no staging
         self._chunks: list[U32Table] = []
         self._scoped_chunks, self._has_unused_terms = 0, False
+        self._withdrawn: dict[bool, list[U32Table]] = {False: [], True: []}
+
+    def withdraw(self, batch: Batch, *, if_last: bool) -> None:
+        """Take back rows that came earlier; with `if_last`, only those whose subject is left with no others."""
+        if self.size:
+            self._stage()
+            self._withdrawn[if_last].append(self.dictionaries.look_up(batch))
 
     def add(self, batch: Batch) -> None:
+        self._apply_withdrawals()
         if self._only is NO_BATCH:
             self._only = batch
         else:
@@ -52,6 +61,7 @@ class Staging:
     def take(self) -> tuple[Dictionaries, Growing]:
         """Hand over the rows, with room for derived ones, and dictionaries that hold nothing else."""
         self._stage()
+        self._apply_withdrawals()
         if self._has_unused_terms:
             self.dictionaries, rows = Dictionaries.empty().encode(self.take_batch())
             self._chunks = [rows]
@@ -61,10 +71,28 @@ class Staging:
         return self.dictionaries, gathered
 
     def take_batch(self) -> Batch:
+        self._apply_withdrawals()
         if self._only is not None:
             return self._only
         rows, self._chunks = stacked(self._chunks), []
         return self.dictionaries.decode(rows)
+
+    def _apply_withdrawals(self) -> None:
+        """All at once, as each time reads every row."""
+        for if_last, parts in self._withdrawn.items():
+            if not parts:
+                continue
+            unwanted = sorted_rows(stacked(parts))
+            kept, occupied = (
+                [~are_among(rows, unwanted) for rows in self._chunks],
+                np.zeros(self.dictionaries.terms.size, np.bool_),
+            )
+            for rows, mask in zip(self._chunks, kept, strict=True) if if_last else ():
+                occupied[rows[mask, SUBJECT]] = True
+            for number, mask in enumerate(kept):
+                self._chunks[number] = self._chunks[number][mask | occupied[self._chunks[number][:, SUBJECT]]]
+            self.size, self._has_unused_terms = sum(map(len, self._chunks)), True
+            parts.clear()
 
     def _stage(self) -> None:
         if self._only is not None:

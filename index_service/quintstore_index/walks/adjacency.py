@@ -13,6 +13,7 @@ from quintstore_core.kernels import (
     I64Table,
     U32Table,
     i64_pointer,
+    inline,
     prefetch,
     subroutine,
     u8_pointer,
@@ -62,10 +63,20 @@ def predicates_in(segments: I64Table, segment: int) -> U32:
 
 
 @subroutine
+def _directory_in(segments: I64Table, segment: int) -> U32:
+    directory: U32 = carray(u32_pointer(segments[segment, _DIRECTORY]), segments[segment, _DIRECTORY + 1])
+    return directory
+
+
+@inline
+def bucket_in(segments: I64Table, segment: int, subject: int) -> tuple[int, int]:
+    return bucket_of(_directory_in(segments, segment), segments[segment, _SHIFT], subject)
+
+
+@subroutine
 def outgoing(segments: I64Table, segment: int, subject: int, predicate: int) -> tuple[int, int]:
     """The range of a subject's rows, under one predicate unless that is 0."""
-    directory = carray(u32_pointer(segments[segment, _DIRECTORY]), segments[segment, _DIRECTORY + 1])
-    low, high = bucket_of(directory, segments[segment, _SHIFT], subject)
+    low, high = bucket_in(segments, segment, subject)
     return subject_range(rows_in(segments, segment), low, high, subject, predicate)
 
 
@@ -80,11 +91,10 @@ def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[
     return low, high
 
 
-@subroutine
+@inline
 def prefetch_subjects(segments: I64Table, later: int, sooner: int) -> None:
     """Start the two cache misses that a lookup has in the largest segment."""
-    directory = carray(u32_pointer(segments[0, _DIRECTORY]), segments[0, _DIRECTORY + 1])
-    prefetch(directory, later >> segments[0, _SHIFT])
-    low, high = bucket_of(directory, segments[0, _SHIFT], sooner)
+    prefetch(_directory_in(segments, 0), later >> segments[0, _SHIFT])
+    low, high = bucket_in(segments, 0, sooner)
     for row in range(low, min(high, low + 16), 3):
         prefetch(rows_in(segments, 0), row)

@@ -30,12 +30,13 @@ _CAUSES = (
 _EMPTY, _OPEN_IRI, _OPEN_LITERAL, _BAD_ESCAPE, _CONTROL, _BAD_QUALIFIER = range(-1, -1 - len(_CAUSES), -1)
 _PREFIXES = Text.of([f"{prefix}:".encode() for prefix in PREFIXES])
 _LESS, _GREATER, _QUOTE, _UNDERSCORE, _COLON, _SPACE, _BACKSLASH, _POINT, _SLASH, _ZERO = b'<>"_: \\./0'
-_HASH, _QUESTION, _PLUS, _MINUS, _LOWER_A, _LOWER_Z = b"#?+-az"
+_HASH, _QUESTION, _PLUS, _MINUS, _COMMA, _LOWER_A, _LOWER_Z = b"#?+-,az"
 
 
 class CellReader:
-    def __init__(self, base: str, *, escapes: bool) -> None:
-        self._base, self._escapes = base, escapes
+    def __init__(self, base: str, *, escapes: bool, tabs: bool = False) -> None:
+        """With `tabs`, cells come as they stand between tabs, so a spreadsheet's quotes may still be on them."""
+        self._base, self._escapes, self._tabs = base, escapes, tabs
         numbers = (bytes([tag]) for tag in (tags.INTEGER, tags.DECIMAL, tags.DOUBLE))
         name, blank = f"<{resolve('x', base)[:-1]}".encode(), f"_{BLANK_PLACEHOLDER}".encode()
         self._heads = [
@@ -53,6 +54,8 @@ class CellReader:
         """Each distinct cell is read once."""
         values, positions = distinct(cells)
         data, starts, ends = Text.packed(*values.pack())
+        if self._tabs:
+            ends = _unquote(data, starts, ends, column == "object")
         kinds, texts, qualifiers = _classify(data, starts, ends, column == "object", self._escapes, *_PREFIXES)
         heads, text = list(self._heads), Text(data, *texts)
         if len(rows := np.flatnonzero(kinds == _QUALIFIED)):
@@ -78,7 +81,8 @@ class CellReader:
         if text.startswith("@"):
             language = text[1:]
         elif text.startswith("^^<") and text.endswith(">"):
-            datatype = resolve(text[3:-1], self._base)
+            iri = np.frombuffer(suffix[3:-1], np.uint8).copy()
+            datatype = resolve(iri[: unescape(iri, 0, len(iri), False)].tobytes().decode(), self._base)
         elif text.startswith("^^"):
             prefix, colon, name = text[2:].partition(":")
             datatype = PREFIXES[prefix] + name if colon and prefix in PREFIXES else resolve(text[2:], self._base)
@@ -121,6 +125,27 @@ def _iri_kind(data: Out[U8], start: int, end: int) -> int:
 
 
 @kernel
+def _unquote(data: Out[U8], starts: I64, ends: I64, may_be_literal: bool) -> I64:
+    """A cell in quotes is a spreadsheet's if it has doubled quotes and no others, or a comma where no literal fits."""
+    ends = ends.copy()
+    for row in range(len(starts)):
+        start, last = starts[row], ends[row] - 1
+        if last <= start or data[start] != _QUOTE or data[last] != _QUOTE:
+            continue
+        at, telling = start + 1, False
+        while at < last and (data[at] != _BACKSLASH or telling):
+            if data[at] == _QUOTE and (at + 1 == last or data[at + 1] != _QUOTE):
+                break
+            telling |= data[at] == _QUOTE or (data[at] == _COMMA and not may_be_literal)
+            at += 1 + (data[at] == _QUOTE)
+        if at == last and telling:
+            at, ends[row] = start + 1, start
+            while at < last:
+                data[ends[row]], ends[row], at = data[at], ends[row] + 1, at + 1 + (data[at] == _QUOTE)
+    return ends
+
+
+@kernel
 def _classify(
     data: Out[U8],
     starts: I64,
@@ -147,8 +172,8 @@ def _classify(
             kind = _OPEN_LITERAL if closing < start else _BAD_ESCAPE if end < 0 else kind
         elif data[start] == _LESS:
             closed = end - start >= 2 and data[end - 1] == _GREATER
-            start, end = start + 1, unescape(data, start + 1, end - 1, False)
-            kind = _OPEN_IRI if not closed else _EMPTY if start == end else _iri_kind(data, start, end)
+            kind = _OPEN_IRI if not closed else _EMPTY if end - start == 2 else _iri_kind(data, start + 1, end - 1)
+            start, end = start + 1, unescape(data, start + 1, end - 1, False)  # an escaped space stays one
         elif data[start] == _UNDERSCORE and byte_at(data, start + 1, end) == _COLON:
             start += 2
             kind = _EMPTY if start == end else _CONTROL if _iri_kind(data, start, end) == _CONTROL else _BLANK

@@ -1,19 +1,85 @@
-"""Picks a file's reader, by its name or else by how it starts."""
+"""Picks a file's reader: by the load's choice, by how the file starts, or where that leaves doubt by its name."""
 
+import importlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import PurePath
+from typing import Any
 
+from quintstore_core.errors import InvalidArgumentError, excerpt
+from quintstore_core.file_formats import INPUT_FORMATS
 from quintstore_loader.drafts import Draft
-from quintstore_loader.readers.blocks import Source
-from quintstore_loader.readers.n_triples import read_n_triples
-from quintstore_loader.readers.table import read_table
-from quintstore_loader.readers.turtle import read_turtle
+from quintstore_loader.readers.rdf.lines import read_lines
+from quintstore_loader.readers.rdf.terms import split_lines
+from quintstore_loader.readers.rdf.turtle import read_rdf_xml, read_turtle
+from quintstore_loader.readers.tables.delimited import read_delimited
+from quintstore_loader.sources.blocks import Source
+from quintstore_loader.sources.upload import Upload
 
-_BY_SUFFIX = {".tsv": read_table, ".csv": read_table, ".nt": read_n_triples, ".ttl": read_turtle}
-_LIKE_TURTLE = re.compile(rb"\s*([<#@\[(]|_:|(?i:prefix|base)\s)")
+
+def _later(module: str, name: str) -> Callable[[Any], Iterator[Draft]]:
+    """Their libraries take memory that most loads do without."""
+    return lambda file: getattr(importlib.import_module(f"quintstore_loader.readers.tables.{module}"), name)(file)
 
 
-def read_file(source: Source) -> Iterator[Draft]:
-    by_content = read_turtle if _LIKE_TURTLE.match(source.opening) else read_table
-    return _BY_SUFFIX.get(PurePath(source.name).suffix.lower(), by_content)(source)
+_BINARY = {
+    "parquet": ((b"PAR1",), _later("columnar", "read_parquet")),
+    "arrow": ((b"ARROW1", b"\xff\xff\xff\xff"), _later("columnar", "read_arrow")),
+    "xlsx": ((b"PK\3\4",), _later("spreadsheets", "read_workbook")),
+}
+_TEXT = {
+    **dict.fromkeys(("tsv", "csv", "yago", "table"), read_delimited),
+    **dict.fromkeys(("nt", "nq"), read_lines),
+    **dict.fromkeys(("ttl", "trig"), read_turtle),
+    **dict.fromkeys(("json", "jsonl", "geojson"), _later("json_records", "read_json")),
+    "rdfxml": read_rdf_xml,
+}
+_OTHER = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV", b"%PDF-": "a PDF"}
+_SUFFIXES = {".nt": "nt", ".ntx": "nt", ".nq": "nt", ".ttl": "ttl", ".trig": "ttl", ".n3": "ttl", ".jsonl": "json"}
+_SUFFIXES |= {".tsv": "table", ".csv": "table"}
+_COMMENTS = rb"(?:\s|#[^\n]*+)*+"
+_CERTAIN = {
+    "rdfxml": re.compile(rb"\s*<(?:\?xml|!DOCTYPE|!--|[\w:]+\s[^>]*xmlns)"),
+    "json": re.compile(rb'[\s\x1e]*(?:\[\s*)?\{\s*"[^"\n]*"\s*:'),
+    "ttl": re.compile(_COMMENTS + rb"(?:@prefix\s|@base\s|@version\s|(?i:prefix\s+\S*:\s*<|base\s*<|version\s*\x22))"),
+}
+_LIKE_TURTLE = re.compile(_COMMENTS + rb"(?:[<\[({]|_:|(?i:graph)\s*<|\Z)")
+_TURTLE_LINE_END = re.compile(rb"""[\s>"'][.;,{}][ \t\r]*(?:\n|\Z)""")
+
+
+def read_file(upload: Upload) -> Iterator[Draft]:
+    if (chosen := upload.options.format) and chosen not in INPUT_FORMATS:
+        raise InvalidArgumentError(f"there is no format {excerpt(chosen)}; the formats are {', '.join(INPUT_FORMATS)}")
+    upload.decompress()
+    opening = upload.peek(8)
+    for name, (magic, read) in _BINARY.items():
+        if chosen == name or (not chosen and opening.startswith(magic)):
+            return read(upload)
+    for start, what in _OTHER.items():
+        if opening.startswith(start):
+            raise upload.refusal(f"it is {what}")
+    source = Source(upload)
+    return _TEXT[chosen or _recognised(source.opening, upload.name)](source)
+
+
+def _recognised(opening: bytes, name: str) -> str:
+    if certain := next((format for format, pattern in _CERTAIN.items() if pattern.match(opening)), None):
+        return certain
+    named = next(
+        (_SUFFIXES[each] for each in reversed(PurePath(name.lower()).suffixes[-2:]) if each in _SUFFIXES), None
+    )
+    lines = split_lines(opening[: opening.rfind(b"\n") + 1] or opening)
+    if lines.sound.any() and (lines.sound.all() or named == "table"):
+        return "ttl" if named == "ttl" and not lines.contexts.total_length else "nt"
+    if named in ("nt", "ttl") and (lines.sound.any() or _LIKE_TURTLE.match(opening) or b"\t" not in opening):
+        return named
+    if lines.sound.sum() > len(lines.sound) / 2 and not re.search(rb"[;,{\[(][ \t\r]*\n", opening):
+        return "nt"
+    if (
+        named != "table"
+        and opening.strip()
+        and _LIKE_TURTLE.match(opening)
+        and (_TURTLE_LINE_END.search(opening) or b"\t" not in opening)
+    ):
+        return "ttl"
+    return "json" if named == "json" else "table"

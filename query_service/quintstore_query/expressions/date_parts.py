@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from quintstore_core import keys as tags
+from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import IS_DATE
 from quintstore_core.columns.text import Text
@@ -13,7 +14,6 @@ from quintstore_core.kernels import Mask
 from quintstore_core.namespaces import XSD
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_dates
-from quintstore_query.expressions.arrow import from_arrow, to_arrow, to_mask
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.strings import is_plain, mapped, plain
 from quintstore_query.expressions.vectors import Terms, Vector, only

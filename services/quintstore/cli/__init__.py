@@ -5,11 +5,13 @@ import sys
 
 import click
 
-from quintstore.cli import client_commands, demo, places, service_commands
+from quintstore.cli import client_commands, demo, files, places, service_commands
 from quintstore_core.errors import QuintstoreError
 
 
-@click.group(commands=[*client_commands.COMMANDS, *service_commands.COMMANDS, demo.demo, places.places])
+@click.group(
+    commands=[files.load, files.export, *client_commands.COMMANDS, *service_commands.COMMANDS, demo.demo, places.places]
+)
 @click.version_option(package_name="quintstore")
 @click.help_option("-h", "--help")
 def quintstore() -> None:

@@ -3,14 +3,13 @@
 import dataclasses
 import sys
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import click
 
 from quintstore.cli.options import (
     FOLDER,
     MIN_REVISION,
-    TIME_POINT,
     TIMEOUT,
     StoreChoice,
     print_chunks,
@@ -18,41 +17,9 @@ from quintstore.cli.options import (
     warn,
 )
 from quintstore.statements import Contradiction
-from quintstore.uploads import can_be_read_again
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.results.formats import FORMATS
 from quintstore_core.results.spelling import printable
-
-
-@click.command()
-@click.argument("files", nargs=-1, required=True, type=click.Path(dir_okay=False, allow_dash=True))
-@click.option("--skip-bad", is_flag=True, help="Leave out bad rows, where otherwise one fails the load.")
-@click.option("--delete", is_flag=True, help="Remove the files' statements.")
-@click.option("--base", metavar="IRI", help="Resolve relative IRIs against this.")
-@click.option("--time-point", type=TIME_POINT, help="For a new store in --data.  [default: day]")
-@store_options
-def load(
-    files: tuple[str, ...], skip_bad: bool, delete: bool, base: str | None, time_point: str | None, store: StoreChoice
-) -> None:
-    """Add the statements in FILES as one atomic change. `-` is standard input."""
-    size = sum(Path(file).stat().st_size for file in files) if can_be_read_again(files) else 0
-    bar: Any = click.progressbar(
-        length=size + 1,
-        label="loading",
-        file=sys.stderr,
-        hidden=not size or not sys.stderr.isatty(),
-        item_show_func=lambda stage: stage,
-    )
-
-    def advance(sent: int) -> None:
-        bar.update(sent, "indexing" if bar.pos + sent >= size else "")
-
-    with store.opened(create=not delete, time_point=time_point) as db, bar:
-        report = db.load(files, base, skip_bad, delete=delete, progress=advance)
-        bar.update(1, " ")
-    warn(*report.warnings)
-    verb, count = ("removed", report.removed) if delete else ("added", report.added)
-    click.echo(f"{verb} {count:,} statement{'s' * (count != 1)}; the store is at revision {report.revision}")
 
 
 @click.command()
@@ -140,4 +107,4 @@ def backup(directory: Path, store: StoreChoice) -> None:
     click.echo(f"backed up revision {found.revision} with {found.statements:,} statements to {directory}")
 
 
-COMMANDS = [load, query, info, check, backup]
+COMMANDS = [query, info, check, backup]

@@ -158,7 +158,8 @@ def _store_choice(
     context, chosen = click.get_current_context(), {"server": server, "data": data, "load": load}
     chosen = {name: value for name, value in chosen.items() if value}
     typed = [name for name in chosen if context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE]
-    if len(names := typed or list(chosen)) != 1:
+    names = typed or list(chosen)
+    if len(names) > 1 or not (names or context.params.get("dry_run")):
         raise click.UsageError("name one store: --server HOST:PORT, --data DIR or --load FILE")
     target = _target(server, token_file, tls, ca, cert, key) if server and "server" in names else None
     return StoreChoice(target, data if "data" in names else None, load if "load" in names else ())

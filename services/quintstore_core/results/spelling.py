@@ -16,7 +16,7 @@ NUMERAL = re.compile(r"[+-]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][+-]?\d+)?", re.ASC
 
 _CONTROLS = {code: f"\\u{code:04X}" for code in (*range(32), *range(127, 160))}
 _IN_IRI = _CONTROLS | {ord(character): f"\\u{ord(character):04X}" for character in ' <>"{}|^`\\'}
-_IN_STRING = _CONTROLS | str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
+IN_STRING = _CONTROLS | str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "\t": "\\t"})
 _ON_SCREEN = _CONTROLS | str.maketrans({"\n": "\\n", "\r": "\\r", "\t": "\\t"})
 _IN_XML = dict.fromkeys((*range(32), 0xFFFE, 0xFFFF), "\ufffd") | {ord(c): f"&#{ord(c)};" for c in '&<>"\r\n\t'}
 _NOT_IN_LABEL = re.compile(r"[^\w-]|^-")
@@ -32,7 +32,7 @@ def turtle(group: TermGroup) -> Iterable[str]:
     if group.kind == TERM_KIND_BLANK:
         return _between("_:", map(_NOT_IN_LABEL.sub, repeat(lambda found: f"_{ord(found[0]):X}_"), group.values), "")
     datatype = group.datatype and f"^^<{group.datatype.translate(_IN_IRI)}>"
-    return _between('"', _translated(group, _IN_STRING), '"' + (f"@{group.language}" if group.language else datatype))
+    return _between('"', _translated(group, IN_STRING), '"' + (f"@{group.language}" if group.language else datatype))
 
 
 def sparql_json(group: TermGroup) -> Iterable[str]:

@@ -39,7 +39,7 @@ def _put_date(out: Out[U8], at: int, date: int) -> int:
         out[at] = out[at + 1] = _POINT
         return at + 2
     first, precision = date >> 4, date & 15
-    local = local_start(first, precision)
+    local = local_start(first, precision) - (first % 3_600_000 if precision == HOUR else 0)  # of an hour in India
     day, time = local // DAY_MS, local % DAY_MS
     month = month_of(day)
     year, width = abs(month // 12), 4
@@ -60,7 +60,8 @@ def _put_date(out: Out[U8], at: int, date: int) -> int:
             at = _put(out, at, _COLON, time // 1000 % 60, 2)
         if precision == MILLISECOND:
             at = _put(out, at, _POINT, time % 1000, 3)
-        return _put(out, at, _Z, 0, 0)
+        if local == first:
+            return _put(out, at, _Z, 0, 0)
     if local != first:
         at = _put(out, at, _PLUS if local > first else _MINUS, abs(local - first) // 3_600_000, 2)
         at = _put(out, at, _COLON, abs(local - first) // 60_000 % 60, 2)

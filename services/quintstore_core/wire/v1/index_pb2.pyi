@@ -8,6 +8,12 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Withdrawal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    WITHDRAWAL_UNSPECIFIED: _ClassVar[Withdrawal]
+    WITHDRAWAL_ALWAYS: _ClassVar[Withdrawal]
+    WITHDRAWAL_IF_LAST: _ClassVar[Withdrawal]
+
 class Quantifier(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     QUANTIFIER_UNSPECIFIED: _ClassVar[Quantifier]
@@ -22,6 +28,9 @@ class Instant(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INSTANT_START_LAST: _ClassVar[Instant]
     INSTANT_END_FIRST: _ClassVar[Instant]
     INSTANT_END_LAST: _ClassVar[Instant]
+WITHDRAWAL_UNSPECIFIED: Withdrawal
+WITHDRAWAL_ALWAYS: Withdrawal
+WITHDRAWAL_IF_LAST: Withdrawal
 QUANTIFIER_UNSPECIFIED: Quantifier
 QUANTIFIER_THROUGHOUT: Quantifier
 QUANTIFIER_AT_LEAST: Quantifier
@@ -41,20 +50,22 @@ class Strings(_message.Message):
     def __init__(self, data: _Optional[bytes] = ..., lengths: _Optional[bytes] = ...) -> None: ...
 
 class StatementBatch(_message.Message):
-    __slots__ = ("terms", "locations", "intervals", "rows", "remove", "counts")
+    __slots__ = ("terms", "locations", "intervals", "rows", "remove", "counts", "withdrawal")
     TERMS_FIELD_NUMBER: _ClassVar[int]
     LOCATIONS_FIELD_NUMBER: _ClassVar[int]
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
     REMOVE_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
+    WITHDRAWAL_FIELD_NUMBER: _ClassVar[int]
     terms: Strings
     locations: bytes
     intervals: bytes
     rows: bytes
     remove: bool
     counts: bytes
-    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ..., counts: _Optional[bytes] = ...) -> None: ...
+    withdrawal: Withdrawal
+    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ..., counts: _Optional[bytes] = ..., withdrawal: _Optional[_Union[Withdrawal, str]] = ...) -> None: ...
 
 class BlankScope(_message.Message):
     __slots__ = ("placeholder", "scope")
@@ -105,7 +116,7 @@ class Begin(_message.Message):
     def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
-    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions")
+    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
     BEGIN_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
@@ -116,6 +127,7 @@ class ReadRequest(_message.Message):
     LOOK_UP_FIELD_NUMBER: _ClassVar[int]
     ENTAIL_FIELD_NUMBER: _ClassVar[int]
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
+    SCAN_FIELD_NUMBER: _ClassVar[int]
     begin: Begin
     prune: PruneRequest
     resolve: ResolveRequest
@@ -126,10 +138,11 @@ class ReadRequest(_message.Message):
     look_up: LookUpRequest
     entail: EntailRequest
     contradictions: ContradictionsRequest
-    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ...) -> None: ...
+    scan: bool
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ..., scan: _Optional[bool] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions")
+    __slots__ = ("revision", "ended", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
@@ -140,6 +153,7 @@ class ReadResponse(_message.Message):
     LOOK_UP_FIELD_NUMBER: _ClassVar[int]
     ENTAIL_FIELD_NUMBER: _ClassVar[int]
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
+    SCAN_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
     prune: PruneResponse
@@ -150,7 +164,8 @@ class ReadResponse(_message.Message):
     look_up: LookUpResponse
     entail: EntailResponse
     contradictions: ContradictionsResponse
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ...) -> None: ...
+    scan: StatementBatch
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ...) -> None: ...
 
 class Claim(_message.Message):
     __slots__ = ("quantifier", "count", "first", "last")

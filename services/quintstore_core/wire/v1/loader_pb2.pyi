@@ -8,16 +8,30 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class LoadOptions(_message.Message):
-    __slots__ = ("base", "skip_bad", "delete", "idempotency_key")
+    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows")
     BASE_FIELD_NUMBER: _ClassVar[int]
     SKIP_BAD_FIELD_NUMBER: _ClassVar[int]
     DELETE_FIELD_NUMBER: _ClassVar[int]
     IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
+    ENCODING_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    DATES_FIELD_NUMBER: _ClassVar[int]
+    LITERAL_PREDICATES_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    LIST_BAD_ROWS_FIELD_NUMBER: _ClassVar[int]
     base: str
     skip_bad: bool
     delete: bool
     idempotency_key: str
-    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ...) -> None: ...
+    format: str
+    encoding: str
+    columns: _containers.RepeatedScalarFieldContainer[str]
+    dates: str
+    literal_predicates: _containers.RepeatedScalarFieldContainer[str]
+    dry_run: bool
+    list_bad_rows: bool
+    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ...) -> None: ...
 
 class FileStart(_message.Message):
     __slots__ = ("name",)
@@ -48,12 +62,37 @@ class LoadRequest(_message.Message):
     def __init__(self, options: _Optional[_Union[LoadOptions, _Mapping]] = ..., file: _Optional[_Union[FileStart, _Mapping]] = ..., data: _Optional[bytes] = ..., changes: _Optional[_Union[Changes, _Mapping]] = ..., commit: _Optional[bool] = ...) -> None: ...
 
 class LoadResponse(_message.Message):
-    __slots__ = ("commit", "skipped")
+    __slots__ = ("commit", "skipped", "skipped_by_cause", "bad_rows", "rows")
+    class SkippedByCauseEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
     COMMIT_FIELD_NUMBER: _ClassVar[int]
     SKIPPED_FIELD_NUMBER: _ClassVar[int]
+    SKIPPED_BY_CAUSE_FIELD_NUMBER: _ClassVar[int]
+    BAD_ROWS_FIELD_NUMBER: _ClassVar[int]
+    ROWS_FIELD_NUMBER: _ClassVar[int]
     commit: _model_pb2.Commit
     skipped: int
-    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ..., skipped: _Optional[int] = ...) -> None: ...
+    skipped_by_cause: _containers.ScalarMap[str, int]
+    bad_rows: _containers.RepeatedCompositeFieldContainer[BadRow]
+    rows: int
+    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ..., skipped: _Optional[int] = ..., skipped_by_cause: _Optional[_Mapping[str, int]] = ..., bad_rows: _Optional[_Iterable[_Union[BadRow, _Mapping]]] = ..., rows: _Optional[int] = ...) -> None: ...
+
+class BadRow(_message.Message):
+    __slots__ = ("file", "line", "cause", "text")
+    FILE_FIELD_NUMBER: _ClassVar[int]
+    LINE_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    file: str
+    line: int
+    cause: str
+    text: str
+    def __init__(self, file: _Optional[str] = ..., line: _Optional[int] = ..., cause: _Optional[str] = ..., text: _Optional[str] = ...) -> None: ...
 
 class WriteRequest(_message.Message):
     __slots__ = ("changes", "idempotency_key")
@@ -68,3 +107,25 @@ class WriteResponse(_message.Message):
     COMMIT_FIELD_NUMBER: _ClassVar[int]
     commit: _model_pb2.Commit
     def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
+
+class ExportRequest(_message.Message):
+    __slots__ = ("format", "base", "min_revision")
+    FORMAT_FIELD_NUMBER: _ClassVar[int]
+    BASE_FIELD_NUMBER: _ClassVar[int]
+    MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    format: str
+    base: str
+    min_revision: int
+    def __init__(self, format: _Optional[str] = ..., base: _Optional[str] = ..., min_revision: _Optional[int] = ...) -> None: ...
+
+class ExportResponse(_message.Message):
+    __slots__ = ("revision", "data", "statements", "done")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    DATA_FIELD_NUMBER: _ClassVar[int]
+    STATEMENTS_FIELD_NUMBER: _ClassVar[int]
+    DONE_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    data: bytes
+    statements: int
+    done: bool
+    def __init__(self, revision: _Optional[int] = ..., data: _Optional[bytes] = ..., statements: _Optional[int] = ..., done: _Optional[bool] = ...) -> None: ...

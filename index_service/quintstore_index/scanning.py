@@ -1,0 +1,55 @@
+"""Reads every statement, in an order that depends on the statements alone: stores that are equal export equal files."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from quintstore_core.kernels import U32, U32Table
+from quintstore_core.wire.columns import write_text
+from quintstore_core.wire.v1.index_pb2 import StatementBatch
+from quintstore_index.storage.dictionaries import Dictionaries
+from quintstore_index.storage.rows import COUNT, DERIVED, INTERVAL, LOCATION, PREDICATE, renumbered, sorted_rows
+from quintstore_index.storage.view import View
+
+_SUBJECTS_AT_ONCE, _PAGE_ROWS, _PAGE_BYTES = 1 << 14, 1 << 16, 16 << 20
+
+
+def scan(view: View, check: Callable[[], None]) -> Iterator[StatementBatch]:
+    import pyarrow.compute  # nothing else in this service needs its memory
+
+    from quintstore_core.columns.arrow import to_arrow
+
+    dictionaries = view.dictionaries
+    by_key = pyarrow.compute.sort_indices(to_arrow(dictionaries.terms.strings.take(slice(1, None)))).to_numpy()
+    orders = by_key, *(np.lexsort(table[1:].T[::-1]) for table in (dictionaries.points, dictionaries.spans))
+    ids, ranks = [order.astype(np.uint32) + 1 for order in orders], list(map(_ranks, orders))
+    for start in range(0, len(by_key), _SUBJECTS_AT_ONCE):
+        check()
+        rows = view.rows_of(ids[0][start : start + _SUBJECTS_AT_ONCE])
+        rows = renumbered(sorted_rows(renumbered(rows[rows[:, PREDICATE] != DERIVED], *ranks)), *ids)
+        sizes = dictionaries.terms.take(rows[:, :LOCATION].ravel()).lengths.reshape(-1, LOCATION).sum(axis=1)
+        pages = np.cumsum(sizes + _PAGE_BYTES // _PAGE_ROWS) // _PAGE_BYTES
+        for page in filter(len, np.split(rows, np.flatnonzero(np.diff(pages)) + 1)):
+            yield _batch(page, dictionaries)
+
+
+def _ranks(order: np.ndarray) -> U32:
+    ranks = np.empty(len(order), np.uint32)
+    ranks[order] = np.arange(1, len(order) + 1)
+    return ranks
+
+
+def _batch(rows: U32Table, dictionaries: Dictionaries) -> StatementBatch:
+    own, values, batch = np.empty_like(rows), [], StatementBatch()
+    for columns in (slice(LOCATION), slice(LOCATION, INTERVAL), slice(INTERVAL, None)):
+        used, numbers = np.unique(np.append(0, rows[:, columns]), return_inverse=True)
+        own[:, columns] = numbers[1:].reshape(len(rows), -1)
+        values.append(used[1:])
+    write_text(dictionaries.terms.take(values[0]), batch.terms)
+    spans, batch.rows, batch.locations = (
+        dictionaries.spans[values[2]],
+        own.tobytes(),
+        dictionaries.points[values[1]].tobytes(),
+    )
+    batch.intervals, batch.counts = spans[:, :COUNT].tobytes(), spans[:, COUNT].tobytes()
+    return batch

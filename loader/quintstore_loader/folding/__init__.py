@@ -1,0 +1,1 @@
+"""Joins what belongs to one statement but stands on several rows, anywhere in a load."""

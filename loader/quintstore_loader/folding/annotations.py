@@ -1,0 +1,150 @@
+"""Folds the annotations of a fact, be it a reifier or a fact id, into statements that have a place and a time."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from quintstore_core.columns.key_parts import split_keys
+from quintstore_core.columns.numerals import parse_numerals
+from quintstore_core.columns.text import Text
+from quintstore_core.geo.points import parse_pairs, parse_wkt_points
+from quintstore_core.kernels import I64, I64Table, Mask
+from quintstore_core.keys import BLANK, IRI_TAG, from_key
+from quintstore_core.namespaces import RDF
+from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
+from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_ALWAYS, WITHDRAWAL_IF_LAST, WITHDRAWAL_UNSPECIFIED, Withdrawal
+from quintstore_loader.drafts import Draft, Faults, TermColumn
+from quintstore_loader.folding import roles
+from quintstore_loader.folding.grouping import FACT, to_statements
+from quintstore_loader.folding.held import Held
+from quintstore_loader.folding.numbering import Numbering, group_rows
+from quintstore_loader.values import NO_DATE_CAUSE, read_counts
+
+_ROLE, _FILE, _LINE = range(3, 6)  # the columns of an annotation, after its triple
+
+
+class Folder:
+    def __init__(self, held: Held, screen: Callable[[Draft, str], object], warnings: dict[str, None]) -> None:
+        """`screen` is shown each file's annotations with their faults."""
+        self._held, self._screen, self._warnings, self._numbering = held, screen, warnings, Numbering()
+        self._units: dict[int, str] = {}
+
+    def changes(self) -> Iterator[tuple[Draft, Withdrawal]]:
+        annotations = self._read_annotations()
+        triples, anonymous = self._read_facts()
+        annotations = annotations[triples[annotations[:, 0]].all(axis=1)]
+        if not len(annotations):
+            return
+        faults, facts = Faults(), np.unique(annotations[:, 0])
+        values, truncated = self._read_values(annotations, faults)
+        # Facts without a name are one if their triple is.
+        firsts, numbers = group_rows(np.column_stack((triples[facts], facts * ~anonymous[facts])))
+        groups = facts[firsts][numbers][np.searchsorted(facts, values[:, FACT])]
+        statements = to_statements(groups, values, anonymous, len(annotations))
+        for cause, rows in statements.faults.items():
+            faults.add(rows, "object", cause, str)
+        self._report(annotations, faults, truncated)
+        if statements.unpaired:
+            self._warnings[
+                f"the dates or places of {statements.unpaired:,} facts could not be paired up, so each made a statement of its own"
+            ] = None
+        folded = triples[statements.facts]
+        for withdrawn, how in (
+            (annotations[:, :3], WITHDRAWAL_ALWAYS),
+            (folded, WITHDRAWAL_ALWAYS),
+            *self._reification(facts, triples),
+        ):
+            yield from ((draft, how) for draft in self._numbering.drafts(withdrawn))
+        drafts = self._numbering.drafts(
+            folded, points=statements.points, spans=statements.spans, counts=statements.counts
+        )
+        yield from ((draft, WITHDRAWAL_UNSPECIFIED) for draft in drafts)
+
+    def _read_annotations(self) -> I64Table:
+        parts = []
+        for file, draft in self._held.annotations():
+            assert draft.roles is not None
+            self._units[file] = draft.unit
+            parts.append(
+                np.column_stack(
+                    (self._numbering.triples(draft), draft.roles, np.full(len(draft.lines), file), draft.lines)
+                )
+            )
+        return np.concatenate(parts)
+
+    def _read_facts(self) -> tuple[I64Table, Mask]:
+        """The triple that each annotated term stands for, or zeros, and whether the term has no name."""
+        size = self._numbering.terms.size
+        triples, anonymous, unclear = np.zeros((size, 3), np.int64), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+        for names, given, terms in self._held.parts():
+            facts = self._numbering.terms.find(names.keys)[names.positions]
+            rows = np.flatnonzero((facts > 0) & (facts < size))
+            facts, columns, ids = (
+                facts[rows],
+                given[rows] % roles.ANONYMOUS - roles.SUBJECT,
+                self._numbering.add(terms.take(rows)),
+            )
+            before, triples[facts, columns] = triples[facts, columns], ids
+            unclear[facts[(triples[facts, columns] != ids) | ((before > 0) & (before != ids))]] = True
+            anonymous[facts] = given[rows] >= roles.ANONYMOUS
+        subjects, predicates = (split_keys(self._numbering.terms.take(ids))[0] for ids in triples.T[:2].copy())
+        unclear |= triples.all(axis=1) & ((predicates != IRI_TAG) | ((subjects != IRI_TAG) & (subjects != BLANK)))
+        if unclear.any():
+            self._warnings[
+                f"{unclear.sum():,} annotated facts stand for several triples or an invalid one, and were kept as they are"
+            ] = None
+        triples[unclear] = 0
+        return triples, anonymous
+
+    def _read_values(self, annotations: I64Table, faults: Faults) -> tuple[I64Table, int]:
+        """The valid ones as `grouping` takes them, and how many dates lost digits."""
+        texts, kinds = split_keys(self._numbering.terms.take(annotations[:, 2].copy()))[2], annotations[:, _ROLE]
+        found = []
+
+        def read(rows: I64, kind: I64 | int, values: np.ndarray, valid: Mask, cause: str) -> None:
+            faults.add(np.bincount(rows[~valid], minlength=len(kinds)) > 0, "object", cause, texts)
+            found.append(
+                np.column_stack(np.broadcast_arrays(annotations[rows, 0], kind, values.view(np.int64), rows))[valid]
+            )
+
+        dates, outcomes = parse_dates(*texts.take(rows := np.flatnonzero(kinds <= roles.ON)))
+        read(rows, kinds[rows], dates, outcomes != INVALID, NO_DATE_CAUSE)
+        for kind, name, most in ((roles.LAT, "latitude", 90), (roles.LON, "longitude", 180)):
+            degrees = parse_numerals(texts.take(rows := np.flatnonzero(kinds == kind)))[0] + 0.0
+            read(rows, kind, degrees, np.abs(degrees) <= most, f"is no {name}")
+        for kind, parse in ((roles.PAIR, parse_pairs), (roles.WKT, parse_wkt_points)):
+            points = parse(texts.take(rows := np.flatnonzero(kinds == kind)))
+            for axis, degrees in zip((roles.LAT, roles.LON), points.T.copy(), strict=True):
+                read(rows, axis, degrees, ~np.isnan(degrees), "is no point")
+        counts = read_counts(texts.take(rows := np.flatnonzero(kinds == roles.COUNT)), wrong := Faults())
+        if counts is not None:
+            read(
+                rows,
+                roles.COUNT,
+                counts,
+                ~wrong.found[0].rows if wrong.found else np.ones(len(rows), np.bool_),
+                "is no count",
+            )
+        return np.concatenate(found), int(np.count_nonzero(outcomes == TRUNCATED))
+
+    def _report(self, annotations: I64Table, faults: Faults, truncated: int) -> None:
+        bad = np.logical_or.reduce([np.zeros(len(annotations), np.bool_), *(fault.rows for fault in faults.found)])
+        for file, unit in self._units.items():
+            rows = np.flatnonzero(bad & (annotations[:, _FILE] == file))
+            draft = self._numbering.draft(annotations[rows, :3])
+            draft.lines, draft.unit, draft.truncated_dates, truncated = annotations[rows, _LINE], unit, truncated, 0
+
+            def text(row: int, terms: list[TermColumn] = draft.terms) -> str:
+                return " ".join(str(from_key(column.keys.item(column.positions[row]))) for column in terms)
+
+            draft.text, objects = text, split_keys(draft.terms[2].cells)[2]
+            for fault in faults.found:
+                draft.faults.add(fault.rows[rows], fault.column, fault.cause, objects)
+            self._screen(draft, self._held.files[file])
+
+    def _reification(self, facts: I64, triples: I64Table) -> Iterator[tuple[I64Table, Withdrawal]]:
+        """What says which triple a fact is. It stays if something else is said about the fact."""
+        keys = Text.of([*roles.PART_KEYS, f"<{RDF}type".encode(), f"<{RDF}Statement".encode()])
+        *predicates, statement = self._numbering.add(TermColumn.of(keys)).tolist()
+        for predicate, objects in zip(predicates, (*triples[facts].T, statement), strict=True):
+            yield np.column_stack(np.broadcast_arrays(facts, predicate, objects)), WITHDRAWAL_IF_LAST

@@ -1,0 +1,29 @@
+"""Joins a triple's one `occursSince` row and its one `occursUntil` row, if they are in order."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from quintstore_core.time.calendar import NO_DATE
+from quintstore_loader.drafts import Draft
+from quintstore_loader.folding.numbering import Numbering, group_rows
+from quintstore_loader.values import are_reversed
+
+
+def joined_halves(halves: Iterable[Draft], warnings: dict[str, None]) -> Iterator[Draft]:
+    numbering = Numbering()
+    if not (parts := [np.hstack((numbering.triples(draft), draft.spans)) for draft in halves]):
+        return
+    table = np.concatenate(parts)
+    table = table[group_rows(table)[0]]  # of a triple's rows, those without a start come first
+    (firsts, triples), spans = group_rows(table[:, :3]), table[:, 3:]
+    sides = np.column_stack([np.bincount(triples, column != NO_DATE) for column in spans.T])
+    pairs = firsts[(sides == 1).all(axis=1) & (np.bincount(triples) == 2)]
+    pairs = pairs[~are_reversed(spans[pairs + 1, 0], spans[pairs, 1])]
+    if apart := int(sides.all(axis=1).sum()) - len(pairs):
+        warnings[
+            f"{apart:,} triples have several start or end dates, or an end before the start; each date made an open interval"
+        ] = None
+    spans[pairs + 1, 1] = spans[pairs, 1]
+    table = np.delete(table, pairs, axis=0)
+    yield from numbering.drafts(table[:, :3], spans=table[:, 3:])

@@ -1,0 +1,84 @@
+"""Keeps the rows that may belong together until a load has seen them all."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import I64, U8
+from quintstore_loader.drafts import Draft, TermColumn
+from quintstore_loader.folding.roles import HALF, SUBJECT
+from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
+from quintstore_loader.spool import Spool
+
+_UNSCOPED = f"_{BLANK_PLACEHOLDER}".encode()
+
+
+class Parts(NamedTuple):
+    """Each row gives one term of the triple that a fact stands for."""
+
+    facts: TermColumn
+    roles: U8
+    terms: TermColumn
+
+
+class Held:
+    """Annotations and parts are sent on like any row, and taken back later if they fold. Halves are kept back."""
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        self._annotations, self._halves = Spool[tuple[int, Draft]](stack), Spool[tuple[int, Draft]](stack)
+        self._parts = Spool[tuple[int, Parts]](stack)
+        self.files: list[str] = []
+        self.scopes: list[bytes] = []  # of the blank nodes of the files that have ended
+
+    @property
+    def may_fold(self) -> bool:
+        return bool(self._annotations.size and self._parts.size)
+
+    def note(self, draft: Draft) -> Draft:
+        """From the last of the files. Returns what is to be sent now."""
+        file, roles = len(self.files) - 1, draft.roles
+        if draft.fact_ids and len(rows := np.flatnonzero(draft.fact_ids.cells.lengths)):
+            for role, column in enumerate(draft.terms, SUBJECT):
+                self._parts.add((file, _parts(draft.fact_ids, np.full(len(draft.lines), role, np.uint8), column, rows)))
+        if roles is None or not roles.any():
+            return draft
+        if len(rows := np.flatnonzero((roles >= SUBJECT) & (roles < HALF))):
+            self._parts.add((file, _parts(draft.terms[0], roles, draft.terms[2], rows)))
+        for spool, mask in ((self._annotations, (roles > 0) & (roles < SUBJECT)), (self._halves, roles == HALF)):
+            if mask.any():
+                own = draft.take(np.flatnonzero(mask))
+                own.terms, own.fact_ids = list(map(_packed, own.terms)), None
+                spool.add((file, own))
+        return draft.take(roles != HALF) if (roles == HALF).any() else draft
+
+    def annotations(self) -> Iterator[tuple[int, Draft]]:
+        return self._scoped(self._annotations)
+
+    def halves(self) -> Iterator[Draft]:
+        return (draft for _, draft in self._scoped(self._halves))
+
+    def parts(self) -> Iterator[Parts]:
+        for file, (facts, roles, terms) in self._parts.drain():
+            yield Parts(_in_scope(facts, self.scopes[file]), roles, _in_scope(terms, self.scopes[file]))
+
+    def _scoped(self, spool: Spool[tuple[int, Draft]]) -> Iterator[tuple[int, Draft]]:
+        for file, draft in spool.drain():
+            draft.terms = [_in_scope(column, self.scopes[file]) for column in draft.terms]
+            yield file, draft
+
+
+def _parts(facts: TermColumn, roles: U8, terms: TermColumn, rows: I64) -> Parts:
+    return Parts(_packed(facts.take(rows)), roles[rows], _packed(terms.take(rows)))
+
+
+def _packed(column: TermColumn) -> TermColumn:
+    return column._replace(keys=Text.packed(*column.keys.pack()))
+
+
+def _in_scope(column: TermColumn, scope: bytes) -> TermColumn:
+    data, starts = column.keys.data.copy(), column.keys.starts[column.keys.starts_with(_UNSCOPED)]
+    data[starts[:, None] + 1 + np.arange(len(scope))] = np.frombuffer(scope, np.uint8)
+    return column._replace(keys=column.keys._replace(data=data))

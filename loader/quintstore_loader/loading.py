@@ -1,0 +1,105 @@
+"""Translates one client's stream into the index service's."""
+
+import contextlib
+import hashlib
+from collections.abc import Generator, Iterator
+
+from quintstore_core.errors import CancelledError, InvalidArgumentError
+from quintstore_core.limits import Limits
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_UNSPECIFIED, BlankScope, IngestRequest, Withdrawal
+from quintstore_core.wire.v1.loader_pb2 import Changes, LoadOptions, LoadRequest, LoadResponse
+from quintstore_core.wire.v1.model_pb2 import Commit
+from quintstore_loader.batching import write_batch
+from quintstore_loader.drafts import Draft
+from quintstore_loader.folding.annotations import Folder
+from quintstore_loader.folding.halves import joined_halves
+from quintstore_loader.folding.held import Held
+from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
+from quintstore_loader.readers.formats import read_file
+from quintstore_loader.readers.typed import read_changes
+from quintstore_loader.screening import Screen
+from quintstore_loader.sources.upload import Upload
+
+_MOST_WARNINGS = 50
+
+
+class Load:
+    def __init__(self, options: LoadOptions, limits: Limits, call: Call) -> None:
+        self._options, self._limits, self._call, self._screen = options, limits, call, Screen(limits, options)
+        self._warnings: dict[str, None] = {}
+        self._next: LoadRequest | None = None
+
+    def messages(self, requests: Iterator[LoadRequest]) -> Generator[IngestRequest, None, None]:
+        """Of the requests after the options."""
+        with contextlib.ExitStack() as stack:
+            held, self._next = Held(stack), next(requests, None)
+            while (request := self._next) is not None:
+                self._call.check()
+                if request.HasField("file"):
+                    yield from self._file(request.file.name or "the file", requests, held)
+                elif request.HasField("changes"):
+                    yield self.typed(request.changes)
+                    self._next = next(requests, None)
+                elif request.commit:
+                    yield from self._folded(held)
+                    yield IngestRequest(commit=True, idempotency_key=self._options.idempotency_key)
+                    return
+                else:
+                    raise InvalidArgumentError(
+                        "a load is options, then files with their data or changes, and then commit"
+                    )
+        raise CancelledError("the load ended without a commit, so nothing was stored")
+
+    def typed(self, changes: Changes) -> IngestRequest:
+        message = IngestRequest()
+        for draft, remove in zip(read_changes(changes), (True, False), strict=True):
+            if draft:
+                write_batch(self._screen.passed(draft, None), message.batches.add(remove=remove))
+        self._screen.report.rows += len(changes.add) + len(changes.remove)
+        return message
+
+    def report(self, commit: Commit) -> LoadResponse:
+        commit.warnings[:0] = [*self._screen.warnings(), *self._warnings][:_MOST_WARNINGS]
+        self._screen.report.commit.CopyFrom(commit)
+        return self._screen.report
+
+    def _file(self, name: str, requests: Iterator[LoadRequest], held: Held) -> Iterator[IngestRequest]:
+        digest = hashlib.sha256()
+
+        def chunks() -> Iterator[bytes]:
+            for self._next in requests:
+                if not self._next.HasField("data"):
+                    return
+                self._call.check()
+                digest.update(data := self._next.data)
+                yield data
+            raise CancelledError("the load ended within a file, so nothing was stored")
+
+        held.files.append(name)
+        seen = self._screen.report.rows + self._screen.report.skipped
+        with contextlib.ExitStack() as stack:
+            for draft in read_file(Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)):
+                good = self._screen.passed(draft, name)
+                self._screen.report.rows += len(good.lines)
+                yield self._message(held.note(good))
+        if self._screen.report.rows + self._screen.report.skipped == seen:
+            self._warnings[f"{name} holds no statements"] = None
+        for _ in given:
+            pass  # padding, after a format's own end
+        scope = digest.hexdigest()[: len(BLANK_PLACEHOLDER) - 1] + "_"
+        held.scopes.append(scope.encode())
+        yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))
+
+    def _folded(self, held: Held) -> Iterator[IngestRequest]:
+        if held.may_fold:
+            skipped = self._screen.report.skipped
+            yield from (self._message(*each) for each in Folder(held, self._screen.passed, self._warnings).changes())
+            self._screen.report.rows -= self._screen.report.skipped - skipped
+        yield from map(self._message, joined_halves(held.halves(), self._warnings))
+
+    def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:
+        self._call.check()
+        message = IngestRequest()
+        write_batch(draft, message.batches.add(remove=self._options.delete, withdrawal=withdrawal))
+        return message

@@ -1,0 +1,41 @@
+"""Hides from the parser what it would change or refuse, and brings it back afterwards.
+
+It needs a base, checks what escapes stand for in an IRI, and puts language tags in lower case. Terms must come back as
+they went in. Each disguise can be undone wherever it lands, be that in a string or a comment.
+"""
+
+import functools
+import re
+import uuid
+
+_UNUSUAL_TAG = re.compile(rb"""(?<=["']@)(?![a-z]{2,3}(?![\w-]))[a-zA-Z]++(?:-[a-zA-Z0-9]+)*+""")
+
+
+class Shield:
+    def __init__(self) -> None:
+        self._mark = mark = uuid.uuid4().hex[:8].encode()
+        self._host, self._hidden_tag = b"relative://" + mark, re.compile(b"x-%b((?:-[0-9a-f]{2,8})+)-z" % mark)
+        self.base = f"{self._host.decode()}/here/"
+        self._hide_tag, self._show_tag = (
+            functools.cache(self._hex),
+            functools.cache(lambda digits: bytes.fromhex(digits.decode().replace("-", ""))),
+        )
+
+    def hide(self, text: bytes) -> bytes:
+        """Of whole tokens."""
+        mark = self._mark
+        if b"\\u" in text or b"\\U" in text:
+            text = text.replace(b"\\\\", mark + b"b").replace(b"\\u", mark + b"u").replace(b"\\U", mark + b"w")
+            text = text.replace(mark + b"b", b"\\\\")
+        return _UNUSUAL_TAG.sub(lambda tag: self._hide_tag(tag[0]), text) if b"@" in text else text
+
+    def show(self, text: bytes) -> bytes:
+        mark = self._mark
+        if mark not in text:
+            return text
+        text = text.replace(b"<%b/here/" % self._host, b"<").replace(b"<" + self._host, b"<")
+        text = self._hidden_tag.sub(lambda tag: self._show_tag(tag[1]), text)
+        return text.replace(mark + b"u", b"\\u").replace(mark + b"w", b"\\U")
+
+    def _hex(self, tag: bytes) -> bytes:
+        return b"x-%b-%b-z" % (self._mark, tag.hex("-", -4).encode())

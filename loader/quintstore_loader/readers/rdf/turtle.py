@@ -1,0 +1,114 @@
+"""Reads Turtle, TriG and RDF/XML. Oxigraph's parser turns them into N-Quads, a batch at a time."""
+
+import itertools
+import re
+import xml.parsers.expat
+from collections.abc import Iterator
+
+import numpy as np
+import pyoxigraph
+from pyoxigraph import RdfFormat
+
+from quintstore_core.columns.dictionary import Dictionary
+from quintstore_core.columns.text import Text
+from quintstore_core.errors import InvalidArgumentError, LimitExceededError
+from quintstore_core.limits import MIB
+from quintstore_loader.drafts import Draft, TermColumn, rewritten
+from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
+from quintstore_loader.readers.rdf.lines import LineReader
+from quintstore_loader.readers.rdf.recovery import Recovery, cause_of
+from quintstore_loader.readers.rdf.shielding import Shield
+from quintstore_loader.sources.blocks import Block, Source
+from quintstore_loader.sources.upload import Pipe
+
+_BLANK = f"_{BLANK_PLACEHOLDER}".encode()
+_XML_DECLARATION = re.compile(rb"\A\s*<\?xml[^>]*\?>")
+
+
+def read_turtle(source: Source) -> Iterator[Draft]:
+    shield, options = Shield(), source.upload.options
+    base = _checked(options.base or shield.base)
+    if options.skip_bad:
+        return _drafts(source, shield, Recovery(source, shield, base).parsed())
+    return _drafts(source, shield, _parsed(source, map(shield.hide, _whole_tokens(source)), RdfFormat.TRIG, base))
+
+
+def read_rdf_xml(source: Source) -> Iterator[Draft]:
+    shield = Shield()
+    base = _checked(source.upload.options.base or shield.base)
+    return _drafts(source, shield, _parsed(source, _xml_in_utf8(source), RdfFormat.RDF_XML, base))
+
+
+def _drafts(source: Source, shield: Shield, parsed: Iterator[bytes | Draft]) -> Iterator[Draft]:
+    reader, count = LineReader(source, "", _BlankLabels().numbered), 1
+    for each in parsed:
+        if isinstance(each, Draft):
+            yield each
+            continue
+        text = shield.show(each)
+        for draft in reader.drafts(Block(text, text, True), count):
+            draft.unit, count = "triple", count + text.count(b"\n")
+            yield draft
+    reader.finish()
+
+
+def _checked(base: str) -> str:
+    try:
+        return pyoxigraph.NamedNode(base).value
+    except ValueError as error:
+        raise InvalidArgumentError(f"the base cannot be used for RDF: {error}") from None
+
+
+def _whole_tokens(source: Source) -> Iterator[bytes]:
+    rest = b""
+    for chunk in source.rest():
+        end = max(chunk.rfind(b"\n"), chunk.rfind(b" ")) + 1 or len(chunk)
+        yield rest + chunk[:end]
+        rest = chunk[end:]
+    yield rest
+
+
+def _xml_in_utf8(source: Source) -> Iterator[bytes]:
+    """Without the declaration, whose encoding is no longer true. The parser takes a file that is cut short for whole."""
+    chunks, checker = source.rest(), xml.parsers.expat.ParserCreate()
+    try:
+        for chunk in itertools.chain([_XML_DECLARATION.sub(b"", next(chunks, b""))], chunks):
+            checker.Parse(chunk)
+            yield chunk
+        checker.Parse(b"", True)
+    except xml.parsers.expat.ExpatError as error:
+        raise source.upload.refusal(
+            f"it is no well-formed XML: {xml.parsers.expat.ErrorString(error.code)}", error.lineno
+        ) from None
+
+
+def _parsed(source: Source, chunks: Iterator[bytes], syntax: RdfFormat, base: str) -> Iterator[bytes]:
+    upload, pipe, count = source.upload, Pipe(chunks), 16
+    try:
+        quads = pyoxigraph.parse(pipe, syntax, base_iri=base)  # type: ignore[arg-type]
+        while text := pyoxigraph.serialize(itertools.islice(quads, count), format=RdfFormat.N_QUADS):
+            count = min(max(count * MIB // len(text), 1), 2 * count, 16_384)
+            yield text
+    except SyntaxError as error:
+        pipe.check()
+        advice = "; --skip-bad leaves out such statements" * (syntax == RdfFormat.TRIG)
+        raise upload.refusal(
+            f"{f'column {error.offset}: ' * bool(error.offset)}{cause_of(error)}{advice}", error.lineno
+        ) from None
+    except MemoryError:
+        raise LimitExceededError(f"{upload.name}: a token is too long for the parser", limit="line_bytes") from None
+    pipe.check()
+
+
+class _BlankLabels:
+    """The parser labels `[]` at random. Numbering by first appearance makes a second load of a file change nothing."""
+
+    def __init__(self) -> None:
+        self._seen = Dictionary.empty()
+
+    def numbered(self, column: TermColumn) -> TermColumn:
+        if not len(blanks := np.flatnonzero(column.keys.starts_with(_BLANK))):
+            return column
+        self._seen, numbers = self._seen.extended(column.keys.take(blanks))
+        labels = Text.of([_BLANK]).followed_by(Text.of_fixed(numbers.astype("S10")))
+        return column._replace(keys=rewritten(column.keys, blanks, labels))

@@ -1,0 +1,1 @@
+"""The statement table, in every form that it comes in."""

@@ -1,0 +1,144 @@
+"""Reads the sheets of an xlsx workbook."""
+
+import itertools
+import re
+import warnings
+import xml.etree.ElementTree
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+import openpyxl
+from openpyxl.utils import range_boundaries
+
+from quintstore_core.cells import to_cell
+from quintstore_core.errors import excerpt
+from quintstore_core.limits import MIB
+from quintstore_loader.drafts import Draft
+from quintstore_loader.readers.tables.columns import IGNORED, MOST_ROWS_ABOVE, Layout, find_header, without_header
+from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
+from quintstore_loader.sources.upload import Upload
+
+_ROWS_AT_ONCE = 4096
+_NO_VALUE = "\0"  # stands for a formula that has none
+_ERRORS = frozenset(
+    ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", _NO_VALUE)
+)
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    xml.etree.ElementTree.ParseError,
+    LookupError,
+    ValueError,
+    TypeError,
+    OSError,
+    EOFError,
+    AttributeError,
+    NotImplementedError,
+)
+
+warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which play no part here
+
+
+def read_workbook(upload: Upload) -> Iterator[Draft]:
+    return TableReader(upload).drafts(_tables(upload))
+
+
+def _tables(upload: Upload) -> Iterator[Cells]:
+    """Of each visible sheet that has a header; or if none has, of the first."""
+    file = upload.as_file()
+    try:
+        with zipfile.ZipFile(file) as archive:
+            held = [
+                part.file_size
+                for part in archive.infolist()
+                if "worksheets/" not in part.filename and part.filename.endswith(".xml")
+            ]
+        upload.limits.enforce("query_memory_bytes", sum(held))  # these parts are read whole
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        openings = {
+            sheet: [
+                [to_cell(value, False).strip() for value in row]
+                for row in itertools.islice(_values(sheet), MOST_ROWS_ABOVE)
+            ]
+            for sheet in book.worksheets
+        }
+        visible = [sheet for sheet, rows in openings.items() if sheet.sheet_state == "visible" and any(map(any, rows))]
+        layouts = {sheet: layout for sheet in visible if (layout := find_header(openings[sheet], upload))}
+        layouts = layouts or {
+            sheet: without_header(openings[sheet], upload) for sheet in (visible or book.worksheets)[:1]
+        }
+        for sheet, rows in openings.items():
+            if sheet in layouts:
+                unit = f"sheet {excerpt(sheet.title)}, row" if len(openings) > 1 else "row"
+                yield from _cells(_as_shown(file, sheet), layouts[sheet], unit)
+            elif any(map(any, rows)):
+                upload.warn(
+                    f"has the sheet {excerpt(sheet.title)}, which is hidden or no statement table, and was left out"
+                )
+    except _DAMAGE as error:
+        raise upload.refusal(f"it cannot be read as an xlsx workbook: {excerpt(str(error), 200)[1:-1]}") from None
+
+
+def _values(sheet: Any) -> Iterator[Sequence[Any]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    return iter(sheet.iter_rows(values_only=True))
+
+
+def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[list[Any]]:
+    """A merged cell's value stands in each of its rows. The library's streaming reader knows of no merges."""
+    merged, has_formulas, tail = dict[int, dict[int, int]](), False, b""
+    with sheet._get_source() as text:
+        while chunk := text.read(MIB):
+            has_formulas |= bool(_FORMULA.search(tail + chunk))
+            for column, top, _, bottom in (
+                map(int, range_boundaries(each.decode())) for each in _MERGED.findall(tail + chunk)
+            ):  # type: ignore[arg-type]
+                merged.setdefault(top, {})[column - 1] = bottom
+            tail = chunk[-200:]
+    formulas = (
+        _values(openpyxl.load_workbook(file, read_only=True)[sheet.title]) if has_formulas else itertools.repeat(())
+    )
+    typed = sheet.iter_rows() if has_formulas else _values(sheet)
+    spanning: dict[int, tuple[int, Any]] = {}
+    for number, (cells, written) in enumerate(zip(typed, formulas, strict=False), 1):
+        row = (
+            [_result(cell, formula) for cell, formula in zip(cells, written, strict=True)]
+            if has_formulas
+            else list(cells)
+        )
+        spanning = {column: span for column, span in spanning.items() if span[0] >= number}
+        spanning |= {
+            column: (bottom, row[column]) for column, bottom in merged.get(number, {}).items() if column < len(row)
+        }
+        for column, (_, value) in spanning.items():
+            row += [None] * (column + 1 - len(row))
+            row[column] = value
+        yield row
+
+
+def _result(cell: Any, formula: Any) -> Any:
+    return _NO_VALUE if cell.value is None and formula is not None and cell.data_type == "n" else cell.value
+
+
+def _cells(rows: Iterator[list[Any]], layout: Layout, unit: str) -> Iterator[Cells]:
+    numbered = itertools.islice(enumerate(rows, 1), layout.rows_above, None)
+    while some := list(itertools.islice(numbered, _ROWS_AT_ONCE)):
+        numbers, block = zip(*some, strict=True)
+        values = list(itertools.zip_longest(*block, [None] * len(layout.roles)))
+        roles = [*layout.roles, *[""] * (len(values) - len(layout.roles))]
+        roles[0] = roles[0] or IGNORED  # where a data frame puts its index
+        cells = Cells.of(
+            np.array(numbers),
+            roles,
+            [to_column(column[:-1], role) for column, role in zip(values, roles, strict=True)],
+            unit,
+        )
+        used = (column.to_bytes() for role, column in cells.columns.items() if role != IGNORED)
+        broken = [not _ERRORS.isdisjoint(map(bytes.decode, row)) for row in zip(*used, strict=True)]
+        cells.flaws.append((np.array(broken, np.bool_), "has a formula that failed or was never calculated"))
+        yield cells

@@ -1,0 +1,165 @@
+"""Makes drafts of a table's cells, whatever format they came in."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from quintstore_core.cells import to_cell
+from quintstore_core.columns.key_parts import tagged
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import I64, U8, Mask
+from quintstore_core.keys import STRING
+from quintstore_loader.drafts import Draft, Faults, TermColumn, rewritten, shown
+from quintstore_loader.folding.roles import HALF, roles_of
+from quintstore_loader.readers.cells import CellReader
+from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, IGNORED
+from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_day_numbers
+from quintstore_loader.readers.tables.numbers import NumberReader
+from quintstore_loader.sources.upload import Upload
+from quintstore_loader.spool import Spool
+from quintstore_loader.values import read_counts, read_points, read_spans
+
+_COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
+_MISSING = (b"NA", b"N/A", b"n/a", b"null", b"NULL", b"\\N")
+
+
+@dataclass
+class Cells:
+    """Some rows of a table, without the empty ones."""
+
+    lines: I64
+    columns: dict[str, Text]  # by role
+    whole: Text | None = None  # each row as it was given
+    flaws: list[tuple[Mask, str]] = field(default_factory=list)
+    unit: str = "line"
+
+    @classmethod
+    def of(cls, lines: I64, roles: Sequence[str], columns: Sequence[Text], unit: str) -> "Cells":
+        named = list(zip(roles, columns, strict=False))
+        filled = np.logical_or.reduce([column.lengths > 0 for role, column in named if role != IGNORED])
+        cells = cls(lines[filled], {role: column.take(filled) for role, column in named if role}, unit=unit)
+        for role, column in named:
+            if not role:
+                cells.flaws.append((column.lengths[filled] > 0, "has a cell in a column without a name"))
+        return cells
+
+    def __getitem__(self, role: str) -> Text:
+        nothing = np.zeros(len(self.lines), np.int64)
+        return self.columns[role] if role in self.columns else Text(np.empty(0, np.uint8), nothing, nothing)
+
+    def text(self, row: int) -> str:
+        return shown(self.whole)(row) if self.whole else "\t".join(shown(each)(row) for each in self.columns.values())
+
+
+def to_column(values: Iterable[Any], role: str) -> Text:
+    values = list(values)
+    if not set(map(type, values)) <= {str}:
+        values = [to_cell(value, role == "object") for value in values]
+    return Text.of([value.strip().encode(errors="replace") for value in values])
+
+
+class TableReader:
+    def __init__(self, upload: Upload, delimiter: bytes = b"", *, quoted: bool = True) -> None:
+        self._upload, self._dates = upload, DateReader(upload)
+        self._numbers = NumberReader(upload, decimal_commas=delimiter == b";")
+        self._terms = CellReader(upload.options.base, escapes=delimiter == b"\t", tabs=not quoted)
+        listed = Text.of([each.encode() for each in upload.options.literal_predicates])
+        self._of_text = set(self._terms.read(listed, "predicate", Faults()).keys.to_bytes())
+        self._fourth_is: str | None = None
+
+    def drafts(self, tables: Iterable[Cells]) -> Iterator[Draft]:
+        """Rows wait on disk for as long as it is unclear whether days or months come first."""
+        waiting = Spool[Cells](self._upload.stack)
+        for cells in tables:
+            if len(cells.lines):
+                order, draft = self._dates.order, self._draft(cells)
+                if self._dates.is_unsettled:
+                    waiting.add(cells)
+                else:
+                    yield from map(self._draft, waiting.drain())
+                    yield draft if order == self._dates.order else self._draft(cells)
+        self._dates.require_settled()
+
+    def _draft(self, cells: Cells) -> Draft:
+        faults = Faults()
+        for rows, cause in cells.flaws:
+            faults.add(rows, "", cause, cells.text)
+        for role in cells.columns.keys() & {"lat", "lon", "start", "end", "date", "holds"}:
+            cells.columns[role] = self._without_placeholders(cells[role])
+        subjects, predicates = (self._terms.read(cells[name], name, faults) for name in ("subject", "predicate"))
+        points = read_points(cells["lat"], cells["lon"], faults, self._numbers.degrees)
+        terms = [subjects, predicates, self._objects(cells["object"], predicates, faults)]
+        if any(_COMBINING_ACCENT.search(column.keys.data.data) for column in terms):
+            self._upload.warn("has accents that are separate characters; terms keep them so, and a query must too")
+        starts, ends, halves = self._sides(cells)
+        names = ("date", "date") if starts is ends else ("start", "end")
+        spans, truncated = read_spans(starts, ends, faults, names, lambda each: self._dates.parse(each, cells.lines))
+        for name, side, dates in zip(names, (starts, ends), spans.T, strict=True):
+            faults.add(are_day_numbers(side, dates), name, DAY_NUMBER, side)
+        draft = Draft(cells.lines, terms, points, spans, faults, read_counts(cells["holds"], faults), truncated)
+        draft.unit, draft.text, draft.roles = cells.unit, cells.text, halves
+        if FACT_ID in cells.columns:
+            ids, draft.roles = self._terms.read(cells[FACT_ID], FACT_ID, Faults()), roles_of(*terms[1:], parts=False)
+            absent = np.flatnonzero(cells[FACT_ID].lengths == 0)
+            draft.fact_ids = ids.with_rows(absent, TermColumn.repeated(b"", len(absent)))
+        return draft
+
+    def _without_placeholders(self, cells: Text) -> Text:
+        """What R and databases write for no value. In the columns of terms, these are names."""
+        for word in (
+            _MISSING
+            if len(cells.data)
+            and (cells.data.take(cells.starts, mode="clip") >= ord("N"))[cells.ends > cells.starts].any()
+            else ()
+        ):
+            if (missing := cells.starts_with(word) & (cells.lengths == len(word))).any():
+                self._upload.warn(f"has {word.decode()} for some coordinates, dates or counts, which was read as none")
+                cells = _only(cells, ~missing)
+        return cells
+
+    def _objects(self, cells: Text, predicates: TermColumn, faults: Faults) -> TermColumn:
+        if not self._of_text:
+            return self._terms.read(self._numbers.objects(cells), "object", faults)
+        listed = np.array([key in self._of_text for key in predicates.keys.to_bytes()])[predicates.positions]
+        bracketed = cells.starts_with(b"<") & (cells.without_suffix(b">").ends < cells.ends)
+        rows = np.flatnonzero(
+            listed & (cells.lengths > 0) & ~(bracketed | cells.starts_with(b'"') | cells.starts_with(b"_:"))
+        )
+        others = rewritten(cells, rows, Text.of([b"text"]).take(np.zeros(len(rows), np.int64)))
+        terms = self._terms.read(self._numbers.objects(others), "object", faults)
+        return terms.with_rows(rows, TermColumn.of(tagged(STRING, cells.take(rows))))
+
+    def _sides(self, cells: Cells) -> tuple[Text, Text, U8 | None]:
+        """The cells of the starts and ends, and which rows are halves."""
+        if FOURTH not in cells.columns:
+            date = cells.columns.get("date")
+            return (date, date, None) if date else (cells["start"], cells["end"], None)
+        fourth, fifth = cells[FOURTH], cells[FIFTH]
+        since, until = (_are_named(fourth, name) for name in (b"occursSince", b"occursUntil"))
+        plain = ~since & ~until
+        shape = "start, end" if fifth.lengths[plain].any() else "date" if fourth.lengths[plain].any() else None
+        if (self._fourth_is, shape) == ("date", "start, end"):
+            raise self._upload.refusal(
+                "its first rows have one date and later ones two; say what they are with --columns"
+            )
+        self._fourth_is = self._fourth_is or shape
+        if plain.all():
+            if not self._fourth_is and not cells["subject"].starts_with(b"<").all():
+                self._upload.warn("has no header, so its first row was read as a subject, a predicate and an object")
+            return fourth, fourth if self._fourth_is == "date" else fifth, None
+        end_rows = np.flatnonzero(plain) if self._fourth_is == "date" else np.empty(0, np.int64)
+        ends = rewritten(_only(fifth, ~since), end_rows, fourth.take(end_rows))
+        starts = rewritten(_only(fourth, plain), np.flatnonzero(since), fifth.take(since))
+        return starts, ends, np.where(plain, 0, HALF).astype(np.uint8)
+
+
+def _only(cells: Text, kept: Mask) -> Text:
+    return cells._replace(ends=np.where(kept, cells.ends, cells.starts))
+
+
+def _are_named(cells: Text, name: bytes) -> Mask:
+    bare = cells.without_suffix(b">")
+    return bare.without_suffix(name).ends < bare.ends

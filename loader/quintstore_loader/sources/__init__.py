@@ -1,0 +1,1 @@
+"""A file's bytes on their way to a reader: decompressed, decoded, and in blocks."""

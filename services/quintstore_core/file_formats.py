@@ -1,0 +1,7 @@
+"""The names of the formats that files come and go in."""
+
+INPUT_FORMATS = (
+    *("tsv", "csv", "yago", "jsonl", "json", "geojson", "parquet", "arrow", "xlsx"),
+    *("nt", "nq", "ttl", "trig", "rdfxml"),
+)
+EXPORT_FORMATS = ("tsv", "parquet", "ttl", "nt")
