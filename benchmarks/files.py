@@ -20,7 +20,7 @@ def write_n_triples(table: Path, path: Path) -> int:
     convert = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), include_columns=names)
     with path.open("w", encoding="utf-8") as out:
         for batch in pyarrow.csv.open_csv(
-            table, parse_options=pyarrow.csv.ParseOptions("\t", False), convert_options=convert
+            table, parse_options=pyarrow.csv.ParseOptions(delimiter="\t", quote_char=False), convert_options=convert
         ):
             subjects, predicates, objects = (
                 pc.replace_substring_regex(each, r"^([A-Za-z].*)", rf"<{BASE}\1>") for each in batch.columns
@@ -32,16 +32,20 @@ def write_n_triples(table: Path, path: Path) -> int:
     return lines
 
 
+def oxigraph_seconds(folder: Path, triples: Path) -> float:
+    store = pyoxigraph.Store(folder)
+    return timed(lambda: store.bulk_load(path=triples))[1]
+
+
 def main() -> None:
     with workspace(parser_for(__doc__).parse_args()) as (root, table):
         print_header("measure", "seconds")
         lines = write_n_triples(table, triples := root / "graph.nt")
         with contextlib.closing(Quintstore(root / "triples")) as engine:
             print_row(f"Quintstore loads {lines:,} lines of N-Triples", ours := timed(engine.load, triples)[1])
-        peer = pyoxigraph.Store(root / "oxigraph")
-        print_row("Oxigraph's bulk load", theirs := timed(lambda: peer.bulk_load(path=triples))[1])
+        theirs = oxigraph_seconds(root / "oxigraph", triples)
+        print_row("Oxigraph's bulk load", theirs)
         print_row("times as fast", theirs / ours)
-        del peer
         with contextlib.closing(Quintstore(root)) as engine:
             print_row("Quintstore loads the table", timed(engine.load, table)[1])
             for format in ("tsv", "parquet", "nt", "ttl"):

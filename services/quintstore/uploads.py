@@ -27,12 +27,9 @@ class ArrowTable(Protocol):
 Loadable = FilePath | ArrowTable
 
 
-def as_list(given: Loadable | Sequence[Loadable]) -> list[Any]:
-    items: list[Any] = (
-        [given]
-        if _is_path(given) or hasattr(given, "__arrow_c_stream__") or not hasattr(given, "__iter__")
-        else list(given)
-    )  # type: ignore[arg-type]
+def as_list(given: Any) -> list[Any]:
+    is_one = _is_path(given) or hasattr(given, "__arrow_c_stream__") or not hasattr(given, "__iter__")
+    items = [given] if is_one else list(given)
     for item in items:
         if not _is_path(item) and not hasattr(item, "__arrow_c_stream__"):
             raise InvalidArgumentError(f"a {type(item).__name__} is no path, Arrow table or data frame")

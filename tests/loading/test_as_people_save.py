@@ -172,8 +172,8 @@ def test_the_order_of_day_and_month(db, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("北京市", "gbk"), ("Ağrı", "cp1254")]
-)  # noqa: RUF001
+    ("name", "encoding"), [("Москва", "cp1251"), ("Łódź", "cp1250"), ("北京市", "gbk"), ("Muğla", "cp1254")]
+)
 def test_other_code_pages_must_be_named(db, tmp_path, name, encoding):
     text = f"s,p,o\na,p,{name}\n".encode(encoding)
     with pytest.raises(quintstore.BadDataError, match="--encoding"):

@@ -56,6 +56,12 @@ def _first_with(rows: U32Table, low: int, high: int, target: int) -> int:
 
 
 @inline
+def has_relatives(evidence: Evidence, predicate: int) -> bool:
+    slot = slot_of(evidence.predicates, predicate)
+    return bool(evidence.starts[slot + 1] - evidence.starts[slot] > 1)
+
+
+@inline
 def prefetch_intervals(evidence: Evidence, subject: int) -> None:
     rows, (low, high) = rows_in(evidence.segments, 0), bucket_in(evidence.segments, 0, subject)
     for row in range(low, min(high, low + _ROWS_PER_SEARCH)):

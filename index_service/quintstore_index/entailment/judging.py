@@ -10,7 +10,15 @@ from quintstore_core.kernels import I64, F64Table, I64Table, Out, U32Table, inli
 from quintstore_core.keys import from_key
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_index.entailment.constraints import constraints, forced_runs, shortest_paths
-from quintstore_index.entailment.evidence import END, FIRST, Evidence, coalesce, prefetch_intervals, statements_about
+from quintstore_index.entailment.evidence import (
+    END,
+    FIRST,
+    Evidence,
+    coalesce,
+    has_relatives,
+    prefetch_intervals,
+    statements_about,
+)
 from quintstore_index.indexes.lists import first_pair
 from quintstore_index.storage.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.segment import expand_ranges
@@ -131,7 +139,9 @@ def _judge_uncounted(
             wide(triples[row, PREDICATE]),
             wide(triples[row, OBJECT]),
         )
-        size, least = statements_about(evidence, subject, predicate, target, statements)
+        size, least = 1, predicate  # a triple that was read under its only relative has a statement
+        if quantifier != ANY or has_relatives(evidence, predicate) or not triples[row, READ_UNDER]:
+            size, least = statements_about(evidence, subject, predicate, target, statements)
         if size > len(statements) or held + 2 * size + 2 > len(room.found):
             return row, held, size, -1
         first, end = windows[min(row, len(windows) - 1), FIRST], windows[min(row, len(windows) - 1), END]

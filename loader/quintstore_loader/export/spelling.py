@@ -100,7 +100,7 @@ def _odd_iri(iri: str, base: str) -> str:
     if not base:
         scheme = match[0] if (match := re.match(_SCHEME, iri)) else ""
         return scheme + "".join(
-            each if each.isalnum() and each.isascii() or each in "_-" else _escape(each) for each in iri[len(scheme) :]
+            each if each.isalnum() or each in "_-" else _escape(each) for each in iri[len(scheme) :]
         )
     for safe in ("/:?#@[]", "/:", ""):
         scheme = match[0] if (match := re.match(_SCHEME, iri)) else ""

@@ -46,7 +46,7 @@ class Folder:
         self._report(annotations, faults, truncated)
         if statements.unpaired:
             self._warnings[
-                f"the dates or places of {statements.unpaired:,} facts could not be paired up, so each made a statement of its own"
+                f"the dates or places of {statements.unpaired:,} facts did not pair up; each stands alone"
             ] = None
         folded = triples[statements.facts]
         for withdrawn, how in (
@@ -91,7 +91,7 @@ class Folder:
         unclear |= triples.all(axis=1) & ((predicates != IRI_TAG) | ((subjects != IRI_TAG) & (subjects != BLANK)))
         if unclear.any():
             self._warnings[
-                f"{unclear.sum():,} annotated facts stand for several triples or an invalid one, and were kept as they are"
+                f"{unclear.sum():,} facts stand for several triples or an invalid one, and were not folded"
             ] = None
         triples[unclear] = 0
         return triples, anonymous

@@ -21,9 +21,7 @@ def joined_halves(halves: Iterable[Draft], warnings: dict[str, None]) -> Iterato
     pairs = firsts[(sides == 1).all(axis=1) & (np.bincount(triples) == 2)]
     pairs = pairs[~are_reversed(spans[pairs + 1, 0], spans[pairs, 1])]
     if apart := int(sides.all(axis=1).sum()) - len(pairs):
-        warnings[
-            f"{apart:,} triples have several start or end dates, or an end before the start; each date made an open interval"
-        ] = None
+        warnings[f"{apart:,} triples have several starts or ends, or an end before the start; each stands alone"] = None
     spans[pairs + 1, 1] = spans[pairs, 1]
     table = np.delete(table, pairs, axis=0)
     yield from numbering.drafts(table[:, :3], spans=table[:, 3:])

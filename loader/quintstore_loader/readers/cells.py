@@ -14,6 +14,7 @@ from quintstore_core.namespaces import PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
 from quintstore_loader.drafts import Faults, TermColumn
 from quintstore_loader.readers.escapes import unescape
+from quintstore_loader.readers.scanning import skip_visible
 
 BLANK_PLACEHOLDER = "#" * 24 + "_"
 
@@ -108,7 +109,9 @@ def _iri_kind(data: Out[U8], start: int, end: int) -> int:
     kind, scheme = _NAME, _LOWER_A <= data[start] | 32 <= _LOWER_Z
     if data[start] == _SLASH or data[start] == _HASH or data[start] == _QUESTION or data[start] == _POINT:
         kind = _RELATIVE
-    for at in range(start, end):
+    at = start - 1
+    while at + 1 < end:
+        at = skip_visible(data, at + 1, end - 1) if kind == _ABSOLUTE else at + 1
         byte = data[at]
         if _LOWER_A <= byte | 32 <= _LOWER_Z or is_digit(byte):
             continue

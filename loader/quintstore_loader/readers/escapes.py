@@ -4,6 +4,7 @@ import numpy as np
 
 from quintstore_core.columns.text import byte_at
 from quintstore_core.kernels import U8, Out, inline, kernel
+from quintstore_loader.readers.scanning import skip_to
 
 _BACKSLASH, _LOWER_U, _UPPER_U = b"\\uU"
 _MEANINGS = np.zeros(256, np.uint8)
@@ -33,7 +34,7 @@ def unescape(data: Out[U8], start: int, end: int, strict: bool) -> int:
 
     Returns -1 for an invalid escape.
     """
-    at = written = start
+    at = written = skip_to(data, start, end, _BACKSLASH, 0)
     while at < end:
         if data[at] != _BACKSLASH:
             data[written], at, written = data[at], at + 1, written + 1

@@ -1,6 +1,8 @@
 """Serves servicers over gRPC, with health and reflection."""
 
+import contextlib
 import re
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -21,6 +23,7 @@ from quintstore_core.runtime.channel import FIXED_WINDOW
 from quintstore_core.runtime.listener import Listener
 
 _MOST_STREAMS = 2048  # each holds a thread, started on demand
+_MESSAGES_AHEAD = 2
 _NO_DEADLINE = 1e9
 _HANDLERS: dict[tuple[bool, bool], Callable[..., Any]] = {
     (False, False): grpc.unary_unary_rpc_method_handler,
@@ -91,7 +94,7 @@ class Server:
 
         def respond(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
             remaining = context.time_remaining()
-            call, failure = Call(remaining if remaining < _NO_DEADLINE else None), None
+            call, failure, ahead = Call(remaining if remaining < _NO_DEADLINE else None), None, contextlib.ExitStack()
             try:
                 if not context.add_callback(call.cancel):
                     call.cancel()
@@ -101,11 +104,14 @@ class Server:
                     self._lasting[call] = context
                 else:
                     self.admission.admit(call)
-                answer = work(_received(request) if method.client_streaming else request, call)
+                if method.client_streaming:
+                    request = _received(request) if lasting else ahead.enter_context(_read_ahead(_received(request)))
+                answer = work(request, call)
                 yield from answer if method.server_streaming else (answer,)
             except Exception as error:
                 failure = error
             finally:
+                ahead.close()
                 self._lasting.pop(call, None)
                 refusal = self.admission.finish(call, label, failure)
             if refusal:
@@ -127,3 +133,20 @@ def _received(requests: Iterator[Any]) -> Iterator[Any]:
         yield from requests
     except grpc.RpcError:
         raise CancelledError("the caller went away") from None
+
+
+@contextlib.contextmanager
+def _read_ahead(requests: Iterator[Any]) -> Iterator[Iterator[Any]]:
+    """gRPC fetches a message only when it is asked for, so an upload would take turns with the work on it."""
+    receiver = ThreadPoolExecutor(1, "receive")
+
+    def received() -> Iterator[Any]:
+        coming = deque(receiver.submit(next, requests, None) for _ in range(_MESSAGES_AHEAD))
+        while (request := coming.popleft().result()) is not None:
+            coming.append(receiver.submit(next, requests, None))
+            yield request
+
+    try:
+        yield received()
+    finally:
+        receiver.shutdown(wait=False, cancel_futures=True)

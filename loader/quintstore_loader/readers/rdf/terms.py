@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.columns.text import Text, byte_at, trim
-from quintstore_core.kernels import I64, U8, I64Table, Mask, Out, inline, kernel, wide, word_at
+from quintstore_core.kernels import I64, U8, I64Table, Mask, Out, inline, kernel, wide
+from quintstore_loader.readers.scanning import skip_to
 
 _NEWLINE, _SPACE, _LESS, _GREATER, _QUOTE, _BACKSLASH, _UNDERSCORE, _COLON = b'\n <>"\\_:'
 _POINT, _HASH, _AT, _CARET, _OPEN, _CLOSE, _COMMA, _SEMICOLON = b".#@^(),;"
@@ -41,9 +42,7 @@ def split_quoted(triples: Text) -> list[Text]:
 
 @inline
 def _iri_end(data: U8, at: int, end: int) -> int:
-    at += 1
-    while at < end and data[np.uint64(at)] | 2 != _GREATER:  # nor _LESS
-        at += 1
+    at = skip_to(data, at + 1, end, _GREATER, _GREATER - _LESS)
     return at + 1 if byte_at(data, at, end) == _GREATER else -1
 
 
@@ -102,25 +101,12 @@ def _split_quoted(data: U8, firsts: I64, lasts: I64, starts: Out[I64Table], ends
             at = trim(data, ends[column, row], lasts[row])[0]
 
 
-@inline
-def _line_end(data: U8, at: int) -> int:
-    """Eight bytes at a time, while none of them is a newline."""
-    while at + 8 <= len(data):
-        word = word_at(data, at) ^ 0x0A0A0A0A0A0A0A0A
-        if (word - 0x0101010101010101) & ~word & ~0x7F7F7F7F7F7F7F7F:
-            break
-        at += 8
-    while at < len(data) and data[at] != _NEWLINE:
-        at += 1
-    return at
-
-
 @kernel
 def _split(data: U8, starts: Out[I64Table], ends: Out[I64Table]) -> tuple[I64, Mask]:
     lines, sound, count, next_line = np.empty(starts.shape[1], np.int64), np.empty(starts.shape[1], np.bool_), 0, 0
     for line in range(len(lines)):
         start = min(next_line, len(data))
-        stop = _line_end(data, start)
+        stop = skip_to(data, start, len(data), _NEWLINE, 0)
         (at, end), next_line = trim(data, start, stop), stop + 1
         if at == end or data[at] == _HASH:
             continue

@@ -69,7 +69,7 @@ def _whole_tokens(source: Source) -> Iterator[bytes]:
 
 
 def _xml_in_utf8(source: Source) -> Iterator[bytes]:
-    """Without the declaration, whose encoding is no longer true. The parser takes a file that is cut short for whole."""
+    """Without the declaration, whose encoding is outdated. The parser alone would take a cut file for whole."""
     chunks, checker = source.rest(), xml.parsers.expat.ParserCreate()
     try:
         for chunk in itertools.chain([_XML_DECLARATION.sub(b"", next(chunks, b""))], chunks):

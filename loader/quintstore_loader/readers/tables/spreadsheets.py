@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 import openpyxl
-from openpyxl.utils import range_boundaries
+from openpyxl.worksheet.cell_range import CellRange
 
 from quintstore_core.cells import to_cell
 from quintstore_core.errors import excerpt
@@ -86,7 +86,7 @@ def _tables(upload: Upload) -> Iterator[Cells]:
 
 def _values(sheet: Any) -> Iterator[Sequence[Any]]:
     sheet.reset_dimensions()  # some programs state them wrongly
-    return iter(sheet.iter_rows(values_only=True))
+    yield from sheet.iter_rows(values_only=True)
 
 
 def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[list[Any]]:
@@ -95,10 +95,9 @@ def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[list[Any]]:
     with sheet._get_source() as text:
         while chunk := text.read(MIB):
             has_formulas |= bool(_FORMULA.search(tail + chunk))
-            for column, top, _, bottom in (
-                map(int, range_boundaries(each.decode())) for each in _MERGED.findall(tail + chunk)
-            ):  # type: ignore[arg-type]
-                merged.setdefault(top, {})[column - 1] = bottom
+            for each in _MERGED.findall(tail + chunk):
+                area = CellRange(each.decode())
+                merged.setdefault(area.min_row, {})[area.min_col - 1] = area.max_row
             tail = chunk[-200:]
     formulas = (
         _values(openpyxl.load_workbook(file, read_only=True)[sheet.title]) if has_formulas else itertools.repeat(())

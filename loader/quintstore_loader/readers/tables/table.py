@@ -1,5 +1,6 @@
 """Makes drafts of a table's cells, whatever format they came in."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ from quintstore_loader.spool import Spool
 from quintstore_loader.values import read_counts, read_points, read_spans
 
 _COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
+_VALUE_COLUMNS = {"lat", "lon", "start", "end", "date", "holds"}
 _MISSING = (b"NA", b"N/A", b"n/a", b"null", b"NULL", b"\\N")
 
 
@@ -87,8 +89,6 @@ class TableReader:
         faults = Faults()
         for rows, cause in cells.flaws:
             faults.add(rows, "", cause, cells.text)
-        for role in cells.columns.keys() & {"lat", "lon", "start", "end", "date", "holds"}:
-            cells.columns[role] = self._without_placeholders(cells[role])
         subjects, predicates = (self._terms.read(cells[name], name, faults) for name in ("subject", "predicate"))
         points = read_points(cells["lat"], cells["lon"], faults, self._numbers.degrees)
         terms = [subjects, predicates, self._objects(cells["object"], predicates, faults)]
@@ -99,7 +99,10 @@ class TableReader:
         spans, truncated = read_spans(starts, ends, faults, names, lambda each: self._dates.parse(each, cells.lines))
         for name, side, dates in zip(names, (starts, ends), spans.T, strict=True):
             faults.add(are_day_numbers(side, dates), name, DAY_NUMBER, side)
-        draft = Draft(cells.lines, terms, points, spans, faults, read_counts(cells["holds"], faults), truncated)
+        counts = read_counts(cells["holds"], faults)
+        if faults.found and self._blank_placeholders(cells):
+            return self._draft(cells)
+        draft = Draft(cells.lines, terms, points, spans, faults, counts, truncated)
         draft.unit, draft.text, draft.roles = cells.unit, cells.text, halves
         if FACT_ID in cells.columns:
             ids, draft.roles = self._terms.read(cells[FACT_ID], FACT_ID, Faults()), roles_of(*terms[1:], parts=False)
@@ -107,18 +110,14 @@ class TableReader:
             draft.fact_ids = ids.with_rows(absent, TermColumn.repeated(b"", len(absent)))
         return draft
 
-    def _without_placeholders(self, cells: Text) -> Text:
-        """What R and databases write for no value. In the columns of terms, these are names."""
-        for word in (
-            _MISSING
-            if len(cells.data)
-            and (cells.data.take(cells.starts, mode="clip") >= ord("N"))[cells.ends > cells.starts].any()
-            else ()
-        ):
-            if (missing := cells.starts_with(word) & (cells.lengths == len(word))).any():
+    def _blank_placeholders(self, cells: Cells) -> bool:
+        """Empty the cells with what R and databases write for no value. In the columns of terms, those are names."""
+        found = False
+        for role, word in itertools.product(cells.columns.keys() & _VALUE_COLUMNS, _MISSING):
+            if (missing := cells[role].starts_with(word) & (cells[role].lengths == len(word))).any():
                 self._upload.warn(f"has {word.decode()} for some coordinates, dates or counts, which was read as none")
-                cells = _only(cells, ~missing)
-        return cells
+                cells.columns[role], found = _only(cells[role], ~missing), True
+        return found
 
     def _objects(self, cells: Text, predicates: TermColumn, faults: Faults) -> TermColumn:
         if not self._of_text:

@@ -1,0 +1,26 @@
+"""Skips text eight bytes at a time."""
+
+from quintstore_core.kernels import U8, inline, word_at
+
+_ONES, _HIGHS = 0x0101010101010101, ~0x7F7F7F7F7F7F7F7F
+
+
+@inline
+def skip_to(data: U8, at: int, end: int, byte: int, ignored_bits: int) -> int:
+    """The first position of a byte, or `end`."""
+    while at + 8 <= end:
+        word = (word_at(data, at) | ignored_bits * _ONES) ^ (byte | ignored_bits) * _ONES
+        if (word - _ONES) & ~word & _HIGHS:
+            break
+        at += 8
+    while at < end and data[at] | ignored_bits != byte | ignored_bits:
+        at += 1
+    return at
+
+
+@inline
+def skip_visible(data: U8, at: int, end: int) -> int:
+    """Some position up to which there is no space or control character."""
+    while at + 8 <= end and not (word_at(data, at) - 0x21 * _ONES) & ~word_at(data, at) & _HIGHS:
+        at += 8
+    return at
