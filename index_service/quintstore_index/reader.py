@@ -23,8 +23,8 @@ _SECONDS_FOR_A_REVISION = 2.0
 class Reader:
     """Holds one view from a query's first call to its last."""
 
-    def __init__(self, store: Store, limits: Limits, call: Call) -> None:
-        self._store, self._limits, self._call = store, limits, call
+    def __init__(self, store: Store, limits: Limits, call: Call, replicated: bool) -> None:
+        self._store, self._limits, self._call, self._replicated = store, limits, call, replicated
         self._view: View | None = None
         self._exploration: Exploration | None = None
         self._scan: Iterator[StatementBatch] | None = None
@@ -39,7 +39,11 @@ class Reader:
             self._begin(request.begin)
         if (view := self._view) is None:
             raise InvalidArgumentError("a query's first call must have `begin`")
-        response, call, memory_bytes = ReadResponse(revision=view.revision), self._call, self._memory_bytes
+        response, call, memory_bytes = (
+            ReadResponse(revision=view.revision, replicated=self._replicated),
+            self._call,
+            self._memory_bytes,
+        )
         match request.WhichOneof("call"):
             case "prune":
                 complete = answers.prune(view, request.prune, response.prune, call, memory_bytes)
@@ -81,5 +85,8 @@ class Reader:
             seconds = min(_SECONDS_FOR_A_REVISION, (self._call.remaining() or 1e9) / 2)
             view = self._store.await_revision(begin.min_revision, seconds)
             if view.revision < begin.min_revision:
-                raise UnavailableError(f"the store is at revision {view.revision}, not yet at {begin.min_revision}")
+                raise UnavailableError(
+                    f"the store is at revision {view.revision}, not yet at {begin.min_revision}",
+                    replicated=self._replicated,
+                )
         self._view, self._memory_bytes = view, min(begin.memory_bytes or most, most)

@@ -1,43 +1,42 @@
 """The index service's calls."""
 
 import hashlib
+import shutil
 import time
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
-from prometheus_client import Counter, Gauge
-
-from quintstore_core.errors import CancelledError
+from quintstore_core.errors import StoreError
 from quintstore_core.limits import MIB, Limits
 from quintstore_core.runtime import logs, metrics
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
+from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
-from quintstore_index.batches import read_batch
+from quintstore_index import figures
+from quintstore_index.ingestion import ingest
 from quintstore_index.reader import Reader
 from quintstore_index.storage.database import FORMAT_VERSION
-from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.verification import verify_checkpoint
 from quintstore_index.storage.view import View
 
-_LARGE_CHANGE = 100_000
-_CHANGED = Counter("quintstore_statements_changed", "Statements written.", ["change"], registry=metrics.REGISTRY)
-_STORE = Gauge("quintstore_store", "Figures of the latest revision.", ["figure"], registry=metrics.REGISTRY)
-
 
 class IndexService:
-    def __init__(self, store: Store, limits: Limits | None = None) -> None:
-        self._store, self._limits = store, limits or Limits()
+    def __init__(self, store: Store, limits: Limits | None = None, *, replicated: bool = False) -> None:
+        self._store, self._limits, self._replicated = store, limits or Limits(), replicated
 
     def export_metrics(self) -> None:
         for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
-            _STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
+            figures.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
+        figures.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.folder.path).free)
+        for kind in ("merge", "repack"):
+            figures.MERGES.labels(kind)
 
     def reader(self, call: Call) -> Reader:
-        return Reader(self._store, self._limits, call)
+        return Reader(self._store, self._limits, call, self._replicated)
 
     def read(self, requests: Iterator[ReadRequest], call: Call) -> Iterator[ReadResponse]:
         reader = self.reader(call)
@@ -46,44 +45,25 @@ class IndexService:
             call.idle, began = False, time.perf_counter()
             if request.HasField("begin"):
                 call.set_timeout(request.begin.timeout_seconds or None)
+                call.trace = Trace.from_message(request.begin.trace)
             if request.end:
                 reader.close()
             else:
                 yield reader.ask(request)
                 name = (request.WhichOneof("call") or "begin").title().replace("_", "")
-                metrics.record_call(f"IndexService/Read.{name}", "OK", time.perf_counter() - began)
+                method, seconds = f"IndexService/Read.{name}", time.perf_counter() - began
+                metrics.record_call(method, "OK", seconds)
+                logs.request("call", call.trace, method=method, code="OK", seconds=round(seconds, 6))
             if not reader.is_open:
                 call.idle, call.deadline = True, None
 
     def ingest(self, requests: Iterator[index_pb2.IngestRequest], call: Call) -> index_pb2.IngestResponse:
         call.require_write()
-        removals, additions = Staging(), Staging()
-        try:
-            for request in requests:
-                call.check()
-                for batch in request.batches:
-                    staging = removals if batch.remove else additions
-                    if batch.withdrawal:
-                        staging.withdraw(read_batch(batch), if_last=batch.withdrawal == index_pb2.WITHDRAWAL_IF_LAST)
-                    else:
-                        staging.add(read_batch(batch))
-                if request.HasField("blank_scope"):
-                    for staging in (removals, additions):
-                        staging.scope_blank_nodes(
-                            *(s.encode() for s in (request.blank_scope.placeholder, request.blank_scope.scope))
-                        )
-                if request.commit:
-                    commit = self._store.write(removals, additions, request.idempotency_key, call)
-                    _CHANGED.labels("added").inc(commit.added)
-                    _CHANGED.labels("removed").inc(commit.removed)
-                    if removals.size + additions.size >= _LARGE_CHANGE:
-                        logs.info("loaded", revision=commit.revision, added=commit.added, removed=commit.removed)
-                    return index_pb2.IngestResponse(commit=commit)
-            raise CancelledError("the change ended without a commit, so nothing was stored")
-        finally:
-            if removals.size + additions.size >= _LARGE_CHANGE:
-                del removals, additions
-                release_freed_memory()
+        if self._replicated:
+            raise StoreError(
+                "this index service is a replica, and takes writes only from its log: give the loader --log"
+            )
+        return index_pb2.IngestResponse(commit=ingest(self._store, requests, call))
 
     def apply(self, request: index_pb2.ApplyRequest, call: Call) -> index_pb2.ApplyResponse:
         return index_pb2.ApplyResponse(commit=self.ingest(iter([request.change]), call).commit)

@@ -7,10 +7,12 @@ from collections.abc import Generator, Iterator
 
 from prometheus_client import Counter
 
+from quintstore_core.errors import BadDataError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime import metrics
-from quintstore_core.runtime.apis import IndexApi
+from quintstore_core.runtime.apis import IndexApi, Writer
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.failover import stream_failing_over
 from quintstore_core.wire.v1 import loader_pb2
 from quintstore_core.wire.v1.index_pb2 import ApplyRequest
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, LoadResponse, WriteRequest, WriteResponse
@@ -18,38 +20,46 @@ from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_loader.loading import Load
 
 _ROWS = Counter("quintstore_loader_rows", "Rows read.", registry=metrics.REGISTRY)
+_REFUSED = Counter("quintstore_loader_changes_refused", "Changes that bad data failed.", registry=metrics.REGISTRY)
 _SKIPPED = Counter("quintstore_loader_rows_skipped", "Bad rows left out.", registry=metrics.REGISTRY)
 
 
 class LoaderService:
-    def __init__(self, index: IndexApi, limits: Limits | None = None) -> None:
-        self._index, self._limits = index, limits or Limits()
+    def __init__(self, index: IndexApi, limits: Limits | None = None, log: Writer | None = None) -> None:
+        self._index, self._writer, self._limits = index, log or index, limits or Limits()
 
     def load(self, requests: Iterator[LoadRequest], call: Call) -> LoadResponse:
         call.require_write()
         first = list(itertools.islice(requests, 1))
         options = first.pop().options if first and first[0].HasField("options") else LoadOptions()
         load = Load(options, self._limits, call)
-        with contextlib.closing(load.messages(itertools.chain(first, requests))) as messages:
+        with (
+            _REFUSED.count_exceptions(BadDataError),
+            contextlib.closing(load.messages(itertools.chain(first, requests))) as messages,
+        ):
             if options.dry_run:
                 deque(messages, maxlen=0)
                 return load.report(Commit())
-            return _counted(load.report(self._index.ingest(messages, call).commit))
+            return _counted(load.report(self._writer.ingest(messages, call).commit))
 
     def write(self, request: WriteRequest, call: Call) -> WriteResponse:
         call.require_write()
         load = Load(LoadOptions(), self._limits, call)
-        message = load.typed(request.changes)
+        with _REFUSED.count_exceptions(BadDataError):
+            message = load.typed(request.changes)
         message.commit, message.idempotency_key = True, request.idempotency_key
         return WriteResponse(
-            commit=_counted(load.report(self._index.apply(ApplyRequest(change=message), call).commit)).commit
+            commit=_counted(load.report(self._writer.apply(ApplyRequest(change=message), call).commit)).commit
         )
 
     def export(self, request: loader_pb2.ExportRequest, call: Call) -> Generator[loader_pb2.ExportResponse, None, None]:
         from quintstore_loader.export.streaming import export  # only this needs Arrow
 
-        with contextlib.closing(self._index.reader(call)) as reader:
-            yield from export(request, reader, call)
+        def attempt() -> Generator[loader_pb2.ExportResponse, None, None]:
+            with contextlib.closing(self._index.reader(call)) as reader:
+                yield from export(request, reader, call)
+
+        return stream_failing_over(attempt)
 
 
 def _counted(report: LoadResponse) -> LoadResponse:

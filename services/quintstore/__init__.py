@@ -30,6 +30,7 @@ from quintstore_core.errors import (
 )
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.access import Tls
+from quintstore_core.runtime.tracing import traced
 from quintstore_core.terms import BlankNode, Literal
 
 __all__ = [
@@ -63,4 +64,5 @@ __all__ = [
     "UnsupportedError",
     "connect",
     "open",
+    "traced",
 ]

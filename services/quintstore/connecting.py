@@ -21,7 +21,7 @@ def connect(
     timeout: float = DEFAULT_TIMEOUT,
     retry_for: float = 3.0,
 ) -> Database:
-    """Use a server. If the address resolves to several, calls go to each in turn.
+    """Use a server. If the address is a list with commas, or resolves to several, calls go to each in turn.
 
     `timeout` is the default for each call. A call that finds the server unavailable is retried for `retry_for` seconds.
     """

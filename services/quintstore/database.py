@@ -31,6 +31,7 @@ from quintstore.uploads import (
 from quintstore_core.errors import InvalidArgumentError, UnavailableError, excerpt
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.tracing import current_trace
 from quintstore_core.terms import Value, to_term
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1 import model_pb2, query_pb2
@@ -91,6 +92,7 @@ class Database:
         self, queries: QueryApi, loader: LoaderApi, close: Callable[[], None], timeout: float, retry_for: float
     ) -> None:
         self._queries, self._loader, self._timeout, self._retry_for = queries, loader, timeout, retry_for
+        self._written = 0  # the revision that a replica must have to show this connection its own writes
         self._close: Callable[[], None] | None = close
 
     def query(
@@ -113,7 +115,11 @@ class Database:
         """
         try:
             request = query_pb2.QueryRequest(
-                query=text, base=base, injective=injective, min_revision=min_revision, explain=explain
+                query=text,
+                base=base,
+                injective=injective,
+                min_revision=max(min_revision, self._written),
+                explain=explain,
             )
             for name, value in (parameters or {}).items():
                 write_term(to_term(value), request.parameters[name.lstrip("?$")])
@@ -172,7 +178,7 @@ class Database:
                 k=k,
                 timed_words=timed_texts,
                 scoring=scoring,
-                min_revision=min_revision,
+                min_revision=max(min_revision, self._written),
                 explain=explain,
             )
             if at is not None:
@@ -232,7 +238,7 @@ class Database:
             if listing:
                 write_bad_rows(response.bad_rows, listing)
         commit, causes = (
-            response.commit,
+            self._noted(response.commit),
             dict(sorted(response.skipped_by_cause.items(), key=lambda pair: (-pair[1], pair[0]))),
         )
         changed = commit.added, commit.removed, response.skipped, commit.revision
@@ -251,7 +257,9 @@ class Database:
 
         The format is `tsv`, `parquet`, `ttl` or `nt`; by default, the file's suffix. `base` makes every IRI absolute.
         """
-        request = ExportRequest(format=format or export_format(path), base=base, min_revision=min_revision)
+        request = ExportRequest(
+            format=format or export_format(path), base=base, min_revision=max(min_revision, self._written)
+        )
 
         def attempt(call: Call) -> ExportResponse:
             with whole_file(path) as file, contextlib.closing(self._loader.export(request, call)) as responses:
@@ -291,7 +299,9 @@ class Database:
         """The sets of statements that cannot all be true, given those that hold `at least` or `at most` so often."""
 
         def attempt(call: Call) -> list[Contradiction]:
-            pages = self._queries.check_consistency(query_pb2.CheckConsistencyRequest(min_revision=min_revision), call)
+            pages = self._queries.check_consistency(
+                query_pb2.CheckConsistencyRequest(min_revision=max(min_revision, self._written)), call
+            )
             return [read_contradiction(each) for page in pages for each in page.contradictions]
 
         return self._run(attempt, timeout)
@@ -336,9 +346,14 @@ class Database:
                 return self._loader.load(itertools.chain([opening], changes, [closing]), call).commit
 
             commit = self._run(attempt, timeout, repeatable=isinstance(remove, Sequence) and isinstance(add, Sequence))
-        for message in commit.warnings:
+        for message in self._noted(commit).warnings:
             warnings.warn(message, QuintstoreWarning, stacklevel=3)
         return commit.revision
+
+    def _noted(self, commit: model_pb2.Commit) -> model_pb2.Commit:
+        if commit.replicated:
+            self._written = max(self._written, commit.revision)
+        return commit
 
     def _run(self, attempt: Callable[[Call], _T], timeout: float | None, *, repeatable: bool = True) -> _T:
         """Try again while the service is unavailable. A write is safe to repeat because it keeps its key."""
@@ -347,7 +362,7 @@ class Database:
         timeout = self._timeout if timeout is None else timeout
         if not timeout > 0:
             raise InvalidArgumentError(f"a timeout is a positive number of seconds, not {timeout}")
-        call, pause, give_up = Call(timeout if timeout < 1e8 else None), 0.02, math.inf
+        call, pause, give_up = Call(timeout if timeout < 1e8 else None, trace=current_trace.get()), 0.02, math.inf
         if notify := on_new_call.get():
             notify(call)
         while True:

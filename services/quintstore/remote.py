@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from quintstore_core.runtime.call import Call
-from quintstore_core.runtime.channel import Channel, Target
+from quintstore_core.runtime.channel import Channels, Target
 from quintstore_core.runtime.streams import STREAM_SECONDS, GrpcStream, Loan, StreamPool
 from quintstore_core.wire.v1 import loader_pb2, query_pb2
 
@@ -16,51 +16,56 @@ _ONE_SERVER = re.compile(r"(localhost|[\d.]+|\[[\da-fA-F:]+\]):\d+|unix:.*")
 
 class Remote:
     def __init__(self, target: Target, timeout: float) -> None:
-        self._channel, self._timeout = Channel(target, QUERY_SERVICE, LOADER_SERVICE), timeout
+        self._channels, self._timeout = Channels(target, QUERY_SERVICE, LOADER_SERVICE), timeout
         lifetime = STREAM_SECONDS + timeout if timeout < 1e8 else None
-        self._sessions = StreamPool(lambda: GrpcStream(self._channel, "Session", lifetime))
+        self._sessions = StreamPool(lambda: GrpcStream(self._channels.next(), "Session", lifetime))
         self._one_server = bool(_ONE_SERVER.fullmatch(target.address))
 
     def close(self) -> None:
         self._sessions.close()
-        self._channel.close()
+        self._channels.close()
 
     def query(self, request: query_pb2.QueryRequest, call: Call) -> Generator[query_pb2.QueryResponse, None, None]:
         # A session is quicker, but only a call of its own is balanced over servers and has its own gRPC deadline.
         if self._one_server and (call.timeout or float("inf")) == self._timeout:
             return self._in_session(request, call)
-        return self._channel.stream("Query", request, call)
+        return self._channels.next().stream("Query", request, call)
 
     def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> Any:
-        return self._channel.unary("SearchPlaces", request, call)
+        return self._channels.next().unary("SearchPlaces", request, call)
 
     def info(self, request: query_pb2.InfoRequest, call: Call) -> Any:
-        return self._channel.unary("Info", request, call)
+        return self._channels.next().unary("Info", request, call)
 
     def check(self, request: query_pb2.CheckRequest, call: Call) -> Any:
-        return self._channel.unary("Check", request, call)
+        return self._channels.next().unary("Check", request, call)
 
     def check_consistency(self, request: query_pb2.CheckConsistencyRequest, call: Call) -> Generator[Any, None, None]:
-        return self._channel.stream("CheckConsistency", request, call)
+        return self._channels.next().stream("CheckConsistency", request, call)
 
     def backup(self, request: query_pb2.BackupRequest, call: Call) -> Generator[query_pb2.BackupResponse, None, None]:
-        return self._channel.stream("Backup", request, call)
+        return self._channels.next().stream("Backup", request, call)
 
     def load(self, requests: Iterator[loader_pb2.LoadRequest], call: Call) -> Any:
-        return self._channel.upload("Load", requests, call)
+        return self._channels.next().upload("Load", requests, call)
 
     def write(self, request: loader_pb2.WriteRequest, call: Call) -> Any:
-        return self._channel.brief("Write", request, call)
+        return self._channels.next().brief("Write", request, call)
 
     def export(self, request: loader_pb2.ExportRequest, call: Call) -> Generator[Any, None, None]:
-        return self._channel.stream("Export", request, call)
+        return self._channels.next().stream("Export", request, call)
 
     def _in_session(
         self, request: query_pb2.QueryRequest, call: Call
     ) -> Generator[query_pb2.QueryResponse, None, None]:
         loan = Loan(self._sessions, call)
         try:
-            answer = loan.exchange(query_pb2.SessionRequest(query=request, timeout_seconds=call.remaining())).answer
+            message = query_pb2.SessionRequest(query=request, timeout_seconds=call.remaining())
+            call.trace.write(message.trace)
+            answer = loan.exchange(message).answer
+            self._one_server &= (
+                not answer.head.replicated
+            )  # this may be a proxy, which should get to balance each query
             if answer.HasField("summary"):
                 loan.give_back()
             while not answer.HasField("summary"):

@@ -49,8 +49,13 @@ class Result:
         self._kept, self._first_kept, self._cells = list[Rows](), 0, 0
         self._summary: Summary | None = None
         self._failure: QuintstoreError | None = None
+        self._is_being_read = False
         self._take(first)
         self._has_rows = bool(self._kept)
+        # Until a row is handed out, a query whose replica fails can be run again.
+        while self._head.replicated and self._summary is None and self._cells < _MOST_CELLS_KEPT:
+            self._receive()
+        self._is_being_read = True
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -120,7 +125,7 @@ class Result:
     def _take(self, response: QueryResponse) -> None:
         if response.HasField("rows"):
             self._cells += len(response.rows.cells) + 1
-            if self._cells > _MOST_CELLS_KEPT:
+            if self._cells > _MOST_CELLS_KEPT and self._is_being_read:
                 self._kept, self._first_kept = [], self._first_kept + len(self._kept)
             self._kept.append(response.rows)
         if response.HasField("summary"):

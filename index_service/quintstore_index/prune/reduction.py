@@ -12,6 +12,7 @@ from quintstore_core.limits import exceeded
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.model_pb2 import Step
+from quintstore_index import figures
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune import access, selection
 from quintstore_index.prune.claims import Claims
@@ -54,6 +55,7 @@ class Reduction:
         self._bitmaps: dict[int, U8] = {}
         self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were narrowed
         self._removed: dict[str, int] = {}
+        self.pruned: list[figures.Pruning] = []
         self._began = time.perf_counter()
         self._classes: dict[int, list[Edge]] = {}  # those that are yet to be applied to each variable
         for edge in graph.edges:
@@ -68,6 +70,7 @@ class Reduction:
         if plan.seed:
             found, removed = search.candidates(self.view.tree, tree_conditions(self.graph, plan.seed))
             self._removed.update(dict(zip(search.RULES, removed.tolist(), strict=True)))
+            self.pruned.append(("ST-tree", self.view.tree.entities.size, len(found)))
             self.confine(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
         for position, estimate in zip(plan.order, plan.estimates, strict=True):
@@ -97,6 +100,8 @@ class Reduction:
         return consistent
 
     def close(self) -> None:
+        if self.pruned:
+            figures.record_pruning(self.pruned)
         while self._bitmaps:
             variable, bits = self._bitmaps.popitem()
             return_bitmap(bits, self.domains[variable])
@@ -282,6 +287,7 @@ class Reduction:
         return self._counted("arc consistency", len(held), rows)
 
     def _counted(self, rule: str, before: int, rows: U32Table) -> U32Table:
+        self.pruned.append((rule, before, len(rows)))
         if self.steps is not None:
             self._removed[rule] = self._removed.get(rule, 0) + before - len(rows)
         return rows

@@ -31,8 +31,9 @@ from quintstore_index.search.goals import (
 from quintstore_index.search.workspace import BEST_KEPT, FOUND, HOPS, ONWARD, VERTEX, WAITING, WORK, Workspace
 from quintstore_index.storage.bitmaps import has_bit
 
-# The rules, each of which can be switched off, and then two more things that are counted.
+# The rules, each of which can be switched off, and then what else is counted.
 PLACE_REACH, NODE_REACH, PLACE_BOUND, NODE_BOUND, DYNAMIC_BOUND, BACKWARDS, NODES_OPENED, PLACES_WALKED = range(8)
+PLACES_TESTED, NODES_TESTED = range(8, 10)
 FIRST_CREDIT = 128
 _WORK_PER_CALL = 1 << 19
 _LEAST_WALK = 256
@@ -67,6 +68,7 @@ def _bound(
 ) -> float:
     """Infinite if the item is pruned."""
     is_node, entry = item < 0, item
+    search.tallies[PLACES_TESTED + is_node] += 1
     if is_node:
         entry = tree.levels[1] - 1 - item
         floors_of_node(space, goals, min(-1 - item, len(tree.boxes)))

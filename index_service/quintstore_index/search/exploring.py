@@ -13,6 +13,7 @@ from quintstore_core.scoring import Formula
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest, ExploreResponse, Paths
+from quintstore_index import figures
 from quintstore_index.indexes.orders import slot_of
 from quintstore_index.prune.facts import places_of
 from quintstore_index.search import best_first, workspace
@@ -92,7 +93,10 @@ class Exploration:
         request, tree = self._request, self._current.tree
         places = len(tree.points) + len(tree.loose)
         k, never = max(min(request.k, places), 1), set(request.hints.never)
-        rules, tallies = np.array([switch not in never for switch in _SWITCHES]), np.zeros(8, np.int64)
+        rules, tallies = (
+            np.array([switch not in never for switch in _SWITCHES]),
+            np.zeros(best_first.NODES_TESTED + 1, np.int64),
+        )
         sizes = places + len(tree.boxes) + len(tree.loose_boxes), k + 1, places
         return Search(request.near.lat, request.near.lon, k, rules, tallies, *(np.empty((n, 3)) for n in sizes))
 
@@ -125,7 +129,19 @@ class Exploration:
             f"{tallies[best_first.NODES_OPENED]:,} nodes opened, {tallies[best_first.PLACES_WALKED]:,} places walked, "
             f"{self._space.counts[workspace.LABELS]:,} vertices labelled backwards"
         )
-        step.removed.update({names[timed]: count for (_, *names), count in zip(_RULES, tallies, strict=False)})
+        places, nodes = tallies[best_first.PLACES_TESTED :]
+        entering = (
+            places,
+            nodes,
+            places - tallies[best_first.PLACE_REACH],
+            nodes - tallies[best_first.NODE_REACH],
+            tallies[best_first.PLACES_WALKED],
+        )
+        rules = [names[timed] for _, *names in _RULES]
+        step.removed.update(dict(zip(rules, tallies, strict=False)))
+        figures.record_pruning(
+            [(rule, count, count - gone) for rule, count, gone in zip(rules, entering, tallies, strict=False)]
+        )
 
 
 @kernel

@@ -13,6 +13,7 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.model_pb2 import Commit
+from quintstore_index import figures
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
 from quintstore_index.storage.database import FORMAT_VERSION, Database
@@ -22,7 +23,7 @@ from quintstore_index.storage.receipts import find_receipt, recent_receipts, wit
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.upgrading import upgraded
-from quintstore_index.storage.view import Settings, View
+from quintstore_index.storage.view import OUTSIDE_A_LOG, Position, Settings, View
 from quintstore_index.storage.vocabulary import Vocabulary
 
 TIME_POINTS = ("day", "month", "year")
@@ -72,22 +73,31 @@ class Store:
             self._published.wait_for(lambda: self.view.revision >= revision, seconds)
         return self.view
 
-    def write(self, removals: Staging, additions: Staging, key: str, call: Call) -> Commit:
+    def write(
+        self, removals: Staging, additions: Staging, key: str, call: Call, position: Position = OUTSIDE_A_LOG
+    ) -> Commit:
+        """The position is stored with the change. A write from outside a log takes the store out of any that it was in."""
         with self._turn(call.check):
             view = self.view
             if (earlier := find_receipt(view.receipts, key)) is not None:
+                self._move_to(position)
                 return earlier
             bulk = max(self._tuning.bulk_rows, self._tuning.bulk_share * view.statements)
             if additions.size >= bulk and not removals.size:
-                return self._write_in_bulk(additions, key, call)
+                del view
+                return self._write_in_bulk(additions, key, call, position)
             change = Change(removals.take_batch(), additions.take_batch())
             with self._guarded():
-                commit = self._commit(apply_change(view, change, self._tuning), key)
+                commit = self._commit(apply_change(view, change, self._tuning), key, position)
             if self._repacking.locked():
                 self._journal.append(change)
             if needs_merge(self.view, self._tuning) or needs_repack(self.view, self._tuning):
                 self._untidy.set()
             return commit
+
+    def pass_over(self, position: Position, call: Call) -> None:
+        with self._turn(call.check):
+            self._move_to(position)
 
     def checkpoint(self, target: Path, call: Call) -> None:
         with self._turn(call.check):
@@ -96,9 +106,9 @@ class Store:
     def merge(self) -> None:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
         with self._turn():
-            if (merged := merge_tail(self.view, self._tuning)) is not self.view:
-                with self._guarded():
-                    self._publish(merged)
+            if needs_merge(self.view, self._tuning):
+                with figures.MERGES.labels("merge").time(), self._guarded():
+                    self._publish(merge_tail(self.view, self._tuning))
 
     def repack(self, settings: Settings | None = None) -> None:
         """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile."""
@@ -125,11 +135,11 @@ class Store:
                 with self._turn():
                     check()
                     view, latest = self._caught_up(view), self.view
+                    view = replace(view, revision=latest.revision, position=latest.position)
                     with self._guarded():
-                        self._publish(
-                            replace(view, revision=latest.revision, receipts=recent_receipts(latest.receipts))
-                        )
+                        self._publish(replace(view, receipts=recent_receipts(latest.receipts)))
                     del latest
+            figures.MERGES.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=view.statements, seconds=round(time.monotonic() - began, 3))
 
     def _open(self, time_point: str | None, vocabulary: Vocabulary | None) -> None:
@@ -162,26 +172,35 @@ class Store:
         self._database.stage(view.contents(), Call().check)
         self._publish(view)
 
-    def _write_in_bulk(self, additions: Staging, key: str, call: Call) -> Commit:
+    def _write_in_bulk(self, additions: Staging, key: str, call: Call, position: Position) -> Commit:
         try:
             view = self.view
             outcome = build(additions, view, next(self._generations), view.settings, self._tuning, call.check)
             if not outcome.added:
+                self._move_to(position)
                 return Commit(revision=view.revision)
             with self._staged(outcome.view, call.check), self._guarded():
                 packed = replace(outcome.view, receipts=recent_receipts(view.receipts))
                 del view
-                return self._commit(outcome._replace(view=packed), key)
+                return self._commit(outcome._replace(view=packed), key, position)
         finally:
             release_freed_memory()
 
-    def _commit(self, outcome: Outcome, key: str) -> Commit:
+    def _commit(self, outcome: Outcome, key: str, position: Position) -> Commit:
         view, added, removed, warnings = outcome
         if not added and not removed:
+            self._move_to(position)
             return Commit(revision=view.revision)
         commit = Commit(revision=view.revision + 1, added=added, removed=removed, warnings=warnings)
-        self._publish(replace(view, revision=commit.revision, receipts=with_receipt(view.receipts, key, commit)))
+        receipts = with_receipt(view.receipts, key, commit)
+        self._publish(replace(view, revision=commit.revision, receipts=receipts, position=position))
         return commit
+
+    def _move_to(self, position: Position) -> None:
+        """For a commit of a log that changes nothing."""
+        if position.log:
+            with self._guarded():
+                self._publish(replace(self.view, position=position))
 
     def _publish(self, view: View) -> None:
         self._database.commit(view.contents())

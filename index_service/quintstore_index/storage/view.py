@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,16 @@ class Settings:
     vocabulary: Vocabulary
 
 
+class Position(NamedTuple):
+    """The last commit of a replicated log that a store has applied."""
+
+    log: str
+    sequence: int
+
+
+OUTSIDE_A_LOG = Position("", 0)
+
+
 @dataclass(frozen=True)
 class View:
     generation: int
@@ -52,6 +62,7 @@ class View:
     places: PlaceIndex
     touched: Growing  # the subjects and objects of each write since the repack
     receipts: Growing
+    position: Position = OUTSIDE_A_LOG
     tgrin: LazyTGrin = field(default_factory=LazyTGrin)
 
     @classmethod
@@ -82,6 +93,7 @@ class View:
             PlaceIndex(Packed.restore(part("places"))),
             Growing.of(contents.arrays["touched"]),
             Growing.of(contents.arrays["receipts"]),
+            Position(*facts.get("position", OUTSIDE_A_LOG)),
         )
 
     def contents(self) -> Contents:
@@ -94,6 +106,7 @@ class View:
         arrays = {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.items()}
         facts = {
             "revision": self.revision,
+            "position": self.position,
             "statements": self.statements,
             "time_point": self.settings.time_point,
             "vocabulary": self.settings.vocabulary.lists,

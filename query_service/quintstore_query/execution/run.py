@@ -20,6 +20,7 @@ from quintstore_query.expressions.vectors import Literal, Vector
 from quintstore_query.lexicon import Lexicon
 from quintstore_query.planning.prepared import Prepared
 from quintstore_query.tables import Table
+from quintstore_query.watching import INDEX, Stopwatch
 
 _MOST_WARNINGS = 20
 Batches = Iterator[Table]
@@ -52,7 +53,9 @@ class Run:
         reader: IndexReader,
         call: Call,
         limits: Limits,
+        watch: Stopwatch,
     ) -> None:
+        self.watch, self.replicated = watch, False
         self.prepared, self.keys, self.request, self.call = prepared, keys, request, call
         self.lexicon = Lexicon(self.ask, self.hold)
         self.constants: dict[Expression, Vector] = {}
@@ -68,9 +71,10 @@ class Run:
             begin = request.begin
             begin.min_revision, begin.memory_bytes = self.request.min_revision, self._limits.query_memory_bytes
             begin.timeout_seconds = self.call.remaining() or 0
-        began = time.perf_counter()
+        began, stage = time.perf_counter(), self.watch.switch(INDEX)
         response = self._reader.ask(request)
-        self.revision = response.revision
+        self.watch.switch(stage)
+        self.revision, self.replicated = response.revision, response.replicated
         if self.step is not None:
             name = (request.WhichOneof("call") or "begin").capitalize().replace("_", " ")
             step = self.child_step(name)

@@ -12,6 +12,7 @@ from quintstore_core.errors import InvalidArgumentError, QuintstoreError
 from quintstore_core.limits import Limits, exceeded
 from quintstore_core.runtime.admission import Admission
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT, Call
+from quintstore_core.runtime.tracing import Trace
 
 _T = TypeVar("_T")
 _STATUSES = {
@@ -47,7 +48,12 @@ class Door:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
 
     async def _handle(self, request: web.Request, label: str, answer: Answer) -> web.StreamResponse:
-        call, response, failure = Call(DEFAULT_TIMEOUT), web.StreamResponse(headers=HEADERS), None
+        call, response, failure = (
+            Call(DEFAULT_TIMEOUT, trace=Trace.from_headers(request.headers)),
+            web.StreamResponse(headers=HEADERS),
+            None,
+        )
+        response.headers["X-Request-Id"] = call.trace.request_id
         try:
             self._admission.authenticate(call, request.headers.get("Authorization", ""))
             self._admission.admit(call)
@@ -68,7 +74,7 @@ class Door:
             refusal = self._admission.finish(call, label, failure)
         if refusal and response.prepared and request.transport:
             request.transport.abort()  # the missing last chunk tells the client that the answer is not whole
-        return _refused(refusal) if refusal and not response.prepared else response
+        return _refused(refusal, call) if refusal and not response.prepared else response
 
     async def _fields(self, request: web.Request) -> Fields:
         try:
@@ -105,7 +111,11 @@ def number_in(fields: Fields, name: str) -> float:
     return value
 
 
-def _refused(error: QuintstoreError) -> web.Response:
+def _refused(error: QuintstoreError, call: Call) -> web.Response:
     status = 429 if error.details.get("limit") == "concurrent_requests" else _STATUSES.get(error.code, 500)
-    headers = HEADERS | {"Quintstore-Error": error.reason} | ({"WWW-Authenticate": "Bearer"} if status == 401 else {})
+    headers = (
+        HEADERS
+        | {"Quintstore-Error": error.reason, "X-Request-Id": call.trace.request_id}
+        | ({"WWW-Authenticate": "Bearer"} if status == 401 else {})
+    )
     return web.Response(status=status, text=f"{error}\n", headers=headers)

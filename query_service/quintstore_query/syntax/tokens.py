@@ -79,6 +79,16 @@ class Tokens:
         return QuerySyntaxError(text, line=line, column=column)
 
 
+def without_constants(query: str) -> str:
+    """What a log may hold of a query: its keywords, variables and functions, but no name, text or number."""
+    tokens = Tokens(query)
+    hidden = (kind in _PLACEHOLDERS or kind in ("BLANK", "UNKNOWN") for kind in tokens.kinds)
+    called = (kind == "NAME" and after == "(" for kind, after in itertools.zip_longest(tokens.kinds, tokens.kinds[1:]))
+    return " ".join(
+        "_" if hide and not call else text for text, hide, call in zip(tokens.texts, hidden, called, strict=True)
+    )
+
+
 def _kind_of(text: str) -> str:
     match = _CLASSIFIED.match(text)
     kind = match.lastgroup if match and match.lastgroup else "UNKNOWN"

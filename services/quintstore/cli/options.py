@@ -112,7 +112,9 @@ index_options = bundled(
     lambda index, index_token_file, index_tls, index_ca, index_cert, index_key: _target(
         index, index_token_file, index_tls, index_ca, index_cert, index_key
     ),
-    setting("--index", "The index service.", default="127.0.0.1:7072", metavar="HOST:PORT"),
+    setting(
+        "--index", "The index service, or its replicas with commas.", default="127.0.0.1:7072", metavar="HOST:PORT"
+    ),
     *_credential_options("index-"),
 )
 

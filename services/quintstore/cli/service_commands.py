@@ -7,20 +7,42 @@ import sys
 import tempfile
 import threading
 from pathlib import Path
+from typing import Any
 
 import click
 
-from quintstore.cli.options import FILE, FOLDER, TIME_POINT, index_options, listener_options, setting
-from quintstore_core.errors import QuintstoreError
+from quintstore.cli.options import FILE, FOLDER, TIME_POINT, bundled, index_options, listener_options, setting
+from quintstore_core.errors import InvalidArgumentError, QuintstoreError
+from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 
+
+def _log_address(log: str | None, log_credentials: Path | None) -> LogAddress | None:
+    try:
+        return LogAddress(log, log_credentials) if log else None
+    except InvalidArgumentError as error:
+        raise click.BadParameter(str(error), param_hint="--log") from None
+
+
 _log_level = setting(
-    "--log-level", "Least level to log.", default="info", type=click.Choice(["info", "warning", "error"])
+    "--log-level", "Least level to log.", default="info", type=click.Choice(["debug", "info", "warning", "error"])
 )
 _time_point = setting("--time-point", "The unit of time, fixed when a store is made.  [default: day]", type=TIME_POINT)
-_vocabulary = setting("--vocabulary", "JSON lists of the predicates that give places and life spans.", type=FILE)
+_vocabulary = setting("--vocabulary", "JSON lists of the predicates that give places, life spans and edges.", type=FILE)
+_log = bundled(
+    "log",
+    _log_address,
+    setting("--log", "Replicate through this NATS JetStream.", metavar="nats://HOST:PORT,..."),
+    setting("--log-credentials", "A NATS credentials file.", type=FILE),
+)
+_queries = bundled(
+    "queries",
+    lambda slow_seconds, tile_url: {"slow_seconds": slow_seconds, "tile_url": tile_url or ""},
+    setting("--slow-seconds", "Log the queries that take this long.", default=1.0, type=click.FloatRange(0)),
+    setting("--tile-url", "Map tiles for the console, as https://HOST/{z}/{x}/{y}.png."),
+)
 
 
 @click.command()
@@ -28,15 +50,12 @@ _vocabulary = setting("--vocabulary", "JSON lists of the predicates that give pl
 @setting("--load", "Load this file first. Repeatable.", multiple=True, type=FILE)
 @_time_point
 @_vocabulary
+@_log
+@_queries
 @_log_level
 @listener_options(7070)
 def serve(
-    data: Path | None,
-    load: tuple[Path, ...],
-    time_point: str | None,
-    vocabulary: Path | None,
-    log_level: str,
-    listener: Listener,
+    data: Path | None, load: tuple[Path, ...], queries: dict[str, Any], log_level: str, listener: Listener, **store: Any
 ) -> None:
     """Run all three services."""
     from quintstore.serving import all_in_one, process, roles
@@ -47,9 +66,8 @@ def serve(
         if data is None:
             logs.warning("there is no --data, so nothing will be kept")
             data = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="quintstore-")))
-        stack.enter_context(
-            all_in_one.all_services(listener, roles.StoreOptions(data, time_point, vocabulary), load, log_level)
-        )
+        options = roles.StoreOptions(data, **store)
+        stack.enter_context(all_in_one.all_services(listener, options, load, log_level, roles.QueryOptions(**queries)))
         process.stop_signal().wait()
 
 
@@ -57,21 +75,19 @@ def serve(
 @setting("--data", "The store's folder.", type=FOLDER, required=True)
 @_time_point
 @_vocabulary
+@_log
 @_log_level
 @click.option("--supervised", is_flag=True, hidden=True)
 @listener_options(7072)
-def index_service(
-    data: Path, time_point: str | None, vocabulary: Path | None, log_level: str, supervised: bool, listener: Listener
-) -> None:
+def index_service(log_level: str, supervised: bool, listener: Listener, **store: Any) -> None:
     """Run the index service, which holds the store."""
-    from quintstore.serving import all_in_one, process, roles
+    from quintstore.serving import all_in_one, roles
 
     logs.write_to_stderr("index", log_level)
     if supervised:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     try:
-        with roles.index_service(listener, roles.StoreOptions(data, time_point, vocabulary)):
-            stop = process.stop_signal()
+        with roles.index_service(listener, roles.StoreOptions(**store)) as stop:
             if supervised:
                 click.echo(all_in_one.READY)
             stop.wait()
@@ -84,40 +100,31 @@ def index_service(
 
 
 @click.command("query-service")
+@_queries
 @_log_level
 @index_options
 @listener_options(7070)
-def query_service(log_level: str, index: Target, listener: Listener) -> None:
+def query_service(queries: dict[str, Any], log_level: str, index: Target, listener: Listener) -> None:
     """Run a query service."""
-    _run_stateless("query", log_level, index, listener)
+    from quintstore.serving import roles
+
+    logs.write_to_stderr("query", log_level)
+    with roles.stateless(listener, index) as (ports, remote, _):
+        ports.serve(*roles.query_servicer(remote, ports, listener.limits, roles.QueryOptions(**queries)))
 
 
 @click.command("loader-service")
+@_log
 @_log_level
 @index_options
 @listener_options(7074)
-def loader_service(log_level: str, index: Target, listener: Listener) -> None:
+def loader_service(log: LogAddress | None, log_level: str, index: Target, listener: Listener) -> None:
     """Run a loader service."""
-    _run_stateless("loader", log_level, index, listener)
+    from quintstore.serving import roles
 
-
-def _run_stateless(role: str, log_level: str, target: Target, listener: Listener) -> None:
-    from quintstore.serving import process, roles
-    from quintstore_core.runtime.remote_index import RemoteIndex
-
-    logs.write_to_stderr(role, log_level)
-    ports = process.Ports(listener)
-    logs.info(roles.LOADING_KERNELS)
-    with contextlib.closing(RemoteIndex(target)) as index:
-        limits = listener.limits
-        offered = (
-            roles.query_servicer(index, ports, limits)
-            if role == "query"
-            else (roles.loader_servicer(index, limits), ())
-        )
-        stop = process.stop_signal()
-        with ports.serving(*offered):
-            stop.wait()
+    logs.write_to_stderr("loader", log_level)
+    with roles.stateless(listener, index) as (ports, remote, stack):
+        ports.serve(roles.loader_servicer(remote, listener.limits, log, stack))
 
 
 def _stop_with_parent() -> None:

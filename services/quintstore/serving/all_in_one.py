@@ -18,6 +18,7 @@ from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
 from quintstore_core.errors import StoreError
+from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
@@ -30,18 +31,24 @@ _GRPC, _HTTP = 1, 2
 
 @contextlib.contextmanager
 def all_services(
-    listener: Listener, store: roles.StoreOptions, files: Sequence[Path], log_level: str
+    listener: Listener,
+    store: roles.StoreOptions,
+    files: Sequence[Path],
+    log_level: str,
+    queries: roles.QueryOptions | None = None,
 ) -> Iterator[Ports]:
     ports = Ports(listener)
     with contextlib.ExitStack() as stack:
         # The two processes talk through socket files that only this user can reach.
         sockets = Path(stack.enter_context(_private_folder(store.data))) / "index"
-        child = stack.enter_context(contextlib.closing(_IndexProcess(_arguments(listener, store, sockets, log_level))))
+        child = stack.enter_context(
+            contextlib.closing(_IndexProcess(_arguments(listener, store, sockets, log_level), store.log))
+        )
         index = stack.enter_context(
             contextlib.closing(RemoteIndex(Target(f"unix:{sockets}.{_GRPC}"), f"{sockets}.{roles.READ_SOCKET}"))
         )
-        servicers, routes = roles.query_servicer(index, ports, listener.limits)
-        servicers |= roles.loader_servicer(index, listener.limits)
+        servicers, routes = roles.query_servicer(index, ports, listener.limits, queries or roles.QueryOptions())
+        servicers |= roles.loader_servicer(index, listener.limits, store.log, stack)
         child.await_ready()
         if files:
             db = Database(servicers[QUERY_SERVICE], servicers[LOADER_SERVICE], lambda: None, DEFAULT_TIMEOUT, 0)  # type: ignore[arg-type]
@@ -53,7 +60,8 @@ def all_services(
 class _IndexProcess:
     """Starts the index service again if it dies. It stops when its standard input closes, so it never outlives us."""
 
-    def __init__(self, arguments: list[str]) -> None:
+    def __init__(self, arguments: list[str], log: LogAddress | None) -> None:
+        self._secrets = {"QUINTSTORE_LOG": log.url} if log else {}  # which a command line would show to everyone
         self._arguments, self._closing, self._lock = arguments, threading.Event(), threading.Lock()
         self._process = self._start()
 
@@ -71,7 +79,7 @@ class _IndexProcess:
 
     def _start(self) -> "subprocess.Popen[str]":
         own = {name for name in os.environ if name.startswith("QUINTSTORE_")} - {"QUINTSTORE_CACHE_DIR"}
-        environment = {name: value for name, value in os.environ.items() if name not in own}
+        environment = {name: value for name, value in os.environ.items() if name not in own} | self._secrets
         command = [sys.executable, "-P", "-m", "quintstore", "index-service", "--supervised", *self._arguments]
         pipes = subprocess.PIPE
         return subprocess.Popen(command, stdin=pipes, stdout=pipes, text=True, env=environment, start_new_session=True)
@@ -103,6 +111,7 @@ def _private_folder(fallback: Path) -> "tempfile.TemporaryDirectory[str]":
 def _arguments(listener: Listener, store: roles.StoreOptions, sockets: Path, log_level: str) -> list[str]:
     options = {"host": f"unix:{sockets}", "port": _GRPC, "http-port": _HTTP, "log-level": log_level}
     options |= {"data": store.data, "time-point": store.time_point, "vocabulary": store.vocabulary}
+    options["log-credentials"] = store.log and store.log.credentials
     limits = (f"--limit={name}={value}" for name, value in dataclasses.asdict(listener.limits).items())
     return [*(f"--{name}={value}" for name, value in options.items() if value is not None), *limits]
 

@@ -5,7 +5,7 @@ import gc
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from aiohttp import web
 from google.protobuf.descriptor import ServiceDescriptor
@@ -29,16 +29,22 @@ class Ports:
 
     @contextlib.contextmanager
     def serving(
-        self, servicers: Mapping[ServiceDescriptor, object], routes: Iterable[web.AbstractRouteDef] = ()
+        self,
+        servicers: Mapping[ServiceDescriptor, object],
+        routes: Iterable[web.AbstractRouteDef] = (),
+        prepare: Callable[[], None] = lambda: None,
     ) -> Iterator[None]:
+        """Health checks and metrics answer during `prepare`, and all else after it."""
         sys.setswitchinterval(0.0002)  # a kernel that returns waits this long for the GIL while another thread computes
         gc.set_threshold(20_000)
         gc.collect()
         gc.freeze()  # the compiler leaves many objects, which would make each full collection a long pause
         self.grpc.start(servicers)
         self.http.start(routes, GRACE_SECONDS)
-        logs.info("serving", address=self.grpc.address, http=self.http.address)
         try:
+            prepare()
+            self.grpc.become_ready()
+            logs.info("serving", address=self.grpc.address, http=self.http.address)
             yield
         finally:
             logs.info("stopping")
@@ -47,10 +53,16 @@ class Ports:
             self.grpc.stop(GRACE_SECONDS)
             stopping.join()
 
+    def serve(self, servicers: Mapping[ServiceDescriptor, object], routes: Iterable[web.AbstractRouteDef] = ()) -> None:
+        """Until a signal comes."""
+        stop = stop_signal()
+        with self.serving(servicers, routes):
+            stop.wait()
 
-def stop_signal() -> threading.Event:
+
+def stop_signal(event: threading.Event | None = None) -> threading.Event:
     """An event that SIGTERM or SIGINT sets. A second signal ends the process at once."""
-    stop = threading.Event()
+    stop = event or threading.Event()
 
     def handle(number: int, _frame: object) -> None:
         signal.signal(number, signal.SIG_DFL)

@@ -2,22 +2,29 @@
 
 import contextlib
 import json
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 from google.protobuf.descriptor import ServiceDescriptor
 
 from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
-from quintstore.serving.process import Ports
+from quintstore.serving.process import Ports, stop_signal
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
+from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.apis import IndexApi
+from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.read_socket import serve_reads
-from quintstore_core.runtime.remote_index import INDEX_SERVICE
+from quintstore_core.runtime.remote_index import INDEX_SERVICE, RemoteIndex
+
+if TYPE_CHECKING:
+    from quintstore_core.log.jet_stream import JetStream
 
 _INDEX_MESSAGE_BYTES = 1 << 30
 READ_SOCKET = 0  # stands beside the ports in the names of socket files
@@ -29,6 +36,7 @@ class StoreOptions:
     data: Path
     time_point: str | None = None
     vocabulary: Path | None = None
+    log: LogAddress | None = None
 
     def vocabulary_lists(self) -> dict[str, list[str]] | None:
         if self.vocabulary is None:
@@ -41,8 +49,15 @@ class StoreOptions:
             ) from None
 
 
+@dataclass(frozen=True)
+class QueryOptions:
+    slow_seconds: float = 1.0
+    tile_url: str = ""
+
+
 @contextlib.contextmanager
-def index_service(listener: Listener, options: StoreOptions) -> Iterator[Ports]:
+def index_service(listener: Listener, options: StoreOptions) -> Iterator[threading.Event]:
+    """Gives the event that a signal sets, and also a log that can no longer be followed."""
     ports, lists = Ports(listener, _INDEX_MESSAGE_BYTES), options.vocabulary_lists()
     logs.info(LOADING_KERNELS)
     from quintstore_index.service import IndexService
@@ -50,27 +65,63 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[Ports]:
     from quintstore_index.storage.vocabulary import Vocabulary
 
     vocabulary = None if lists is None else Vocabulary.from_lists(lists)
-    with contextlib.closing(Store(options.data, options.time_point, vocabulary)) as store:
-        service = IndexService(store, listener.limits)
+    with contextlib.ExitStack() as stack:
+        log, stop = _opened(options.log, stack), threading.Event()
+        store = stack.enter_context(contextlib.closing(Store(options.data, options.time_point, vocabulary)))
+        service, replica = IndexService(store, listener.limits, replicated=bool(log)), None
         service.export_metrics()
         logs.info("opened the store", revision=store.view.revision, statements=store.view.statements)
-        if listener.is_socket_file and not listener.tokens and not listener.tls:
-            serve_reads(listener.open_socket(READ_SOCKET), service.read, ports.grpc.admission)
-        with ports.serving({INDEX_SERVICE: service}):
-            yield ports
+        if log:
+            from quintstore_index.replica import Replica
+
+            replica = stack.enter_context(contextlib.closing(Replica(store, log, stop.set)))
+
+        def prepare() -> None:
+            if replica:
+                replica.catch_up()
+            if listener.is_socket_file and not listener.tokens and not listener.tls:
+                serve_reads(listener.open_socket(READ_SOCKET), service.read, ports.grpc.admission)
+            stop_signal(stop)
+
+        with ports.serving({INDEX_SERVICE: service}, (), prepare):
+            yield stop
+        if replica and replica.failure:
+            raise replica.failure
+
+
+@contextlib.contextmanager
+def stateless(listener: Listener, index: Target) -> Iterator[tuple[Ports, IndexApi, contextlib.ExitStack]]:
+    ports = Ports(listener)
+    logs.info(LOADING_KERNELS)
+    with contextlib.ExitStack() as stack:
+        yield ports, stack.enter_context(contextlib.closing(RemoteIndex(index))), stack
 
 
 def query_servicer(
-    index: IndexApi, ports: Ports, limits: Limits
+    index: IndexApi, ports: Ports, limits: Limits, options: QueryOptions
 ) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
     from quintstore_query.http.routes import http_routes
     from quintstore_query.service import QueryService
 
-    service = QueryService(index, limits, ports.grpc.admission)
-    return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits)
+    service = QueryService(index, limits, ports.grpc.admission, options.slow_seconds)
+    return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits, options.tile_url)
 
 
-def loader_servicer(index: IndexApi, limits: Limits) -> dict[ServiceDescriptor, object]:
+def loader_servicer(
+    index: IndexApi, limits: Limits, log: LogAddress | None, stack: contextlib.ExitStack
+) -> dict[ServiceDescriptor, object]:
     from quintstore_loader.service import LoaderService
 
-    return {LOADER_SERVICE: LoaderService(index, limits)}
+    if (opened := _opened(log, stack)) is None:
+        return {LOADER_SERVICE: LoaderService(index, limits)}
+    from quintstore_loader.publishing import Publisher
+
+    return {LOADER_SERVICE: LoaderService(index, limits, Publisher(opened))}
+
+
+def _opened(address: LogAddress | None, stack: contextlib.ExitStack) -> "JetStream | None":
+    if address is None:
+        return None
+    from quintstore_core.log.jet_stream import JetStream
+
+    return stack.enter_context(contextlib.closing(JetStream(address)))

@@ -35,7 +35,9 @@ class Admission:
         code = error.code if error else "CANCELLED" if call.cancelled and began is not None else "OK"
         metrics.record_call(method, code, now - (began or now))
         if error and not call.idle:
-            logs.info("call failed", method=method, code=code, reason=error.reason)
+            logs.info("call failed", method=method, code=code, reason=error.reason, **call.trace.log_fields)
+        elif began is not None:
+            logs.request("call", call.trace, method=method, code=code, seconds=round(now - began, 6))
         return error
 
 
@@ -48,5 +50,5 @@ def _catalogued(failure: Exception, call: Call, method: str) -> QuintstoreError:
         call.check()
     except QuintstoreError as cause:
         return cause
-    logs.exception("unexpected failure", method=method)
+    logs.exception("unexpected failure", method=method, **call.trace.log_fields)
     return QuintstoreError(f"internal error ({type(failure).__name__}); the server's log has the details")

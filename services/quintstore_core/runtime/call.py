@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 from quintstore_core.errors import CancelledError, DeadlineExceededError, PermissionDeniedError
+from quintstore_core.runtime.tracing import NO_TRACE, Trace
 
 DEFAULT_TIMEOUT = 600.0
 
@@ -11,11 +12,11 @@ DEFAULT_TIMEOUT = 600.0
 class Call:
     """Long work calls `check` between bounded steps, so that it stops soon after nobody waits for it."""
 
-    __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write", "timeout")
+    __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write", "timeout", "trace")
 
-    def __init__(self, timeout: float | None = None, *, may_write: bool = True) -> None:
+    def __init__(self, timeout: float | None = None, *, may_write: bool = True, trace: Trace = NO_TRACE) -> None:
         self.set_timeout(timeout)
-        self.may_write = may_write
+        self.may_write, self.trace = may_write, trace
         self.cancelled = False
         self.idle = False  # a stream between two queries, which a stopping server need not wait for
         self._on_cancel: Callable[[], object] | None = None

@@ -1,9 +1,13 @@
 """Calls another process's services, and turns its failures into catalogued errors."""
 
+import itertools
+import math
 import queue
+import random
 import threading
+import time
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import grpc
@@ -21,6 +25,7 @@ FIXED_WINDOW = (
     ("grpc.http2.lookahead_bytes", 4 << 20),
     ("grpc.http2.max_frame_size", 1 << 20),
 )
+_SECONDS_SHUNNED = 2
 _OPTIONS = (
     *FIXED_WINDOW,
     ("grpc.enable_channelz", 0),
@@ -28,7 +33,10 @@ _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
-    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_time_ms", 10_000),  # with the next three, finds a machine that is gone within 20 s
+    ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.http2.ping_timeout_ms", 10_000),
+    ("grpc.http2.max_pings_without_data", 0),
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),  # callers know which calls are safe to repeat
     ("grpc.use_local_subchannel_pool", 1),
@@ -60,6 +68,7 @@ class Channel:
 
     def __init__(self, target: Target, *services: ServiceDescriptor) -> None:
         self.address, self._metadata = target.address, bearer(target.token)
+        self.failed_at = -math.inf
         if target.tls:
             self._channel = grpc.secure_channel(target.address, channel_credentials(target.tls), _OPTIONS)
         else:
@@ -70,17 +79,17 @@ class Channel:
         self._channel.close()
 
     def unary(self, method: str, request: Any, call: Call) -> Any:
-        return self._await(self._methods[method].future(request, call.remaining(), self._metadata), call)
+        return self._await(self._methods[method].future(request, call.remaining(), self._headers(call)), call)
 
     def brief(self, method: str, request: Any, call: Call) -> Any:
         """For a call too short to be worth cancelling, which spares it a thread."""
         try:
-            return self._methods[method](request, call.remaining(), self._metadata)
+            return self._methods[method](request, call.remaining(), self._headers(call))
         except grpc.RpcError as failure:
             raise self.error(failure, call) from None
 
     def stream(self, method: str, request: Any, call: Call) -> Generator[Any, None, None]:
-        responses = self._methods[method](request, call.remaining(), self._metadata)
+        responses = self._methods[method](request, call.remaining(), self._headers(call))
         call.on_cancel(responses.cancel)
         try:
             yield from responses
@@ -98,7 +107,7 @@ class Channel:
                 room.release()
                 yield request
 
-        answer = self._methods[method].future(sent(), call.remaining(), self._metadata)
+        answer = self._methods[method].future(sent(), call.remaining(), self._headers(call))
         answer.add_done_callback(lambda _: room.release(2))
         call.on_cancel(answer.cancel)
         try:
@@ -121,7 +130,13 @@ class Channel:
         call.check()
         error = status.to_error(failure, self.address)
         # This caller did not cancel, so the server did, on its way down.
-        return UnavailableError(f"{self.address} is stopping") if isinstance(error, CancelledError) else error
+        error = UnavailableError(f"{self.address} is stopping") if isinstance(error, CancelledError) else error
+        if isinstance(error, UnavailableError):
+            self.failed_at = time.monotonic()
+        return error
+
+    def _headers(self, call: Call) -> Any:
+        return (*(self._metadata or ()), *call.trace.headers) if call.trace.request_id else self._metadata
 
     def _await(self, answer: Any, call: Call) -> Any:
         call.on_cancel(answer.cancel)
@@ -134,3 +149,26 @@ class Channel:
             raise CancelledError("the call was cancelled") from None
         finally:
             answer.cancel()
+
+
+class Channels:
+    """One for each address of a list with commas. They take turns, without those that failed just now."""
+
+    def __init__(self, target: Target, *services: ServiceDescriptor) -> None:
+        is_list = not target.address.startswith(("ipv4:", "ipv6:", "unix:"))  # gRPC reads those itself
+        addresses = target.address.split(",") if is_list else [target.address]
+        self._all = [Channel(replace(target, address=address.strip()), *services) for address in addresses]
+        self._turns = itertools.count(random.randrange(len(self._all)))
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def next(self) -> Channel:
+        if len(self._all) == 1:
+            return self._all[0]
+        sound = [each for each in self._all if each.failed_at < time.monotonic() - _SECONDS_SHUNNED]
+        return sound[next(self._turns) % len(sound)] if sound else min(self._all, key=lambda each: each.failed_at)
+
+    def close(self) -> None:
+        for channel in self._all:
+            channel.close()

@@ -4,8 +4,16 @@ import datetime
 import json
 import logging
 
+from quintstore_core.runtime.tracing import Trace
+
 _LOGGER = logging.getLogger("quintstore")
 _LOGGER.addHandler(logging.NullHandler())
+
+
+def request(event: str, trace: Trace, **fields: object) -> None:
+    """A step of a request. It shows at the level `debug`, or at `info` if the caller samples the trace."""
+    if _LOGGER.isEnabledFor(level := logging.INFO if trace.is_sampled else logging.DEBUG):
+        _LOGGER.log(level, event, extra={"fields": fields | trace.log_fields})
 
 
 def info(event: str, **fields: object) -> None:

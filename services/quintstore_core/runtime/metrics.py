@@ -2,6 +2,8 @@
 
 import contextlib
 from collections import deque
+from collections.abc import Callable
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 
@@ -11,14 +13,18 @@ SECONDS_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5,
 ProcessCollector(namespace="quintstore", registry=REGISTRY)
 _CALLS = Counter("quintstore_rpcs", "Finished calls.", ["method", "code"], registry=REGISTRY)
 _SECONDS = Histogram("quintstore_rpc_seconds", "Time per call.", ["method"], buckets=SECONDS_BUCKETS, registry=REGISTRY)
-_UNRECORDED = deque[tuple[str, str, float]]()
+_UNRECORDED = deque[tuple[Callable[..., None], tuple[Any, ...]]]()
+
+
+def later(record: Callable[..., None], *figures: Any) -> None:
+    """Figures are recorded in batches. One at a time, with cold caches, would add a few percent to a short query."""
+    _UNRECORDED.append((record, figures))
+    if len(_UNRECORDED) > 128:
+        _catch_up()
 
 
 def record_call(method: str, code: str, seconds: float) -> None:
-    """Calls are counted in batches. One at a time, with cold caches, would add a few percent to a short query."""
-    _UNRECORDED.append((method, code, seconds))
-    if len(_UNRECORDED) > 128:
-        _catch_up()
+    later(_record_call, method, code, seconds)
 
 
 def exposition() -> bytes:
@@ -26,9 +32,13 @@ def exposition() -> bytes:
     return generate_latest(REGISTRY)
 
 
+def _record_call(method: str, code: str, seconds: float) -> None:
+    _CALLS.labels(method, code).inc()
+    _SECONDS.labels(method).observe(seconds)
+
+
 def _catch_up() -> None:
     with contextlib.suppress(IndexError):
         while True:
-            method, code, seconds = _UNRECORDED.popleft()
-            _CALLS.labels(method, code).inc()
-            _SECONDS.labels(method).observe(seconds)
+            record, figures = _UNRECORDED.popleft()
+            record(*figures)

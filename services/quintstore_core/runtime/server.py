@@ -13,7 +13,7 @@ from google.protobuf.message_factory import GetMessageClass
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from quintstore_core.errors import CancelledError, InvalidArgumentError
+from quintstore_core.errors import CancelledError, InvalidArgumentError, UnavailableError
 from quintstore_core.limits import MESSAGE_BYTES
 from quintstore_core.runtime import logs, status
 from quintstore_core.runtime.access import server_credentials
@@ -21,8 +21,10 @@ from quintstore_core.runtime.admission import Admission
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.channel import FIXED_WINDOW
 from quintstore_core.runtime.listener import Listener
+from quintstore_core.runtime.tracing import Trace
 
 _MOST_STREAMS = 2048  # each holds a thread, started on demand
+LIVENESS = "liveness"  # the name of a health check that passes even before the server is ready
 _MESSAGES_AHEAD = 2
 _NO_DEADLINE = 1e9
 _HANDLERS: dict[tuple[bool, bool], Callable[..., Any]] = {
@@ -34,7 +36,7 @@ _HANDLERS: dict[tuple[bool, bool], Callable[..., Any]] = {
 
 
 class Server:
-    """Takes its port at once, so that a clash shows before any slow start-up, and answers from `start` on."""
+    """Takes its port at once, so that a clash shows before any slow start-up, and answers once it is ready."""
 
     def __init__(self, listener: Listener, message_bytes: int = MESSAGE_BYTES) -> None:
         self.admission = Admission(listener.tokens, listener.limits)
@@ -50,6 +52,7 @@ class Server:
         self._server = grpc.server(threads, options=options, maximum_concurrent_rpcs=_MOST_STREAMS)
         self._health = health.HealthServicer()
         self._names, self._lasting = [""], dict[Call, grpc.ServicerContext]()
+        self._is_ready = False
         port = self._bind(listener)
         self.address = listener.address(listener.port or port)
         if not (listener.tls or listener.tokens or listener.is_local):
@@ -64,8 +67,14 @@ class Server:
         names = [*self._names[1:], health.SERVICE_NAME, reflection.SERVICE_NAME]
         reflection.enable_server_reflection(names, self._server)
         for name in self._names:
-            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+            self._health.set(name, health_pb2.HealthCheckResponse.NOT_SERVING)
+        self._health.set(LIVENESS, health_pb2.HealthCheckResponse.SERVING)
         self._server.start()
+
+    def become_ready(self) -> None:
+        self._is_ready = True
+        for name in self._names:
+            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
 
     def stop(self, grace: float) -> None:
         """Refuse new calls, and give running ones `grace` seconds."""
@@ -98,8 +107,10 @@ class Server:
             try:
                 if not context.add_callback(call.cancel):
                     call.cancel()
-                headers = dict(context.invocation_metadata()) if self.admission.tokens else {}
+                call.trace = Trace.from_headers(headers := dict(context.invocation_metadata()))
                 self.admission.authenticate(call, str(headers.get("authorization", "")))
+                if not self._is_ready:
+                    raise UnavailableError(f"{self.address} is not ready yet")
                 if lasting:
                     self._lasting[call] = context
                 else:

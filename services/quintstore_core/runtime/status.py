@@ -1,5 +1,6 @@
 """Carries catalogued errors over gRPC: a status code, and a `google.rpc.ErrorInfo` with the reason and details."""
 
+import re
 from typing import Any, NoReturn
 
 import grpc
@@ -41,6 +42,8 @@ def to_error(failure: Any, target: str) -> QuintstoreError:
         if key == _DETAILS_KEY and (error := from_bytes(value)):
             return error
     code = failure.code().name
+    if code in ("INTERNAL", "UNKNOWN") and re.search("RST_STREAM|Stream removed", failure.details() or ""):
+        code = "UNAVAILABLE"  # how a proxy tells that the server behind it went away
     lead = {"UNAVAILABLE": "cannot reach", "DEADLINE_EXCEEDED": "the time limit passed while waiting for"}
     return _BY_CODE.get(code, QuintstoreError)(f"{lead.get(code, 'a call failed at')} {target}: {failure.details()}")
 

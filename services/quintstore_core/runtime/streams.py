@@ -48,8 +48,21 @@ class GrpcStream:
 
 
 class StreamPool:
-    def __init__(self, open_stream: Callable[[], Stream]) -> None:
-        self.open_stream, self.idle = open_stream, deque[tuple[Stream, float]]()
+    def __init__(self, open_stream: Callable[[], Stream], servers: int = 1) -> None:
+        self.open_stream, self.idle, self.servers = open_stream, deque[tuple[Stream, float]](), servers
+
+    def take(self) -> tuple[Stream, float] | None:
+        """With several servers, as many streams take turns. Otherwise the last one is the warmest."""
+        try:
+            return (
+                self.idle.pop()
+                if self.servers == 1
+                else self.idle.popleft()
+                if len(self.idle) >= self.servers
+                else None
+            )
+        except IndexError:
+            return None
 
     def close(self) -> None:
         with contextlib.suppress(IndexError):
@@ -67,11 +80,10 @@ class Loan:
     def exchange(self, request: Any) -> Any:
         """The first response to a request."""
         while self.stream is None:
-            try:
-                self.stream, self._expires = self._pool.idle.pop()
-            except IndexError:
+            if (idle := self._pool.take()) is None:
                 self.stream, self._expires = self._pool.open_stream(), time.monotonic() + STREAM_SECONDS
                 break
+            self.stream, self._expires = idle
             if time.monotonic() > self._expires:
                 self.abandon()
                 continue

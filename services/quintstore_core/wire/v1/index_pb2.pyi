@@ -106,14 +106,16 @@ class ApplyResponse(_message.Message):
     def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
 
 class Begin(_message.Message):
-    __slots__ = ("min_revision", "timeout_seconds", "memory_bytes")
+    __slots__ = ("min_revision", "timeout_seconds", "memory_bytes", "trace")
     MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
     TIMEOUT_SECONDS_FIELD_NUMBER: _ClassVar[int]
     MEMORY_BYTES_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
     min_revision: int
     timeout_seconds: float
     memory_bytes: int
-    def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ...) -> None: ...
+    trace: _model_pb2.Trace
+    def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., trace: _Optional[_Union[_model_pb2.Trace, _Mapping]] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
     __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
@@ -142,9 +144,10 @@ class ReadRequest(_message.Message):
     def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ..., scan: _Optional[bool] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
+    __slots__ = ("revision", "ended", "replicated", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
+    REPLICATED_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
     WALK_FIELD_NUMBER: _ClassVar[int]
@@ -156,6 +159,7 @@ class ReadResponse(_message.Message):
     SCAN_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
+    replicated: bool
     prune: PruneResponse
     resolve: ResolveResponse
     walk: WalkResponse
@@ -165,7 +169,7 @@ class ReadResponse(_message.Message):
     entail: EntailResponse
     contradictions: ContradictionsResponse
     scan: StatementBatch
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ...) -> None: ...
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., replicated: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ...) -> None: ...
 
 class Claim(_message.Message):
     __slots__ = ("quantifier", "count", "first", "last")

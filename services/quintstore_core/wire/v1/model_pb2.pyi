@@ -96,16 +96,28 @@ class Contradiction(_message.Message):
     def __init__(self, triple: _Optional[_Union[Statement, _Mapping]] = ..., statements: _Optional[_Iterable[_Union[Statement, _Mapping]]] = ...) -> None: ...
 
 class Commit(_message.Message):
-    __slots__ = ("revision", "added", "removed", "warnings")
+    __slots__ = ("revision", "added", "removed", "warnings", "replicated")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ADDED_FIELD_NUMBER: _ClassVar[int]
     REMOVED_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    REPLICATED_FIELD_NUMBER: _ClassVar[int]
     revision: int
     added: int
     removed: int
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, revision: _Optional[int] = ..., added: _Optional[int] = ..., removed: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    replicated: bool
+    def __init__(self, revision: _Optional[int] = ..., added: _Optional[int] = ..., removed: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ..., replicated: _Optional[bool] = ...) -> None: ...
+
+class Trace(_message.Message):
+    __slots__ = ("request_id", "traceparent", "tracestate")
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    TRACEPARENT_FIELD_NUMBER: _ClassVar[int]
+    TRACESTATE_FIELD_NUMBER: _ClassVar[int]
+    request_id: str
+    traceparent: str
+    tracestate: str
+    def __init__(self, request_id: _Optional[str] = ..., traceparent: _Optional[str] = ..., tracestate: _Optional[str] = ...) -> None: ...
 
 class IndexHints(_message.Message):
     __slots__ = ("never", "always")

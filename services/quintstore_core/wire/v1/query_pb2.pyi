@@ -55,12 +55,14 @@ class QueryResponse(_message.Message):
     def __init__(self, head: _Optional[_Union[Head, _Mapping]] = ..., rows: _Optional[_Union[Rows, _Mapping]] = ..., summary: _Optional[_Union[Summary, _Mapping]] = ...) -> None: ...
 
 class SessionRequest(_message.Message):
-    __slots__ = ("query", "timeout_seconds")
+    __slots__ = ("query", "timeout_seconds", "trace")
     QUERY_FIELD_NUMBER: _ClassVar[int]
     TIMEOUT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
     query: QueryRequest
     timeout_seconds: float
-    def __init__(self, query: _Optional[_Union[QueryRequest, _Mapping]] = ..., timeout_seconds: _Optional[float] = ...) -> None: ...
+    trace: _model_pb2.Trace
+    def __init__(self, query: _Optional[_Union[QueryRequest, _Mapping]] = ..., timeout_seconds: _Optional[float] = ..., trace: _Optional[_Union[_model_pb2.Trace, _Mapping]] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
     __slots__ = ("answer",)
@@ -69,14 +71,16 @@ class SessionResponse(_message.Message):
     def __init__(self, answer: _Optional[_Union[QueryResponse, _Mapping]] = ...) -> None: ...
 
 class Head(_message.Message):
-    __slots__ = ("variables", "revision", "form")
+    __slots__ = ("variables", "revision", "form", "replicated")
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     FORM_FIELD_NUMBER: _ClassVar[int]
+    REPLICATED_FIELD_NUMBER: _ClassVar[int]
     variables: _containers.RepeatedScalarFieldContainer[str]
     revision: int
     form: Form
-    def __init__(self, variables: _Optional[_Iterable[str]] = ..., revision: _Optional[int] = ..., form: _Optional[_Union[Form, str]] = ...) -> None: ...
+    replicated: bool
+    def __init__(self, variables: _Optional[_Iterable[str]] = ..., revision: _Optional[int] = ..., form: _Optional[_Union[Form, str]] = ..., replicated: _Optional[bool] = ...) -> None: ...
 
 class Rows(_message.Message):
     __slots__ = ("terms", "cells", "count")

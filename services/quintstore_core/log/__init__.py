@@ -1,0 +1,1 @@
+"""The replicated write log, kept by NATS JetStream."""

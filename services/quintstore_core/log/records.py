@@ -1,0 +1,24 @@
+"""How a change lies in the log."""
+
+import struct
+from collections.abc import Iterable, Iterator
+
+from quintstore_core.wire.v1.index_pb2 import IngestRequest
+
+VERSION = 1
+CHUNK_BYTES = 512 << 10  # a message of NATS has at most 1 MiB
+_LENGTH = struct.Struct("<I")
+
+
+def framed(request: IngestRequest) -> bytes:
+    data = request.SerializeToString()
+    return _LENGTH.pack(len(data)) + data
+
+
+def unframed(chunks: Iterable[bytes]) -> Iterator[IngestRequest]:
+    held = bytearray()
+    for chunk in chunks:
+        held += chunk
+        while len(held) >= _LENGTH.size and len(held) >= (end := _LENGTH.size + _LENGTH.unpack_from(held)[0]):
+            yield IngestRequest.FromString(bytes(held[_LENGTH.size : end]))
+            del held[:end]
