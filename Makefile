@@ -3,7 +3,7 @@ BIN := .venv/bin
 SIZE ?= 1e7
 ENGINES ?= postgis virtuoso oxigraph quintstore separate
 
-.PHONY: demo test lint protos packaging bench
+.PHONY: demo test lint protos packaging cluster bench
 
 demo: .venv/installed
 	$(BIN)/quintstore demo
@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint protos
+	$(BIN)/buf breaking protos --against protos/released.binpb
 	$(BIN)/python scripts/generate_protos.py --check
 
 protos: .venv/installed-dev
@@ -24,6 +25,9 @@ protos: .venv/installed-dev
 
 packaging: .venv/installed-dev
 	PYTHON=$(BIN)/python scripts/check_packaging.sh
+
+cluster: .venv/installed-dev
+	$(BIN)/python -m deploy.local $(if $(DRILL),--drill)
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.race --size $(SIZE) --engines $(ENGINES)

@@ -2,19 +2,25 @@
 
 import contextlib
 import json
+import os
 import socket
 import subprocess
 import sys
 import time
 import urllib.request
+from pathlib import Path
+
+import pytest
 
 import quintstore
+from deploy.local.cluster import tool
 from quintstore.connecting import embed
 from quintstore_index.indexes.st_tree.tree import TreeShape
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.tuning import Tuning
 from tests.model.generators import texts
 
+ROOT = Path(__file__).parent.parent
 HEADER = "subject\tpredicate\tobject\tlat\tlon\tstart\tend\n"
 EVERYTHING = "SELECT ?s ?p ?o ?l ?t { ?s ?p ?o ?l ?t }"
 COMMAND = [sys.executable, "-m", "quintstore"]
@@ -53,6 +59,13 @@ def open_tiny(path):
 
 def run(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options)
+
+
+def need(name):
+    """The path of a program that pip may not bring, or of a file. Without it a test is skipped, but fails in CI."""
+    if path := (str(name) if name.exists() else None) if isinstance(name, Path) else tool(name):
+        return path
+    return (pytest.fail if os.environ.get("REQUIRE_TOOLS") else pytest.skip)(f"{name} is missing")
 
 
 def free_port():

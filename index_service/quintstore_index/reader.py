@@ -7,6 +7,7 @@ from quintstore_core.errors import InvalidArgumentError, UnavailableError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse, StatementBatch
+from quintstore_index.completion import complete
 from quintstore_index.entailment.answers import entail
 from quintstore_index.entailment.contradictions import list_contradictions
 from quintstore_index.prune import answers
@@ -46,8 +47,8 @@ class Reader:
         )
         match request.WhichOneof("call"):
             case "prune":
-                complete = answers.prune(view, request.prune, response.prune, call, memory_bytes)
-                response.ended = complete and request.prune.final
+                is_whole = answers.prune(view, request.prune, response.prune, call, memory_bytes)
+                response.ended = is_whole and request.prune.final
             case "resolve":
                 answers.resolve(view, request.resolve, response.resolve, memory_bytes)
             case "walk":
@@ -58,6 +59,8 @@ class Reader:
                 entail(view, request.entail, response.entail, call, memory_bytes)
             case "contradictions":
                 list_contradictions(view, request.contradictions, response.contradictions, call)
+            case "complete":
+                complete(view, request.complete, response.complete, call)
             case "scan":
                 self._scan = self._scan or scan(view, call.check)
                 response.scan.CopyFrom(next(self._scan, StatementBatch()))

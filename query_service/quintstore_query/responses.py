@@ -30,12 +30,20 @@ _FORMS = {
 
 
 def respond(
-    request: QueryRequest, queries: PreparedQueries, reader: IndexReader, call: Call, limits: Limits, watch: Stopwatch
+    request: QueryRequest,
+    beside: tuple[str, ...],
+    queries: PreparedQueries,
+    reader: IndexReader,
+    call: Call,
+    limits: Limits,
+    watch: Stopwatch,
 ) -> Generator[QueryResponse, None, None]:
     """It closes the reader, and does so before the last message."""
     began = time.perf_counter()
     try:
-        prepared, keys = queries.prepare(request.query, request.base, request.injective, _parameters(request, limits))
+        prepared, keys = queries.prepare(
+            request.query, request.base, request.injective, _parameters(request, limits), beside
+        )
         run = Run(prepared, keys, request, reader, call, limits, watch)
         if run.step is not None:
             run.child_step("Parse").seconds = time.perf_counter() - began

@@ -12,7 +12,14 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.failover import failing_over, stream_failing_over
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import query_pb2
-from quintstore_core.wire.v1.index_pb2 import Begin, CheckpointRequest, DescribeRequest, ReadRequest
+from quintstore_core.wire.v1.index_pb2 import (
+    Begin,
+    CheckpointRequest,
+    CompleteRequest,
+    CompleteResponse,
+    DescribeRequest,
+    ReadRequest,
+)
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.places.ranking import search_places
 from quintstore_query.planning.prepared import PreparedQueries
@@ -35,11 +42,14 @@ class QueryService:
         self._admission = admission or Admission(Tokens(), self._limits)
         self._prepared = PreparedQueries(self._limits)
 
-    def query(self, request: QueryRequest, call: Call) -> Generator[QueryResponse, None, None]:
+    def query(
+        self, request: QueryRequest, call: Call, beside: tuple[str, ...] = ()
+    ) -> Generator[QueryResponse, None, None]:
+        """`beside` names functions whose value for each selected variable should come along, for the console."""
         watch = Stopwatch()
         try:
             yield from stream_failing_over(
-                lambda: respond(request, self._prepared, self._index.reader(call), call, self._limits, watch)
+                lambda: respond(request, beside, self._prepared, self._index.reader(call), call, self._limits, watch)
             )
         finally:
             watch.stop(call, self._slow_seconds, lambda: without_constants(request.query[: self._limits.query_bytes]))
@@ -79,6 +89,14 @@ class QueryService:
         if not request.explain:
             response.ClearField("plan")
         return response
+
+    def complete(self, prefix: str, call: Call) -> CompleteResponse:
+        def attempt() -> CompleteResponse:
+            begin = Begin(timeout_seconds=call.remaining())
+            with contextlib.closing(self._index.reader(call)) as reader:
+                return reader.ask(ReadRequest(begin=begin, complete=CompleteRequest(prefix=prefix))).complete
+
+        return failing_over(attempt)
 
     def info(self, request: query_pb2.InfoRequest, call: Call) -> query_pb2.InfoResponse:
         return query_pb2.InfoResponse(store=failing_over(lambda: self._index.describe(DescribeRequest(), call)).store)

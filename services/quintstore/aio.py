@@ -77,6 +77,12 @@ class Result:
     async def serialize(self, format: str) -> str:
         return await self._work.run(lambda: self._result.serialize(format))
 
+    async def to_arrow(self) -> Any:
+        return await self._work.run(self._result.to_arrow)
+
+    async def to_pandas(self) -> Any:
+        return await self._work.run(self._result.to_pandas)
+
     def close(self) -> None:
         self._work.cancel()
 

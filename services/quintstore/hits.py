@@ -1,10 +1,12 @@
 """The answer to a place search."""
 
-from typing import NamedTuple
+import json
+from typing import Any, NamedTuple
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.results.explaining import render
 from quintstore_core.results.hits import HIT_FORMATS
+from quintstore_core.results.html import html_table
 from quintstore_core.terms import BlankNode
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, Term
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesResponse
@@ -45,6 +47,18 @@ class Hits(list[Hit]):
         if format not in HIT_FORMATS:
             raise InvalidArgumentError(f"there is no format {format!r}; the formats are {', '.join(HIT_FORMATS)}")
         return HIT_FORMATS[format](self._found)
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        return {"type": "FeatureCollection", "features": json.loads(self.serialize("geojson"))["features"]}
+
+    def _repr_html_(self) -> str:
+        def cells(hit: Hit) -> tuple[object, ...]:
+            paths = (" → ".join(map(str, path)) for path in hit.paths.values())
+            return hit.place, f"{hit.score:.4g}", f"{hit.distance_km:.1f}", *paths
+
+        header = "place", "score", "km", *(self[0].paths if self else ())
+        return html_table(header, map(cells, self), " ".join(self.warnings))
 
 
 def _vertex(term: Term) -> str | BlankNode:

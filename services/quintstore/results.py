@@ -9,10 +9,12 @@ from quintstore_core.errors import InvalidArgumentError, QuintstoreError, Unavai
 from quintstore_core.results.batches import cells_of, in_rows, terms_of
 from quintstore_core.results.explaining import render
 from quintstore_core.results.formats import serialize
+from quintstore_core.results.geojson import features
+from quintstore_core.results.html import html_table
 from quintstore_core.terms import Term
-from quintstore_core.wire.v1.query_pb2 import FORM_GRAPH, QueryResponse, Rows, Summary
+from quintstore_core.wire.v1.query_pb2 import FORM_ASK, FORM_GRAPH, QueryResponse, Rows, Summary
 
-_MOST_CELLS_KEPT = 1 << 18
+_MOST_CELLS_KEPT, _ROWS_SHOWN = 1 << 18, 25
 
 
 class Row(tuple[Term | None, ...]):
@@ -85,6 +87,37 @@ class Result:
     def serialize(self, format: str) -> str:
         """As `json`, `xml`, `csv`, `tsv`, `geojson` or `table`; for CONSTRUCT and DESCRIBE also `nt` or `ttl`."""
         return "".join(self._chunks(format))
+
+    def to_arrow(self) -> Any:
+        """A `pyarrow.Table`. Columns of numbers, booleans, `xsd:date` or `xsd:dateTime` are typed; others are text."""
+        from quintstore_core.results.arrow import to_table  # loads pyarrow, which most clients never need
+
+        return to_table(self.variables, self._batches())
+
+    def to_pandas(self) -> Any:
+        """Like `to_arrow`, as a data frame. It needs pandas."""
+        import pandas
+        import pyarrow
+
+        nullable = {pyarrow.int64(): pandas.Int64Dtype(), pyarrow.bool_(): pandas.BooleanDtype()}
+        return self.to_arrow().to_pandas(types_mapper=nullable.get)
+
+    @functools.cached_property
+    def __geo_interface__(self) -> dict[str, Any]:
+        """A feature for each row, as in GeoJSON."""
+        batches = (features(self.variables, rows) for rows in self._batches())
+        return {"type": "FeatureCollection", "features": list(itertools.chain.from_iterable(batches))}
+
+    def _repr_html_(self) -> str | None:
+        """It shows only what has arrived, so a large result can still be read."""
+        if self._head.form == FORM_ASK:
+            return f"<p>{bool(self)}</p>"
+        if self._first_kept:
+            return None
+        shown = list(itertools.islice(itertools.chain.from_iterable(map(self._rows, self._kept)), _ROWS_SHOWN))
+        count = sum(rows.count for rows in self._kept)
+        total = f"{'' if self._summary else 'over '}{count:,} row{'s' * (count != 1)}"
+        return html_table(self.variables, shown, total if len(shown) == count else f"The first {len(shown)} of {total}")
 
     def close(self) -> None:
         """Stop the query without reading the rest."""

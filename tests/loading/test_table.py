@@ -154,3 +154,8 @@ def test_files_load_together_or_not_at_all(db, tmp_path):
     with pytest.raises(quintstore.InvalidArgumentError, match=r"cannot read .*missing\.tsv"):
         db.load([tmp_path / "good.tsv", tmp_path / "missing.tsv"])
     assert db.info().statements == 0
+
+
+def test_an_open_side_may_be_written_as_it_prints(db, tmp_path):
+    load_text(db, tmp_path, HEADER + "a\tp\tb\t\t\t1990\t..\n")
+    assert column(db, "SELECT ?t { [] p b [] ?t }") == ["1990/.."]

@@ -11,7 +11,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesRequest
 from quintstore_query.http.serving import Door, Fields, revision_in
 
-_MEDIA_TYPES = {"json": "application/json", "geojson": "application/geo+json"}
+_MEDIA_TYPES = {"geojson": "application/geo+json", "csv": "text/csv", "json": "application/json"}
 _CONSTANTS: dict[str, Callable[[str], float]] = {
     "max-looseness": int,
     "max-km": float,
@@ -24,7 +24,7 @@ _CONSTANTS: dict[str, Callable[[str], float]] = {
 async def answer_places(
     queries: QueryApi, door: Door, request: web.Request, fields: Fields, call: Call, response: web.StreamResponse
 ) -> None:
-    name = "geojson" if _MEDIA_TYPES["geojson"] in request.headers.get("Accept", "") else "json"
+    name = next((name for name, each in _MEDIA_TYPES.items() if each in request.headers.get("Accept", "")), "json")
     found = await door.run(queries.search_places, _search_in(fields), call)
     text = await door.run(HIT_FORMATS[name], found)
     response.content_type, response.charset = _MEDIA_TYPES[name], "utf-8"

@@ -2,13 +2,12 @@
 
 import itertools
 import json
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 from aiohttp import web
 
 from quintstore_core.errors import InvalidArgumentError, UnsupportedError
 from quintstore_core.results.formats import FORMATS, serialize
-from quintstore_core.runtime.apis import QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.http import negotiation
@@ -16,9 +15,14 @@ from quintstore_query.http.serving import HEADERS, Door, Fields, revision_in
 
 
 async def answer_sparql(
-    queries: QueryApi, door: Door, request: web.Request, fields: Fields, call: Call, response: web.StreamResponse
+    query: Callable[[QueryRequest, Call], Generator[QueryResponse, None, None]],
+    door: Door,
+    request: web.Request,
+    fields: Fields,
+    call: Call,
+    response: web.StreamResponse,
 ) -> None:
-    responses = queries.query(query_in(fields), call)
+    responses = query(query_in(fields), call)
     first = await door.run(next, responses)
     name = negotiation.choose(request.headers.get("Accept", ""), first.head.form)
     if name is None:

@@ -6,13 +6,19 @@ from aiohttp import web
 
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.admission import Admission
-from quintstore_core.runtime.apis import QueryApi
+from quintstore_query.console.data import data_routes
+from quintstore_query.console.page import page_routes
 from quintstore_query.http.places import answer_places
 from quintstore_query.http.protocol import answer_sparql
 from quintstore_query.http.serving import Door
+from quintstore_query.service import QueryService
 
 
-def http_routes(queries: QueryApi, admission: Admission, limits: Limits, tile_url: str) -> list[web.AbstractRouteDef]:
+def http_routes(queries: QueryService, admission: Admission, limits: Limits, tile_url: str) -> list[web.RouteDef]:
     door = Door(admission, limits)
-    answers = {"/sparql": answer_sparql, "/places": answer_places}
-    return [route for path, answer in answers.items() for route in door.routes(path, partial(answer, queries, door))]
+    return [
+        *door.routes("/sparql", partial(answer_sparql, queries.query, door)),
+        *door.routes("/places", partial(answer_places, queries, door)),
+        *data_routes(queries, door, tile_url),
+        *page_routes(tile_url),
+    ]

@@ -1,6 +1,7 @@
 """What every HTTP route of the query service shares with gRPC: tokens, limits, deadlines and errors."""
 
 import asyncio
+import json
 import urllib.parse
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -113,9 +114,7 @@ def number_in(fields: Fields, name: str) -> float:
 
 def _refused(error: QuintstoreError, call: Call) -> web.Response:
     status = 429 if error.details.get("limit") == "concurrent_requests" else _STATUSES.get(error.code, 500)
-    headers = (
-        HEADERS
-        | {"Quintstore-Error": error.reason, "X-Request-Id": call.trace.request_id}
-        | ({"WWW-Authenticate": "Bearer"} if status == 401 else {})
-    )
+    headers = HEADERS | {"Quintstore-Error": error.reason, "X-Request-Id": call.trace.request_id}
+    headers |= {"Quintstore-Details": json.dumps(dict(error.details), default=str)} if error.details else {}
+    headers |= {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     return web.Response(status=status, text=f"{error}\n", headers=headers)

@@ -1,8 +1,10 @@
 """A query made ready to run: parsed, translated and analysed once for each shape."""
 
+import itertools
 import threading
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
@@ -16,14 +18,14 @@ from quintstore_query.syntax.scope import Scope
 from quintstore_query.syntax.tokens import Tokens
 from quintstore_query.syntax.translation import translate
 
-_MOST_CACHED_TOKENS = 200_000
+_MOST_CACHED_TOKENS, _MOST_WIDENED = 200_000, 16
 _SIMPLE = Bgp | algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
 _CONSTRUCTORS = frozenset(("place", "date", "interval", "start", "end", "time", "+", "-"))
 
 
 class Prepared:
-    def __init__(self, scope: Scope) -> None:
-        self.query = query = translate(parse(scope.tokens, scope.limits), scope)
+    def __init__(self, scope: Scope, beside: tuple[str, ...] = ()) -> None:
+        self.query = query = _widened(translate(parse(scope.tokens, scope.limits), scope), beside)
         self.constants, self.size = scope.constants, len(scope.tokens.kinds)
         operators = list(query.root.walk())
         expressions = [expression for operator in operators for expression in operator.expressions]
@@ -53,23 +55,33 @@ class PreparedQueries:
         self._cache, self._tokens = OrderedDict[Hashable, Prepared](), 0
 
     def prepare(
-        self, text: str, base: str, injective: bool, parameters: Mapping[str, bytes]
+        self, text: str, base: str, injective: bool, parameters: Mapping[str, bytes], beside: tuple[str, ...] = ()
     ) -> tuple[Prepared, list[bytes]]:
         """The prepared query, and the keys of this text's constants."""
         self._limits.enforce("query_bytes", len(text.encode()))
         tokens = Tokens(text)
-        key = tokens.shape, base, injective, frozenset(parameters)
+        key = tokens.shape, base, injective, frozenset(parameters), beside
         with self._lock:
             if prepared := self._cache.get(key):
                 self._cache.move_to_end(key)
         if prepared is None:
-            prepared = Prepared(Scope(tokens, base, parameters, injective, self._limits))
+            prepared = Prepared(Scope(tokens, base, parameters, injective, self._limits), beside)
             prepared.size += (len(text) + len(base)) // 16
             with self._lock:
                 self._tokens += prepared.size * (self._cache.setdefault(key, prepared) is prepared)
                 while self._tokens > _MOST_CACHED_TOKENS:
                     self._tokens -= self._cache.popitem(last=False)[1].size
         return prepared, prepared.constants.keys(tokens, parameters)
+
+
+def _widened(query: algebra.Query, functions: tuple[str, ...]) -> algebra.Query:
+    """A SELECT gets a column such as `place(town)` for each of the functions and each of its first variables."""
+    if not functions or query.form != "select":
+        return query
+    root = query.root
+    for variable, name in itertools.product(root.variables[:_MOST_WIDENED], functions):
+        root = algebra.Extend(root, f"{name}({variable})", Apply(name, (variable,)))
+    return replace(query, root=root)
 
 
 def _spaces(operators: list[Operator]) -> dict[str, int]:

@@ -29,7 +29,7 @@ MIN_REVISION = click.option(
 )
 SLOW_START = "Starting. The first start compiles kernels, which takes a minute or two."
 _SECONDS_BEFORE_A_NOTICE = 8
-_PORT = click.IntRange(0, 65535)
+PORT = click.IntRange(0, 65535)
 
 
 def setting(flag: str, help: str, **options: Any) -> Decorator:
@@ -79,8 +79,8 @@ def listener_options(default_port: int) -> Decorator:
         "listener",
         build,
         setting("--host", "Address to listen on.", default="127.0.0.1"),
-        setting("--port", "gRPC port.", default=default_port, type=_PORT),
-        setting("--http-port", "HTTP port.", default=default_port + 1, type=_PORT),
+        setting("--port", "gRPC port.", default=default_port, type=PORT),
+        setting("--http-port", "HTTP port.", default=default_port + 1, type=PORT),
         setting("--tls-cert", "Serve TLS with this PEM certificate chain.", type=FILE),
         setting("--tls-key", "Its private key.", type=FILE),
         setting("--tls-client-ca", "Demand client certificates signed by this CA.", type=FILE),

@@ -53,16 +53,12 @@ class StreamPool:
 
     def take(self) -> tuple[Stream, float] | None:
         """With several servers, as many streams take turns. Otherwise the last one is the warmest."""
-        try:
-            return (
-                self.idle.pop()
-                if self.servers == 1
-                else self.idle.popleft()
-                if len(self.idle) >= self.servers
-                else None
-            )
-        except IndexError:
-            return None
+        with contextlib.suppress(IndexError):
+            if self.servers == 1:
+                return self.idle.pop()
+            if len(self.idle) >= self.servers:
+                return self.idle.popleft()
+        return None
 
     def close(self) -> None:
         with contextlib.suppress(IndexError):

@@ -80,7 +80,7 @@ def _zone(data: U8, at: int, end: int) -> tuple[int, int]:
 def parse_date(data: U8, start: int, end: int) -> tuple[int, int, int]:
     """The date, how the reading went, and the nanoseconds that were dropped."""
     at, end = trim(data, start, end)
-    if at == end:
+    if at == end or (end - at == 2 and data[at] == _POINT and data[at + 1] == _POINT):
         return NO_DATE, ABSENT, 0
     negative, year, digits, wild = data[at] == _MINUS, 0, 0, 0
     at += negative or data[at] == _PLUS
@@ -128,13 +128,6 @@ def parse_dates(data: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
     return dates, outcomes
 
 
-@inline
-def _side(data: U8, start: int, end: int) -> tuple[int, int, int]:
-    if end - start == 2 and data[start] == _POINT and data[start + 1] == _POINT:
-        return NO_DATE, ABSENT, 0
-    return parse_date(data, start, end)
-
-
 @kernel
 def parse_intervals(data: U8, starts: I64, ends: I64) -> I64Table:
     """Read `start/end`, with `..` for an open side. Anything else gives two NO_DATEs."""
@@ -144,8 +137,8 @@ def parse_intervals(data: U8, starts: I64, ends: I64) -> I64Table:
         while slash < ends[row] and data[slash] != _SLASH:
             slash += 1
         if slash < ends[row]:
-            start, opening, _ = _side(data, starts[row], slash)
-            end, closing, _ = _side(data, slash + 1, ends[row])
+            start, opening, _ = parse_date(data, starts[row], slash)
+            end, closing, _ = parse_date(data, slash + 1, ends[row])
             empty = start != NO_DATE and end != NO_DATE and start >> 4 > last_instant(end)
             if opening != INVALID and closing != INVALID and not empty:
                 spans[row, 0], spans[row, 1] = start, end

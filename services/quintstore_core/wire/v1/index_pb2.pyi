@@ -118,7 +118,7 @@ class Begin(_message.Message):
     def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., trace: _Optional[_Union[_model_pb2.Trace, _Mapping]] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
-    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
+    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan", "complete")
     BEGIN_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
@@ -130,6 +130,7 @@ class ReadRequest(_message.Message):
     ENTAIL_FIELD_NUMBER: _ClassVar[int]
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     SCAN_FIELD_NUMBER: _ClassVar[int]
+    COMPLETE_FIELD_NUMBER: _ClassVar[int]
     begin: Begin
     prune: PruneRequest
     resolve: ResolveRequest
@@ -141,10 +142,11 @@ class ReadRequest(_message.Message):
     entail: EntailRequest
     contradictions: ContradictionsRequest
     scan: bool
-    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ..., scan: _Optional[bool] = ...) -> None: ...
+    complete: CompleteRequest
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ..., scan: _Optional[bool] = ..., complete: _Optional[_Union[CompleteRequest, _Mapping]] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "replicated", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan")
+    __slots__ = ("revision", "ended", "replicated", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan", "complete")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
     REPLICATED_FIELD_NUMBER: _ClassVar[int]
@@ -157,6 +159,7 @@ class ReadResponse(_message.Message):
     ENTAIL_FIELD_NUMBER: _ClassVar[int]
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     SCAN_FIELD_NUMBER: _ClassVar[int]
+    COMPLETE_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
     replicated: bool
@@ -169,7 +172,8 @@ class ReadResponse(_message.Message):
     entail: EntailResponse
     contradictions: ContradictionsResponse
     scan: StatementBatch
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., replicated: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ...) -> None: ...
+    complete: CompleteResponse
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., replicated: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ..., complete: _Optional[_Union[CompleteResponse, _Mapping]] = ...) -> None: ...
 
 class Claim(_message.Message):
     __slots__ = ("quantifier", "count", "first", "last")
@@ -520,6 +524,20 @@ class ContradictionsResponse(_message.Message):
     contradictions: _containers.RepeatedCompositeFieldContainer[_model_pb2.Contradiction]
     next_offset: int
     def __init__(self, contradictions: _Optional[_Iterable[_Union[_model_pb2.Contradiction, _Mapping]]] = ..., next_offset: _Optional[int] = ...) -> None: ...
+
+class CompleteRequest(_message.Message):
+    __slots__ = ("prefix",)
+    PREFIX_FIELD_NUMBER: _ClassVar[int]
+    prefix: str
+    def __init__(self, prefix: _Optional[str] = ...) -> None: ...
+
+class CompleteResponse(_message.Message):
+    __slots__ = ("predicates", "entities")
+    PREDICATES_FIELD_NUMBER: _ClassVar[int]
+    ENTITIES_FIELD_NUMBER: _ClassVar[int]
+    predicates: _containers.RepeatedScalarFieldContainer[str]
+    entities: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, predicates: _Optional[_Iterable[str]] = ..., entities: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DescribeRequest(_message.Message):
     __slots__ = ("verify",)

@@ -1,0 +1,1 @@
+"""The replicated deployment as plain processes on loopback."""

@@ -1,0 +1,36 @@
+"""`python -m deploy.local` runs the cluster until it is interrupted."""
+
+import signal
+import statistics
+import tempfile
+from pathlib import Path
+
+import click
+
+from deploy.local.cluster import LOG_SERVERS, QUERY_SERVICES, REPLICAS, Cluster
+from deploy.local.drill import final_exports, run_drill
+
+
+@click.command()
+@click.option("--drill", is_flag=True, help="Kill each NATS server, replica and query service in turn, and report.")
+def main(drill: bool) -> None:
+    """Run three NATS servers, two index replicas, two query services, a loader, Envoy and Prometheus on loopback."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix="quintstore-") as folder, Cluster(Path(folder)) as cluster:
+        click.echo(f"gRPC        {cluster.address('envoy', 7070)}")
+        click.echo(f"console     http://{cluster.address('envoy', 7071)}/")
+        click.echo(f"Prometheus  http://{cluster.address('prometheus', 9090)}/")
+        click.echo(f"logs, data  {folder}, until the end")
+        if not drill:
+            signal.pause()
+        tally = run_drill(cluster, (*LOG_SERVERS, *REPLICAS, *QUERY_SERVICES), seconds_down=10)
+        for name, seconds in vars(tally).items():
+            figures = f"median {1000 * statistics.median(seconds):.0f} ms, slowest {max(seconds):.1f} s"
+            click.echo(f"{len(seconds)} {name}, none failed: {figures}")
+        first, second = final_exports(cluster)
+        if first != second or first.count(b"<beatOf>") != len(tally.writes):
+            raise click.ClickException("the replicas differ, or lack an acknowledged write")
+        click.echo("The replicas' exports are identical, and hold every acknowledged write.")
+
+
+main()

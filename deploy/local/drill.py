@@ -1,0 +1,88 @@
+"""Kills one process after another under steady reads and writes, and checks that no client can tell."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+import quintstore
+from deploy.local.cluster import REPLICAS, Cluster
+from quintstore import Literal, Statement
+
+_COUNT = "SELECT (COUNT(*) AS ?n) { ?beat beatOf drill ?where [] FILTER(distance(?where, place(0, 0)) < 20000) }"
+_POSITIONS = 'quintstore_replica{figure="position"}'
+
+
+@dataclass
+class Tally:
+    """The seconds that each call took."""
+
+    writes: list[float] = field(default_factory=list)
+    reads: list[float] = field(default_factory=list)
+
+
+def run_drill(cluster: Cluster, victims: Iterable[str], seconds_down: float) -> Tally:
+    """Raises if a call fails, or if a read misses an acknowledged write."""
+    tally, done = Tally(), threading.Event()
+
+    def write() -> None:
+        n = len(tally.writes)
+        beat, point = f"beat_{n}", (n % 80, n % 170)
+        db.add(
+            [
+                Statement(beat, "beatOf", "drill", point, "2020"),
+                Statement(beat, "hasPosition", Literal(f"{point[0]} {point[1]}")),
+            ]
+        )
+
+    def read() -> None:
+        acknowledged = len(tally.writes)
+        ((count,),) = db.query(_COUNT)
+        if int(str(count)) < acknowledged:
+            raise AssertionError(f"a read saw {count} of {acknowledged} acknowledged writes")
+        if acknowledged and not db.places("drill", near=(0, 0), k=1):
+            raise AssertionError("a search found no place")
+
+    def repeat(call: Callable[[], None], seconds: list[float]) -> None:
+        while not done.wait(0.02):
+            began = time.monotonic()
+            call()
+            seconds.append(time.monotonic() - began)
+
+    def await_progress() -> None:
+        writes, reads = len(tally.writes) + 10, len(tally.reads) + 10
+        while len(tally.writes) < writes or len(tally.reads) < reads:
+            for client in filter(lambda each: each.done(), clients):
+                client.result()
+            time.sleep(0.05)
+
+    with quintstore.connect(cluster.address("envoy", 7070), timeout=60) as db, ThreadPoolExecutor() as threads:
+        clients = [
+            threads.submit(repeat, write, tally.writes),
+            *(threads.submit(repeat, read, tally.reads) for _ in range(2)),
+        ]
+        try:
+            for victim in victims:
+                await_progress()
+                cluster.kill(victim)
+                time.sleep(seconds_down)
+                await_progress()
+                cluster.start(victim)
+        finally:
+            done.set()
+        for client in clients:
+            client.result()
+        read()
+    return tally
+
+
+def final_exports(cluster: Cluster) -> list[bytes]:
+    """Lets the replicas draw level, stops the cluster, and exports each replica's folder."""
+    time.sleep(2)
+    cluster.wait("index-1", lambda _: len({each["value"][1] for each in cluster.measure(_POSITIONS)}) == 1)
+    cluster.stop()
+    for name in REPLICAS:
+        with quintstore.open(cluster.folder / name) as db:
+            db.export(cluster.folder / f"{name}.tsv")
+    return [(cluster.folder / f"{name}.tsv").read_bytes() for name in REPLICAS]

@@ -1,0 +1,96 @@
+"""What the console's page asks for, as JSON."""
+
+import contextlib
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from aiohttp import web
+
+from quintstore_core.geo.shapes import to_geojson
+from quintstore_core.namespaces import WKT
+from quintstore_core.results.explaining import render
+from quintstore_core.results.spelling import NUMERIC
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.terms import write_term
+from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_LITERAL
+from quintstore_core.wire.v1.query_pb2 import FORM_ASK, InfoRequest, QueryRequest, Rows, TermGroup
+from quintstore_query.http.protocol import answer_sparql, query_in
+from quintstore_query.http.serving import Door, Fields
+from quintstore_query.service import QueryService
+
+_MOST_ROWS, _MOST_BYTES, _MOST_PREDICATES_ASKED = 25_000, 32 << 20, 16
+
+
+def data_routes(queries: QueryService, door: Door, tile_url: str) -> list[web.RouteDef]:
+    documents: dict[str, Callable[[Fields, Call], object]] = {
+        "answer": partial(_answer, queries),
+        "names": partial(_names, queries),
+        "store": partial(_store, queries, tile_url),
+    }
+    answers = {name: partial(_send, door, make) for name, make in documents.items()}
+    answers["features"] = partial(answer_sparql, partial(queries.query, beside=("place",)), door)
+    return [route for name, answer in answers.items() for route in door.routes(f"/console/{name}", answer)]
+
+
+async def _send(
+    door: Door,
+    make: Callable[[Fields, Call], object],
+    request: web.Request,
+    fields: Fields,
+    call: Call,
+    response: web.StreamResponse,
+) -> None:
+    body = await door.run(lambda: json.dumps(make(fields, call), ensure_ascii=False, separators=(",", ":")).encode())
+    response.content_type, response.charset = "application/json", "utf-8"
+    await response.prepare(request)
+    await response.write(body)
+
+
+def _answer(queries: QueryService, fields: Fields, call: Call) -> dict[str, Any]:
+    """The first rows, with the place and the time of each value."""
+    request, batches, rows, size = query_in(fields), [], 0, 0
+    request.explain = True
+    answer: dict[str, Any] = {"isCut": False}
+    with contextlib.closing(queries.query(request, call, beside=("place", "time"))) as responses:
+        for response in responses:
+            if response.HasField("head"):
+                answer |= {"variables": response.head.variables[:], "isAsk": response.head.form == FORM_ASK}
+            room = _MOST_ROWS - rows if size < _MOST_BYTES else 0
+            batches += [_batch(response.rows, min(response.rows.count, room))] if room else []
+            rows, size = rows + response.rows.count, size + response.ByteSize()
+            if response.rows.count > room:
+                answer["isCut"] = True
+                break
+    plan = "The query was stopped before its end." if answer["isCut"] else render(response.summary.plan)
+    return answer | {"batches": batches, "warnings": response.summary.warnings[:], "plan": plan}
+
+
+def _batch(rows: Rows, count: int) -> dict[str, Any]:
+    return {"terms": list(map(_terms, rows.terms)), "cells": rows.cells[:], "count": count}
+
+
+def _terms(group: TermGroup) -> dict[str, Any]:
+    values = list(map("_:".__add__, group.values)) if group.kind == TERM_KIND_BLANK else group.values[:]
+    terms = {"values": values, "datatype": group.datatype, "language": group.language}
+    kinds = {"isName": group.kind != TERM_KIND_LITERAL, "isNumber": group.datatype in NUMERIC}
+    return terms | kinds | ({"geometries": to_geojson(values)} if group.datatype == WKT else {})
+
+
+def _names(queries: QueryService, fields: Fields, call: Call) -> dict[str, list[str]]:
+    found = queries.complete(fields.get("prefix", [""])[0], call)
+    return {"predicates": found.predicates[:], "entities": found.entities[:]}
+
+
+def _store(queries: QueryService, tile_url: str, fields: Fields, call: Call) -> dict[str, Any]:
+    """Its size, and which of the given predicates it has."""
+
+    def is_used(predicate: str) -> bool:
+        request = QueryRequest(query="ASK { [] ?p [] }")
+        write_term(predicate, request.parameters["p"])
+        return sum(response.rows.count for response in queries.query(request, call)) > 0
+
+    store, asked = queries.info(InfoRequest(), call).store, fields.get("predicate", [])[:_MOST_PREDICATES_ASKED]
+    facts = {"statements": store.statements, "revision": store.revision, "tileUrl": tile_url}
+    return facts | {"predicates": list(filter(is_used, asked))}

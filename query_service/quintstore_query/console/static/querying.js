@@ -1,0 +1,122 @@
+// The query mode: ties the editor to the table, the map and the time line.
+import { Answer } from "./answer.js";
+import { Completion } from "./completion.js";
+import { spanOf } from "./dates.js";
+import { byId, counted, element } from "./dom.js";
+import { Drawing } from "./drawing.js";
+import { Editor } from "./editor.js";
+import * as filters from "./filters.js";
+import { attempt, cancel, isRunning } from "./outcome.js";
+import { json, post } from "./server.js";
+import { Table } from "./table.js";
+
+const { ON_MAP, ON_TIME_LINE } = filters;
+
+export class Querying {
+  table = new Table((rows) => this.choose(rows));
+  #editor = new Editor(() => this.run());
+  #answer = new Answer();
+  #asked;
+  #map;
+  #timeLine;
+  #drawing;
+  #onAnswer;
+
+  constructor(map, timeLine, onAnswer) {
+    [this.#map, this.#timeLine, this.#onAnswer] = [map, timeLine, onAnswer];
+    const onDrawn = (region) => this.#filter(ON_MAP, filters.inRegion(byId("place-variable").value, region));
+    this.#drawing = new Drawing(map, { onDrawn, onChange: () => this.#showFilters() });
+    new Completion(this.#editor);
+    this.#editor.area.addEventListener("input", () => this.#showFilters());
+    byId("run").onclick = () => (isRunning() ? cancel() : this.run());
+    byId("clear-place").onclick = () => this.#filter(ON_MAP, undefined);
+    byId("clear-time").onclick = () => this.#filter(ON_TIME_LINE, undefined);
+    byId("range").onsubmit = (event) => {
+      event.preventDefault();
+      this.setRange(...["from", "to"].map((side) => event.target.elements[side].value.trim()));
+    };
+  }
+
+  offer(examples) {
+    const menu = byId("examples");
+    menu.append(...examples.map(({ title }) => element("option", {}, title)));
+    const use = ({ query }) => {
+      this.#editor.text = query;
+      this.run();
+    };
+    menu.onchange = () => menu.selectedIndex && use(examples[menu.selectedIndex - 1]);
+    menu.onblur = () => (menu.selectedIndex = 0);
+    if (!this.#editor.text) use(examples[0]);
+  }
+
+  enter() {
+    if (this.#editor.text) this.run();
+  }
+
+  leave() {
+    this.#drawing.use(undefined);
+  }
+
+  // After a filter is drawn, the map and the time line keep their view.
+  async run({ fit = true } = {}) {
+    const query = this.#editor.text;
+    const error = await attempt(async (signal) => {
+      const sent = await json("console/answer", { query }, { signal });
+      this.#asked = query;
+      this.#show(new Answer(sent), fit);
+      const count = counted(this.#answer.rows.length, "row");
+      const cut = sent.isCut ? [`Only the first ${count} are shown. A download has them all.`] : [];
+      return { summary: count, warnings: [...sent.warnings, ...cut], plan: sent.plan };
+    });
+    if (error?.details?.line && query === this.#editor.text) this.#editor.markError(+error.details.line, +error.details.column);
+  }
+
+  choose(rows) {
+    for (const view of [this.table, this.#map, this.#timeLine]) view.select(rows);
+  }
+
+  setRange(from, to) {
+    this.#filter(ON_TIME_LINE, (from || to) && filters.inRange(byId("time-variable").value, from, to));
+  }
+
+  download(accept) {
+    return post(accept === "text/csv" ? "sparql" : "console/features", { query: this.#asked }, { accept });
+  }
+
+  #show(answer, fit) {
+    this.#answer = answer;
+    this.table.show(answer);
+    this.#map.show(answer.places, { fit });
+    this.#timeLine.show(answer.spans, { fit });
+    this.#offerVariables("place-variable", answer.places);
+    this.#offerVariables("time-variable", answer.spans);
+    this.#showFilters();
+    this.#onAnswer();
+  }
+
+  #offerVariables(id, marks) {
+    const [menu, names] = [byId(id), filters.variablesOf(this.#editor.text)];
+    const isStillFit = !marks.length || marks.some(({ variable }) => variable === menu.value);
+    const chosen = [isStillFit && menu.value, marks[0]?.variable, names[0]].find((name) => names.includes(name));
+    menu.replaceChildren(...names.map((value) => element("option", { value, selected: value === chosen }, `?${value}`)));
+    for (const control of menu.closest(".tools").querySelectorAll("button, input, select")) control.disabled = !names.length;
+  }
+
+  #filter(origin, condition) {
+    if (condition && !byId("place-variable").value) return this.#showFilters();
+    this.#editor.text = filters.withFilter(this.#editor.text, origin, condition);
+    this.run({ fit: !condition });
+  }
+
+  #showFilters() {
+    const [place, time] = [ON_MAP, ON_TIME_LINE].map((origin) => filters.filterOf(this.#editor.text, origin));
+    const [range, { elements }] = [filters.rangeOf(time), byId("range")];
+    this.#map.showRegion(filters.regionOf(place));
+    this.#timeLine.showRange(range && spanOf(range.join("/")));
+    [elements.from.value, elements.to.value] = range ?? ["", ""];
+    [byId("clear-place").hidden, byId("clear-time").hidden] = [!place, !time];
+    const { places, spans } = this.#answer;
+    byId("map-note").textContent = this.#drawing.isActive ? "Drag, or press Enter for this view" : places.length ? "" : "No places";
+    byId("time-note").textContent = spans.length ? "Drag to filter" : "No dates";
+  }
+}

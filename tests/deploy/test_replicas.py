@@ -1,0 +1,124 @@
+"""Replicas on one NATS server: catching up, and refusing what they cannot follow."""
+
+import asyncio
+import contextlib
+import socket
+import subprocess
+import uuid
+
+import nats
+import pytest
+
+import quintstore
+from quintstore import Statement
+from tests.support import EVERYTHING, Service, column, eventually, free_port, load_text, need, rows, run
+
+
+@pytest.fixture(scope="module")
+def nats_url(tmp_path_factory):
+    port = free_port()
+    command = [need("nats-server"), "-js", "-a", "127.0.0.1", "-p", str(port), "-sd", tmp_path_factory.mktemp("nats")]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
+        eventually(lambda: is_listening(port))
+        yield f"nats://127.0.0.1:{port}"
+        server.terminate()
+
+
+@pytest.fixture(scope="module")
+def first(nats_url, tmp_path_factory):
+    """A store that was in use before it joined the log."""
+    folder = tmp_path_factory.mktemp("first")
+    with quintstore.open(folder / "store") as db:
+        db.add([Statement("before", "the", "log")])
+        db.backup(folder / "seed")
+    with Service(folder, "serve", "--data", folder / "store", "--log", nats_url, "--slow-seconds", 0) as service:
+        service.seed = folder / "seed"
+        yield service.ready()
+
+
+def is_listening(port):
+    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+
+
+def on_streams(url, work):
+    async def connected():
+        async with await nats.connect(url) as client:
+            return await work(client.jetstream())
+
+    return asyncio.run(connected())
+
+
+def refusal_of(folder, store, url):
+    with Service(folder, "index-service", "--data", store, "--log", url) as replica:
+        assert replica.process.wait(240) == 1
+        assert not any(entry["event"] == "serving" for entry in replica.entries)
+        return replica.log
+
+
+def test_a_large_load_goes_in_chunks_and_a_failed_one_leaves_nothing(first, nats_url, tmp_path):
+    table = "subject\tpredicate\tobject\tstart\n" + "".join(
+        f"{uuid.UUID(int=n)}\tbulk\to{n}\t1999\n" for n in range(40_000)
+    )
+    with first.connect() as db:
+        before = db.info().revision
+        with pytest.raises(quintstore.BadDataError):
+            load_text(db, tmp_path, table + "s\tbulk\to\tnever\n")
+        assert db.info().revision == before
+        assert load_text(db, tmp_path, table).added == 40_000
+    assert on_streams(nats_url, lambda streams: streams.stream_info("quintstore-chunks")).state.messages > 1
+
+
+def test_an_entry_that_is_no_commit_is_passed_over(first, nats_url):
+    on_streams(nats_url, lambda streams: streams.publish("quintstore.commits", b"\xff not a record"))
+    with first.connect() as db:
+        db.add([Statement("after", "the", "noise")])
+        assert column(db, "SELECT ?o { after the ?o }") == ["noise"]
+
+
+def test_a_slow_query_is_logged_without_its_constants(first):
+    with first.connect() as db, quintstore.traced(request_id="slow-1"):
+        list(db.query('SELECT ?s { ?s label "a secret" }'))
+    (entry,) = eventually(lambda: [each for each in first.entries if each.get("request_id") == "slow-1"], 10)
+    assert (entry["event"], entry["stages"].keys()) == ("slow query", {"parse", "index", "verify", "encode"})
+    assert "SELECT ?s" in entry["shape"]
+    assert "secret" not in first.log
+
+
+def test_a_new_replica_is_ready_only_once_it_has_caught_up(first, nats_url, tmp_path):
+    with quintstore.open(first.seed) as seed:
+        seed.backup(tmp_path / "second")
+    with first.connect() as db:
+        db.write(remove=[Statement("before", "the", "log")], add=[Statement("in", "the", "log")])
+        with Service(tmp_path, "serve", "--data", tmp_path / "second", "--log", nats_url) as second:
+            with second.ready().connect() as other:
+                assert rows(other, EVERYTHING) == rows(db, EVERYTHING)
+                revision = other.add([Statement("through", "the", "second")])
+            assert column(db, "SELECT ?o { through the ?o }", min_revision=revision) == ["second"]
+
+
+def test_a_store_that_was_written_to_beside_the_log_cannot_join(first, nats_url, tmp_path):
+    with first.connect() as db:
+        db.backup(tmp_path / "copy")
+    with quintstore.open(tmp_path / "copy") as alone:
+        alone.add([Statement("beside", "the", "log")])
+    assert "the log starts from other statements" in refusal_of(tmp_path, tmp_path / "copy", nats_url)
+
+
+def test_past_the_end_of_the_log_only_a_backup_helps(first, nats_url, tmp_path):
+    with first.connect() as db:
+        db.add([Statement("in", "the", "backup")])
+        db.backup(tmp_path / "backup")
+        db.add([Statement("in", "the", "tail")])
+        on_streams(nats_url, lambda streams: streams.purge_stream("quintstore-commits", keep=1))
+        assert "and the log starts at" in refusal_of(tmp_path, first.seed, nats_url)
+        with (
+            Service(tmp_path, "serve", "--data", tmp_path / "backup", "--log", nats_url) as restored,
+            restored.ready().connect() as other,
+        ):
+            assert rows(other, EVERYTHING) == rows(db, EVERYTHING)
+
+
+def test_a_log_address_is_checked(tmp_path):
+    done = run("index-service", "--data", tmp_path, "--log", "debug")
+    assert (done.returncode, "nats://HOST:PORT" in done.stderr) == (2, True)
