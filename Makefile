@@ -3,7 +3,7 @@ BIN := .venv/bin
 SIZE ?= 1e7
 ENGINES ?= postgis virtuoso oxigraph quintstore separate
 
-.PHONY: demo test lint protos packaging cluster bench
+.PHONY: demo test lint protos packaging node cluster bench
 
 demo: .venv/installed
 	$(BIN)/quintstore demo
@@ -25,6 +25,10 @@ protos: .venv/installed-dev
 
 packaging: .venv/installed-dev
 	PYTHON=$(BIN)/python scripts/check_packaging.sh
+
+node:
+	npm install --silent --prefix examples/node
+	npm install --silent --prefix tests/deploy/istio
 
 cluster: .venv/installed-dev
 	$(BIN)/python -m deploy.local $(if $(DRILL),--drill)

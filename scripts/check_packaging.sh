@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs Quintstore outside the checkout, from a wheel and from its git URL, and runs the demo with each.
+# It goes through the container image's two scripts, and checks that a start then compiles nothing.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -8,9 +9,12 @@ trap 'rm -rf "$work"' EXIT
 "${PYTHON:-python3}" -m build --wheel --outdir "$work" "$root" >/dev/null
 "${PYTHON:-python3}" -m venv "$work/venv"
 cd "$work"
-export QUINTSTORE_CACHE_DIR=$work/cache
+cp "$root/deploy/entrypoint" venv/bin/
+export PATH=$work/venv/bin:$PATH TMPDIR=$work NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=""
 for source in "$work"/*.whl "git+file://$root"; do
-  venv/bin/pip uninstall --quiet --yes quintstore 2>/dev/null
-  venv/bin/pip install --quiet "$source"
-  venv/bin/quintstore demo | grep Albert_Einstein
+  pip uninstall --quiet --yes quintstore 2>/dev/null
+  pip install --quiet "$source"
+  "$root/deploy/compile-kernels" "$work/venv"
+  entrypoint demo | grep Albert_Einstein
+  diff --recursive --brief venv/kernels quintstore-kernels
 done

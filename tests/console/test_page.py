@@ -171,8 +171,8 @@ def test_markup_stays_text(page, server):
     run(page, "SELECT ?town ?at { ?town hasMotto [] ?at [] }", "1 row")
     page.click("tbody tr")
     expect(page.locator(".leaflet-tooltip").last).to_have_text("Tag&amp;Town")
-    run(page, f'SELECT * {{ "{MARKUP}" }}', "Failed")
-    assert MARKUP in page.inner_text("#problem")
+    run(page, f'SELECT "{MARKUP}"', "Failed")
+    assert MARKUP[:30] in page.inner_text("#problem")
     assert page.locator("main img, main b").count() == 0
 
 

@@ -87,4 +87,6 @@ def test_the_demo_serves_real_towns_with_credit():
                 assert json.load(response)["entities"][0] == "Stuttgart"
         finally:
             demo.terminate()
-    assert (demo.returncode, "GeoNames" in said, "Nuremberg" in said or "Nürnberg" in said) == (0, True, True)
+    assert (demo.returncode, "GeoNames" in said) == (0, True)
+    table = said.split("\n\n")[-2].splitlines()
+    assert (table[2].split()[0], len({line.rindex(" ") for line in table})) == ("Stuttgart", 1)

@@ -27,7 +27,7 @@ TIMEOUT = click.option("--timeout", type=click.FloatRange(0, min_open=True), met
 MIN_REVISION = click.option(
     "--min-revision", type=click.IntRange(0), default=0, metavar="N", help="Read this revision or a later one."
 )
-SLOW_START = "Starting. The first start compiles kernels, which takes a minute or two."
+SLOW_START = "Starting. The first start compiles kernels, which takes a few minutes."
 _SECONDS_BEFORE_A_NOTICE = 8
 PORT = click.IntRange(0, 65535)
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _INDEX_MESSAGE_BYTES = 1 << 30
 READ_SOCKET = 0  # stands beside the ports in the names of socket files
-LOADING_KERNELS = "loading kernels; the first start compiles them, which takes a minute or two"
+LOADING_KERNELS = "loading kernels; the first start compiles them, which takes a few minutes"
 
 
 @dataclass(frozen=True)

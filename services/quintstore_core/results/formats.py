@@ -16,7 +16,7 @@ from quintstore_core.wire.v1.query_pb2 import FORM_ASK, FORM_GRAPH, Head, Rows, 
 
 _Writer = Callable[[Head, Iterable[Rows]], Iterator[str]]
 _XML_OPENING = '<?xml version="1.0" encoding="UTF-8"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
-_WIDEST_COLUMN = 60
+_WIDEST_COLUMN, _ROWS_MEASURED = 60, 1000
 
 
 class Format(NamedTuple):
@@ -107,9 +107,10 @@ def _geojson(head: Head, batches: Iterable[Rows]) -> Iterator[str]:
 
 
 def _table(head: Head, batches: Iterable[Rows]) -> Iterator[str]:
-    """The first batch sets the widths."""
-    blocks = (list(_rows(rows, spelling.on_screen)) for rows in batches)
-    first = next(blocks, [])
+    """The first rows set the widths."""
+    blocks, first = (list(_rows(rows, spelling.on_screen)) for rows in batches), list[tuple[str, ...]]()
+    while len(first) < _ROWS_MEASURED and (block := next(blocks, None)) is not None:
+        first += block
     yield from aligned(tuple(head.variables), first, blocks)
 
 

@@ -39,12 +39,20 @@ export function ticksBetween(low, high, count) {
   const [width, year] = [high - low, Math.floor(low)];
   const least = width / count;
   const stepOf = (steps, unit) => steps.find((step) => step >= least * unit) ?? steps.at(-1);
-  const [years, months] = [stepOf([1, 2, 5, 10].map((n) => n * 10 ** Math.max(Math.floor(Math.log10(least)), 0)), 1), stepOf([1, 3, 6, 12, 24], 12)];
+  const [years, months] = [
+    stepOf(
+      [1, 2, 5, 10].map((n) => n * 10 ** Math.max(Math.floor(Math.log10(least)), 0)),
+      1,
+    ),
+    stepOf([1, 3, 6, 12, 24], 12),
+  ];
   const hours = stepOf(width > 0.015 ? [24, 48, 168, 336, 720, 1440] : [1, 3, 6, 12, 24, 48], 8766);
   const first = Math.floor(((low - year) * lengthOf(year)) / (DAY_MS / 24) / hours);
   const tick = (n) => {
     if (width > 8) return (Math.floor(low / years) + n) * years;
-    return width > 0.7 ? at(year + Math.floor((n * months) / 12), (n * months) % 12) : at(year, 0, 1, (first + n) * hours);
+    return width > 0.7
+      ? at(year + Math.floor((n * months) / 12), (n * months) % 12)
+      : at(year, 0, 1, (first + n) * hours);
   };
   return Array.from({ length: count + 14 }, (_, n) => tick(n)).filter((moment) => low <= moment && moment <= high);
 }

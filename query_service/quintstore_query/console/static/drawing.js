@@ -33,7 +33,10 @@ export class Drawing {
       if (key === "Escape") this.use(undefined);
       if (key !== "Enter" || !this.#shape) return;
       const [view, centre] = [leaflet.getBounds().pad(-0.1), leaflet.getCenter()];
-      const corners = this.#shape === "box" ? [view.getSouthWest(), view.getNorthEast()] : [centre, { lat: view.getNorth(), lng: centre.lng }];
+      const corners =
+        this.#shape === "box"
+          ? [view.getSouthWest(), view.getNorthEast()]
+          : [centre, { lat: view.getNorth(), lng: centre.lng }];
       finish(this.#region(...corners));
     });
   }
@@ -53,7 +56,8 @@ export class Drawing {
   }
 
   #region(from, to) {
-    if (this.#shape === "circle") return { centre: [from.lat, from.lng], km: this.#map.leaflet.distance(from, to) / 1000 };
+    if (this.#shape === "circle")
+      return { centre: [from.lat, from.lng], km: this.#map.leaflet.distance(from, to) / 1000 };
     const sides = (pick) => [pick(from.lat, to.lat), pick(from.lng, to.lng)];
     return { box: [...sides(Math.min), ...sides(Math.max)] };
   }

@@ -43,7 +43,12 @@ export class Editor {
   // The server counts lines and characters from 1.
   markError(line, column) {
     const lines = this.text.split("\n");
-    const before = [...lines.slice(0, line - 1), Array.from(lines[line - 1] ?? "").slice(0, column - 1).join("")];
+    const before = [
+      ...lines.slice(0, line - 1),
+      Array.from(lines[line - 1] ?? "")
+        .slice(0, column - 1)
+        .join(""),
+    ];
     const offset = Math.min(before.join("\n").length, this.text.trimEnd().length - 1);
     this.#paint(offset);
     this.area.setSelectionRange(offset, offset);

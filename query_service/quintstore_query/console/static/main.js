@@ -48,7 +48,10 @@ async function download(accept, name) {
 
 async function start() {
   const needed = [...new Set(EXAMPLES.flatMap(({ needs }) => needs ?? []))];
-  const { statements, revision, predicates, tileUrl } = await json("console/store", needed.map((name) => ["predicate", name]));
+  const { statements, revision, predicates, tileUrl } = await json(
+    "console/store",
+    needed.map((name) => ["predicate", name]),
+  );
   byId("store").textContent = `${counted(statements, "statement")} · revision ${revision}`;
   if (hasStarted) return;
   hasStarted = true;

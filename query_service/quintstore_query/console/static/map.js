@@ -6,7 +6,13 @@ const MOST_LABELS = 12;
 const latLonOf = ({ coordinates: [lon, lat] }) => [lat, lon];
 
 export class WorldMap {
-  leaflet = L.map("map", { preferCanvas: true, minZoom: 1, maxZoom: 18, zoomSnap: 0.25, zoomAnimation: false });
+  leaflet = L.map("map", {
+    renderer: L.canvas({ tolerance: 3 }),
+    minZoom: 1,
+    maxZoom: 18,
+    zoomSnap: 0.25,
+    zoomAnimation: false,
+  });
   #marks = L.featureGroup();
   #emphasis = L.layerGroup();
   #outline = L.layerGroup();
@@ -31,12 +37,19 @@ export class WorldMap {
     this.#clear();
     this.#places = places;
     const spots = Map.groupBy(places, ({ value }) => JSON.stringify(value));
-    const [radius, weight] = spots.size > 2000 ? [2.5, 0] : spots.size > 200 ? [4, 0.7] : [6.5, 1.5];
+    const [radius, weight] = spots.size > 2000 ? [1.8, 0] : spots.size > 200 ? [4, 0.7] : [6.5, 1.5];
     const [colours, edge] = [[0, 1, 2, 3].map(seriesColour), colour("panel")];
     for (const here of spots.values()) {
       const [{ value, series }] = here;
       const fillColor = colours[series % 4];
-      const layer = layerOf(value, { radius, weight, fillColor, color: edge, fillOpacity: 0.85 }).addTo(this.#marks);
+      const layer = layerOf(value, {
+        radius,
+        weight,
+        stroke: weight > 0,
+        fillColor,
+        color: edge,
+        fillOpacity: 0.85,
+      }).addTo(this.#marks);
       layer.on("click", () => this.#choose([...new Set(here.map(({ row }) => row))].sort((a, b) => a - b)));
       layer.bindTooltip(() => captionOf(here), { direction: "top", offset: [0, -radius] });
     }
@@ -49,11 +62,20 @@ export class WorldMap {
     const places = this.#places.filter(({ row }) => chosen.has(row));
     const spots = Map.groupBy(places, ({ value }) => JSON.stringify(value));
     const points = places.filter(({ value }) => value.type === "Point").map(({ value }) => latLonOf(value));
-    if (rows.length === 1) L.polyline(points, { color, weight: 1.5, dashArray: "4 5", interactive: false }).addTo(this.#emphasis);
+    if (rows.length === 1)
+      L.polyline(points, { color, weight: 1.5, dashArray: "4 5", interactive: false }).addTo(this.#emphasis);
     for (const here of spots.values()) {
-      const style = { radius: 8, weight: 2, color: colour("panel"), fillColor: color, fillOpacity: 1, interactive: false };
+      const style = {
+        radius: 8,
+        weight: 2,
+        color: colour("panel"),
+        fillColor: color,
+        fillOpacity: 1,
+        interactive: false,
+      };
       const layer = layerOf(here[0].value, style).addTo(this.#emphasis);
-      if (spots.size <= MOST_LABELS) layer.bindTooltip(captionOf(here), { permanent: true, direction: "top", offset: [0, -8] });
+      if (spots.size <= MOST_LABELS)
+        layer.bindTooltip(captionOf(here), { permanent: true, direction: "top", offset: [0, -8] });
     }
     const view = this.leaflet.getBounds();
     if (points.length && !points.some((point) => view.contains(point))) this.leaflet.panTo(points[0]);
@@ -62,7 +84,10 @@ export class WorldMap {
   // `describe` gives a hit's card. Returns the markers, in order.
   showHits(hits, spot, describe) {
     this.#clear();
-    if (spot) L.circleMarker(spot, { radius: 6, weight: 3, color: colour("chosen"), fill: false, interactive: false }).addTo(this.#marks);
+    if (spot)
+      L.circleMarker(spot, { radius: 6, weight: 3, color: colour("chosen"), fill: false, interactive: false }).addTo(
+        this.#marks,
+      );
     const markers = hits.map((hit, n) => {
       const icon = L.divIcon({ className: "rank", html: element("span", {}, n + 1), iconSize: [26, 26] });
       const marker = L.marker([hit.lat, hit.lon], { icon, title: hit.place, zIndexOffset: -100 * n });
@@ -75,9 +100,11 @@ export class WorldMap {
   showRegion(region) {
     this.#outline.clearLayers();
     if (!region) return;
-    const style = { color: colour("chosen"), weight: 1.5, fillOpacity: 0.06, interactive: false };
+    const style = { color: colour("chosen"), weight: 1.5, fillOpacity: 0.06, smoothFactor: 0.1, interactive: false };
     const { box, centre, km } = region;
-    (box ? L.rectangle([box.slice(0, 2), box.slice(2)], style) : L.polygon(ringOf(centre, km), style)).addTo(this.#outline);
+    (box ? L.rectangle([box.slice(0, 2), box.slice(2)], style) : L.polygon(ringOf(centre, km), style)).addTo(
+      this.#outline,
+    );
   }
 
   #clear() {
@@ -94,7 +121,13 @@ export class WorldMap {
   async #drawLand() {
     this.leaflet.createPane("land").style.zIndex = 100;
     const countries = await (await fetch("console/vendor/world.json")).json();
-    const style = { color: colour("border"), weight: 0.7, fillColor: colour("land"), fillOpacity: 1, interactive: false };
+    const style = {
+      color: colour("border"),
+      weight: 0.7,
+      fillColor: colour("land"),
+      fillOpacity: 1,
+      interactive: false,
+    };
     const renderer = L.canvas({ pane: "land", padding: 0.5 });
     const land = countries.map((rings) => L.polygon(rings, { ...style, renderer }));
     L.layerGroup(land, { attribution: "Leaflet · Natural Earth" }).addTo(this.leaflet);
@@ -104,7 +137,11 @@ export class WorldMap {
 function layerOf(geometry, style) {
   if (geometry.type === "Point") return L.circleMarker(latLonOf(geometry), style);
   const outlined = { ...style, color: style.fillColor, weight: 2, fillOpacity: 0.2 };
-  return L.geoJSON(geometry, { ...outlined, style: outlined, pointToLayer: (_, point) => L.circleMarker(point, style) });
+  return L.geoJSON(geometry, {
+    ...outlined,
+    style: outlined,
+    pointToLayer: (_, point) => L.circleMarker(point, style),
+  });
 }
 
 function captionOf(places) {

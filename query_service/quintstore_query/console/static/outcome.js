@@ -17,11 +17,15 @@ export async function attempt(work) {
   showRunning(true);
   try {
     const outcome = await work(own.signal);
-    show({ ...outcome, summary: `${outcome.summary} · ${Math.round(performance.now() - began).toLocaleString("en")} ms` });
+    show({
+      ...outcome,
+      summary: `${outcome.summary} · ${Math.round(performance.now() - began).toLocaleString("en")} ms`,
+    });
   } catch (error) {
     if (running !== own) return undefined;
     show({ summary: own.signal.aborted ? "Stopped" : "Failed" });
-    if (!own.signal.aborted) showProblem(error instanceof Refusal ? error.message : `The answer broke off: ${error.message}`);
+    if (!own.signal.aborted)
+      showProblem(error instanceof Refusal ? error.message : `The answer broke off: ${error.message}`);
     return error;
   } finally {
     if (running === own) {
@@ -34,6 +38,7 @@ export async function attempt(work) {
 export function show({ summary = "", warnings = [], plan }) {
   byId("status").textContent = summary;
   byId("warnings").replaceChildren(...warnings.map((warning) => element("li", {}, warning)));
+  document.body.classList.toggle("outdated", Boolean(summary) && plan === undefined);
   byId("plan").textContent = plan ?? "";
   for (const id of ["as-csv", "as-geojson"]) byId(id).disabled = plan === undefined;
 }

@@ -68,7 +68,8 @@ export class Querying {
       const cut = sent.isCut ? [`Only the first ${count} are shown. A download has them all.`] : [];
       return { summary: count, warnings: [...sent.warnings, ...cut], plan: sent.plan };
     });
-    if (error?.details?.line && query === this.#editor.text) this.#editor.markError(+error.details.line, +error.details.column);
+    if (error?.details?.line && query === this.#editor.text)
+      this.#editor.markError(+error.details.line, +error.details.column);
   }
 
   choose(rows) {
@@ -98,8 +99,11 @@ export class Querying {
     const [menu, names] = [byId(id), filters.variablesOf(this.#editor.text)];
     const isStillFit = !marks.length || marks.some(({ variable }) => variable === menu.value);
     const chosen = [isStillFit && menu.value, marks[0]?.variable, names[0]].find((name) => names.includes(name));
-    menu.replaceChildren(...names.map((value) => element("option", { value, selected: value === chosen }, `?${value}`)));
-    for (const control of menu.closest(".tools").querySelectorAll("button, input, select")) control.disabled = !names.length;
+    menu.replaceChildren(
+      ...names.map((value) => element("option", { value, selected: value === chosen }, `?${value}`)),
+    );
+    for (const control of menu.closest(".tools").querySelectorAll("button, input, select"))
+      control.disabled = !names.length;
   }
 
   #filter(origin, condition) {
@@ -116,7 +120,11 @@ export class Querying {
     [elements.from.value, elements.to.value] = range ?? ["", ""];
     [byId("clear-place").hidden, byId("clear-time").hidden] = [!place, !time];
     const { places, spans } = this.#answer;
-    byId("map-note").textContent = this.#drawing.isActive ? "Drag, or press Enter for this view" : places.length ? "" : "No places";
+    byId("map-note").textContent = this.#drawing.isActive
+      ? "Drag, or press Enter for this view"
+      : places.length
+        ? ""
+        : "No places";
     byId("time-note").textContent = spans.length ? "Drag to filter" : "No dates";
   }
 }

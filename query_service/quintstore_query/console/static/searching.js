@@ -75,7 +75,9 @@ export class Searching {
   }
 
   #search() {
-    const asked = Array.from(new FormData(this.#form), ([name, value]) => [name, value.trim()]).filter(([, value]) => value);
+    const asked = Array.from(new FormData(this.#form), ([name, value]) => [name, value.trim()]).filter(
+      ([, value]) => value,
+    );
     return attempt(async (signal) => {
       const { hits, warnings, plan } = await json("places", [...asked, ["explain", "true"]], { signal });
       this.#asked = asked;
@@ -88,8 +90,12 @@ export class Searching {
     const { near, at, from, to } = this.#fields;
     const spot = near.value.split(",").map(parseFloat);
     this.#timeLine.showRange(spanOf(at.value.trim() || `${from.value.trim()}/${to.value.trim()}`));
-    this.#markers = this.#map.showHits(hits, spot.length === 2 && spot.every(Number.isFinite) && spot, (hit) => element("div", {}, ...card(hit)));
-    const items = hits.map((hit, n) => element("li", { tabIndex: n ? -1 : 0 }, element("span", { className: "rank" }, n + 1), ...card(hit)));
+    this.#markers = this.#map.showHits(hits, spot.length === 2 && spot.every(Number.isFinite) && spot, (hit) =>
+      element("div", {}, ...card(hit)),
+    );
+    const items = hits.map((hit, n) =>
+      element("li", { tabIndex: n ? -1 : 0 }, element("span", { className: "rank" }, n + 1), ...card(hit)),
+    );
     this.#list.replaceChildren(...(items.length ? items : [element("p", { className: "empty" }, otherwise)]));
     for (const [n, marker] of this.#markers.entries()) {
       marker.on("popupopen popupclose", ({ type }) => {
@@ -105,7 +111,12 @@ function card({ place, score, distance_km: km, paths }) {
   return [
     element("div", {}, element("strong", {}, place), " ", element("span", { className: "quiet" }, figures)),
     ...Object.entries(paths).map(([word, path]) =>
-      element("div", { className: "path" }, element("span", { className: "word" }, word), element("span", {}, ...path.map(step))),
+      element(
+        "div",
+        { className: "path" },
+        element("span", { className: "word" }, word),
+        element("span", {}, ...path.map(step)),
+      ),
     ),
   ];
 }

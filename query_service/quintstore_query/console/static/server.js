@@ -21,7 +21,8 @@ export async function post(path, fields, { signal, accept = "application/json" }
     byId("token-open").hidden = !token && response.status !== 401;
     if (response.ok) return response;
     if (response.status === 401 && (await askForToken(token ? "That token was refused." : ""))) continue;
-    const message = (await response.text()).trim() || `The server answered ${response.status}.`;
+    // Further lines quote the query, which the editor marks instead.
+    const message = (await response.text()).split("\n")[0] || `The server answered ${response.status}.`;
     throw new Refusal(message, JSON.parse(response.headers.get("Quintstore-Details") ?? "{}"));
   }
 }

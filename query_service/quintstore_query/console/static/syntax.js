@@ -2,7 +2,9 @@
 
 const KEYWORDS = new Set(
   `a and as asc ask base bind by construct desc describe distinct exists false filter from graph group having holds in
-  limit minus named not offset optional or order prefix reduced select service true undef union values where`.split(/\s+/),
+  limit minus named not offset optional or order prefix reduced select service true undef union values where`.split(
+    /\s+/,
+  ),
 );
 const OF_HOLDS = new Set(["THROUGHOUT", "AT", "LEAST", "MOST"]);
 const PATTERNS = {
@@ -16,7 +18,12 @@ const PATTERNS = {
   mark: /[^]/u,
 };
 const KINDS = Object.keys(PATTERNS);
-const TOKEN = new RegExp(Object.values(PATTERNS).map((pattern) => `(${pattern.source})`).join("|"), "gu");
+const TOKEN = new RegExp(
+  Object.values(PATTERNS)
+    .map((pattern) => `(${pattern.source})`)
+    .join("|"),
+  "gu",
+);
 
 export function tokensOf(query) {
   return Array.from(query.matchAll(TOKEN), (match) => {

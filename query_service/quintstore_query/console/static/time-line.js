@@ -116,7 +116,9 @@ export class TimeLine {
     }
     const [text, inverse, chosen] = ["text", "on-accent", "chosen"].map(colour);
     const [colours, lane] = [[0, 1, 2, 3].map(seriesColour), this.#laneHeight];
-    const { yes = [], no = [] } = Object.groupBy(this.#bars, ({ rows }) => (rows.some((row) => this.#chosen.has(row)) ? "yes" : "no"));
+    const { yes = [], no = [] } = Object.groupBy(this.#bars, ({ rows }) =>
+      rows.some((row) => this.#chosen.has(row)) ? "yes" : "no",
+    );
     pen.textAlign = "left";
     for (const [n, bar] of no.concat(yes).entries()) {
       const [top, thickness] = [MARGIN + bar.lane * lane, Math.max(lane * 0.85 - 0.5, n < no.length ? 1.5 : 4)];
