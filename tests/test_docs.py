@@ -55,7 +55,8 @@ def test_the_examples_run(page, own_server, example, tmp_path, monkeypatch):
             Path(name).write_text(block, encoding="utf-8")
             assert f"load {name}" in text
         elif language == "sparql":
-            assert (bool(list(result := example.query(block))), result.warnings) == (True, [])
+            result = example.query(block)
+            assert (bool(list(result)), result.warnings) == (True, [])
         elif language == "python":
             exec(block, {})
         elif language == "sh":
@@ -78,7 +79,8 @@ def test_the_readme_shows_the_demo(example):
 def test_links_lead_somewhere(page):
     assert page == "README.md" or f"(docs/{page})" in PAGES["README.md"]
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
-        assert (path := PATHS[page].parent / (target or page)).exists(), target
+        path = PATHS[page].parent / (target or page)
+        assert path.exists(), target
         headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE) if anchor else ()
         assert not anchor or anchor in (re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings)
 

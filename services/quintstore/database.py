@@ -10,15 +10,16 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from quintstore.backups import receive_backup
 from quintstore.downloads import export_format, whole_file, write_bad_rows, write_export
 from quintstore.hits import Hits
+from quintstore.reports import ExportReport, LoadReport, StoreInfo, read_load_report, read_store_info
+from quintstore.requests import query_request, search_request
 from quintstore.results import Result
-from quintstore.statements import Contradiction, Date, Statement, date_text, read_contradiction, to_changes
+from quintstore.statements import Contradiction, Date, Statement, read_contradiction, to_changes
 from quintstore.uploads import (
     STANDARD_STREAM,
     FilePath,
@@ -28,20 +29,16 @@ from quintstore.uploads import (
     column_options,
     load_requests,
 )
-from quintstore_core.errors import InvalidArgumentError, UnavailableError, excerpt
+from quintstore_core.errors import InvalidArgumentError, UnavailableError
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import current_trace
-from quintstore_core.terms import Value, to_term
-from quintstore_core.wire.terms import write_term
+from quintstore_core.terms import Value
 from quintstore_core.wire.v1 import model_pb2, query_pb2
 from quintstore_core.wire.v1.loader_pb2 import ExportRequest, ExportResponse, LoadOptions, LoadRequest, WriteRequest
 
 _T = TypeVar("_T")
 _BULK_TIMEOUT = 24 * 3600.0
-_INDEXES: dict[str, Any] = {
-    name.removeprefix("INDEX_").lower(): name for name, number in model_pb2.Index.items() if number
-}
 
 # Lets `quintstore.aio` cancel the calls that a method makes on its behalf.
 on_new_call = contextvars.ContextVar[Callable[[Call], None] | None]("on_new_call", default=None)
@@ -49,36 +46,6 @@ on_new_call = contextvars.ContextVar[Callable[[Call], None] | None]("on_new_call
 
 class QuintstoreWarning(UserWarning):
     """A write succeeded, but there is something to know about it."""
-
-
-@dataclass(frozen=True)
-class LoadReport:
-    added: int
-    removed: int
-    skipped: int
-    revision: int
-    warnings: tuple[str, ...]
-    rows: int = 0  # the good ones that were read
-    skipped_by_cause: Mapping[str, int] = field(default_factory=dict, hash=False)
-
-
-@dataclass(frozen=True)
-class ExportReport:
-    statements: int
-    revision: int
-
-
-@dataclass(frozen=True)
-class StoreInfo:
-    revision: int
-    statements: int
-    terms: int
-    locations: int
-    intervals: int
-    segments: int
-    disk_bytes: int
-    time_point: str
-    format_version: int
 
 
 class Database:
@@ -113,19 +80,10 @@ class Database:
 
         `indexes` overrides the planner: `{"st_tree": False}` never uses that index, and `True` always does.
         """
-        try:
-            request = query_pb2.QueryRequest(
-                query=text,
-                base=base,
-                injective=injective,
-                min_revision=max(min_revision, self._written),
-                explain=explain,
-            )
-            for name, value in (parameters or {}).items():
-                write_term(to_term(value), request.parameters[name.lstrip("?$")])
-        except (TypeError, ValueError) as error:
-            raise InvalidArgumentError(f"the query cannot be sent: {error}") from None
-        _hint(indexes, request.hints)
+        min_revision = max(min_revision, self._written)
+        request = query_request(
+            text, parameters, indexes, base=base, injective=injective, min_revision=min_revision, explain=explain
+        )
 
         def attempt(call: Call) -> Result:
             responses = self._queries.query(request, call)
@@ -158,38 +116,9 @@ class Database:
 
         `at` or `between` favours what began around then, for the `timed` words or all. docs/places.md has the score.
         """
-        if at is not None and between is not None:
-            raise InvalidArgumentError("give a date with `at` or a range with `between`, not both")
-        try:
-            lat, lon = near
-            location = model_pb2.Point(lat=lat + 0.0, lon=lon + 0.0)
-        except (TypeError, ValueError, OverflowError):
-            raise InvalidArgumentError(
-                f"the location {excerpt(repr(near))} is no pair of a latitude and a longitude"
-            ) from None
-        try:
-            texts, timed_texts = ([each] if isinstance(each, str) else each for each in (words, timed))
-            scoring = model_pb2.Scoring(
-                gamma=gamma, beta=beta, max_looseness=max_looseness, max_km=max_km, max_days=max_days
-            )
-            request = query_pb2.SearchPlacesRequest(
-                words=texts,
-                near=location,
-                k=k,
-                timed_words=timed_texts,
-                scoring=scoring,
-                min_revision=max(min_revision, self._written),
-                explain=explain,
-            )
-            if at is not None:
-                request.at = date_text(at)
-            elif between is not None:
-                request.between.start, request.between.end = (
-                    "" if side is None else date_text(side) for side in between
-                )
-        except (TypeError, ValueError) as error:
-            raise InvalidArgumentError(f"the search cannot be sent: {error}") from None
-        _hint(indexes, request.hints)
+        scoring = {"gamma": gamma, "beta": beta, "max_looseness": max_looseness, "max_km": max_km, "max_days": max_days}
+        fields = {"k": k, "min_revision": max(min_revision, self._written), "explain": explain}
+        request = search_request(words, timed, near, at, between, scoring, indexes, **fields)
         return Hits(self._run(lambda call: self._queries.search_places(request, call), timeout))
 
     def load(
@@ -237,12 +166,8 @@ class Database:
             )
             if listing:
                 write_bad_rows(response.bad_rows, listing)
-        commit, causes = (
-            self._noted(response.commit),
-            dict(sorted(response.skipped_by_cause.items(), key=lambda pair: (-pair[1], pair[0]))),
-        )
-        changed = commit.added, commit.removed, response.skipped, commit.revision
-        return LoadReport(*changed, tuple(commit.warnings), response.rows, causes)
+        self._noted(response.commit)
+        return read_load_report(response)
 
     def export(
         self,
@@ -288,12 +213,14 @@ class Database:
         return self._write(remove, add, timeout)
 
     def info(self, *, timeout: float | None = None) -> StoreInfo:
-        return _info(self._run(lambda call: self._queries.info(query_pb2.InfoRequest(), call), timeout).store)
+        return read_store_info(self._run(lambda call: self._queries.info(query_pb2.InfoRequest(), call), timeout).store)
 
     def check(self, *, timeout: float | None = None) -> StoreInfo:
         """Verify the store on disk, and every index against the statements. Raises `CorruptStoreError`."""
         timeout = _BULK_TIMEOUT if timeout is None else timeout
-        return _info(self._run(lambda call: self._queries.check(query_pb2.CheckRequest(), call), timeout).store)
+        return read_store_info(
+            self._run(lambda call: self._queries.check(query_pb2.CheckRequest(), call), timeout).store
+        )
 
     def contradictions(self, *, timeout: float | None = None, min_revision: int = 0) -> list[Contradiction]:
         """The sets of statements that cannot all be true, given those that hold `at least` or `at most` so often."""
@@ -318,7 +245,7 @@ class Database:
                 responses.close()
             return store
 
-        return _info(self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout))
+        return read_store_info(self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout))
 
     def close(self) -> None:
         close, self._close = self._close, None
@@ -374,14 +301,3 @@ class Database:
                     raise
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, 0.5)
-
-
-def _hint(indexes: Mapping[str, bool] | None, hints: model_pb2.IndexHints) -> None:
-    for name, always in (indexes or {}).items():
-        if name not in _INDEXES:
-            raise InvalidArgumentError(f"there is no index {name!r}; the indexes are {', '.join(_INDEXES)}")
-        (hints.always if always else hints.never).append(_INDEXES[name])
-
-
-def _info(message: model_pb2.StoreInfo) -> StoreInfo:
-    return StoreInfo(**{each.name: getattr(message, each.name) for each in fields(StoreInfo)})

@@ -81,8 +81,8 @@ def test_the_demo_serves_real_towns_with_credit():
         try:
             said = ""
             while "The console is at" not in said:
-                assert (line := demo.stdout.readline())
-                said += line
+                assert demo.poll() is None
+                said += demo.stdout.readline()
             with urllib.request.urlopen(re.search(r"http://\S+", said)[0] + "console/names?prefix=stuttg") as response:
                 assert json.load(response)["entities"][0] == "Stuttgart"
         finally:

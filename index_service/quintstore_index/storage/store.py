@@ -76,7 +76,7 @@ class Store:
     def write(
         self, removals: Staging, additions: Staging, key: str, call: Call, position: Position = OUTSIDE_A_LOG
     ) -> Commit:
-        """The position is stored with the change. A write from outside a log takes the store out of any that it was in."""
+        """The position is stored with the change. A write from outside a log takes the store out of its log."""
         with self._turn(call.check):
             view = self.view
             if (earlier := find_receipt(view.receipts, key)) is not None:

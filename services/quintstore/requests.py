@@ -1,0 +1,67 @@
+"""Turns the arguments of a query or a search into its message, or says why they cannot be sent."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from quintstore.statements import Date, date_text
+from quintstore_core.errors import InvalidArgumentError, excerpt
+from quintstore_core.terms import Value, to_term
+from quintstore_core.wire.terms import write_term
+from quintstore_core.wire.v1 import model_pb2
+from quintstore_core.wire.v1.query_pb2 import QueryRequest, SearchPlacesRequest
+
+_INDEXES: dict[str, Any] = {
+    name.removeprefix("INDEX_").lower(): name for name, number in model_pb2.Index.items() if number
+}
+
+
+def query_request(
+    text: str, parameters: Mapping[str, Value] | None, indexes: Mapping[str, bool] | None, **fields: Any
+) -> QueryRequest:
+    try:
+        request = QueryRequest(query=text, **fields)
+        for name, value in (parameters or {}).items():
+            write_term(to_term(value), request.parameters[name.lstrip("?$")])
+    except (TypeError, ValueError) as error:
+        raise InvalidArgumentError(f"the query cannot be sent: {error}") from None
+    _hint(indexes, request.hints)
+    return request
+
+
+def search_request(
+    words: str | Iterable[str],
+    timed: str | Iterable[str],
+    near: tuple[float, float],
+    at: Date | None,
+    between: tuple[Date | None, Date | None] | None,
+    scoring: Mapping[str, Any],
+    indexes: Mapping[str, bool] | None,
+    **fields: Any,
+) -> SearchPlacesRequest:
+    if at is not None and between is not None:
+        raise InvalidArgumentError("give a date with `at` or a range with `between`, not both")
+    try:
+        lat, lon = near
+        point = model_pb2.Point(lat=lat + 0.0, lon=lon + 0.0)
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidArgumentError(
+            f"the location {excerpt(repr(near))} is no pair of a latitude and a longitude"
+        ) from None
+    try:
+        words, timed = ([each] if isinstance(each, str) else each for each in (words, timed))
+        request = SearchPlacesRequest(words=words, timed_words=timed, near=point, scoring=scoring, **fields)
+        if at is not None:
+            request.at = date_text(at)
+        elif between is not None:
+            request.between.start, request.between.end = ("" if side is None else date_text(side) for side in between)
+    except (TypeError, ValueError) as error:
+        raise InvalidArgumentError(f"the search cannot be sent: {error}") from None
+    _hint(indexes, request.hints)
+    return request
+
+
+def _hint(indexes: Mapping[str, bool] | None, hints: model_pb2.IndexHints) -> None:
+    for name, always in (indexes or {}).items():
+        if name not in _INDEXES:
+            raise InvalidArgumentError(f"there is no index {name!r}; the indexes are {', '.join(_INDEXES)}")
+        (hints.always if always else hints.never).append(_INDEXES[name])
