@@ -84,6 +84,18 @@ def test_a_store_of_format_1_opens(tmp_path):
         assert db.add([Statement("Ada", "type", "Scientist")]) == 6
 
 
+def test_a_store_of_format_2_opens(tmp_path):
+    """The archive holds the example graph and a chain, packed, and then a removal and three statements more."""
+    with zipfile.ZipFile(Path(__file__).with_name("format-2.zip")) as archive:
+        archive.extractall(tmp_path)
+    with quintstore.open(tmp_path) as db:
+        assert (db.check().statements, db.info().revision, db.info().time_point) == (1279, 4, "year")
+        assert [db.places(word, near=(48, 10), k=1)[0].place for word in ("steeple", "fission")] == ["Ulm", "Berlin"]
+        assert db.query('ASK { HOLDS { Ada visited Ulm } AT LEAST 2 IN interval("1800", "1850") }')
+        assert not db.query("ASK { Ulm type City }")
+        assert db.add([Statement("Ada", "type", "Scientist")]) == 5
+
+
 def test_a_newer_format_is_refused(stored):
     with raw(stored) as rocks:
         rocks[b"format"] = b"%d" % (database.FORMAT_VERSION + 1)
