@@ -97,6 +97,30 @@ def test_a_new_replica_is_ready_only_once_it_has_caught_up(first, nats_url, tmp_
             assert column(db, "SELECT ?o { through the ?o }", min_revision=revision) == ["second"]
 
 
+def test_a_query_service_spreads_over_a_list_of_replicas_and_fails_over(first, nats_url, tmp_path):
+    with first.connect() as db, contextlib.ExitStack() as stack:
+        for name in "ab":
+            db.backup(tmp_path / name)
+        replicas = [
+            stack.enter_context(Service(tmp_path, "index-service", "--data", tmp_path / name, "--log", nats_url))
+            for name in "ab"
+        ]
+        query = stack.enter_context(
+            Service(tmp_path, "query-service", "--index", ",".join(each.address for each in replicas))
+        )
+        reader = stack.enter_context(query.ready().connect(retry_for=0))
+        for replica in replicas:
+            replica.ready()
+        for number in range(24):
+            if number == 12:
+                assert all("Read.Prune" in each.get("/metrics") for each in replicas)
+                replicas[0].kill()
+            revision = db.add([Statement("count", "reaches", number)])
+            assert len(column(reader, "SELECT ?n { count reaches ?n }", min_revision=revision)) == number + 1
+        with pytest.raises(quintstore.UnavailableError, match="not yet at"):
+            reader.query("ASK { ?s ?p ?o }", min_revision=revision + 1, timeout=1)
+
+
 def test_a_store_that_was_written_to_beside_the_log_cannot_join(first, nats_url, tmp_path):
     with first.connect() as db:
         db.backup(tmp_path / "copy")

@@ -90,7 +90,8 @@ def test_a_store_of_format_2_opens(tmp_path):
         archive.extractall(tmp_path)
     with quintstore.open(tmp_path) as db:
         assert (db.check().statements, db.info().revision, db.info().time_point) == (1279, 4, "year")
-        assert [db.places(word, near=(48, 10), k=1)[0].place for word in ("steeple", "fission")] == ["Ulm", "Berlin"]
+        assert db.places("steeple", near=(48, 10))[0].paths == {"steeple": ("Ulm", "hosts", "Minster")}
+        assert db.places("fission", near=(52, 13))[0].place == "Berlin"
         assert db.query('ASK { HOLDS { Ada visited Ulm } AT LEAST 2 IN interval("1800", "1850") }')
         assert not db.query("ASK { Ulm type City }")
         assert db.add([Statement("Ada", "type", "Scientist")]) == 5

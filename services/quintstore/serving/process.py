@@ -25,6 +25,7 @@ class Ports:
 
     def __init__(self, listener: Listener, message_bytes: int = MESSAGE_BYTES) -> None:
         tune_allocator()
+        sys.setswitchinterval(0.0002)  # a kernel that returns waits this long for the GIL while another thread computes
         self.grpc, self.http = Server(listener, message_bytes), HttpServer(listener)
 
     @contextlib.contextmanager
@@ -35,7 +36,6 @@ class Ports:
         prepare: Callable[[], None] = lambda: None,
     ) -> Iterator[None]:
         """Health checks and metrics answer during `prepare`, and all else after it."""
-        sys.setswitchinterval(0.0002)  # a kernel that returns waits this long for the GIL while another thread computes
         gc.set_threshold(20_000)
         gc.collect()
         gc.freeze()  # the compiler leaves many objects, which would make each full collection a long pause

@@ -10,13 +10,15 @@ _TRIES = 3
 
 
 def failing_over(read: Callable[[], _T]) -> _T:
-    for _ in range(_TRIES - 1):
+    errors = []
+    for _ in range(_TRIES):
         try:
             return read()
         except UnavailableError as error:
             if error.details.get("replicated") == str(False):  # it did answer, and there is no other
                 raise
-    return read()
+            errors.append(error)
+    raise max(errors, key=lambda each: "replicated" in each.details)  # an answer says more than a failed connection
 
 
 def stream_failing_over(read: Callable[[], Generator[_T, None, None]]) -> Generator[_T, None, None]:
