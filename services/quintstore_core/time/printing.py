@@ -28,12 +28,13 @@ def _put(out: Out[U8], at: int, lead: int, value: int, width: int) -> int:
     """Write a leading character, unless it is 0, and a number padded to a width."""
     out[at] = lead
     at += lead != 0
+    rest, ten = np.uint64(value), np.uint64(10)  # unsigned, which divides faster
     for place in range(width - 1, -1, -1):
-        out[at + place], value = _ZERO + value % 10, value // 10
+        out[np.uint64(at + place)], rest = np.uint64(_ZERO) + rest % ten, rest // ten
     return at + width
 
 
-@kernel
+@inline
 def _put_date(out: Out[U8], at: int, date: int) -> int:
     if date == NO_DATE:
         out[at] = out[at + 1] = _POINT
@@ -42,9 +43,9 @@ def _put_date(out: Out[U8], at: int, date: int) -> int:
     local = local_start(first, precision) - (first % 3_600_000 if precision == HOUR else 0)  # of an hour in India
     day, time = local // DAY_MS, local % DAY_MS
     month = month_of(day)
-    year, width = abs(month // 12), 4
-    while year >= 10**width:
-        width += 1
+    year, width, beyond = abs(month // 12), 4, 10_000
+    while year >= beyond:
+        width, beyond = width + 1, 10 * beyond
     at = _put(out, at, _MINUS if month < 0 else 0, year, width)
     for place in range(YEAR - precision):
         out[at - 1 - place] = _WILD
