@@ -3,12 +3,17 @@ BIN := .venv/bin
 SIZE ?= 1e7
 ENGINES ?= postgis virtuoso oxigraph quintstore separate
 
-.PHONY: demo test lint protos packaging node cluster bench
+.PHONY: demo kernels test lint protos packaging node cluster bench
 
 demo: .venv/installed
 	$(BIN)/quintstore demo
 
-test: .venv/installed-dev
+# On two cores, where the tests would compile them on one.
+kernels: .venv/installed-dev
+	$(BIN)/python -c 'import quintstore_index.service' & \
+	$(BIN)/python -c 'import quintstore_query.service, quintstore_loader.service' && wait $$!
+
+test: kernels
 	$(BIN)/pytest
 
 lint: .venv/installed-dev
@@ -23,7 +28,7 @@ lint: .venv/installed-dev
 protos: .venv/installed-dev
 	$(BIN)/python scripts/generate_protos.py
 
-packaging: .venv/installed-dev
+packaging: kernels
 	PYTHON=$(BIN)/python scripts/check_packaging.sh
 
 node:

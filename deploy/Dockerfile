@@ -1,5 +1,5 @@
 # From the root of a clone: docker build --file deploy/Dockerfile --tag quintstore .
-FROM python:3.12-slim AS base
+FROM python:3.11-slim AS base
 # Kernels are compiled for one kind of processor. `x86-64-v3` is faster, if every node has it.
 ARG CPU=generic
 ENV PATH=/opt/quintstore/bin:$PATH NUMBA_CPU_NAME=$CPU NUMBA_CPU_FEATURES=""

@@ -11,6 +11,7 @@ x-quintstore: &quintstore
   <<: *hardened
   image: quintstore
   build: {context: .., dockerfile: deploy/Dockerfile}
+  pull_policy: build
   read_only: true
   tmpfs: [/tmp]
   stop_grace_period: 30s

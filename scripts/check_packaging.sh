@@ -10,7 +10,8 @@ trap 'rm -rf "$work"' EXIT
 "${PYTHON:-python3}" -m venv "$work/venv"
 cd "$work"
 cp "$root/deploy/entrypoint" venv/bin/
-export PATH=$work/venv/bin:$PATH TMPDIR=$work NUMBA_CPU_NAME=generic NUMBA_CPU_FEATURES=""
+cp -R "${QUINTSTORE_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/quintstore}" venv/kernels  # saves minutes
+export PATH=$work/venv/bin:$PATH TMPDIR=$work
 for source in "$work"/*.whl "git+file://$root"; do
   pip uninstall --quiet --yes quintstore 2>/dev/null
   pip install --quiet "$source"

@@ -31,13 +31,13 @@ def own_server(tmp_path_factory):
 
 
 def run_line(line, server):
-    """Its standard output. What would take minutes, or run these tests again, is only checked for its arguments."""
+    """Its standard output. `make` would run these tests again, so it only says what it would do."""
     words, folder = shlex.split(line, comments=True), Path.cwd()
     if words[:2] == ["quintstore", "serve"]:
         with Service(folder, *words[1:]) as service:
             return service.ready().get("/")
-    if words[0] in ("make", "python"):
-        line, folder = shlex.join([*words, "--dry-run" if words[0] == "make" else "--help"]), ROOT
+    if words[0] == "make":
+        line, folder = shlex.join([*words, "--dry-run"]), ROOT
     variables = {"QUINTSTORE_SERVER": server.address, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     done = subprocess.run(
         ["bash", "-c", line], capture_output=True, encoding="utf-8", cwd=folder, env=os.environ | variables

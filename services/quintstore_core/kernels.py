@@ -6,21 +6,18 @@ A `NamedTuple` of arrays is one argument; its arrays must be writable.
 An `@inline` function serves kernels only, and allocates nothing. Define both before their callers.
 """
 
-import functools
-import hashlib
-import os
-import sys
 import typing
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from quintstore_core.kernel_cache import Locator, cache_folder
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -45,12 +42,12 @@ def kernel(function: _F) -> _F:
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
     options = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": True}
-    folder, usual = _cache_folder(function.__module__), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or usual
+    is_cached, usual = bool(cache_folder(function.__module__)), numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
     try:
-        return cast(_F, numba.njit([signature], nogil=True, cache=bool(folder), **options)(function))
+        return cast(_F, numba.njit([signature], nogil=True, cache=is_cached, **options)(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
 def inline(function: _F) -> _F:
@@ -71,33 +68,6 @@ def _numba_type(hint: Any, writable: bool = False) -> Any:
         return numba.types.BaseTuple.from_types([_numba_type(field, True) for field in fields], hint)
     array, *marks = hint.__metadata__
     return array.copy(readonly=not (marks or writable))
-
-
-@functools.cache
-def _cache_folder(module: str) -> str | None:
-    """Where a module's kernels are cached, or None if that is not writable.
-
-    Numba notices edits only in a kernel's own file, so the folder is named after what the module imports.
-    """
-    try:
-        root = os.environ.get("QUINTSTORE_CACHE_DIR")
-        root = root or str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "quintstore")
-        folder = Path(root) / _fingerprint(module)
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return str(folder) if os.access(folder, os.W_OK) else None
-
-
-@functools.cache
-def _fingerprint(module: str) -> str:
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    for name, value in sorted(vars(sys.modules[module]).items()):
-        if isinstance(value, int | float):
-            digest.update(f"{name}={value}".encode())
-        elif is_jitted(value) and value.__module__ not in (module, __name__):
-            digest.update(Path(value.__code__.co_filename).read_bytes() + _fingerprint(value.__module__).encode())
-    return digest.hexdigest()[:16]
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

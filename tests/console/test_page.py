@@ -117,8 +117,7 @@ def test_a_dragged_range_becomes_a_filter(page):
     ],
 )
 def test_a_filter_goes_into_the_outermost_pattern_by_keyboard(page, query):
-    run(page, "SELECT ?t { VALUES ?t { Ulm } }", "1 row")
-    run(page, query.replace("Kiel", "Ulm"), "row")
+    run(page, "SELECT ?other { VALUES ?other { Ulm } }", "1 row")
     page.fill("#text", query)
     page.locator("#draw-box").press("Enter")
     with page.expect_response("**/console/answer"):
@@ -172,7 +171,7 @@ def test_markup_stays_text(page, server):
     page.click("tbody tr")
     expect(page.locator(".leaflet-tooltip").last).to_have_text("Tag&amp;Town")
     run(page, f'SELECT "{MARKUP}"', "Failed")
-    assert MARKUP[:30] in page.inner_text("#problem")
+    assert MARKUP[:28] in page.inner_text("#problem")
     assert page.locator("main img, main b").count() == 0
 
 

@@ -51,6 +51,7 @@ def test_places_and_times_come_beside_an_unchanged_answer(server, query):
         cells, width = [values[cell] for cell in batch["cells"]], len(answer["variables"])
         found += [tuple(cells[start : start + len(result.variables)]) for start in range(0, len(cells), width)]
     assert (sorted(found), answer["warnings"]) == (sorted(expected), [])
+    assert ("Prune" in answer["plan"], "place(" in answer["plan"]) == (True, False)
 
 
 def test_completion_agrees_with_a_naive_search(db):

@@ -14,7 +14,7 @@ from quintstore_core.results.explaining import render
 from quintstore_core.results.spelling import NUMERIC
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import write_term
-from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_LITERAL
+from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_LITERAL, Step
 from quintstore_core.wire.v1.query_pb2 import FORM_ASK, InfoRequest, QueryRequest, Rows, TermGroup
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.http.serving import Door, Fields
@@ -63,8 +63,18 @@ def _answer(queries: QueryService, fields: Fields, call: Call) -> dict[str, Any]
             if response.rows.count > room:
                 answer["isCut"] = True
                 break
-    plan = "The query was stopped before its end." if answer["isCut"] else render(response.summary.plan)
+    plan = "The query was stopped before its end." if answer["isCut"] else render(_as_asked(response.summary.plan))
     return answer | {"batches": batches, "warnings": response.summary.warnings[:], "plan": plan}
+
+
+def _as_asked(plan: Step) -> Step:
+    """Without the steps that add the places and times."""
+    for child in plan.children:
+        step = child
+        while step.name == "Extend" and step.detail.endswith(")"):
+            step = step.children[0]
+        child.ParseFromString(step.SerializeToString())
+    return plan
 
 
 def _batch(rows: Rows, count: int) -> dict[str, Any]:

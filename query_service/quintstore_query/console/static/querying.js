@@ -89,16 +89,14 @@ export class Querying {
     this.table.show(answer);
     this.#map.show(answer.places, { fit });
     this.#timeLine.show(answer.spans, { fit });
-    this.#offerVariables("place-variable", answer.places);
-    this.#offerVariables("time-variable", answer.spans);
     this.#showFilters();
     this.#onAnswer();
   }
 
   #offerVariables(id, marks) {
     const [menu, names] = [byId(id), filters.variablesOf(this.#editor.text)];
-    const isStillFit = !marks.length || marks.some(({ variable }) => variable === menu.value);
-    const chosen = [isStillFit && menu.value, marks[0]?.variable, names[0]].find((name) => names.includes(name));
+    menu.onchange = () => (menu.dataset.picked = menu.value);
+    const chosen = [menu.dataset.picked, marks[0]?.variable, menu.value, names[0]].find((name) => names.includes(name));
     menu.replaceChildren(
       ...names.map((value) => element("option", { value, selected: value === chosen }, `?${value}`)),
     );
@@ -120,11 +118,10 @@ export class Querying {
     [elements.from.value, elements.to.value] = range ?? ["", ""];
     [byId("clear-place").hidden, byId("clear-time").hidden] = [!place, !time];
     const { places, spans } = this.#answer;
-    byId("map-note").textContent = this.#drawing.isActive
-      ? "Drag, or press Enter for this view"
-      : places.length
-        ? ""
-        : "No places";
+    this.#offerVariables("place-variable", places);
+    this.#offerVariables("time-variable", spans);
+    const note = places.length ? "" : "No places";
+    byId("map-note").textContent = this.#drawing.isActive ? "Drag, or press Enter for this view" : note;
     byId("time-note").textContent = spans.length ? "Drag to filter" : "No dates";
   }
 }
