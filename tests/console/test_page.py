@@ -119,6 +119,7 @@ def test_a_dragged_range_becomes_a_filter(page):
 def test_a_filter_goes_into_the_outermost_pattern_by_keyboard(page, query):
     run(page, "SELECT ?other { VALUES ?other { Ulm } }", "1 row")
     page.fill("#text", query)
+    page.locator("#place-variable").press_sequentially("?t")
     page.locator("#draw-box").press("Enter")
     with page.expect_response("**/console/answer"):
         page.keyboard.press("Enter")
