@@ -80,7 +80,7 @@ class Database:
 
         `indexes` overrides the planner: `{"st_tree": False}` never uses that index, and `True` always does.
         """
-        min_revision = max(min_revision, self._written)
+        min_revision = self._at_least(min_revision)
         request = query_request(
             text, parameters, indexes, base=base, injective=injective, min_revision=min_revision, explain=explain
         )
@@ -117,7 +117,7 @@ class Database:
         `at` or `between` favours what began around then, for the `timed` words or all. docs/places.md has the score.
         """
         scoring = {"gamma": gamma, "beta": beta, "max_looseness": max_looseness, "max_km": max_km, "max_days": max_days}
-        fields = {"k": k, "min_revision": max(min_revision, self._written), "explain": explain}
+        fields = {"k": k, "min_revision": self._at_least(min_revision), "explain": explain}
         request = search_request(words, timed, near, at, between, scoring, indexes, **fields)
         return Hits(self._run(lambda call: self._queries.search_places(request, call), timeout))
 
@@ -183,7 +183,7 @@ class Database:
         The format is `tsv`, `parquet`, `ttl` or `nt`; by default, the file's suffix. `base` makes every IRI absolute.
         """
         request = ExportRequest(
-            format=format or export_format(path), base=base, min_revision=max(min_revision, self._written)
+            format=format or export_format(path), base=base, min_revision=self._at_least(min_revision)
         )
 
         def attempt(call: Call) -> ExportResponse:
@@ -227,7 +227,7 @@ class Database:
 
         def attempt(call: Call) -> list[Contradiction]:
             pages = self._queries.check_consistency(
-                query_pb2.CheckConsistencyRequest(min_revision=max(min_revision, self._written)), call
+                query_pb2.CheckConsistencyRequest(min_revision=self._at_least(min_revision)), call
             )
             return [read_contradiction(each) for page in pages for each in page.contradictions]
 
@@ -276,6 +276,9 @@ class Database:
         for message in self._noted(commit).warnings:
             warnings.warn(message, QuintstoreWarning, stacklevel=3)
         return commit.revision
+
+    def _at_least(self, revision: int) -> int:
+        return max(revision or 0, self._written) if self._written else revision
 
     def _noted(self, commit: model_pb2.Commit) -> model_pb2.Commit:
         if commit.replicated:

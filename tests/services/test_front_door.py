@@ -105,3 +105,9 @@ def test_calls_go_round_the_servers_and_survive_one(tmp_path):
         )
         one.kill()
         assert all(db.query("ASK {}") for _ in range(10))
+
+
+def test_a_least_revision_may_be_none_but_not_negative(either):
+    assert either.query("ASK {}", min_revision=None)
+    with pytest.raises(quintstore.InvalidArgumentError):
+        either.query("ASK {}", min_revision=-1)
