@@ -11,10 +11,10 @@ from aiohttp import web
 from quintstore_core.geo.shapes import to_geojson
 from quintstore_core.namespaces import WKT
 from quintstore_core.results.explaining import render
-from quintstore_core.results.spelling import NUMERIC
+from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import write_term
-from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_LITERAL, Step
+from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Step
 from quintstore_core.wire.v1.query_pb2 import FORM_ASK, InfoRequest, QueryRequest, Rows, TermGroup
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.http.serving import Door, Fields
@@ -82,7 +82,7 @@ def _batch(rows: Rows, count: int) -> dict[str, Any]:
 
 
 def _terms(group: TermGroup) -> dict[str, Any]:
-    values = list(map("_:".__add__, group.values)) if group.kind == TERM_KIND_BLANK else group.values[:]
+    values = plain(group)
     terms = {"values": values, "datatype": group.datatype, "language": group.language}
     kinds = {"isName": group.kind != TERM_KIND_LITERAL, "isNumber": group.datatype in NUMERIC}
     return terms | kinds | ({"geometries": to_geojson(values)} if group.datatype == WKT else {})

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from quintstore_core import keys
-from quintstore_core.results.spelling import NUMERIC
-from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK
+from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.wire.v1.query_pb2 import Rows
 
 _TEXT, _INTEGER, _FRACTION, _BOOLEAN, _DATE, _MOMENT = (1 << bit for bit in range(6))
@@ -35,7 +34,7 @@ def to_table(variables: Sequence[str], batches: Iterable[Rows]) -> Any:
     for rows in batches:
         texts: list[str | None] = [None]
         for group in rows.terms:
-            texts += map("_:".__add__, group.values) if group.kind == TERM_KIND_BLANK else group.values[:]
+            texts += plain(group)
         sizes = [1, *(len(group.values) for group in rows.terms)]
         kind_of = np.repeat([0, *(_KINDS.get(group.datatype, _TEXT) for group in rows.terms)], sizes)
         values, cells = (

@@ -72,10 +72,15 @@ def rdf_xml(subject: Term, predicate: Term, target: Term) -> str:
     return f"{opening}>{target.value.translate(_IN_XML)}</p:{name}></rdf:Description>\n"
 
 
+def plain(group: TermGroup) -> list[str]:
+    """With nothing escaped."""
+    return list(_between("_:", group.values, "")) if group.kind == TERM_KIND_BLANK else group.values[:]
+
+
 def csv_text(group: TermGroup) -> Iterable[str]:
     """An apostrophe goes before anything but a number that a spreadsheet would run as a formula."""
     if group.kind == TERM_KIND_BLANK:
-        return _between("_:", group.values, "")
+        return plain(group)
     if group.datatype not in NUMERIC:
         return map(_FORMULA.sub, repeat("'"), group.values)
     if all(map(NUMERAL.fullmatch, group.values)):
