@@ -13,7 +13,8 @@ from typing import Any
 import click
 
 import quintstore
-from quintstore_core.errors import StoreError
+from quintstore_core.errors import InvalidArgumentError, StoreError
+from quintstore_core.runtime import origins
 from quintstore_core.runtime.access import Tls, Tokens, read_tokens
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
@@ -60,6 +61,18 @@ def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str,
     return quintstore.Limits(**values)
 
 
+def _list_setting(flag: str, help: str, metavar: str, parse: Callable[[str], str]) -> Decorator:
+    """Takes several values, by repeating the flag or with commas."""
+
+    def parse_all(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+        try:
+            return tuple(parse(each) for each in " ".join(given).replace(",", " ").split())
+        except InvalidArgumentError as error:
+            raise click.BadParameter(str(error)) from None
+
+    return setting(flag, f"{help} Repeatable.", multiple=True, metavar=metavar, callback=parse_all)
+
+
 def listener_options(default_port: int) -> Decorator:
     def build(
         host: str,
@@ -71,9 +84,12 @@ def listener_options(default_port: int) -> Decorator:
         read_token_file: Path | None,
         write_token_file: Path | None,
         limit: quintstore.Limits,
+        allowed_host: tuple[str, ...],
+        cors_origin: tuple[str, ...],
     ) -> Listener:
         tls = Tls(tls_client_ca, tls_cert, tls_key) if tls_cert or tls_key or tls_client_ca else None
-        return Listener(host, port, http_port, tls, Tokens.from_files(read_token_file, write_token_file), limit)
+        tokens = Tokens.from_files(read_token_file, write_token_file)
+        return Listener(host, port, http_port, tls, tokens, limit, allowed_host, cors_origin)
 
     return bundled(
         "listener",
@@ -87,6 +103,12 @@ def listener_options(default_port: int) -> Decorator:
         setting("--read-token-file", "Bearer tokens that may read, one a line.", type=FILE),
         setting("--write-token-file", "Bearer tokens that may read and write.", type=FILE),
         setting("--limit", "Change a limit. Repeatable.", multiple=True, metavar="NAME=NUMBER", callback=_limits),
+        _list_setting(
+            "--allowed-host", "Answer HTTP requests for this name, besides localhost.", "NAME", origins.parse_host
+        ),
+        _list_setting(
+            "--cors-origin", "Let web pages from this origin read over HTTP.", "ORIGIN", origins.parse_origin
+        ),
     )
 
 

@@ -6,11 +6,18 @@ import threading
 from collections.abc import Iterable
 
 from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
 
-from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.errors import InvalidArgumentError, PermissionDeniedError, excerpt
+from quintstore_core.runtime import origins
 from quintstore_core.runtime.access import Tls
-from quintstore_core.runtime.listener import Listener
+from quintstore_core.runtime.listener import BACKLOG, Listener
 from quintstore_core.runtime.metrics import exposition
+
+_ALLOWED_HEADERS = "Accept, Authorization, Content-Type, X-Request-Id, Traceparent, Tracestate"
+_EXPOSED_HEADERS = (
+    "Quintstore-Revision, Quintstore-Warning, Quintstore-Error, Quintstore-Details, Retry-After, X-Request-Id"
+)
 
 
 class HttpServer:
@@ -20,6 +27,10 @@ class HttpServer:
         self._tls, self._limits = _context(listener.tls) if listener.tls else None, listener.limits
         self._socket = listener.open_socket(listener.http_port)
         self.address = listener.address(listener.http_port or self._socket.getsockname()[1])
+        self._cors_origins = frozenset(listener.cors_origins)
+        on_loopback = not listener.is_socket_file and origins.is_loopback(self._socket.getsockname()[0])
+        checks_host = (on_loopback or listener.allowed_hosts) and origins.ANY not in listener.allowed_hosts
+        self._hosts = frozenset([listener.host.lower(), *listener.allowed_hosts]) if checks_host else None
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="http", daemon=True)
         self._runner: web.AppRunner | None = None
@@ -28,12 +39,16 @@ class HttpServer:
         most = 3 * self._limits.query_bytes + 4096  # percent-encoded
         application = web.Application(client_max_size=most)
         application.add_routes([web.get("/metrics", _metrics), *routes])
+        if self._hosts:
+            application.middlewares.append(_host_check(self._hosts))
+        if self._cors_origins:
+            _allow_origins(application, self._cors_origins)
 
         async def serve() -> None:
             options = {"access_log": None, "max_line_size": most, "auto_decompress": False}
             self._runner = web.AppRunner(application, handler_cancellation=True, shutdown_timeout=grace, **options)  # type: ignore[arg-type]
             await self._runner.setup()
-            await web.SockSite(self._runner, self._socket, ssl_context=self._tls).start()
+            await web.SockSite(self._runner, self._socket, ssl_context=self._tls, backlog=BACKLOG).start()
 
         self._thread.start()
         asyncio.run_coroutine_threadsafe(serve(), self._loop).result()
@@ -45,6 +60,53 @@ class HttpServer:
             self._thread.join()
         self._loop.close()
         self._socket.close()
+
+
+def _host_check(allowed: frozenset[str]) -> Middleware:
+    """Stops DNS rebinding, in which a web page points its own name at this machine to pass for the same origin."""
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host = request.headers.get("Host") or "localhost"  # a browser always sends one
+        name = origins.host_name(host)
+        if name and (name in allowed or origins.is_loopback(name)):
+            return await handler(request)
+        return web.Response(
+            status=403,
+            text=f"this server does not answer to the host {excerpt(host)}; name it with --allowed-host\n",
+            headers={"Quintstore-Error": PermissionDeniedError.reason, "X-Content-Type-Options": "nosniff"},
+        )
+
+    return check
+
+
+def _allow_origins(application: web.Application, allowed: frozenset[str]) -> None:
+    """Lets pages from these origins read answers and errors. A token travels in a header, so cookies stay out."""
+
+    def is_allowed(origin: str) -> bool:
+        return origin in allowed or origins.ANY in allowed
+
+    @web.middleware
+    async def preflight(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.method != "OPTIONS" or not (origin := request.headers.get("Origin")):
+            return await handler(request)
+        if not is_allowed(origin):
+            return web.Response(status=403, text=f"the origin {excerpt(origin)} is not named by --cors-origin\n")
+        headers = {
+            "Access-Control-Allow-Methods": "GET, POST",
+            "Access-Control-Allow-Headers": _ALLOWED_HEADERS,
+            "Access-Control-Max-Age": "600",
+        }
+        return web.Response(status=204, headers=headers)
+
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+        response.headers["Vary"] = ", ".join([*response.headers.getall("Vary", ()), "Origin"])
+        if (origin := request.headers.get("Origin")) and is_allowed(origin):
+            response.headers["Access-Control-Allow-Origin"] = origins.ANY if origins.ANY in allowed else origin
+            response.headers["Access-Control-Expose-Headers"] = _EXPOSED_HEADERS
+
+    application.middlewares.append(preflight)
+    application.on_response_prepare.append(add_headers)
 
 
 async def _metrics(_: web.Request) -> web.Response:
