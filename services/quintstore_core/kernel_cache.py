@@ -8,7 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numba
+from numba.core import event
 from numba.extending import is_jitted
+
+from quintstore_core.runtime import compiling
 
 
 class Locator(NamedTuple):
@@ -34,6 +38,20 @@ class Locator(NamedTuple):
         return str(self.line)
 
 
+class _CacheMisses(event.Listener):  # type: ignore[misc]
+    """Numba raises its compile event only for a function that it did not find in the cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith("quintstore"):
+            compiling.announce()
+
+    def on_end(self, _ended: event.Event) -> None:
+        """Only the start is announced."""
+
+
+event.register("numba:compile", _CacheMisses())
+
+
 @functools.cache
 def cache_folder(module: str) -> str | None:
     """None if it is not writable."""
@@ -51,6 +69,8 @@ def cache_folder(module: str) -> str | None:
 def _fingerprint(module: str) -> str:
     """Of its source, the decorators, and the numbers and compiled functions that it imports."""
     digest = hashlib.sha256(Path(__file__).with_name("kernels.py").read_bytes())
+    if numba.config.BOUNDSCHECK:  # numba's own key leaves this out, so checked and unchecked kernels would mix
+        digest.update(b"boundscheck")
     digest.update(Path(sys.modules[module].__file__ or "").read_bytes())
     for name, value in sorted(vars(sys.modules[module]).items()):
         if isinstance(value, int | float):

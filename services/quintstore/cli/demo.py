@@ -11,9 +11,9 @@ from pathlib import Path
 import click
 
 import quintstore
-from quintstore.cli.options import PORT, SLOW_START, print_chunks
+from quintstore.cli.options import PORT, print_chunks, tell_of_compiling
 from quintstore.example import geonames as real
-from quintstore_core.runtime import logs
+from quintstore_core.runtime import compiling, logs
 from quintstore_core.runtime.listener import Listener
 
 QUESTION = "Who was born within 400 km of 49°N 10°E before 1910, and won the physics prize before turning 50?"
@@ -42,7 +42,7 @@ def demo(serve: bool, geonames: bool, port: int, http_port: int) -> None:
 
     logs.write_to_stderr("demo", "warning")
     towns, listener = real.towns() if geonames else None, Listener(port=port, http_port=http_port)
-    click.echo(SLOW_START, err=True)
+    compiling.on_start(tell_of_compiling)
     with (
         tempfile.TemporaryDirectory(prefix="quintstore-") as folder,
         resources.as_file(resources.files("quintstore.example") / "scientists.tsv") as example,

@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import click
 
 import quintstore
 from quintstore_core.errors import InvalidArgumentError, StoreError
-from quintstore_core.runtime import origins
+from quintstore_core.runtime import compiling, origins
 from quintstore_core.runtime.access import Tls, Tokens, read_tokens
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
@@ -28,8 +27,6 @@ TIMEOUT = click.option("--timeout", type=click.FloatRange(0, min_open=True), met
 MIN_REVISION = click.option(
     "--min-revision", type=click.IntRange(0), default=0, metavar="N", help="Read this revision or a later one."
 )
-SLOW_START = "Starting. The first start compiles kernels, which takes a few minutes."
-_SECONDS_BEFORE_A_NOTICE = 8
 PORT = click.IntRange(0, 65535)
 
 
@@ -158,12 +155,8 @@ class StoreChoice:
             if self.data and not create and not self.data.exists():
                 raise StoreError(f"there is no store in {self.data}; `quintstore load` makes one")
             folder = self.data or stack.enter_context(tempfile.TemporaryDirectory(prefix="quintstore-"))
-            notice = threading.Timer(_SECONDS_BEFORE_A_NOTICE, click.echo, [SLOW_START], {"err": True})
-            notice.start()
-            try:
-                db = stack.enter_context(quintstore.open(folder, time_point))
-            finally:
-                notice.cancel()
+            compiling.on_start(tell_of_compiling)
+            db = stack.enter_context(quintstore.open(folder, time_point))
             if self.files:
                 warn(*db.load(self.files).warnings)
             yield db
@@ -197,6 +190,10 @@ store_options = bundled(
     click.option("--load", help="Use a throwaway store with this file. Repeatable.", multiple=True, type=FILE),
     *_credential_options(""),
 )
+
+
+def tell_of_compiling() -> None:
+    click.echo("Compiling kernels, which can take a few minutes. Later starts reuse them.", err=True)
 
 
 def warn(*messages: str) -> None:

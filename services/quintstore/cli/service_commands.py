@@ -14,7 +14,7 @@ import click
 from quintstore.cli.options import FILE, FOLDER, TIME_POINT, bundled, index_options, listener_options, setting
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError
 from quintstore_core.log.address import LogAddress
-from quintstore_core.runtime import logs
+from quintstore_core.runtime import compiling, logs
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 
@@ -86,6 +86,7 @@ def index_service(log_level: str, supervised: bool, listener: Listener, **store:
     logs.write_to_stderr("index", log_level)
     if supervised:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
+        compiling.on_start(lambda: click.echo(all_in_one.COMPILING))
     try:
         with roles.index_service(listener, roles.StoreOptions(**store)) as stop:
             if supervised:

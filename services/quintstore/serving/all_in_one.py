@@ -19,13 +19,13 @@ from quintstore.serving import roles
 from quintstore.serving.process import Ports
 from quintstore_core.errors import StoreError
 from quintstore_core.log.address import LogAddress
-from quintstore_core.runtime import logs
+from quintstore_core.runtime import compiling, logs
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.remote_index import RemoteIndex
 
-READY = "ready"
+READY, COMPILING = "ready", "compiling"  # what the child says on its standard output
 _GRPC, _HTTP = 1, 2
 
 
@@ -67,7 +67,9 @@ class _IndexProcess:
 
     def await_ready(self) -> None:
         assert self._process.stdout
-        if (said := self._process.stdout.readline().strip()) != READY:
+        while (said := self._process.stdout.readline().strip()) == COMPILING:
+            compiling.announce()
+        if said != READY:
             raise StoreError(said or "the index service did not start")
         threading.Thread(target=self._supervise, name="supervisor", daemon=True).start()
 

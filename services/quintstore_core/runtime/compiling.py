@@ -1,0 +1,18 @@
+"""Tells the user that a start will be slow, if and when a kernel turns out not to be cached."""
+
+from collections.abc import Callable
+
+from quintstore_core.runtime import logs
+
+_pending: list[Callable[[], object]] = [lambda: logs.info("compiling kernels, which can take a few minutes")]
+
+
+def on_start(notify: Callable[[], object]) -> None:
+    """Call `notify` when this process begins to compile, besides writing to the log."""
+    _pending.append(notify)
+
+
+def announce() -> None:
+    """Each listener hears of it once."""
+    while _pending:
+        _pending.pop()()
