@@ -20,6 +20,7 @@ class Limits:
     line_bytes: int = 8 * MIB
     concurrent_requests: int = 64
     keywords: int = 64
+    queued_requests: int = 1024
 
     def enforce(self, name: str, given: int) -> None:
         """Refuse a value above the limit of that name."""
