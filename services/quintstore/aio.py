@@ -10,6 +10,7 @@ Each call runs the blocking client on a thread of this connection's own pool, so
 import asyncio
 import contextvars
 import functools
+import os
 from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
@@ -70,7 +71,7 @@ class Result:
 
     async def __aiter__(self) -> AsyncIterator[results.Row]:
         blocks = map(list, map(self._result._rows, self._result._batches()))
-        while block := await self._work.run(lambda: next(blocks, None)):
+        while (block := await self._work.run(lambda: next(blocks, None))) is not None:
             for row in block:
                 yield row
 
@@ -112,7 +113,14 @@ class Database:
     """Like `quintstore.Database`. To await an embedded store, pass one: `Database(quintstore.open(directory))`."""
 
     def __init__(self, blocking: database.Database) -> None:
-        self._blocking, self._threads = blocking, ThreadPoolExecutor(_MOST_THREADS, "quintstore")
+        self._blocking, self._pools = blocking, dict[int, ThreadPoolExecutor]()
+
+    @property
+    def _threads(self) -> ThreadPoolExecutor:
+        """A pool for each process, as a forked child has none of its parent's threads."""
+        if (pid := os.getpid()) not in self._pools:
+            self._pools[pid] = ThreadPoolExecutor(_MOST_THREADS, "quintstore")
+        return self._pools[pid]
 
     query = _streaming(database.Database.query)
     places = _awaitable(database.Database.places)

@@ -1,6 +1,5 @@
 """The query and loader services as a client reaches them over gRPC."""
 
-import re
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -11,7 +10,6 @@ from quintstore_core.wire.v1 import loader_pb2, query_pb2
 
 QUERY_SERVICE = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
 LOADER_SERVICE = loader_pb2.DESCRIPTOR.services_by_name["LoaderService"]
-_ONE_SERVER = re.compile(r"(localhost|[\d.]+|\[[\da-fA-F:]+\]):\d+|unix:.*")
 
 
 class Remote:
@@ -19,7 +17,7 @@ class Remote:
         self._channels, self._timeout = Channels(target, QUERY_SERVICE, LOADER_SERVICE), timeout
         lifetime = STREAM_SECONDS + timeout if timeout < 1e8 else None
         self._sessions = StreamPool(lambda: GrpcStream(self._channels.next(), "Session", lifetime))
-        self._one_server = bool(_ONE_SERVER.fullmatch(target.address))
+        self._one_server = target.is_one_server
 
     def close(self) -> None:
         self._sessions.close()

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -27,6 +28,7 @@ from quintstore_core.runtime.remote_index import RemoteIndex
 
 READY, COMPILING = "ready", "compiling"  # what the child says on its standard output
 _GRPC, _HTTP = 1, 2
+_METRICS_TIMEOUT = aiohttp.ClientTimeout(total=10)
 
 
 @contextlib.contextmanager
@@ -77,6 +79,7 @@ class _IndexProcess:
         with self._lock:
             self._closing.set()
         self._process.terminate()
+        self._process.send_signal(signal.SIGCONT)  # a stopped process would never act on the first
         self._finish()
 
     def _start(self) -> "subprocess.Popen[str]":
@@ -123,10 +126,10 @@ def _index_metrics(socket_path: str) -> web.RouteDef:
         try:
             async with (
                 aiohttp.ClientSession(connector=aiohttp.UnixConnector(socket_path)) as session,
-                session.get("http://localhost/metrics") as answer,
+                session.get("http://localhost/metrics", timeout=_METRICS_TIMEOUT) as answer,
             ):
                 return web.Response(body=await answer.read(), headers={"Content-Type": answer.headers["Content-Type"]})
-        except aiohttp.ClientError:
+        except (aiohttp.ClientError, TimeoutError):
             raise web.HTTPServiceUnavailable from None
 
     return web.get("/metrics/index", forward)

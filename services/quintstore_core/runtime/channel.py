@@ -4,11 +4,12 @@ import itertools
 import math
 import queue
 import random
+import re
 import threading
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 from google.protobuf.descriptor import MethodDescriptor, ServiceDescriptor
@@ -18,6 +19,8 @@ from quintstore_core.errors import CancelledError, QuintstoreError, UnavailableE
 from quintstore_core.runtime import status
 from quintstore_core.runtime.access import Tls, bearer, channel_credentials
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.failover import OneOfSeveralError
+from quintstore_core.runtime.ownership import Owner, track
 
 # Probing for bandwidth sends a ping with nearly every short query, so both sides use a large fixed window instead.
 FIXED_WINDOW = (
@@ -26,6 +29,9 @@ FIXED_WINDOW = (
     ("grpc.http2.max_frame_size", 1 << 20),
 )
 _SECONDS_SHUNNED = 2
+_SECONDS_BETWEEN_REOPENINGS = 1
+_ONE_SERVER = re.compile(r"(localhost|[\d.]+|\[[\da-fA-F:]+\]):\d+|unix:.*")
+_NOT_RESOLVED = re.compile("errors resolving|DNS resolution failed|empty address list")
 _OPTIONS = (
     *FIXED_WINDOW,
     ("grpc.enable_channelz", 0),
@@ -33,15 +39,33 @@ _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
-    ("grpc.keepalive_time_ms", 10_000),  # with the next three, finds a machine that is gone within 20 s
-    ("grpc.keepalive_timeout_ms", 10_000),
-    ("grpc.http2.ping_timeout_ms", 10_000),
+    ("grpc.dns_min_time_between_resolutions_ms", 250),  # a lost connection prompts a look-up; the default is 30 s
     ("grpc.http2.max_pings_without_data", 0),
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),  # callers know which calls are safe to repeat
     ("grpc.use_local_subchannel_pool", 1),
     ("SingleThreadedUnaryStream", 1),  # spares each streamed answer a thread
 )
+
+
+class Patience(NamedTuple):
+    """How long a silent server is waited for. gRPC answers pings without the GIL, so a busy server is not silent."""
+
+    ping_interval_ms: int
+    ping_timeout_ms: int
+    connect_timeout_ms: int
+
+    def options(self) -> tuple[tuple[str, int], ...]:
+        return (
+            ("grpc.keepalive_time_ms", self.ping_interval_ms),
+            ("grpc.keepalive_timeout_ms", self.ping_timeout_ms),
+            ("grpc.http2.ping_timeout_ms", self.ping_timeout_ms),
+            ("grpc.min_reconnect_backoff_ms", self.connect_timeout_ms),  # despite its name
+        )
+
+
+PATIENT = Patience(10_000, 10_000, 20_000)
+IMPATIENT = Patience(1000, 2000, 2000)  # for reads that another replica can take over
 
 
 @dataclass(frozen=True)
@@ -51,6 +75,15 @@ class Target:
     address: str
     token: str | None = field(default=None, repr=False)
     tls: Tls | None = None
+
+    @property
+    def is_one_server(self) -> bool:
+        """False for a list, and for a name, which may stand for several servers."""
+        return "," not in self.address and bool(_ONE_SERVER.fullmatch(self.address))
+
+
+def left_behind() -> UnavailableError:
+    return UnavailableError("this answer belongs to the process that asked for it; ask again after a fork")
 
 
 def _bind(channel: grpc.Channel, method: MethodDescriptor) -> Any:
@@ -66,37 +99,42 @@ def _bind(channel: grpc.Channel, method: MethodDescriptor) -> Any:
 class Channel:
     """A connection to the servers that one address resolves to, taken in turn."""
 
-    def __init__(self, target: Target, *services: ServiceDescriptor) -> None:
+    def __init__(self, target: Target, *services: ServiceDescriptor, patience: Patience = PATIENT) -> None:
         self.address, self._metadata = target.address, bearer(target.token)
         self.failed_at = -math.inf
-        if target.tls:
-            self._channel = grpc.secure_channel(target.address, channel_credentials(target.tls), _OPTIONS)
-        else:
-            self._channel = grpc.insecure_channel(target.address, _OPTIONS)
-        self._methods = {m.name: _bind(self._channel, m) for service in services for m in service.methods}
+        self._target, self._services, self._patience = target, services, patience
+        self._is_closed = False
+        self._open()
 
     def close(self) -> None:
-        self._channel.close()
+        self._is_closed = True
+        if self._owner.is_running():
+            self._channel.close()
 
     def unary(self, method: str, request: Any, call: Call) -> Any:
-        return self._await(self._methods[method].future(request, call.remaining(), self._headers(call)), call)
+        return self._await(track(self._method(method).future(request, call.remaining(), self._headers(call))), call)
 
     def brief(self, method: str, request: Any, call: Call) -> Any:
         """For a call too short to be worth cancelling, which spares it a thread."""
         try:
-            return self._methods[method](request, call.remaining(), self._headers(call))
+            return self._method(method)(request, call.remaining(), self._headers(call))
         except grpc.RpcError as failure:
             raise self.error(failure, call) from None
 
     def stream(self, method: str, request: Any, call: Call) -> Generator[Any, None, None]:
-        responses = self._methods[method](request, call.remaining(), self._headers(call))
-        call.on_cancel(responses.cancel)
+        start = self._method(method)  # holding it keeps the channel open, should `_open` replace that
+        responses, owner = track(start(request, call.remaining(), self._headers(call))), self._owner
+        call.on_cancel(lambda: owner.is_running() and responses.cancel())
         try:
-            yield from responses
+            for response in responses:
+                yield response
+                if not owner.is_running():
+                    raise left_behind()
         except grpc.RpcError as failure:
             raise self.error(failure, call) from None
         finally:
-            responses.cancel()
+            if owner.is_running():
+                responses.cancel()
 
     def upload(self, method: str, requests: Iterator[Any], call: Call) -> Any:
         """Stream requests. They are made on this thread, so an error in making them reaches the caller as it is."""
@@ -107,7 +145,7 @@ class Channel:
                 room.release()
                 yield request
 
-        answer = self._methods[method].future(sent(), call.remaining(), self._headers(call))
+        answer = track(self._method(method).future(sent(), call.remaining(), self._headers(call)))
         answer.add_done_callback(lambda _: room.release(2))
         call.on_cancel(answer.cancel)
         try:
@@ -124,16 +162,36 @@ class Channel:
         return self._await(answer, call)
 
     def duplex(self, method: str, requests: Iterator[Any], timeout: float | None) -> Any:
-        return self._methods[method](requests, timeout, self._metadata)
+        return track(self._method(method)(requests, timeout, self._metadata))
 
     def error(self, failure: Exception, call: Call) -> QuintstoreError:
         call.check()
         error = status.to_error(failure, self.address)
         # This caller did not cancel, so the server did, on its way down.
         error = UnavailableError(f"{self.address} is stopping") if isinstance(error, CancelledError) else error
-        if isinstance(error, UnavailableError):
-            self.failed_at = time.monotonic()
-        return error
+        if not isinstance(error, UnavailableError):
+            return error
+        self.failed_at = time.monotonic()
+        if _NOT_RESOLVED.search(str(error)) and self.failed_at > self._opened_at + _SECONDS_BETWEEN_REOPENINGS:
+            self._open()  # after failed look-ups gRPC waits ever longer, up to two minutes, before the next
+        return OneOfSeveralError(str(error), **error.details) if self._patience is IMPATIENT else error
+
+    def _open(self) -> None:
+        """Calls that still run on the previous channel keep it alive until they end."""
+        if self._is_closed:
+            return
+        tls, options = self._target.tls, (*_OPTIONS, *self._patience.options())
+        if tls:
+            channel = grpc.secure_channel(self.address, channel_credentials(tls), options)
+        else:
+            channel = grpc.insecure_channel(self.address, options)
+        self._methods = {m.name: _bind(channel, m) for service in self._services for m in service.methods}
+        self._channel, self._owner, self._opened_at = track(channel), Owner(), time.monotonic()
+
+    def _method(self, name: str) -> Any:
+        if not self._owner.is_running():  # a forked child needs a connection of its own
+            self._open()
+        return self._methods[name]
 
     def _headers(self, call: Call) -> Any:
         return (*(self._metadata or ()), *call.trace.headers) if call.trace.request_id else self._metadata
@@ -154,10 +212,12 @@ class Channel:
 class Channels:
     """One for each address of a list with commas. They take turns, without those that failed just now."""
 
-    def __init__(self, target: Target, *services: ServiceDescriptor) -> None:
+    def __init__(self, target: Target, *services: ServiceDescriptor, patience: Patience = PATIENT) -> None:
         is_list = not target.address.startswith(("ipv4:", "ipv6:", "unix:"))  # gRPC reads those itself
         addresses = target.address.split(",") if is_list else [target.address]
-        self._all = [Channel(replace(target, address=address.strip()), *services) for address in addresses]
+        self._all = [
+            Channel(replace(target, address=address.strip()), *services, patience=patience) for address in addresses
+        ]
         self._turns = itertools.count(random.randrange(len(self._all)))
 
     def __len__(self) -> int:

@@ -46,7 +46,9 @@ class SocketStream:
     def __init__(self, path: str) -> None:
         self._connection = _Connection(socket.socket(socket.AF_UNIX))
         with contextlib.suppress(OSError):  # the first use will tell
+            self._connection.socket.setblocking(False)  # or a frozen server's full backlog would hold this for ever
             self._connection.socket.connect(path)
+        self._connection.socket.setblocking(True)
 
     def send(self, request: ReadRequest) -> None:
         try:

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 
 from quintstore_core.errors import UnavailableError
 from quintstore_core.runtime.call import Call
-from quintstore_core.runtime.channel import Channels, Target
+from quintstore_core.runtime.channel import IMPATIENT, Channels, Target
 from quintstore_core.runtime.read_socket import SocketStream
 from quintstore_core.runtime.streams import GrpcStream, Loan, StreamPool
 from quintstore_core.wire.v1 import index_pb2
@@ -19,6 +19,10 @@ class RemoteIndex:
     def __init__(self, target: Target, read_socket: str | None = None) -> None:
         """With `read_socket`, the calls of queries go through that socket file instead of gRPC."""
         self._channels = channels = Channels(target, INDEX_SERVICE)
+        if not target.is_one_server:
+            # Reads leave a silent server within seconds. Loads, checks and backups are too costly to give up so soon.
+            channels = Channels(target, INDEX_SERVICE, patience=IMPATIENT)
+        self._read_channels = channels
         self._streams = StreamPool(
             lambda: SocketStream(read_socket) if read_socket else GrpcStream(channels.next(), "Read"), len(channels)
         )
@@ -26,6 +30,7 @@ class RemoteIndex:
     def close(self) -> None:
         self._streams.close()
         self._channels.close()
+        self._read_channels.close()
 
     def reader(self, call: Call) -> "_Reader":
         return _Reader(self._streams, call)
@@ -39,7 +44,8 @@ class RemoteIndex:
         return response
 
     def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
-        response: index_pb2.DescribeResponse = self._channels.next().unary("Describe", request, call)
+        channels = self._channels if request.verify else self._read_channels
+        response: index_pb2.DescribeResponse = channels.next().unary("Describe", request, call)
         return response
 
     def checkpoint(

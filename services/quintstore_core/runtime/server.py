@@ -45,7 +45,7 @@ class Server:
             ("grpc.so_reuseport", 0),
             ("grpc.enable_channelz", 0),
             ("grpc.max_receive_message_length", message_bytes),
-            ("grpc.http2.min_ping_interval_without_data_ms", 5000),
+            ("grpc.http2.min_ping_interval_without_data_ms", 500),  # readers of replicas ping every second
             ("grpc.keepalive_permit_without_calls", 1),  # proxies ping idle connections too
             ("grpc.keepalive_time_ms", 30_000),  # finds clients that vanished without closing their connection
         ]

@@ -1,8 +1,11 @@
 """Open streams that carry one query after another. A message on one costs about half of what a call does."""
 
 import contextlib
+import math
+import os
 import queue
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -11,10 +14,13 @@ import grpc
 
 from quintstore_core.errors import UnavailableError
 from quintstore_core.runtime.call import Call
-from quintstore_core.runtime.channel import Channel
+from quintstore_core.runtime.channel import Channel, left_behind
+from quintstore_core.runtime.ownership import Owner
+from quintstore_core.runtime.watchdog import WATCHDOG
 
 STREAM_SECONDS = 120  # then a new one is opened, so that load spreads to servers that came later
 _MOST_IDLE = 16
+_SECONDS_TO_SETTLE = 0.02  # for gRPC's threads to end once their streams are closed
 
 
 class Stream(Protocol):
@@ -28,13 +34,15 @@ class Stream(Protocol):
 
 class GrpcStream:
     def __init__(self, channel: Channel, method: str, timeout: float | None = None) -> None:
-        self._channel, self._outbox = channel, queue.SimpleQueue[Any]()
+        self._channel, self._outbox, self._owner = channel, queue.SimpleQueue[Any](), Owner()
         self._responses = channel.duplex(method, iter(self._outbox.get, None), timeout)
 
     def send(self, request: Any) -> None:
         self._outbox.put(request)
 
     def receive(self, call: Call) -> Any:
+        if not self._owner.is_running():
+            raise left_behind()
         try:
             return next(self._responses)
         except StopIteration:
@@ -43,13 +51,15 @@ class GrpcStream:
             raise self._channel.error(failure, call) from None
 
     def close(self) -> None:
-        self._outbox.put(None)
-        self._responses.cancel()
+        if self._owner.is_running():
+            self._outbox.put(None)
+            self._responses.cancel()
 
 
 class StreamPool:
     def __init__(self, open_stream: Callable[[], Stream], servers: int = 1) -> None:
         self.open_stream, self.idle, self.servers = open_stream, deque[tuple[Stream, float]](), servers
+        _POOLS[id(self)] = self
 
     def take(self) -> tuple[Stream, float] | None:
         """With several servers, as many streams take turns. Otherwise the last one is the warmest."""
@@ -64,6 +74,21 @@ class StreamPool:
         with contextlib.suppress(IndexError):
             while True:
                 self.idle.pop()[0].close()
+
+
+_POOLS = weakref.WeakValueDictionary[int, StreamPool]()
+
+
+def _close_idle_streams() -> None:
+    """An open stream keeps a thread inside gRPC, which then skips its own preparations for a fork."""
+    pools = [pool for reference in _POOLS.valuerefs() if (pool := reference()) and pool.idle]
+    for pool in pools:
+        pool.close()
+    if pools:
+        time.sleep(_SECONDS_TO_SETTLE)
+
+
+os.register_at_fork(before=_close_idle_streams)
 
 
 class Loan:
@@ -90,17 +115,26 @@ class Loan:
         return self.receive(request)
 
     def receive(self, request: Any = None) -> Any:
-        assert self.stream is not None
-        self._call.on_cancel(self.stream.close)
+        """Ends at the call's deadline, even if the server is frozen."""
+        stream, call = self.stream, self._call
+        assert stream is not None
+        call.on_cancel(stream.close)
+        WATCHDOG.watch(self, call.deadline or math.inf, stream.close)
         try:
             if request is not None:
-                self.stream.send(request)
-            return self.stream.receive(self._call)
-        except BaseException:
+                stream.send(request)
+            response = stream.receive(call)
+            if not WATCHDOG.release(self):  # the response came just as the stream was being closed
+                call.check()
+            return response
+        except BaseException as failure:
+            WATCHDOG.release(self)
             self.abandon()
+            if isinstance(failure, UnavailableError):
+                call.check()
             raise
         finally:
-            self._call.on_cancel(None)
+            call.on_cancel(None)
 
     def give_back(self) -> None:
         if self.stream is not None and len(self._pool.idle) < _MOST_IDLE:
