@@ -1,8 +1,8 @@
 """Feeds mutated input to each parser. Anything but a catalogued error is a finding.
 
-    NUMBA_BOUNDSCHECK=1 QUINTSTORE_CACHE_DIR=$(mktemp -d) python -m tests.stress.fuzzing --seconds 600 query
+    NUMBA_BOUNDSCHECK=1 python -m tests.stress.fuzzing --seconds 600 query
 
-With those variables, a kernel that reads out of bounds raises.
+With that variable, a kernel that reads out of bounds raises.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from pathlib import Path
 import quintstore
 from quintstore import Literal, Statement
 from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.expressions.geosparql import RELATIONS
 from tests.engine.test_against_oxigraph import PREFIXES, Queries
 from tests.loading.test_rdf import TURTLE
 from tests.loading.test_table import BAD_ROWS
@@ -160,7 +161,49 @@ def fuzz_values(rng, db, _):
     db.remove(statements)
 
 
-TARGETS = {"query": fuzz_query, "table": fuzz_table, "rdf": fuzz_rdf, "values": fuzz_values}
+def wkt(rng, depth=2):
+    """Well-formed WKT on a small grid, so that it is often empty, degenerate or invalid."""
+
+    def listed(part, least=1):
+        return "EMPTY" if rng.random() < 0.15 else f"({', '.join(part() for _ in range(rng.randint(least, 4)))})"
+
+    def point():
+        odd = ["180", "-90", "180.000001", "nan", "inf", "1e-320", "1e308"]
+        return " ".join(rng.choice(odd) if rng.random() < 0.02 else str(rng.randint(0, 4)) for _ in range(2))
+
+    def ring():
+        return re.sub(r"\(([^,]*)(.*)\)", r"(\1\2, \1)", listed(point, 3))
+
+    bodies = {
+        "POINT": lambda: f"({point()})",
+        "LINESTRING": lambda: listed(point, 2),
+        "POLYGON": lambda: listed(ring),
+        "MULTIPOINT": lambda: listed(lambda: rng.choice([f"({point()})", "EMPTY"])),
+        "MULTILINESTRING": lambda: listed(lambda: listed(point, 2)),
+        "MULTIPOLYGON": lambda: listed(lambda: listed(ring)),
+        "GEOMETRYCOLLECTION": lambda: listed(lambda: wkt(rng, depth - 1)) if depth else "EMPTY",
+    }
+    kind = rng.choice(list(bodies))
+    return f"{kind} {bodies[kind]()}" if rng.random() < 0.98 else "CIRCULARSTRING(0 0, 1 1, 2 0)"
+
+
+def fuzz_geometry(rng, db, _):
+    """Geometries in data and in queries, through each relation and the distance."""
+    one, other = (Literal(mutated(rng, wkt(rng)) if rng.random() < 0.2 else wkt(rng), generators.WKT) for _ in range(2))
+    statements = [Statement("a", "asWKT", one), Statement("b", "asWKT", other)]
+    db.add(statements)
+    try:
+        for name in rng.sample(sorted(name for name in RELATIONS if ":" in name), 3):
+            where = f"?a asWKT ?v . ?b asWKT ?w FILTER(<{name}>(?v, {rng.choice(['?w', '?given', 'place(1, 2)'])}))"
+            text = f"SELECT ?v (geof:distance(?v, ?given, uom:metre) AS ?far) {{ {where} }}"
+            db.query(mutated(rng, text) if rng.random() < 0.05 else text, parameters={"given": other}).serialize(
+                "geojson"
+            )
+    finally:
+        db.remove(statements)
+
+
+TARGETS = {"query": fuzz_query, "table": fuzz_table, "rdf": fuzz_rdf, "values": fuzz_values, "geometry": fuzz_geometry}
 
 
 def fuzz(target, folder, seeds):

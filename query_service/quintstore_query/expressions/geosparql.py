@@ -19,10 +19,12 @@ from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
 from quintstore_query.lexicon import Lexicon
 
 GEOF = PREFIXES["geof"]
-RELATIONS = {
+WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box
+RELATIONS = {WITHIN_GEOMETRY: "within"} | {
     f"{GEOF}sf{name.capitalize()}": name
     for name in ("equals", "disjoint", "intersects", "touches", "crosses", "within", "contains", "overlaps")
 }
+_NO_GEOMETRY = "?"
 _OGC_UNITS = {"metre": 1e-3, "meter": 1e-3, "kilometre": 1, "kilometer": 1, "radian": EARTH_KM, "degree": DEGREE_KM}
 _QUDT_UNITS = {"M": 1e-3, "KiloM": 1, "CentiM": 1e-5, "MilliM": 1e-6, "RAD": EARTH_KM, "DEG": DEGREE_KM}
 _QUDT_UNITS |= {"MI": 1.609344, "MI_N": 1.852, "YD": 9.144e-4, "FT": 3.048e-4}
@@ -42,7 +44,7 @@ class Geometries:
         if len(rows) and not isinstance(vector, Points):
             keys = lexicon.keys(vector.ids[rows]) if isinstance(vector, Bound) else vector.keys.take(rows)
             keys, positions = distinct(keys)
-            texts = [key[1:].decode() if key and key[0] == tags.WKT else "" for key in keys.to_bytes()]
+            texts = [key[1:].decode() if key and key[0] == tags.WKT else _NO_GEOMETRY for key in keys.to_bytes()]
             self.others[rows] = parse_shapes(texts)[positions]
         self.valid = ~np.isnan(self.points[:, 0]) | shapely.is_geometry(self.others)
         self.are_points = not shapely.is_geometry(self.others[rows]).any()

@@ -9,8 +9,9 @@ from quintstore_core.kernels import F64, I64, U8, F64Table, I64Table, inline, ke
 _POINT = np.frombuffer(b"point", np.uint8)
 _LON_LAT = np.frombuffer(b"CRS84>", np.uint8)
 _LAT_LON = np.frombuffer(b"/4326>", np.uint8)
+_SRID = np.frombuffer(b"SRID=4326;", np.uint8)  # as PostGIS writes it, with longitude first
 _SEPARATORS = np.frombuffer(b" \t,;/_[]()", np.uint8)
-_OPEN_IRI, _CLOSE_IRI, _OPEN, _CLOSE, _LOWER_Z = b"<>()z"
+_OPEN_IRI, _CLOSE_IRI, _OPEN, _CLOSE, _LOWER_Z, _LOWER_M = b"<>()zm"
 
 
 def to_points(lats: F64, lons: F64) -> F64Table:
@@ -21,7 +22,7 @@ def to_points(lats: F64, lons: F64) -> F64Table:
 
 
 def parse_wkt_points(texts: Text) -> F64Table:
-    """Read `POINT(lon lat)`, with an optional reference system in front."""
+    """Read `POINT(lon lat)`, with an optional reference system in front. A height and a measure are skipped."""
     return _points_at(texts.data, _find_wkt(*texts))
 
 
@@ -79,19 +80,25 @@ def _find_wkt(data: U8, starts: I64, ends: I64) -> I64Table:
             if not lat_first and not same_bytes(data, at - 5, _LON_LAT, 0, 6):
                 continue
             at = trim(data, at + 1, end)[0]
+        elif end - at > len(_SRID) and same_bytes(data, at, _SRID, 0, len(_SRID)):
+            at = trim(data, at + len(_SRID), end)[0]
         matched = 0
         while matched < len(_POINT) and byte_at(data, at + matched, end) | 32 == _POINT[matched]:
             matched += 1
         at = trim(data, at + matched, end)[0]
-        at = trim(data, at + (byte_at(data, at, end) | 32 == _LOWER_Z), end)[0]
+        at += byte_at(data, at, end) | 32 == _LOWER_Z
+        at = trim(data, at + (byte_at(data, at, end) | 32 == _LOWER_M), end)[0]
         if matched < len(_POINT) or byte_at(data, at, end) != _OPEN or data[end - 1] != _CLOSE:
             continue
         first, end = trim(data, at + 1, end - 1)
         first_end = scan_numeral(data, first, end)[0]
         second = trim(data, first_end, end)[0]
         second_end = scan_numeral(data, second, end)[0]
-        height_end, height, _ = scan_numeral(data, trim(data, second_end, end)[0], end)
-        if second > first_end and (second_end == end or (height != NO_NUMERAL and height_end == end)):
+        rest = second_end
+        for _ in range(2):
+            extra_end, extra, _ = scan_numeral(data, trim(data, rest, end)[0], end)
+            rest = rest if extra == NO_NUMERAL else extra_end
+        if second > first_end and rest == end:
             lat, lon = (0, 2) if lat_first else (2, 0)
             spans[lat, row], spans[lat + 1, row] = first, first_end
             spans[lon, row], spans[lon + 1, row] = second, second_end
