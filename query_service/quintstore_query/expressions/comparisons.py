@@ -63,11 +63,16 @@ def compare(name: str, left: Vector, right: Vector) -> Booleans:
 
 
 def same_term(left: Vector, right: Vector) -> Booleans:
-    return Booleans.of(same_texts(left.keys, right.keys), left.validity() & right.validity())
+    return Booleans.of(same_keys(left.keys, right.keys), left.validity() & right.validity())
 
 
 def same_texts(left: Text, right: Text) -> Mask:
-    return _same(*left, *right)
+    return _same(*left, *right, False)
+
+
+def same_keys(left: Text, right: Text) -> Mask:
+    """Of keys or their heads. The case of a language tag does not count."""
+    return _same(*left, *right, True)
 
 
 def is_in(check: Callable[[], None], value: Vector, *choices: Vector) -> Booleans:
@@ -140,15 +145,6 @@ def _verdicts(order: U8, wanted: int, equality: bool) -> tuple[Mask, Mask]:
     return true, false
 
 
-@kernel
-def _same(left: U8, starts: I64, ends: I64, right: U8, other_starts: I64, other_ends: I64) -> Mask:
-    same = np.empty(broadcast(len(starts), len(other_starts)), np.bool_)
-    for row in range(len(same)):
-        one, other = row_in(len(starts), row), row_in(len(other_starts), row)
-        same[row] = compare_bytes(left, starts[one], ends[one], right, other_starts[other], other_ends[other]) == 0
-    return same
-
-
 @inline
 def _value(data: U8, start: int, end: int, number_type: int) -> tuple[bool, int, int]:
     """Whether a term's value is known, and for a boolean or date, two numbers that order it."""
@@ -167,6 +163,19 @@ def _same_tagged(left: U8, start: int, end: int, right: U8, other: int, other_en
     head, same = text_start(left, start, end) - start, end - start == other_end - other
     for offset in range(end - start if same else 0):
         same &= left[start + offset] | 32 * (offset < head) == right[other + offset] | 32 * (offset < head)
+    return same
+
+
+@kernel
+def _same(left: U8, starts: I64, ends: I64, right: U8, other_starts: I64, other_ends: I64, are_keys: bool) -> Mask:
+    same = np.empty(broadcast(len(starts), len(other_starts)), np.bool_)
+    for row in range(len(same)):
+        one, other = row_in(len(starts), row), row_in(len(other_starts), row)
+        start, end, other_start, other_end = starts[one], ends[one], other_starts[other], other_ends[other]
+        same[row] = compare_bytes(left, start, end, right, other_start, other_end) == 0
+        if are_keys and not same[row] and start < end and other_start < other_end:
+            tagged = left[start] == right[other_start] == _LANGUAGE
+            same[row] = tagged and _same_tagged(left, start, end, right, other_start, other_end)
     return same
 
 

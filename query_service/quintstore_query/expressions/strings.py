@@ -1,7 +1,6 @@
-"""SPARQL's functions on strings. Regular expressions are RE2's, and so run in linear time."""
+"""SPARQL's functions on strings."""
 
 import hashlib
-import re
 import urllib.parse
 from collections.abc import Callable
 from typing import Any
@@ -17,15 +16,14 @@ from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel
-from quintstore_query.expressions.comparisons import same_texts
+from quintstore_query.expressions.comparisons import same_keys, same_texts
 from quintstore_query.expressions.numbers import Numbers, as_numbers, transformed
+from quintstore_query.expressions.regular_expressions import to_re2, to_rewrite
 from quintstore_query.expressions.vectors import Booleans, Literal, Terms, Vector, common_size, only, spread
 
 _IS_STRING = tag_set(tags.STRING, tags.LANGUAGE)
 _NO_FLAGS = Literal(b'"')
 _PLAIN = Text.of([b'"'])
-_OUTSIDE_CLASSES = re.compile(r"(\\.|\[(?:\\.|[^\]\\])*+\]?)|[ \t\r\n]", re.DOTALL)
-_IN_REPLACEMENT = re.compile(r"\\([\\$])|\$(\d)|[\\$]")
 
 
 def is_string(vector: Vector) -> Mask:
@@ -69,7 +67,7 @@ def with_case(name: str, string: Vector) -> Terms:
 
 def search(name: str, string: Vector, part: Vector) -> Vector:
     """STRSTARTS, STRENDS, CONTAINS, STRBEFORE or STRAFTER."""
-    valid = is_string(string) & (is_plain(part) | same_texts(string.parts[1], part.parts[1]))
+    valid = is_string(string) & (is_plain(part) | same_keys(string.parts[1], part.parts[1]))
     found = _find(*string.texts, *part.texts, {"strstarts": -1, "strends": 1}.get(name, 0))
     if name not in ("strbefore", "strafter"):
         return Booleans.of(found >= 0, valid)
@@ -87,7 +85,7 @@ def concatenate(*strings: Vector) -> Vector:
     texts, valid, alike = strings[0].texts, is_string(strings[0]), np.ones(1, np.bool_)
     for string in strings[1:]:
         texts, valid = texts.followed_by(string.texts), valid & is_string(string)
-        alike = alike & same_texts(string.parts[1], strings[0].parts[1])
+        alike = alike & same_keys(string.parts[1], strings[0].parts[1])
     return Terms(only(only(strings[0].parts[1], alike).followed_by(only(_PLAIN, ~alike)).followed_by(texts), valid))
 
 
@@ -114,7 +112,7 @@ def matches(warn: Callable[[str], None], string: Vector, pattern: Vector, flags:
     true, valid = np.zeros((2, size), np.bool_)
     for rows, strings, (expression, _) in _by_pattern(string, pattern, flags, _NO_FLAGS):
         try:
-            true[rows], valid[rows] = to_mask(pc.match_substring_regex(strings, _translated(*expression))), True
+            true[rows], valid[rows] = to_mask(pc.match_substring_regex(strings, to_re2(*expression))), True
         except (pa.ArrowInvalid, ValueError) as error:
             warn(f"a regular expression is invalid: {error}")
     return Booleans.of(true, valid & is_string(string) & is_plain(pattern) & is_plain(flags))
@@ -127,11 +125,10 @@ def replace(
     parts, positions, count = [Text.of([b""])], np.zeros(size, np.int64), 1
     for rows, strings, (expression, given) in _by_pattern(string, pattern, flags, replacement):
         try:
-            regex = _translated(*expression)
+            regex = to_re2(*expression)
             if pc.match_substring_regex("", regex).as_py():
                 raise ValueError("REPLACE needs one that does not match the empty string")
-            rewrite = given.replace("\\", "\\\\") if "q" in expression[1] else _IN_REPLACEMENT.sub(_rewritten, given)
-            parts.append(from_arrow(pc.replace_substring_regex(strings, regex, rewrite)))
+            parts.append(from_arrow(pc.replace_substring_regex(strings, regex, to_rewrite(given, *expression))))
         except (pa.ArrowInvalid, ValueError) as error:
             warn(f"a regular expression is invalid: {error}")
             continue
@@ -156,24 +153,6 @@ def _by_pattern(string: Vector, pattern: Vector, flags: Vector, extra: Vector) -
         expression, letters, given = (texts.item(rows[0] if texts.size > 1 else 0).decode() for texts in settings)
         groups.append((rows, to_arrow(spread(string.texts, size).take(rows)), ((expression, letters), given)))
     return groups
-
-
-def _translated(pattern: str, flags: str) -> str:
-    """An XPath pattern with its flags, for RE2."""
-    if set(flags) - set("smixq"):
-        raise ValueError(f"unknown flags {flags!r}")
-    if "q" in flags:
-        pattern = r"\Q" + pattern.replace(r"\E", r"\E\\E\Q") + r"\E"
-    elif "x" in flags:
-        pattern = _OUTSIDE_CLASSES.sub(lambda found: found[1] or "", pattern)
-    inline = "".join(sorted(set(flags) & set("smi")))
-    return f"(?{inline}){pattern}" if inline else pattern
-
-
-def _rewritten(found: re.Match[str]) -> str:
-    if not found[1] and not found[2]:
-        raise ValueError("a replacement has a stray $ or backslash")
-    return "$" if found[1] == "$" else "\\" + (found[1] or found[2])
 
 
 @kernel
