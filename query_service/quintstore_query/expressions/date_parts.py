@@ -1,7 +1,5 @@
 """SPARQL's functions on the parts of a date, which read it as it is written, in its own time zone."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow.compute as pc
 
@@ -9,20 +7,32 @@ from quintstore_core import keys as tags
 from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import IS_DATE
-from quintstore_core.columns.text import Text
-from quintstore_core.kernels import Mask
+from quintstore_core.columns.text import Text, byte_at, trim
+from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel
 from quintstore_core.namespaces import XSD
-from quintstore_core.time.calendar import NO_DATE
-from quintstore_core.time.parsing import parse_dates
-from quintstore_query.expressions.numbers import Numbers, as_numbers
+from quintstore_core.time.calendar import (
+    DAY,
+    DAY_MS,
+    HOUR,
+    MINUTE,
+    MONTH,
+    NO_DATE,
+    SECOND,
+    YEAR,
+    local_start,
+    month_of,
+    month_start,
+)
+from quintstore_core.time.parsing import parse_date, parse_dates
+from quintstore_core.time.printing import print_dates
+from quintstore_query.expressions.numbers import DECIMAL, Numbers
 from quintstore_query.expressions.strings import is_plain, mapped, plain
+from quintstore_query.expressions.times import START_DATE, Spans
 from quintstore_query.expressions.vectors import Terms, Vector, only
 
 _ZONE = r"(?P<tz>Z|[+-]\d\d:\d\d)?"
-_PARTS = (
-    r"^\s*(?P<year>[+-]?\d+)(?:-(?P<month>\d\d)(?:-(?P<day>\d\d)"
-    rf"(?:T(?P<hours>\d\d)(?::(?P<minutes>\d\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?)?)?)?)?{_ZONE}\s*$"
-)
+_PRECISIONS = {"year": YEAR, "month": MONTH, "day": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": SECOND}
+_PLUS, _MINUS, _COLON, _SPACE, _T, _Z = b"+-: TZ"
 _DAY = r"-?\d{4,}-\d\d-\d\d"
 _FORMS = {tags.DATE_TIME: rf"^{_DAY}T\d\d:\d\d:\d\d(\.\d+)?{_ZONE}$", tags.XSD_DATE: rf"^{_DAY}{_ZONE}$"}
 _DURATION = tags.literal_head(XSD + "dayTimeDuration")
@@ -30,21 +40,27 @@ _DURATION = tags.literal_head(XSD + "dayTimeDuration")
 
 def number_part(name: str, date: Vector) -> Numbers:
     """YEAR, MONTH, DAY, HOURS, MINUTES or SECONDS. A part that the date is too coarse for is an error."""
-    texts, valid = _part(name, date)
-    return as_numbers(Terms(only(tagged(tags.DECIMAL if name == "seconds" else tags.INTEGER, texts), valid)))
+    if isinstance(date, Spans) and date.are_dates:
+        dates, nanoseconds = date.table[START_DATE], np.zeros(date.table.shape[1], np.int64)
+    else:
+        dates, nanoseconds, _ = _local_dates(*date.texts, IS_DATE[date.tags])
+    values, valid = _numbers(dates, nanoseconds, _PRECISIONS[name])
+    if name != "seconds":
+        return Numbers.integers(values, valid)
+    return Numbers(values, valid * np.uint8(DECIMAL), np.full(len(values), 9, np.uint8))
 
 
 def zone_text(date: Vector) -> Terms:
-    return plain(*_part("tz", date))
+    return plain(*_zones(date))
 
 
 def zone_duration(date: Vector) -> Terms:
     def duration(zone: bytes) -> bytes:
-        hours, minutes = (0, 0) if len(zone) < 6 else (int(zone[1:3]), int(zone[4:]))
+        hours, minutes = int(zone[1:3] or 0), int(zone[3:].lstrip(b":") or 0)
         parts = (b"%dH" % hours if hours else b"") + (b"%dM" % minutes if minutes else b"")
         return zone and _DURATION + b"-" * (zone[:1] == b"-" and bool(parts)) + b"PT" + (parts or b"0S")
 
-    texts, valid = _part("tz", date)
+    texts, valid = _zones(date)
     return Terms(only(mapped(texts, duration), valid))
 
 
@@ -55,7 +71,9 @@ def cast_to_date(tag: int, term: Vector) -> Terms:
     if tag == tags.DATE_TIME:
         converted = pc.replace_substring_regex(strings, rf"^({_DAY})(Z|[+-]\d\d:\d\d)?$", r"\1T00:00:00\2")
     else:
-        converted = pc.replace_substring_regex(strings, r"T[\d:.]+", "")
+        days = _local_dates(*term.texts, dated)[0]
+        days = np.where(days & 15 >= DAY, (days >> 4) // DAY_MS * DAY_MS << 4 | DAY, NO_DATE)  # 24:00 is the next day
+        converted = to_arrow(only(print_dates(days), days != NO_DATE).followed_by(_zones(term)[0]))
     strings = pc.if_else(dated, converted, strings)
     texts = from_arrow(strings)
     valid = (sources | dated) & to_mask(pc.match_substring_regex(strings, _FORMS[tag])) & _are_dates(texts)
@@ -66,7 +84,49 @@ def _are_dates(texts: Text) -> Mask:
     return np.not_equal(parse_dates(*texts)[0], NO_DATE)
 
 
-def _part(name: str, date: Vector) -> tuple[Text, Mask]:
-    found: Any = pc.extract_regex(to_arrow(date.texts), _PARTS)
-    valid = IS_DATE[date.tags] & to_mask(found.is_valid()) & _are_dates(date.texts)
-    return from_arrow(pc.struct_field(found, name).fill_null("")), valid
+def _zones(date: Vector) -> tuple[Text, Mask]:
+    dates, _, zone_starts = _local_dates(*date.texts, IS_DATE[date.tags])
+    return Text(date.texts.data, zone_starts[0], zone_starts[1]), dates != NO_DATE
+
+
+@kernel
+def _local_dates(data: U8, starts: I64, ends: I64, wanted: Mask) -> tuple[I64, I64, I64Table]:
+    """Each wanted text's date as its own clock shows it, the nanoseconds beyond, and where its zone starts and ends.
+
+    The date is NO_DATE for any other text. Each text is parsed twice: whole to validate it, and without its zone.
+    """
+    dates, nanoseconds = np.full(len(starts), NO_DATE), np.zeros(len(starts), np.int64)
+    zones = np.zeros((2, len(starts)), np.int64)
+    for row in range(len(starts)):
+        start, end = trim(data, starts[row], ends[row])
+        if not wanted[row] or parse_date(data, start, end)[0] == NO_DATE:
+            continue
+        zone, in_time = start + 1, False
+        while zone < end and data[zone] != _Z and data[zone] != _PLUS:
+            if data[zone] == _MINUS and (in_time or byte_at(data, zone + 3, end) == _COLON):
+                break
+            in_time |= data[zone] == _T or data[zone] == _SPACE
+            zone += 1
+        dates[row], _, nanoseconds[row] = parse_date(data, start, zone)
+        zones[0, row], zones[1, row] = zone, end
+    return dates, nanoseconds, zones
+
+
+@kernel
+def _numbers(dates: I64, nanoseconds: I64, part: int) -> tuple[F64, Mask]:
+    """The part of each packed date that a precision names, and whether the date is that precise. One pass."""
+    values, valid = np.zeros(len(dates)), np.zeros(len(dates), np.bool_)
+    for row in range(len(dates)):
+        valid[row] = dates[row] != NO_DATE and dates[row] & 15 >= part
+        if not valid[row]:
+            continue
+        instant = local_start(dates[row] >> 4, dates[row] & 15)
+        day, time = instant // DAY_MS, instant % DAY_MS
+        if part <= DAY:
+            month = month_of(day)
+            values[row] = (month // 12, month % 12 + 1, day - month_start(month) + 1)[part - YEAR]
+        elif part == SECOND:
+            values[row] = (time % 60_000 * 10**6 + nanoseconds[row]) / 1e9
+        else:
+            values[row] = time // 3_600_000 if part == HOUR else time // 60_000 % 60
+    return values, valid

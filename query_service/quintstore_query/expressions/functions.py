@@ -59,6 +59,7 @@ class Function(NamedTuple):
     volatile: bool = False  # gives a new value each time
     looks_up: bool = False  # calls the index service
     copies_text: bool = False  # takes memory in proportion to its arguments' lengths
+    reads_dates: bool = False  # so an xsd:dateTimeStamp must reach it as an xsd:dateTime
 
 
 def is_volatile(expression: Expression) -> bool:
@@ -195,9 +196,13 @@ _ON_TERMS: dict[str, Function] = {
     "timezone": _pure(date_parts.zone_duration, 1),
     # Casts
     **{XSD + name: _pure(partial(terms.cast_to_number, kind), 1) for name, kind in _NUMBER_TYPES.items()},
+    **{XSD + name: _pure(partial(terms.cast_to_range, tag), 1) for tag, (name, _, _) in tags.INTEGER_RANGES.items()},
     XSD + "boolean": _pure(terms.cast_to_boolean, 1),
     XSD + "string": _pure(terms.cast_to_string, 1),
     XSD + "dateTime": _pure(partial(date_parts.cast_to_date, tags.DATE_TIME), 1),
     XSD + "date": _pure(partial(date_parts.cast_to_date, tags.XSD_DATE), 1),
 }
 FUNCTIONS |= {name: function._replace(copies_text=True) for name, function in _ON_TERMS.items()}
+_ON_DATES = ["<", "<=", ">", ">=", "=", "!=", "in", "+", "-", "date", "interval", XSD + "dateTime", XSD + "date"]
+_ON_DATES += ["year", "month", "day", "hours", "minutes", "seconds", "tz", "timezone"]
+FUNCTIONS |= {name: FUNCTIONS[name]._replace(reads_dates=True) for name in _ON_DATES}

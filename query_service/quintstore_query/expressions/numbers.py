@@ -183,7 +183,7 @@ _TRANSFORMS: dict[str, tuple[Callable[[F64], F64], Callable[[Decimal], Decimal]]
     "floor": (np.floor, lambda value: value.to_integral_value(decimal.ROUND_FLOOR)),
     "trunc": (np.trunc, lambda value: value.to_integral_value(decimal.ROUND_DOWN)),
     "round": (
-        lambda values: np.floor(values) + (values - np.floor(values) >= 0.5),
+        lambda values: np.copysign(np.floor(values) + (values - np.floor(values) >= 0.5), values),
         lambda value: (value + Decimal("0.5")).to_integral_value(decimal.ROUND_FLOOR),
     ),
 }
@@ -252,6 +252,8 @@ def _calculate(
         left, right, kind = values[one], others[other], max(types[one], other_types[other])
         if not types[one] or not other_types[other] or (sign == ord("/") and right == 0 and kind < FLOAT):
             continue
+        # Only floats and doubles have a negative zero. Adding zero drops its sign.
+        left, right = left + 0.0 if types[one] < FLOAT else left, right + 0.0 if other_types[other] < FLOAT else right
         if kind == FLOAT:
             left, right = np.float32(left), np.float32(right)
         scale, largest = wide(max(places[one], other_places[other])), 0.0

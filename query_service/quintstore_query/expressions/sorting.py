@@ -10,7 +10,9 @@ from quintstore_core import keys as tags
 from quintstore_core.columns.arrow import to_arrow
 from quintstore_core.columns.literals import literal_spans
 from quintstore_core.columns.text import Text
+from quintstore_core.kernels import I64, U8, Mask, kernel
 from quintstore_core.time.calendar import NO_DATE
+from quintstore_core.time.parsing import parse_date
 from quintstore_query.expressions.comparisons import boolean_values
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.times import END_DATE, START_DATE, Spans
@@ -49,10 +51,11 @@ def _span_keys(starts: NDArray[Any], ends: NDArray[Any]) -> list[NDArray[Any]]:
 def _term_keys(vector: Vector) -> list[NDArray[Any]]:
     kinds, numbers = vector.tags, as_numbers(vector)
     spans, truths = literal_spans(vector.keys), np.where(kinds == tags.BOOLEAN, boolean_values(*vector.texts), -1)
+    nanoseconds = _nanoseconds(*vector.texts, spans[:, 0] != NO_DATE)
     timed = (spans != NO_DATE).any(axis=1)
     tests = [kinds == 0, kinds == tags.BLANK, kinds == tags.IRI_TAG, numbers.validity(), timed, truths >= 0]
     classes = np.select(tests, [_ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN], _OTHER)
-    keys = [classes, *_number_keys(numbers), *_span_keys(spans[:, 0], spans[:, 1]), truths]
+    keys = [classes, *_number_keys(numbers), *_span_keys(spans[:, 0], spans[:, 1]), nanoseconds, truths]
     # Equal numbers and dates tie, whatever their spelling, so that the next key decides.
     spelt = (classes < _NUMBER) | (classes == _OTHER)
     keys += (_ranks(texts) * spelt for texts in (vector.texts, vector.parts[1]) if spelt.any())
@@ -62,3 +65,13 @@ def _term_keys(vector: Vector) -> list[NDArray[Any]]:
 def _ranks(texts: Text) -> NDArray[np.int64]:
     ranks: NDArray[np.int64] = pc.rank(to_arrow(texts), tiebreaker="dense").to_numpy().astype(np.int64)
     return ranks
+
+
+@kernel
+def _nanoseconds(data: U8, starts: I64, ends: I64, dated: Mask) -> I64:
+    """What each date has beyond its milliseconds, which a packed date lacks. One pass over the marked texts."""
+    nanoseconds = np.zeros(len(starts), np.int64)
+    for row in range(len(starts)):
+        if dated[row]:
+            nanoseconds[row] = parse_date(data, starts[row], ends[row])[2]
+    return nanoseconds

@@ -112,6 +112,12 @@ def cast_to_number(kind: int, term: Vector) -> Terms:
     return chosen(*((each.validity(), each.keys) for each in sources))
 
 
+def cast_to_range(tag: int, term: Vector) -> Terms:
+    """xsd:int(), xsd:long() and the other types that are derived from xsd:integer. Out of range is an error."""
+    keys = tagged(tag, cast_to_number(numbers.INTEGER, term).texts)
+    return Terms(only(keys, as_numbers(Terms(keys)).validity()))
+
+
 def cast_to_boolean(term: Vector) -> Booleans:
     truths, number = boolean_values(*term.texts), numbers.truth_of(as_numbers(term))
     spelt = is_plain(term) | (term.tags == tags.BOOLEAN)
@@ -133,7 +139,8 @@ def _headed(heads: Text, string: Vector) -> Terms:
 def _converted(number: Numbers, kind: int) -> Numbers:
     types = np.where(number.types, kind, numbers.ERROR).astype(np.uint8)
     if kind >= numbers.FLOAT:
-        values = number.values.astype(np.float32).astype(np.float64) if kind == numbers.FLOAT else number.values
+        values = np.where(number.is_exact, number.values + 0.0, number.values)  # an exact zero has no sign
+        values = values.astype(np.float32).astype(np.float64) if kind == numbers.FLOAT else values
         return Numbers(values, types, number.places)
     inexact = np.flatnonzero((number.types >= numbers.FLOAT) & np.isfinite(number.values))
     types[(number.types >= numbers.FLOAT) & ~np.isfinite(number.values)] = numbers.ERROR

@@ -8,7 +8,7 @@ import numpy as np
 from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.literals import IS_DATE, literal_spans
+from quintstore_core.columns.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import I64, U8, I64Table, Mask, inline, kernel
 from quintstore_core.namespaces import XSD
@@ -30,7 +30,7 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
 from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
-from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector, only
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
 from quintstore_query.lexicon import Lexicon
 
 START_DATE, END_DATE, _PRESENT = 4, 5, 6
@@ -90,6 +90,14 @@ def as_spans(vector: Vector, lexicon: Lexicon | None) -> Spans:
     table = _spans(literal_spans(vector.keys) if lexicon is None else lexicon.spans_of(vector.keys))
     table[_PRESENT] |= vector.keys.starts_with(_ALWAYS) & (vector.keys.lengths == len(_ALWAYS))
     return Spans(table)
+
+
+def without_stamps(vector: Vector) -> Vector:
+    """The values, with each xsd:dateTimeStamp as an xsd:dateTime."""
+    if isinstance(vector, Bound | Terms) or (isinstance(vector, Literal) and vector.key.startswith(TIME_STAMP_HEAD)):
+        keys = stamps_as_date_times(vector.keys)
+        return vector if keys is vector.keys else Terms(keys)
+    return vector
 
 
 def side_of(spans: Spans, side: int) -> Spans:

@@ -31,6 +31,10 @@ class Vector:
         return not self.validity()[0]
 
     @property
+    def has_keys(self) -> bool:
+        return self._keys is not None
+
+    @property
     def keys(self) -> Text:
         if self._keys is None:
             self._keys = self.to_keys()

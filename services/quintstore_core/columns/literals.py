@@ -3,10 +3,11 @@
 import numpy as np
 
 from quintstore_core import keys as tags
-from quintstore_core.columns.key_parts import split_keys
+from quintstore_core.columns.key_parts import split_keys, tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_wkt_points
 from quintstore_core.kernels import F64Table, I64Table, Mask
+from quintstore_core.namespaces import XSD
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 
@@ -20,6 +21,17 @@ def tag_set(*members: int) -> Mask:
 
 IS_DATE = tag_set(tags.XSD_DATE, tags.DATE_TIME, tags.YEAR, tags.YEAR_MONTH, tags.DATE)
 _MAY_BE_WKT = tag_set(tags.WKT, tags.STRING)
+TIME_STAMP_HEAD = tags.literal_head(XSD + "dateTimeStamp")
+
+
+def stamps_as_date_times(keys: Text) -> Text:
+    """The keys, with each xsd:dateTimeStamp as an xsd:dateTime. Without any, it returns the same object."""
+    stamps = np.flatnonzero(keys.starts_with(TIME_STAMP_HEAD))
+    if not len(stamps):
+        return keys
+    positions = np.arange(keys.size)
+    positions[stamps] = keys.size + np.arange(len(stamps))
+    return Text.chained([keys, tagged(tags.DATE_TIME, split_keys(keys.take(stamps))[2])]).take(positions)
 
 
 def literal_places(keys: Text) -> F64Table:
@@ -34,7 +46,7 @@ def literal_places(keys: Text) -> F64Table:
 
 def literal_spans(keys: Text) -> I64Table:
     """The start and end of each key that is an interval or a date. A date is both."""
-    kinds, _, texts = split_keys(keys)
+    kinds, _, texts = split_keys(stamps_as_date_times(keys))
     spans = np.full((keys.size, 2), NO_DATE)
     dates, intervals = np.flatnonzero(IS_DATE[kinds]), np.flatnonzero(kinds == tags.INTERVAL)
     spans[dates] = parse_dates(*texts.take(dates))[0][:, None]
