@@ -47,6 +47,8 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
         reduction.confine(
             binding.variable, _stored_ids(view, graph, binding.variable, read_array(binding.ids, np.int64))
         )
+    for variable, ids in graph.spellings.items():
+        reduction.confine(variable, ids)
     if request.word_ranges or request.reach_ranges:
         confine_by_links(reduction, request)
     if INDEX_TGRIN in request.hints.always:
@@ -88,14 +90,15 @@ def _stored_ids(view: View, graph: Graph, variable: int, ids: I64) -> U32:
 def _write_candidates(reduction: Reduction, request: PruneRequest, response: PruneResponse) -> bool:
     graph, columns = reduction.graph, dict[int, I64]()
     for edge in _needed(graph):
-        variables = list(dict.fromkeys(filter(None, edge.variables)))
+        variables = [each for each in dict.fromkeys(edge.variables) if each and each not in graph.spellings]
         rows = reduction.consistent(edge) if edge.is_unary else reduction.rows[edge]
         ids = _to_ids(rows, sum(1 << edge.variables.index(variable) for variable in variables))
         response.relations.add(pattern=edge.number, variables=variables, count=len(rows), ids=ids.tobytes())
         for position, variable in enumerate(variables):
             if variable not in columns or len(rows) < len(columns[variable]):
                 columns[variable] = ids[position]
-    response.candidates.extend(len(reduction.domains.get(variable, ())) for variable in range(1, len(graph.uses) + 1))
+    own = range(1, len(graph.uses) - len(graph.spellings) + 1)
+    response.candidates.extend(len(reduction.domains.get(variable, ())) for variable in own)
 
     def ids_of(variables: Sequence[int]) -> I64:
         return np.concatenate([_UNBOUND, *(columns[variable] for variable in variables)]) if variables else _UNBOUND[:0]

@@ -11,6 +11,7 @@ from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
+from quintstore_index.prune.language_tags import find_in_any_case
 from quintstore_index.storage.dictionaries import interval_keys
 from quintstore_index.storage.rows import COUNT, DERIVED, INTERVAL, LOCATION
 from quintstore_index.storage.view import View
@@ -47,7 +48,7 @@ def ids_of(view: View, keys: Text, space: int) -> I64:
     elif space == INTERVAL_SPACE:
         ids = dictionaries.intervals.find(interval_keys(literal_spans(keys)))
     else:
-        ids = dictionaries.terms.find(keys)
+        ids = find_in_any_case(keys, dictionaries.terms)
         return np.where(ids > DERIVED, ids, 0).astype(np.int64)
     return np.where(ids, ids.astype(np.int64) | space << SPACE_SHIFT, 0)
 

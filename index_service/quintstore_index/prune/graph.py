@@ -8,10 +8,11 @@ from typing import NamedTuple
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
-from quintstore_core.kernels import U8
+from quintstore_core.kernels import U8, U32
 from quintstore_core.time.calendar import FOREVER
-from quintstore_core.wire.v1.index_pb2 import Claim, PruneRequest, TimeBound
+from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
+from quintstore_index.prune.language_tags import spellings_of
 from quintstore_index.storage.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.view import View
 
@@ -60,6 +61,7 @@ class TimeJoin(NamedTuple):
 class Graph:
     def __init__(self, request: PruneRequest, view: View) -> None:
         self.constant_ids: list[int] = view.dictionaries.terms.find(Text.of(request.constants)).tolist()
+        self.spellings: dict[int, U32] = {}  # the ids for each variable that stands in for a constant; see `_spelt`
         self.edges: list[Edge] = []
         self.uses: dict[int, list[tuple[Edge, int]]] = {}  # each variable's edges and columns
         self.space_joins: list[SpaceJoin] = []  # each in both directions
@@ -134,7 +136,9 @@ class Graph:
     def _add_patterns(self, request: PruneRequest, view: View) -> None:
         ids, classes = self.constant_ids, {} if INDEX_CLASS_BITMAPS in request.hints.never else view.classes.current
         for number, pattern in enumerate(request.patterns):
-            slots = pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval
+            slots = _slots_of(pattern)
+            if pattern.object < 0 and request.constants[-1 - pattern.object].startswith(b"@"):
+                slots[OBJECT] = self._spelt(request, pattern.object, view)
             constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:LOCATION]]
             edge = self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
             if pattern.HasField("claim"):
@@ -152,6 +156,16 @@ class Graph:
                     raise InvalidArgumentError("a variable stands for terms, locations or intervals, not for several")
                 for edge, column in uses:
                     _require(edge, column)
+
+    def _spelt(self, request: PruneRequest, slot: int, view: View) -> int:
+        """The slot for a string whose language tag may be stored in another case. Several such need a variable."""
+        ids = spellings_of(request.constants[-1 - slot], view.dictionaries.terms)
+        self.constant_ids[-1 - slot] = int(ids[0]) if len(ids) else 0
+        if len(ids) < 2:
+            return slot
+        variable = max(max(0, *_slots_of(each)) for each in request.patterns) + len(self.spellings) + 1
+        self.spellings[variable] = ids
+        return variable
 
     def _add_assertions(self, request: PruneRequest, shape_reach: float) -> None:
         for space in request.space_ranges:
@@ -188,6 +202,10 @@ class Graph:
             edge.bounds[2 * early + 1] = min(edge.bounds[2 * early + 1], slack)
         else:
             edge.bounds[2 * late] = max(edge.bounds[2 * late], -slack)
+
+
+def _slots_of(pattern: Pattern) -> list[int]:
+    return [pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval]
 
 
 def _grown(region: tuple[float, ...], degrees: float) -> tuple[float, ...]:
