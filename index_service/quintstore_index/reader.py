@@ -48,7 +48,8 @@ class Reader:
         match request.WhichOneof("call"):
             case "prune":
                 is_whole = answers.prune(view, request.prune, response.prune, call, memory_bytes)
-                response.ended = is_whole and request.prune.final
+                # With no candidates, the query service may go on to ask why.
+                response.ended = is_whole and request.prune.final and len(response.prune.relations) > 0
             case "resolve":
                 answers.resolve(view, request.resolve, response.resolve, memory_bytes)
             case "walk":

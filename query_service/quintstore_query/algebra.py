@@ -236,6 +236,8 @@ class Filter(Unary):
 class Extend(Unary):
     variable: str
     expression: Expression
+    reuses_name: bool = False  # of a variable that grouping has hidden, as in `(SAMPLE(?o) AS ?o)`
+    quiet: bool = False  # the query's author did not write it, so its errors give no warning
 
     @property
     def expressions(self) -> tuple[Expression, ...]:

@@ -16,6 +16,7 @@ from quintstore_core.wire.v1.index_pb2 import ReadRequest
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.encoding import encode
+from quintstore_query.execution.diagnosis import diagnose
 from quintstore_query.execution.forms import TRIPLE, answer
 from quintstore_query.execution.run import Run
 from quintstore_query.planning.prepared import PreparedQueries
@@ -62,6 +63,8 @@ def respond(
                 response, first = QueryResponse(), False
             response.rows.MergeFromString(encoded)
         response = _headed(response, run) if first else response
+        with np.errstate(all="ignore"):
+            diagnose(run)
         _summarise(run, response.summary, time.perf_counter() - began)
     except RecursionError:
         raise LimitExceededError("the query is nested too deeply", limit="nesting") from None

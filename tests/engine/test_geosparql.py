@@ -1,3 +1,4 @@
+import json
 import random
 
 import pytest
@@ -31,6 +32,26 @@ RELATIONS = ["Equals", "Disjoint", "Intersects", "Touches", "Crosses", "Within",
         ),
         (f"geof:sfTouches(place(0, 5), {SQUARE})", "true"),
         (f'geof:sfWithin("POLYGON((0 0, 1 1))"^^geo:wktLiteral, {SQUARE})', ""),
+        (f'geof:sfWithin("MULTIPOINT(EMPTY, (1 2))"^^geo:wktLiteral, {SQUARE})', "true"),
+        (f'geof:sfIntersects({SQUARE}, "MULTILINESTRING((1 1, 2 2), EMPTY)"^^geo:wktLiteral)', "true"),
+        (f'geof:sfContains({SQUARE}, "GEOMETRYCOLLECTION(MULTIPOINT(EMPTY), POINT(1 1))"^^geo:wktLiteral)', "true"),
+        ('geof:sfWithin(place(1, 3), "MULTIPOLYGON(EMPTY, ((0 0, 4 0, 4 4, 0 0), EMPTY))"^^geo:wktLiteral)', "true"),
+        (f'geof:sfDisjoint(""^^geo:wktLiteral, {SQUARE})', "true"),
+        (f'geof:sfDisjoint("LINESTRING(0 0, nan 1)"^^geo:wktLiteral, {SQUARE})', ""),
+        ('geof:sfWithin(place(1, 0.2), "POLYGON((0 0, 2 2, 2 0, 0 2, 0 0))"^^geo:wktLiteral)', "true"),
+        (
+            'geof:sfWithin(place(1, 3), "MULTIPOLYGON(((0 0, 4 0, 4 4, 0 0)), ((0 0, 5 0, 5 5, 0 0)))"^^geo:wktLiteral)',
+            "true",
+        ),
+        ('geof:sfWithin(place(1, 179), "POLYGON((170 0, 180.0000003 0, 180 9, 170 0))"^^geo:wktLiteral)', "true"),
+        ('geof:sfWithin(place(1, 179), "POLYGON((170 0, 181 0, 180 9, 170 0))"^^geo:wktLiteral)', ""),
+        (f"within(place(5, 5), {SQUARE})", "true"),
+        (f"within(place(5, 15), {SQUARE})", "false"),
+        *(
+            (f'lat("{text}"^^geo:wktLiteral)', "2")
+            for text in ("POINT ZM (1 2 3 4)", "POINTM(1 2 3)", "SRID=4326;POINT(1 2)")
+        ),
+        ('lat("POINT(1 2 3 4 5)"^^geo:wktLiteral)', ""),
         (f'geof:sfWithin("CIRCULARSTRING(0 0, 1 1, 2 0)"^^geo:wktLiteral, {SQUARE})', ""),
     ],
 )
@@ -42,6 +63,12 @@ def test_an_unknown_unit_is_an_error(example):
     result = example.query("SELECT ?c { ?c type City FILTER(geof:distance(?c, Ulm, uom:cubit) < 5) }")
     assert not list(result)
     assert "cubit" in result.warnings[0]
+
+
+def test_geojson_rings_follow_the_right_hand_rule(example):
+    text = 'SELECT ("POLYGON((0 0, 0 9, 9 9, 9 0, 0 0), (1 1, 2 1, 2 2, 1 1))"^^geo:wktLiteral AS ?shape) {}'
+    (feature,) = json.loads(example.query(text).serialize("geojson"))["features"]
+    assert [shapely.LinearRing(ring).is_ccw for ring in feature["geometry"]["coordinates"]] == [True, False]
 
 
 def test_places_in_a_polygon_come_from_an_index(example):
@@ -69,7 +96,7 @@ def test_stored_geometries_against_shapely(seed, tmp_path):
     with db:
         statements = [Statement(name, "asWKT", Literal(each.wkt, WKT)) for name, each in shapes.items()]
         db.add(statements[:62])
-        db.add([*statements[62:], Statement("broken", "asWKT", Literal("POLYGON((0 0, 2 2, 2 0, 0 2, 0 0))", WKT))])
+        db.add([*statements[62:], Statement("broken", "asWKT", Literal("POLYGON((0 0, 2 2, 2 0", WKT))])
         for relation in RELATIONS:
             test, given = getattr(shapely, relation.lower()), rng.choice(list(shapes.values()))
             constant = f'"{given.wkt}"^^geo:wktLiteral'

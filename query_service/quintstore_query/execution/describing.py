@@ -20,7 +20,7 @@ def spell(expression: Expression, keys: list[bytes]) -> str:
     name, arguments = expression.name, [spell(argument, keys) for argument in expression.arguments[:_MOST]]
     if not name[0].isalpha() and len(arguments) > 1:
         return f"({f' {name} '.join(arguments)})"[:_MOST]
-    return f"{_shortened(name.removeprefix('unary '))}({', '.join(arguments)})"[:_MOST]
+    return f"{shortened(name.removeprefix('unary ').removesuffix(' geometry'))}({', '.join(arguments)})"[:_MOST]
 
 
 def spell_pattern(pattern: Pattern, keys: list[bytes]) -> str:
@@ -45,16 +45,16 @@ def spell_operator(operator: Operator, keys: list[bytes]) -> str:
 def _constant(key: bytes) -> str:
     term = tags.from_key(key)
     if not isinstance(term, Literal):
-        return f"_:{term}" if key[0] == tags.BLANK else _shortened(str(term))
+        return f"_:{term}" if key[0] == tags.BLANK else shortened(str(term))
     if key[0] in _BARE:
         return term.value
     suffix = (
-        f"@{term.language}" if term.language else "" if term.datatype == STRING else f"^^{_shortened(term.datatype)}"
+        f"@{term.language}" if term.language else "" if term.datatype == STRING else f"^^{shortened(term.datatype)}"
     )
     return f'"{term.value}"{suffix}'
 
 
-def _shortened(iri: str) -> str:
+def shortened(iri: str) -> str:
     for prefix, namespace in PREFIXES.items():
         if iri.startswith(namespace):
             return f"{prefix}:{iri.removeprefix(namespace)}"

@@ -13,6 +13,7 @@ from quintstore_query.execution.run import Run
 from quintstore_query.expressions.comparisons import truth
 from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.strings import is_plain, mapped
+from quintstore_query.expressions.times import without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
 from quintstore_query.lexicon import Lexicon
 from quintstore_query.tables import Table
@@ -20,6 +21,7 @@ from quintstore_query.tables import Table
 ExistsTest = Callable[[Run, Exists, Table], Mask]
 _ONE_ROW = Table((), np.empty((0, 1), np.int64))
 _CONSTRUCTORS = frozenset(("place", "box", "date", "interval", "duration"))
+_PROVIDES_FOR_ERRORS = frozenset(("coalesce", "if", "||", "&&"))
 _FEW_ARGUMENTS, _BYTES_PER_VALUE = 16, 16
 BLANK_SCOPE = ".blank scope"
 
@@ -43,19 +45,20 @@ class Evaluator:
         if expression not in run.prepared.constant_parts:
             return self._apply(expression)
         if expression not in run.constants:
-            vector = run.constants[expression] = self._apply(expression)
-            if expression.name in _CONSTRUCTORS and vector.is_error():
-                run.warn(f"{spell(expression, run.keys)} has no value, so each use of it is an error")
+            run.constants[expression] = self._apply(expression)
         return run.constants[expression]
 
-    def ids(self, expression: Expression, variable: str) -> I64:
+    def ids(self, expression: Expression, variable: str, reuses_name: bool = False) -> I64:
         """An expression's values as ids for a variable."""
-        return self.ids_of(self.value(expression), variable)
+        return self.ids_of(self.value(expression), variable, reuses_name)
 
-    def ids_of(self, vector: Vector, variable: str) -> I64:
+    def ids_of(self, vector: Vector, variable: str, reuses_name: bool = False) -> I64:
         prepared = self._run.prepared
+        if reuses_name and isinstance(vector, Bound) and not self.lexicon.has_computed(vector.ids):
+            return vector.ids
         if variable in prepared.joined:
-            return self.lexicon.canonical_ids(vector.keys, prepared.spaces.get(variable, TERM_SPACE))
+            space = TERM_SPACE if reuses_name else prepared.spaces.get(variable, TERM_SPACE)
+            return self.lexicon.canonical_ids(vector.keys, space)
         return vector.ids if isinstance(vector, Bound) else self.lexicon.computed_ids(vector.keys)
 
     @property
@@ -92,6 +95,25 @@ class Evaluator:
         return Bound(self._table.column(name), self.lexicon) if name in self._table.variables else Literal(b"")
 
     def _apply(self, call: Apply) -> Vector:
+        run, errors = self._run, self._run.type_errors
+        failures = len(errors.failed)
+        arguments = self._arguments(call)
+        warnings = len(run.warnings)
+        vector = FUNCTIONS[call.name].run(self, *arguments)
+        if call.name in _PROVIDES_FOR_ERRORS and len(errors.failed) > failures and vector.validity().all():
+            errors.forget_since(failures)
+        if call in errors.valued:
+            return vector
+        is_constant = call in run.prepared.constant_parts
+        if not vector.is_error() if is_constant else vector.validity().any():
+            errors.valued.add(call)
+        elif is_constant and call.name in _CONSTRUCTORS:
+            run.warn(f"{spell(call, run.keys)} has no value, so each use of it is an error")
+        elif len(run.warnings) == warnings:  # otherwise the function has said why
+            errors.note_call(call, arguments)
+        return vector
+
+    def _arguments(self, call: Apply) -> list[Vector]:
         function = FUNCTIONS[call.name]
         if len(call.arguments) > _FEW_ARGUMENTS:
             self._run.reserve(_BYTES_PER_VALUE * self.size * sum(isinstance(each, Apply) for each in call.arguments))
@@ -101,7 +123,7 @@ class Evaluator:
             growth = int(arguments[2].keys.lengths.max(initial=1)) if call.name == "replace" else 1
             self._run.reserve(2 * sum(sizes) + sum(sizes[:1]) * growth)
         self.check()
-        return function.run(self, *arguments)
+        return list(map(without_stamps, arguments)) if function.reads_dates else arguments
 
 
 def new_blank_scopes(run: Run, count: int) -> I64:
@@ -112,5 +134,11 @@ def new_blank_scopes(run: Run, count: int) -> I64:
 def filtered(run: Run, table: Table, conditions: Iterable[Expression], exists: ExistsTest | None = None) -> Table:
     for condition in conditions:
         if table.size:
-            table = table.where(truth(Evaluator(run, table, exists).value(condition)).true)
+            vector = Evaluator(run, table, exists).value(condition)
+            verdict = truth(vector)
+            if verdict is not vector and verdict.validity().any():
+                run.type_errors.decided.add(condition)
+            elif verdict is not vector:
+                run.type_errors.note_condition(condition, vector)
+            table = table.where(verdict.true)
     return table

@@ -9,9 +9,11 @@ from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
 from quintstore_query import algebra
-from quintstore_query.algebra import Aggregate, is_named
+from quintstore_query.algebra import Aggregate, Expression, is_named
+from quintstore_query.execution.describing import spell
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
+from quintstore_query.execution.type_errors import kind_of
 from quintstore_query.expressions import numbers
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.sorting import sort_keys
@@ -83,6 +85,8 @@ class _Collector:
         values = Bound(ids, lexicon)
         if name in ("sum", "avg"):
             total = _sums(as_numbers(values), members, groups)
+            if len(ids) and not total.validity().any() and self._aggregate.argument is not None:
+                self._warn_of_no_numbers(self._aggregate.argument, Bound(ids[~as_numbers(values).validity()], lexicon))
             sizes = np.maximum(np.bincount(members, minlength=groups), 1)
             average = numbers.calculate("/", total, Numbers.integers(sizes, sizes > 0)) if name == "avg" else total
             average.types[np.bincount(members, minlength=groups) == 0] = numbers.INTEGER
@@ -98,6 +102,12 @@ class _Collector:
         np.maximum.at(ranks, members[order], np.arange(len(order)))
         chosen[ranks >= 0] = ids[order[ranks[ranks >= 0]]]
         return Bound(chosen, lexicon)
+
+    def _warn_of_no_numbers(self, argument: Expression, others: Bound) -> None:
+        if others.keys.total_length:  # otherwise the argument has an error, and a warning, of its own
+            spelt = spell(argument, self._run.keys)
+            call = f"{self._aggregate.name.upper()}({spelt})"
+            self._run.warn(f"{call} is an error in every group: a value of {spelt} is {kind_of(others)}, and no number")
 
 
 def _sums(values: Numbers, members: I64, groups: int) -> Numbers:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -24,8 +24,9 @@ from quintstore_query.tables import BATCH_ROWS, HashIndex, Table, all_different
 _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8
 
 
-def match(run: Run, bgp: Bgp, demand: Demand) -> Batches:
+def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
     plan, request = run.prepared.patterns[bgp], ReadRequest()
+    run.pruned_to_nothing.setdefault(bgp, True)
     if not complete_request(run, plan, demand, request.prune):
         return
     page_size, owner = _PAGE_ROWS if demand.rows is None else max(2 * demand.rows, _FEWEST_PAGE_ROWS), object()
@@ -40,6 +41,7 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Batches:
             if run.step is not None:
                 _explain_pruning(run, bgp, plan, page)
             if page.relations:
+                run.pruned_to_nothing[bgp] = False
                 run.lexicon.learn(page.facts)
                 verification = _Verification(run, bgp, plan, page)
                 run.hold(owner, verification.bytes)
@@ -154,7 +156,7 @@ def _explain_pruning(run: Run, bgp: Bgp, plan: PatternPlan, page: PruneResponse)
     call = run.child_step("Prune")
     call.rows += sum(relation.count for relation in page.relations)
     for given in page.steps:
-        detail = re.sub(r"\?(\d+)", lambda found: f"?{plan.names[int(found[1])]}", given.detail)
+        detail = re.sub(r"\?(\d+)", lambda found: f"?{''.join(plan.names[int(found[1]) :][:1])}", given.detail)
         detail = spell_pattern(bgp.patterns[int(detail[1:])], run.keys) if detail.startswith("#") else detail
         step = run.child_step(given.name, detail, call)
         step.index, step.rows, step.seconds = given.index, step.rows + given.rows, step.seconds + given.seconds

@@ -186,7 +186,10 @@ def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
     for batch in execute(run, extend.input, demand._replace(only=only)):
         if labels_blanks and BLANK_SCOPE not in batch.variables:
             batch = batch.extended(BLANK_SCOPE, new_blank_scopes(run, batch.size))
-        ids = Evaluator(run, batch, _exists).ids(extend.expression, extend.variable)
+        failures = len(run.type_errors.failed)
+        ids = Evaluator(run, batch, _exists).ids(extend.expression, extend.variable, extend.reuses_name)
+        if extend.quiet:
+            run.type_errors.forget_since(failures)
         if extend.variable in batch.variables:  # an outer row's, within EXISTS
             yield from batch.where((batch.column(extend.variable) == ids) | (ids == 0)).batches()
         else:

@@ -15,7 +15,8 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest
-from quintstore_query.algebra import Expression
+from quintstore_query.algebra import Bgp, Expression
+from quintstore_query.execution.type_errors import TypeErrors
 from quintstore_query.expressions.vectors import Literal, Vector
 from quintstore_query.lexicon import Lexicon
 from quintstore_query.planning.prepared import Prepared
@@ -55,9 +56,11 @@ class Run:
         limits: Limits,
         watch: Stopwatch,
     ) -> None:
-        self.watch, self.replicated = watch, False
+        self.watch, self.replicated, self.ended = watch, False, False
         self.prepared, self.keys, self.request, self.call = prepared, keys, request, call
         self.lexicon = Lexicon(self.ask, self.hold)
+        self.type_errors = TypeErrors(keys, self.lexicon)
+        self.pruned_to_nothing = dict[Bgp, bool]()  # whether no run of a pattern has had candidates
         self.constants: dict[Expression, Vector] = {}
         self.warnings = list(prepared.query.warnings)
         self.revision: int | None = None
@@ -74,7 +77,7 @@ class Run:
         began, stage = time.perf_counter(), self.watch.switch(INDEX)
         response = self._reader.ask(request)
         self.watch.switch(stage)
-        self.revision, self.replicated = response.revision, response.replicated
+        self.revision, self.replicated, self.ended = response.revision, response.replicated, response.ended
         if self.step is not None:
             name = (request.WhichOneof("call") or "begin").capitalize().replace("_", " ")
             step = self.child_step(name)

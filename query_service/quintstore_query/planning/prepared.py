@@ -3,15 +3,16 @@
 import itertools
 import threading
 from collections import Counter, OrderedDict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
 from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_query import algebra
-from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of
+from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Operator, Pattern, Term, parts_of, variables_in
 from quintstore_query.expressions.functions import FUNCTIONS, KEYS, PLACES, SPANS, is_constant
+from quintstore_query.planning.assertions import assertions_of
 from quintstore_query.planning.patterns import PatternPlan
 from quintstore_query.syntax.parser import parse
 from quintstore_query.syntax.scope import Scope
@@ -21,6 +22,8 @@ from quintstore_query.syntax.translation import translate
 _MOST_CACHED_TOKENS, _MOST_WIDENED = 200_000, 16
 _SIMPLE = Bgp | algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
 _CONSTRUCTORS = frozenset(("place", "date", "interval", "start", "end", "time", "+", "-"))
+_READERS = dict.fromkeys(("place", "distance", "within"), "place")
+_READERS |= dict.fromkeys(("start", "end", "time", "overlaps", "during"), "time")
 
 
 class Prepared:
@@ -45,6 +48,11 @@ class Prepared:
         self.patterns = {
             op: PatternPlan(op, facets, used, self.spaces, final) for op in operators if isinstance(op, Bgp)
         }
+        self.samples = {bgp: list(_samples(bgp)) for bgp, plan in self.patterns.items() if plan.assertions}
+        for sample, expression in itertools.chain(*self.samples.values()):
+            read = _facets([expression], ())
+            self.patterns[sample] = PatternPlan(sample, read, set(sample.variables), self.spaces, final=False)
+        self.literal_slots = list(_slots_that_take_no_literal(operators))
 
 
 class PreparedQueries:
@@ -80,8 +88,44 @@ def _widened(query: algebra.Query, functions: tuple[str, ...]) -> algebra.Query:
         return query
     root = query.root
     for variable, name in itertools.product(root.variables[:_MOST_WIDENED], functions):
-        root = algebra.Extend(root, f"{name}({variable})", Apply(name, (variable,)))
+        root = algebra.Extend(root, f"{name}({variable})", Apply(name, (variable,)), quiet=True)
     return replace(query, root=root)
+
+
+def _samples(bgp: Bgp) -> Iterator[tuple[Bgp, Expression]]:
+    """Single patterns, each with a part of a filter to try on its rows if the filters' assertions prune all."""
+    by_constants = sorted(bgp.patterns, key=lambda pattern: sum(isinstance(term, str) for term in pattern[:3]))
+    for condition in filter(assertions_of, bgp.filters):
+        parts = [condition]
+        if not any(variables_in(condition) <= set(pattern.variables) for pattern in bgp.patterns):
+            calls = (p for p in parts_of(condition) if isinstance(p, Apply) and p.name in _READERS)
+            parts = [
+                call if len(call.arguments) == 1 else Apply(_READERS[call.name], (each,))
+                for call in calls
+                for each in call.arguments
+                if isinstance(each, str)
+            ]
+        for part in parts:
+            pattern = next(each for each in by_constants if variables_in(part) <= set(each.variables))
+            yield Bgp((pattern,)), part
+
+
+def _slots_that_take_no_literal(operators: list[Operator]) -> Iterator[tuple[Pattern, str, tuple[Constant, ...]]]:
+    """Each subject or predicate that constants fill, also by way of VALUES, with its pattern and those constants."""
+    for operator in operators:
+        given, matched = dict[Term, tuple[Constant, ...]](), operator
+        if isinstance(operator, algebra.Join) and isinstance(values := operator.left, algebra.Values):
+            columns = zip(values.names, zip(*values.rows, strict=True), strict=False)
+            given, matched = {name: column for name, column in columns if all(column)}, operator.right
+        patterns = matched.patterns if isinstance(matched, Bgp) else ()
+        if isinstance(matched, algebra.Closure) and matched.path.kind == "+":
+            step = matched.path.parts[0]
+            if isinstance(step, algebra.Path) and step.kind == "link" and isinstance(step.parts[0], Constant):
+                patterns = (Pattern(matched.subject, step.parts[0], matched.object),)
+        for pattern in patterns:
+            for slot, term in (("subject", pattern.subject), ("predicate", pattern.predicate)):
+                if constants := (term,) if isinstance(term, Constant) and matched is operator else given.get(term):
+                    yield pattern, slot, constants
 
 
 def _spaces(operators: list[Operator]) -> dict[str, int]:
@@ -105,7 +149,7 @@ def _bound_by(operator: Operator) -> list[str]:
 
 
 def _used_by(operator: Operator) -> set[str]:
-    used = set(algebra.variables_in(*operator.expressions))
+    used = set(variables_in(*operator.expressions))
     if isinstance(operator, algebra.Group):
         whole_rows = any(each.argument is None and each.distinct for each in operator.aggregates)
         return used.union(operator.keys, operator.input.variables if whole_rows else ())

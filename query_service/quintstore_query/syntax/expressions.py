@@ -8,6 +8,7 @@ from lark import Token
 from quintstore_core.errors import excerpt
 from quintstore_query.algebra import Aggregate, Apply, Exists, Expression, Operator
 from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.expressions.geosparql import WITHIN_GEOMETRY
 from quintstore_query.syntax.constants import position
 from quintstore_query.syntax.scope import Scope
 
@@ -69,6 +70,8 @@ class Expressions:
             raise scope.error(callee, f"{callee} takes a variable")
         if name in ("iri", "uri"):
             arguments += (scope.constants.fixed(b'"' + scope.constants.base.encode()),)
+        if name == "within" and not (isinstance(arguments[1], Apply) and arguments[1].name == "box"):
+            name = WITHIN_GEOMETRY  # a box is no term, so it can only stand right here
         return Apply(name, arguments)
 
     def _aggregate(self, callee: Token, distinct: bool, nodes: list[Any], depth: int) -> str:

@@ -1,8 +1,9 @@
 """What the parts of the translation to algebra share."""
 
+import contextlib
 import itertools
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from lark import Token
@@ -26,6 +27,13 @@ class Scope:
 
     def fresh(self, purpose: str) -> str:
         return f".{purpose}{next(self._numbers)}"
+
+    @contextlib.contextmanager
+    def group(self) -> Iterator[None]:
+        """Each group counts its own patterns, because it is within one group that planning is more than linear."""
+        outer, self._patterns = self._patterns, 0
+        yield
+        self._patterns = outer
 
     def count_pattern(self) -> None:
         self._patterns += 1

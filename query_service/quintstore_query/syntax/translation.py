@@ -98,9 +98,9 @@ class _Translation:
         if values:
             root = join_all([root, self._values(values)])
         for token, expression in assignments:
-            if token[1:] in in_scope or token[1:] in root.variables:
+            if token[1:] in root.variables:
                 raise scope.error(token, f"{token} already has a value here")
-            root = algebra.Extend(root, scope.assigned(token), expression)
+            root = algebra.Extend(root, scope.assigned(token), expression, reuses_name=token[1:] in in_scope)
         if order:
             root = algebra.OrderBy(root, *zip(*order, strict=True))
 
@@ -176,8 +176,12 @@ class _Translation:
         if node.children and node.children[0].data == "subselect":
             projection, where, modifiers, values = node.children[0].children
             return self._select(projection, self._group(where), modifiers, values), ()
+        with self._scope.group():
+            return self._arranged(node.children)
+
+    def _arranged(self, elements: list[Any]) -> tuple[Operator, tuple[Expression, ...]]:
         group, block = Arrangement(self._scope.injective), None
-        for element in node.children:
+        for element in elements:
             if element.data == "filter":
                 group.filter(self._plain.read(element.children[0]))
             elif element.data in ("triples", "holds"):
