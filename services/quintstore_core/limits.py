@@ -12,12 +12,12 @@ MESSAGE_BYTES = 64 * MIB  # from a client; calls between services are bounded by
 class Limits:
     """The limits that a service enforces. The defaults lie well above real use."""
 
-    query_bytes: int = MIB
+    query_bytes: int = 8 * MIB
     nesting: int = 100
     patterns: int = 256
     query_memory_bytes: int = 1024 * MIB
-    term_bytes: int = 2 * MIB
-    line_bytes: int = 8 * MIB
+    term_bytes: int = 16 * MIB
+    line_bytes: int = 32 * MIB
     concurrent_requests: int = 64
     keywords: int = 64
     queued_requests: int = 1024
@@ -31,4 +31,5 @@ class Limits:
 
 def exceeded(name: str, given: int, allowed: int, where: str = "") -> LimitExceededError:
     message = f"{where}the limit {name} is exceeded: {given:,} given, {allowed:,} allowed"
+    message += f". Raise it with the service's --limit {name}=NUMBER, or with Limits in quintstore.open"
     return LimitExceededError(message, limit=name, given=given, allowed=allowed)

@@ -100,7 +100,7 @@ def test_negotiation(server, endpoint, query, accept, media_type, part):
         ({}, {"Content-Type": "application/sparql-update"}, "CLEAR ALL", 501, "not supported"),
         ({}, {"Content-Type": "text/plain"}, "ASK {}", 415, "application/sparql-query"),
         ({}, {"Content-Type": "application/sparql-query"}, b"\xff", 400, "UTF-8"),
-        pytest.param({}, {"Content-Type": "application/sparql-query"}, " " * 1_100_000, 413, "query_bytes", id="long"),
+        pytest.param({}, {"Content-Type": "application/sparql-query"}, " " * 8_400_000, 413, "query_bytes", id="long"),
     ],
 )
 def test_refusals(server, fields, headers, body, status, words):

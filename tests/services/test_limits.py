@@ -1,6 +1,7 @@
 """Deadlines, cancellation and limits."""
 
 import asyncio
+import math
 import time
 
 import psutil
@@ -12,7 +13,7 @@ from quintstore import Limits, Literal, Statement
 from quintstore_core.errors import CATALOGUE
 from quintstore_core.runtime import status
 from tests.storage.test_durability import numbered
-from tests.support import HEADER, Service, eventually, load_text
+from tests.support import HEADER, Service, column, eventually, load_text
 
 CROSS = "{ ?a p ?b . ?c p ?d . ?e p ?f }"
 ENDLESS = f"SELECT (COUNT(*) AS ?n) {CROSS}"
@@ -68,6 +69,7 @@ def test_a_refusal_states_both_values(tmp_path, limit, attempt):
         with pytest.raises(quintstore.LimitExceededError, match=f"{getattr(SMALL, limit):,} allowed") as caught:
             attempt(db, tmp_path)
         details = caught.value.details
+        assert f"--limit {limit}=" in str(caught.value)
         assert (details["limit"], int(details["allowed"])) == (limit, getattr(SMALL, limit))
         assert int(details["given"]) > int(details["allowed"])
         assert db.info().statements == 100
@@ -134,3 +136,19 @@ def test_every_error_survives_the_wire(kind):
     error = status.from_bytes(status.to_bytes(kind("é" * 5000, given=3)))
     assert (type(error), error.details, str(error)[:3]) == (kind, {"given": "3"}, "ééé")
     assert getattr(quintstore, kind.__name__) is kind
+
+
+@pytest.mark.filterwarnings("ignore::quintstore.QuintstoreWarning")
+def test_the_defaults_admit_real_use(server, tmp_path):
+    ring = [f"{math.cos(n / 22_000):.15f} {math.sin(n / 22_000):.15f}" for n in range(138_000)]
+    polygon = f'"POLYGON(({", ".join([*ring, ring[0]])}))"^^geo:wktLiteral'
+    assert len(polygon) > 5_000_000
+    with server.connect() as db:
+        load_text(db, tmp_path, f"{HEADER}coast\toutline\t{polygon}\n")
+        assert column(db, f"SELECT ?s {{ ?s outline ?w FILTER(?w = {polygon} && within(place(0, 0), ?w)) }}") == [
+            "coast"
+        ]
+        names = " ".join(f"name_{n:07}" for n in range(100_000))
+        assert column(db, f"SELECT ?s {{ VALUES ?s {{ {names} coast }} ?s outline ?w }}") == ["coast"]
+        assert len(column(db, f"SELECT ?s {{ {' UNION '.join(['{ ?s outline ?w }'] * 300)} }}")) == 300
+        db.load(tmp_path / "data.tsv", delete=True)
