@@ -22,7 +22,7 @@ SMALL = Limits(query_bytes=2000, nesting=5, patterns=4, query_memory_bytes=300_0
 
 @pytest.fixture(scope="module")
 def limited(tmp_path_factory):
-    limits = "--limit=concurrent_requests=2", "--limit=query_memory_bytes=50000000"
+    limits = "--limit=concurrent_requests=2", "--limit=queued_requests=1", "--limit=query_memory_bytes=50000000"
     with Service(tmp_path_factory.mktemp("limited"), "serve", *limits) as server:
         with server.ready().connect() as db:
             db.add(numbered(0, 5000))
@@ -119,7 +119,7 @@ def test_too_many_requests_are_refused_and_cancelled_ones_make_room(limited):
     async def scenario():
         async with quintstore.aio.connect(limited.address) as db:
             done, running = await asyncio.wait(
-                [asyncio.create_task(db.query(ENDLESS)) for _ in range(3)], return_when="FIRST_COMPLETED"
+                [asyncio.create_task(db.query(ENDLESS)) for _ in range(4)], return_when="FIRST_COMPLETED"
             )
             assert done.pop().exception().details == {"limit": "concurrent_requests", "given": "3", "allowed": "2"}
             for task in running:

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import urllib.parse
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -27,6 +28,7 @@ _STATUSES = {
 }
 HEADERS = {"X-Content-Type-Options": "nosniff", "Content-Security-Policy": "default-src 'none'", "Vary": "Accept"}
 _FORM, _DIRECT, _UPDATE = "application/x-www-form-urlencoded", "application/sparql-query", "application/sparql-update"
+_SMALL_BODY_BYTES = 1 << 16
 Fields = dict[str, list[str]]
 Answer = Callable[[web.Request, Fields, Call, web.StreamResponse], Awaitable[None]]
 
@@ -57,10 +59,15 @@ class Door:
         response.headers["X-Request-Id"] = call.trace.request_id
         try:
             self._admission.authenticate(call, request.headers.get("Authorization", ""))
-            self._admission.admit(call)
+            # A small body is read first, so that its `timeout` also bounds the wait. A large one costs no memory there.
+            is_small = not request.body_exists or (request.content_length or math.inf) <= _SMALL_BODY_BYTES
+            if not is_small:
+                await self._admission.admit_async(call)
             async with asyncio.timeout(DEFAULT_TIMEOUT):
                 fields = await self._fields(request)
             call.set_timeout(number_in(fields, "timeout") or DEFAULT_TIMEOUT)
+            if is_small:
+                await self._admission.admit_async(call)
             async with asyncio.timeout(call.remaining()):
                 await answer(request, fields, call, response)
         except (asyncio.CancelledError, ConnectionError):
@@ -117,4 +124,5 @@ def _refused(error: QuintstoreError, call: Call) -> web.Response:
     headers = HEADERS | {"Quintstore-Error": error.reason, "X-Request-Id": call.trace.request_id}
     headers |= {"Quintstore-Details": json.dumps(dict(error.details), default=str)} if error.details else {}
     headers |= {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    headers |= {"Retry-After": "1"} if status in (429, 503) else {}
     return web.Response(status=status, text=f"{error}\n", headers=headers)

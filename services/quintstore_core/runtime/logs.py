@@ -24,8 +24,9 @@ def warning(event: str, **fields: object) -> None:
     _LOGGER.warning(event, extra={"fields": fields})
 
 
-def exception(event: str, **fields: object) -> None:
-    _LOGGER.exception(event, extra={"fields": fields})
+def exception(event: str, failure: BaseException | None = None, /, **fields: object) -> None:
+    """Logs the traceback of `failure`, which may be left out only inside an `except` block."""
+    _LOGGER.error(event, exc_info=failure or True, extra={"fields": fields})
 
 
 def write_to_stderr(service: str, level: str) -> None:
