@@ -229,3 +229,10 @@ def test_tokens_and_tiles(visit, tmp_path):
             tiles.shutdown()
     assert asked
     assert not any("Authorization" in headers for headers in asked)
+
+
+def test_a_warning_is_shown_until_the_next_query(page):
+    run(page, "SELECT (<http://e/unknown>(1) AS ?x) {}", "1 row")
+    expect(page.locator("#warnings")).to_contain_text("http://e/unknown")
+    run(page, "SELECT ?x { VALUES ?x { 1 2 } }", "2 rows")
+    expect(page.locator("#warnings")).to_be_empty()

@@ -2,12 +2,14 @@
 
 import contextlib
 import json
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from aiohttp import web
 
+from quintstore_core.errors import DeadlineExceededError, LimitExceededError
 from quintstore_core.geo.shapes import to_geojson
 from quintstore_core.namespaces import WKT
 from quintstore_core.results.explaining import render
@@ -15,12 +17,22 @@ from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Step
-from quintstore_core.wire.v1.query_pb2 import FORM_ASK, InfoRequest, QueryRequest, Rows, TermGroup
+from quintstore_core.wire.v1.query_pb2 import (
+    FORM_ASK,
+    InfoRequest,
+    QueryRequest,
+    QueryResponse,
+    Rows,
+    Summary,
+    TermGroup,
+)
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.http.serving import Door, Fields
 from quintstore_query.service import QueryService
 
 _MOST_ROWS, _MOST_BYTES, _MOST_PREDICATES_ASKED = 25_000, 32 << 20, 16
+_SECONDS_TO_AWAIT_WARNINGS = 1.0
+_WARNINGS_UNKNOWN = "The query was stopped before its end, so any warnings about it are not known."
 
 
 def data_routes(queries: QueryService, door: Door, tile_url: str) -> list[web.RouteDef]:
@@ -63,8 +75,23 @@ def _answer(queries: QueryService, fields: Fields, call: Call) -> dict[str, Any]
             if response.rows.count > room:
                 answer["isCut"] = True
                 break
-    plan = "The query was stopped before its end." if answer["isCut"] else render(_as_asked(response.summary.plan))
-    return answer | {"batches": batches, "warnings": response.summary.warnings[:], "plan": plan}
+        summary = _skip_to_summary(response, responses)
+    if summary is None:
+        return answer | {
+            "batches": batches,
+            "warnings": [_WARNINGS_UNKNOWN],
+            "plan": "The query was stopped before its end.",
+        }
+    return answer | {"batches": batches, "warnings": summary.warnings[:], "plan": render(_as_asked(summary.plan))}
+
+
+def _skip_to_summary(response: QueryResponse, rest: Iterator[QueryResponse]) -> Summary | None:
+    """Warnings come after the last row, so the rows that are not shown are read too, if that is quick."""
+    give_up = time.monotonic() + _SECONDS_TO_AWAIT_WARNINGS
+    with contextlib.suppress(LimitExceededError, DeadlineExceededError):  # the rows to show are there already
+        while not response.HasField("summary") and time.monotonic() < give_up:
+            response = next(rest)
+    return response.summary if response.HasField("summary") else None
 
 
 def _as_asked(plan: Step) -> Step:

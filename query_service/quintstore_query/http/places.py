@@ -9,6 +9,7 @@ from quintstore_core.results.hits import HIT_FORMATS
 from quintstore_core.runtime.apis import QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesRequest
+from quintstore_query.http import warning_fields
 from quintstore_query.http.serving import Door, Fields, revision_in
 
 _MEDIA_TYPES = {"geojson": "application/geo+json", "csv": "text/csv", "json": "application/json"}
@@ -29,6 +30,7 @@ async def answer_places(
     text = await door.run(HIT_FORMATS[name], found)
     response.content_type, response.charset = _MEDIA_TYPES[name], "utf-8"
     response.headers["Quintstore-Revision"] = str(found.revision)
+    warning_fields.add_headers(response, found.warnings)
     await response.prepare(request)
     await response.write(text.encode())
 

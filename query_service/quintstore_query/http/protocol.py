@@ -1,17 +1,18 @@
 """The SPARQL 1.1 Protocol."""
 
 import itertools
-import json
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 
-from aiohttp import web
+from aiohttp import HttpVersion11, web
 
 from quintstore_core.errors import InvalidArgumentError, UnsupportedError
 from quintstore_core.results.formats import FORMATS, serialize
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
-from quintstore_query.http import negotiation
+from quintstore_query.http import negotiation, warning_fields
 from quintstore_query.http.serving import HEADERS, Door, Fields, revision_in
+
+_MOST_BYTES_HELD = 4 << 20
 
 
 async def answer_sparql(
@@ -23,28 +24,44 @@ async def answer_sparql(
     response: web.StreamResponse,
 ) -> None:
     responses = query(query_in(fields), call)
-    first = await door.run(next, responses)
+    held = await door.run(_beginning, responses)
+    first, is_whole = held[0], held[-1].HasField("summary")
     name = negotiation.choose(request.headers.get("Accept", ""), first.head.form)
     if name is None:
         types = ", ".join(FORMATS[each].media_type for each in negotiation.offered(first.head.form))
         raise web.HTTPNotAcceptable(text=f"this query's answer is offered as {types}\n", headers=HEADERS)
     response.content_type, response.charset = FORMATS[name].media_type, "utf-8"
     response.headers["Quintstore-Revision"] = str(first.head.revision)
-    for warning in first.summary.warnings:
-        response.headers.add("Quintstore-Warning", json.dumps(warning[:200]))
-    chunks = _chunks(name, first, responses)
+    warning_fields.add_headers(response, held[-1].summary.warnings)
+    if not is_whole and request.version >= HttpVersion11:
+        response.headers["Trailer"] = warning_fields.FIELD
+    late_warnings = list[str]()
+    chunks = _chunks(name, held, _noting_warnings(responses, late_warnings))
     while chunk := await door.run(next, chunks, b""):
         await response.prepare(request)
         await response.write(chunk)
     await response.prepare(request)
+    await warning_fields.end_with_trailers(request, late_warnings)
 
 
-def _chunks(
-    name: str, first: QueryResponse, rest: Generator[QueryResponse, None, None]
-) -> Generator[bytes, None, None]:
-    batches = (response.rows for response in itertools.chain([first], rest) if response.HasField("rows"))
-    texts = serialize(name, first.head, batches)
-    yield from map(str.encode, ["".join(texts)] if first.HasField("summary") else texts)
+def _beginning(responses: Iterator[QueryResponse]) -> list[QueryResponse]:
+    """The whole answer, unless it is very large. Warnings come last, and few clients read trailers."""
+    held, size = [next(responses)], 0
+    while not held[-1].HasField("summary") and (size := size + held[-1].ByteSize()) < _MOST_BYTES_HELD:
+        held.append(next(responses))
+    return held
+
+
+def _noting_warnings(responses: Iterator[QueryResponse], warnings: list[str]) -> Iterator[QueryResponse]:
+    for response in responses:
+        warnings.extend(response.summary.warnings)
+        yield response
+
+
+def _chunks(name: str, held: list[QueryResponse], rest: Iterator[QueryResponse]) -> Generator[bytes, None, None]:
+    batches = (response.rows for response in itertools.chain(held, rest) if response.HasField("rows"))
+    texts = serialize(name, held[0].head, batches)
+    yield from map(str.encode, ["".join(texts)] if held[0].HasField("summary") else filter(None, texts))
 
 
 def query_in(fields: Fields) -> QueryRequest:
