@@ -13,8 +13,8 @@ from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Point, Statemen
 from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults, TermColumn
 from quintstore_loader.values import check_points, read_counts, read_spans
 
-_VARINT, _FIXED_64, _DELIMITED = range(3)
-_FIELDS = 8
+_FIXED_64, _DELIMITED, _FIXED_32 = 1, 2, 5  # wire types
+_FIELDS = 1 + max(field.number for message in (Statement, Term, Point) for field in message.DESCRIPTOR.fields)
 
 
 def read_changes(changes: Changes) -> tuple[Draft | None, Draft | None]:
@@ -82,12 +82,15 @@ def _next_field(data: U8, at: int) -> tuple[int, int, int]:
     tag, at = _varint(data, at)
     if tag & 7 == _FIXED_64:
         return tag >> 3, at, at + 8
+    if tag & 7 == _FIXED_32:
+        return tag >> 3, at, at + 4
     value, after = _varint(data, at)
     return (tag >> 3, after, after + value) if tag & 7 == _DELIMITED else (tag >> 3, at, after)
 
 
 @kernel
 def _repeated(data: U8, number: int, count: int) -> tuple[I64, I64]:
+    """Where each value of a repeated field starts and ends. Assumes a whole message that has `count` of them."""
     starts, ends, at, found = np.empty(count, np.int64), np.empty(count, np.int64), 0, 0
     while found < count:
         field, starts[found], at = _next_field(data, at)
@@ -97,12 +100,14 @@ def _repeated(data: U8, number: int, count: int) -> tuple[I64, I64]:
 
 @kernel
 def _find_fields(data: U8, starts: I64, ends: I64) -> tuple[I64Table, I64Table]:
+    """Assumes whole messages. A field whose number has no row in the tables is passed over. One step a field."""
     field_starts, field_ends = np.zeros((_FIELDS, len(starts)), np.int64), np.zeros((_FIELDS, len(starts)), np.int64)
     for row in range(len(starts)):
         at = starts[row]
         while at < ends[row]:
             field, start, at = _next_field(data, at)
-            field_starts[field, row], field_ends[field, row] = start, at
+            if field < _FIELDS:
+                field_starts[field, row], field_ends[field, row] = start, at
     return field_starts, field_ends
 
 
