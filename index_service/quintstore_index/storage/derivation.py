@@ -155,6 +155,7 @@ class _Reader:
                 self.no_place[rows] = np.isnan(points)
                 smallest = self._reduced(np.fmin, rows, points, complex(np.nan, np.nan))
                 np.copyto(best, smallest, where=~np.isnan(smallest))
+        self._excuse_shapes()
         self._follow_geometries(best)
         return places
 
@@ -187,6 +188,14 @@ class _Reader:
         valid = np.abs(values) <= most
         self.no_place[rows] = ~valid
         return self._reduced(np.fmin, rows[valid], values[valid], np.nan)
+
+    def _excuse_shapes(self) -> None:
+        """A line or polygon gives its entity no place, but it is a sound value, which GeoSPARQL's functions use."""
+        rows = self._sources.of_role(Role.WKT)
+        rows = rows[self.no_place[rows]]
+        keys = self._dictionaries.terms.take(self._sources.rows[rows, OBJECT])
+        typed = split_keys(keys)[0] == WKT
+        self.no_place[rows[typed]] = np.isnan(_boxes(keys.take(typed))[:, 0])
 
     def _follow_geometries(self, places: NDArray[np.complex128]) -> None:
         """An entity with no place of its own takes the smallest that its geometries lead to."""
