@@ -14,17 +14,31 @@ from quintstore_loader.drafts import Faults, shown
 
 NO_DATE_CAUSE = "is no date; write one as 1921, 1921-05, 1921-05-03, 1921-05-03T10:00:00Z, 192# or 19##"
 _MOST_DEGREES = np.array([90.0, 180.0])
+_ROUNDING_DEGREES = 1e-5  # about a metre
+PAST_THE_EDGE = "has coordinates that were rounded just past ±90° or ±180°; they were moved onto that edge"
 
 
-def read_points(lats: Text, lons: Text, faults: Faults, parse: Callable[[Text], F64]) -> F64Table:
+def snap_to_edges(points: F64Table) -> bool:
+    """Undo in place what a reprojection's rounding does at the poles and the antimeridian. True if any point moved."""
+    sizes = np.abs(points)
+    if not (past := sizes > _MOST_DEGREES).any():
+        return False
+    past &= sizes <= _MOST_DEGREES + _ROUNDING_DEGREES
+    np.copyto(points, np.copysign(_MOST_DEGREES, points), where=past)
+    return bool(past.any())
+
+
+def read_points(lats: Text, lons: Text, faults: Faults, parse: Callable[[Text], F64]) -> tuple[F64Table, bool]:
+    """The locations, and whether any was moved onto an edge."""
     given = lats.ends > lats.starts, lons.ends > lons.starts
     points = np.empty((lats.size, 2))
     for axis, (name, cells) in enumerate((("lat", lats), ("lon", lons))):
         np.add(parse(cells), 0.0, out=points[:, axis])  # -0.0 is 0.0
         faults.add(given[axis] & np.isnan(points[:, axis]), name, "is no number", cells)
-        faults.add(given[axis] & ~given[1 - axis], name, "is only half of a location", cells)
+        faults.add(~given[axis] & given[1 - axis], name, "is empty, which leaves only half of a location", cells)
+    snapped = snap_to_edges(points)
     _check_ranges(np.abs(points) > _MOST_DEGREES, points, faults, (shown(lats), shown(lons)))
-    return points
+    return points, snapped
 
 
 def check_points(given: Mask, lats: F64, lons: F64, faults: Faults) -> F64Table:

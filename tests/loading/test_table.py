@@ -73,7 +73,7 @@ BAD_ROWS = [
     (HEADER.strip(), "repeats the header"),
     ("s\tp\to\t1\teast", "column lon: 'east' is no number"),
     ("s\tp\to\tNaN\tNaN", "column lat: 'NaN' is no number"),
-    ("s\tp\to\t1\t", "column lat: '1' is only half"),
+    ("s\tp\to\t1\t", "column lon: '' is empty, which leaves only half"),
     ("s\tp\to\t\t\t1950-02-30", "column start: '1950-02-30' is no date"),
     ("s\tp\to\t\t\t1950\t1940", "column end: '1950/1940' ends before it starts"),
     ("s\tp", "column object: '' is empty"),

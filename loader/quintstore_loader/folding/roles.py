@@ -20,8 +20,8 @@ HALF = 32
 
 PART_KEYS = [f"<{RDF}{name}".encode() for name in ("subject", "predicate", "object")]
 _ANNOTATIONS = {
-    START: "startDate occursSince",
-    END: "endDate occursUntil",
+    START: "startDate occursSince occurSince",
+    END: "endDate occursUntil occurUntil",
     ON: "onDate",
     LAT: "lat latitude hasLatitude",
     LON: "long lon longitude hasLongitude",

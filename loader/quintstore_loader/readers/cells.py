@@ -15,6 +15,7 @@ from quintstore_core.wire.terms import checked_literal
 from quintstore_loader.drafts import Faults, TermColumn
 from quintstore_loader.readers.escapes import unescape
 from quintstore_loader.readers.scanning import skip_visible
+from quintstore_loader.readers.spaces import plain_spaces
 
 BLANK_PLACEHOLDER = "#" * 24 + "_"
 
@@ -57,6 +58,8 @@ class CellReader:
         data, starts, ends = Text.packed(*values.pack())
         if self._tabs:
             ends = _unquote(data, starts, ends, column == "object")
+        if data.max(initial=0) > 127:
+            ends = plain_spaces(data, starts, ends)
         kinds, texts, qualifiers = _classify(data, starts, ends, column == "object", self._escapes, *_PREFIXES)
         heads, text = list(self._heads), Text(data, *texts)
         if len(rows := np.flatnonzero(kinds == _QUALIFIED)):

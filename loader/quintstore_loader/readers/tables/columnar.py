@@ -1,6 +1,7 @@
 """Reads tables in Parquet and in Arrow's own format."""
 
 import io
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,8 +17,10 @@ from quintstore_loader.drafts import Draft
 from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
 from quintstore_loader.readers.tables.table import Cells, TableReader
 from quintstore_loader.sources.upload import Pipe, Upload
+from quintstore_loader.spool import Spool
 
 _ROWS_AT_ONCE = 1 << 15
+_TICKS_A_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(("s", "ms", "us", "ns"))}
 
 
 def read_parquet(upload: Upload) -> Iterator[Draft]:
@@ -45,33 +48,58 @@ def read_arrow(upload: Upload) -> Iterator[Draft]:
 def _tables(upload: Upload, format: str, batches: Iterator[Any]) -> Iterator[Cells]:
     first = 1
     try:
-        for whole in batches:
-            whole.validate(full=True)
-            roles = [role or IGNORED for role in roles_of(whole.schema.names, upload)]
-            require_triple(whole.schema.names, roles, upload)
-            used = [(name, role) for name, role in enumerate(roles) if role != IGNORED]
+        for whole, days in _with_days(upload, (_by_role(batch, upload) for batch in batches)):
             for start in range(0, len(whole), _ROWS_AT_ONCE):
                 batch = whole.slice(start, _ROWS_AT_ONCE)
-                columns = [_cells(batch.column(number), role) for number, role in used]
-                yield Cells.of(first + np.arange(len(batch)), [role for _, role in used], columns, "row")
+                columns = [_cells(batch[role], role, role in days) for role in batch.schema.names]
+                yield Cells.of(first + np.arange(len(batch)), batch.schema.names, columns, "row")
                 first += len(batch)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise upload.refusal(f"it cannot be read as a table in {format}: {excerpt(str(error), 200)[1:-1]}") from None
 
 
-def _cells(column: Any, role: str) -> Text:
-    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+def _by_role(batch: Any, upload: Upload) -> Any:
+    """The columns that have a role, under its name."""
+    batch.validate(full=True)
+    roles = [role or IGNORED for role in roles_of(batch.schema.names, upload)]
+    require_triple(batch.schema.names, roles, upload)
+    return pa.record_batch({
+        role: column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+        for role, column in zip(roles, batch.columns, strict=True)
+        if role != IGNORED
+    })  # fmt: skip
+
+
+def _with_days(upload: Upload, batches: Iterator[Any]) -> Iterator[tuple[Any, set[str]]]:
+    """Each batch, and the columns that hold days: those with no zone in which every time of the file is a midnight.
+
+    A data frame has no other way to hold a day. Batches wait on disk for as long as a column may still be such a one.
+    """
+    waiting, timed, days = Spool[Any](upload.stack), set[str](), set[str]()
+    for batch in batches:
+        for field, column in zip(batch.schema, batch.columns, strict=True):
+            if pa.types.is_timestamp(field.type) and not field.type.tz and field.name not in timed:
+                ticks = column.drop_null().cast(pa.int64()).to_numpy()
+                if len(ticks):
+                    (timed if (ticks % _TICKS_A_DAY[field.type.unit]).any() else days).add(field.name)
+        days -= timed
+        if days:
+            waiting.add(batch)
+        else:
+            yield from ((each, days) for each in itertools.chain(waiting.drain(), [batch]))
+    yield from ((each, days) for each in waiting.drain())
+
+
+def _cells(column: Any, role: str, holds_days: bool) -> Text:
     kind, datatype = column.type, None
     texts = column.cast(pa.large_string())
     if pa.types.is_floating(kind):
         texts = pc.if_else(pc.is_nan(column), None, texts)
+    elif holds_days:
+        texts, datatype = pc.replace_substring_regex(texts, " .*", ""), pa.scalar("date")
     elif pa.types.is_timestamp(kind):
-        # A data frame has no other way to hold a day than as its midnight.
         texts = pc.replace_substring_regex(pc.replace_substring(texts, " ", "T"), r"\.0+(Z|[+-]\d+|)$", r"\1")
-        texts = pc.replace_substring_regex(
-            pc.replace_substring_regex(texts, "T00:00:00$", ""), r"([+-]\d\d)(\d\d)$", r"\1:\2"
-        )
-        datatype = pc.if_else(pc.match_substring(texts, "T"), "dateTime", "date")
+        texts, datatype = pc.replace_substring_regex(texts, r"([+-]\d\d)(\d\d)$", r"\1:\2"), pa.scalar("dateTime")
     elif pa.types.is_date(kind) or pa.types.is_boolean(kind):
         datatype = pa.scalar("date" if pa.types.is_date(kind) else "boolean")
     if datatype is not None and role == "object":

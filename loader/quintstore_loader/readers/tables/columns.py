@@ -15,8 +15,8 @@ _SYNONYMS = {
     "object": "o obj tail target value",
     "lat": "latitude",
     "lon": "longitude lng long",
-    "start": "startdate starttime from validfrom since begin",
-    "end": "enddate endtime to validto validuntil until",
+    "start": "startdate starttime from validfrom since begin occurssince occursince",
+    "end": "enddate endtime to validto validuntil until occursuntil occuruntil",
     "date": "timestamp time day when",
     "holds": "",
 }
@@ -27,6 +27,8 @@ FACT_ID, FOURTH, FIFTH = "id", "fourth", "fifth"
 WITH_FACT_IDS, HEADERLESS = (FACT_ID, *TERM_COLUMNS, IGNORED), (*TERM_COLUMNS, FOURTH, FIFTH)
 MOST_ROWS_ABOVE = 40
 _FACT_ID = re.compile(r"<?(id_\S+|#\d+)>?|")
+# A fourth cell that says which side of the interval the fifth is. Data sets spell it in several ways.
+SIDE = re.compile(r"<?(?:\S*[/#:])?(?:occurs?[_ ]?)?(?:(?P<since>since)|(?P<until>until))>?", re.IGNORECASE)
 _HOW_TO_NAME = "Name its columns with --columns, as in subject=Person,predicate=Role,object=Firm"
 
 
@@ -58,10 +60,8 @@ def without_header(rows: Sequence[Sequence[str]], upload: Upload) -> Layout:
         return Layout(WITH_FACT_IDS, 0)
     named = ((number, row) for number, row in filled[:MOST_ROWS_ABOVE] if len(_known(row, renamed)) > 1)
     number, row = next(named, filled[0])
-    known, fits = (
-        _known(row, renamed),
-        len(row) >= 3 and not any(row[5:]) and re.search(r"\d|#|occurs|^$", "".join(row[3:4])),
-    )
+    known, fourth = _known(row, renamed), "".join(row[3:4])
+    fits = len(row) >= 3 and not any(row[5:]) and (re.search(r"\d|#|^$", fourth) or SIDE.fullmatch(fourth))
     if renamed or len(known) > 1 or "predicate" in known or not fits:
         missing = next(role for role in TERM_COLUMNS if role not in known)
         raise upload.refusal(f"{excerpt(' | '.join(row))} lacks the column {missing}. {_HOW_TO_NAME}", number)
@@ -70,9 +70,9 @@ def without_header(rows: Sequence[Sequence[str]], upload: Upload) -> Layout:
 
 def _has_fact_id(row: Sequence[str]) -> bool:
     """An entity may be called `id_7` too, but then a date follows its triple, and that is bare."""
-    return (
-        len(row) > 3 and all(row[1:4]) and bool(_FACT_ID.fullmatch(row[0])) and not re.match(r"[\d#]|<?occurs", row[3])
-    )
+    if len(row) <= 3 or not all(row[1:4]) or not _FACT_ID.fullmatch(row[0]):
+        return False
+    return not (re.match(r"[\d#]", row[3]) or SIDE.fullmatch(row[3]))
 
 
 def _known(row: Sequence[str], renamed: dict[str, str]) -> set[str]:

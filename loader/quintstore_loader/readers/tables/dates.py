@@ -9,9 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError, excerpt
-from quintstore_core.kernels import I64, U8, Mask
+from quintstore_core.kernels import F64, I64, U8, Mask
 from quintstore_core.time.calendar import DAY_MS, YEAR
 from quintstore_core.time.parsing import INVALID, parse_dates
 from quintstore_loader.sources.upload import Upload
@@ -88,6 +89,14 @@ class DateReader:
 def are_day_numbers(cells: Text, dates: I64) -> Mask:
     found: Mask = (dates >= _YEAR_10000) & (dates & 15 == YEAR)
     return found & ~cells.starts_with(b"+") if found.any() else found
+
+
+def bare_years(cells: Text, dates: I64) -> tuple[I64, F64]:
+    """The rows whose date is nothing but a short number, and those numbers."""
+    rows = np.flatnonzero((dates & 15 == YEAR) & (cells.lengths <= 4) & (cells.lengths > 0))
+    rows = rows[~cells.take(rows).starts_with(b"0")]  # only a year is padded
+    years = parse_numerals(cells.take(rows))[0]
+    return rows[years > 0], years[years > 0]
 
 
 @functools.lru_cache(1 << 16)

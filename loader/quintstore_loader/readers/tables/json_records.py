@@ -14,6 +14,7 @@ from quintstore_core.errors import excerpt
 from quintstore_loader.drafts import TERM_COLUMNS, Draft, rewritten
 from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
 from quintstore_loader.readers.tables.features import feature_cells, require_degrees
+from quintstore_loader.readers.tables.json_bounds import OUT_OF_BOUNDS, bounded, out_of_bounds
 from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
 from quintstore_loader.sources.blocks import NOT_UTF8, Source
 from quintstore_loader.sources.upload import Pipe, Upload
@@ -44,11 +45,7 @@ def read_json(source: Source) -> Iterator[Draft]:
         blocks, unit = _items(source, "item" if opening.startswith(b"[") else ""), "record"
     else:
         blocks, unit = _lines(source, json.JSONDecoder() if is_geojson else _AS_WRITTEN), "line"
-    tables = (
-        (feature_cells(numbers, records, flaws, unit) for numbers, records, _, flaws in blocks)
-        if is_geojson
-        else _rows(blocks, upload, unit)
-    )
+    tables = (feature_cells(*block, unit, upload) for block in blocks) if is_geojson else _rows(blocks, upload, unit)
     return TableReader(upload).drafts(tables)
 
 
@@ -68,9 +65,11 @@ def _lines(source: Source, decoder: json.JSONDecoder) -> Iterator[_Records]:
         if len(rows):
             lines, texts = lines.take(rows), list(filter(bytes.strip, texts))
             source.limit_lines(lines, rows + source.line)
+            for row in np.flatnonzero(excessive := out_of_bounds(lines)):
+                texts[row] = b"null"
             records = decoded(b"[%b]" % b",\n".join(texts))  # all at once, if none is broken
             records = records if records and len(records) == len(texts) else list(map(decoded, texts))
-            flaws = [(block.invalid(lines), NOT_UTF8)]
+            flaws = [(block.invalid(lines), NOT_UTF8), (excessive, OUT_OF_BOUNDS)]
             if _HALF_A_CHARACTER.search(block.data):
                 flaws.append(
                     (np.array([bool(_HALF_A_CHARACTER.search(each)) for each in texts]), "has half of a surrogate pair")
@@ -79,7 +78,7 @@ def _lines(source: Source, decoder: json.JSONDecoder) -> Iterator[_Records]:
 
 
 def _items(source: Source, path: str) -> Iterator[_Records]:
-    pipe, first = Pipe(source.rest()), 1
+    pipe, first = Pipe(bounded(source.rest(), source.upload)), 1
     try:
         items = ijson.items(pipe, path, multiple_values=True)
         while records := list(itertools.islice(items, _RECORDS_AT_ONCE)):

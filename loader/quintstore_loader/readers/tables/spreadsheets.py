@@ -1,9 +1,11 @@
 """Reads the sheets of an xlsx workbook."""
 
+import datetime
+import functools
 import itertools
+import lzma
 import re
 import warnings
-import xml.etree.ElementTree
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -13,7 +15,7 @@ import numpy as np
 import openpyxl
 from openpyxl.worksheet.cell_range import CellRange
 
-from quintstore_core.cells import to_cell
+from quintstore_core.cells import is_midnight, to_cell
 from quintstore_core.errors import excerpt
 from quintstore_core.limits import MIB
 from quintstore_loader.drafts import Draft
@@ -22,23 +24,27 @@ from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
 from quintstore_loader.sources.upload import Upload
 
 _ROWS_AT_ONCE = 4096
+_MOST_ROWS = 1 << 20  # of a sheet, in Excel
 _NO_VALUE = "\0"  # stands for a formula that has none
 _ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", _NO_VALUE)
 )
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_FORMAT_TEXT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')  # what a number format shows as it stands, or not at all
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
-    xml.etree.ElementTree.ParseError,
+    lzma.LZMAError,
+    SyntaxError,  # of either XML parser that the library may use
+    ArithmeticError,
     LookupError,
     ValueError,
     TypeError,
     OSError,
     EOFError,
     AttributeError,
-    NotImplementedError,
+    RuntimeError,  # an encrypted part, or an unknown compression
 )
 
 warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which play no part here
@@ -89,8 +95,11 @@ def _values(sheet: Any) -> Iterator[Sequence[Any]]:
     yield from sheet.iter_rows(values_only=True)
 
 
-def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[list[Any]]:
-    """A merged cell's value stands in each of its rows. The library's streaming reader knows of no merges."""
+def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+    """The rows that are not empty, with their numbers. A merged cell's value stands in each of its rows.
+
+    The library's streaming reader knows of no merges, and makes up an empty row for each number that a sheet skips.
+    """
     merged, has_formulas, tail = dict[int, dict[int, int]](), False, b""
     with sheet._get_source() as text:
         while chunk := text.read(MIB):
@@ -98,17 +107,20 @@ def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[list[Any]]:
             for each in _MERGED.findall(tail + chunk):
                 area = CellRange(each.decode())
                 merged.setdefault(area.min_row, {})[area.min_col - 1] = area.max_row
-            tail = chunk[-200:]
+            tail = (tail + chunk)[-200:]
     formulas = (
         _values(openpyxl.load_workbook(file, read_only=True)[sheet.title]) if has_formulas else itertools.repeat(())
     )
-    typed = sheet.iter_rows() if has_formulas else _values(sheet)
     spanning: dict[int, tuple[int, Any]] = {}
-    for number, (cells, written) in enumerate(zip(typed, formulas, strict=False), 1):
+    for number, (cells, written) in enumerate(zip(sheet.iter_rows(), formulas, strict=False), 1):
+        if not cells and not spanning:
+            if number > _MOST_ROWS:
+                raise ValueError(f"it has a gap that leads past row {_MOST_ROWS:,}")
+            continue
         row = (
             [_result(cell, formula) for cell, formula in zip(cells, written, strict=True)]
             if has_formulas
-            else list(cells)
+            else list(map(_value, cells))
         )
         spanning = {column: span for column, span in spanning.items() if span[0] >= number}
         spanning |= {
@@ -117,15 +129,33 @@ def _as_shown(file: IO[bytes], sheet: Any) -> Iterator[list[Any]]:
         for column, (_, value) in spanning.items():
             row += [None] * (column + 1 - len(row))
             row[column] = value
-        yield row
+        yield number, row
 
 
 def _result(cell: Any, formula: Any) -> Any:
-    return _NO_VALUE if cell.value is None and formula is not None and cell.data_type == "n" else cell.value
+    return _NO_VALUE if cell.value is None and formula is not None and cell.data_type == "n" else _value(cell)
 
 
-def _cells(rows: Iterator[list[Any]], layout: Layout, unit: str) -> Iterator[Cells]:
-    numbered = itertools.islice(enumerate(rows, 1), layout.rows_above, None)
+def _value(cell: Any) -> Any:
+    """A workbook holds a day as its midnight. Only the cell's format tells the two apart."""
+    value = cell.value
+    is_day = isinstance(value, datetime.datetime) and is_midnight(value) and not _shows_time(cell.number_format)
+    return value.date() if is_day else value
+
+
+@functools.lru_cache(256)
+def _shows_time(number_format: str) -> bool:
+    return not {"h", "s"}.isdisjoint(_FORMAT_TEXT.sub("", number_format).lower())
+
+
+def _cut(row: list[Any], width: int) -> list[Any]:
+    """What lies beyond the table becomes one cell, so that a stray one far to the right does not widen every row."""
+    beyond = (value for value in row[width:] if value is not None and str(value).strip())
+    return row if len(row) <= width else [*row[:width], next(beyond, None)]
+
+
+def _cells(rows: Iterator[tuple[int, list[Any]]], layout: Layout, unit: str) -> Iterator[Cells]:
+    numbered = ((number, _cut(row, len(layout.roles))) for number, row in rows if number > layout.rows_above)
     while some := list(itertools.islice(numbered, _ROWS_AT_ONCE)):
         numbers, block = zip(*some, strict=True)
         values = list(itertools.zip_longest(*block, [None] * len(layout.roles)))

@@ -9,22 +9,26 @@ from typing import Any
 import numpy as np
 
 from quintstore_core.cells import to_cell
+from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
+from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, U8, Mask
 from quintstore_core.keys import STRING
-from quintstore_loader.drafts import Draft, Faults, TermColumn, rewritten, shown
+from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
 from quintstore_loader.folding.roles import HALF, roles_of
 from quintstore_loader.readers.cells import CellReader
-from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, IGNORED
-from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_day_numbers
+from quintstore_loader.readers.spaces import trimmed
+from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, IGNORED, SIDE
+from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_day_numbers, bare_years
 from quintstore_loader.readers.tables.numbers import NumberReader
 from quintstore_loader.sources.upload import Upload
 from quintstore_loader.spool import Spool
-from quintstore_loader.values import read_counts, read_points, read_spans
+from quintstore_loader.values import PAST_THE_EDGE, read_counts, read_points, read_spans
 
 _COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
 _VALUE_COLUMNS = {"lat", "lon", "start", "end", "date", "holds"}
+_USUAL_YEARS = 1000, 2200
 _MISSING = (b"NA", b"N/A", b"n/a", b"null", b"NULL", b"\\N")
 
 
@@ -53,7 +57,8 @@ class Cells:
         return self.columns[role] if role in self.columns else Text(np.empty(0, np.uint8), nothing, nothing)
 
     def text(self, row: int) -> str:
-        return shown(self.whole)(row) if self.whole else "\t".join(shown(each)(row) for each in self.columns.values())
+        whole = shown(self.whole)(row) if self.whole else ""
+        return whole or "\t".join(shown(each)(row) for each in self.columns.values())
 
 
 def to_column(values: Iterable[Any], role: str) -> Text:
@@ -71,27 +76,33 @@ class TableReader:
         listed = Text.of([each.encode() for each in upload.options.literal_predicates])
         self._of_text = set(self._terms.read(listed, "predicate", Faults()).keys.to_bytes())
         self._fourth_is: str | None = None
+        self._warned_of_years = False
 
     def drafts(self, tables: Iterable[Cells]) -> Iterator[Draft]:
-        """Rows wait on disk for as long as it is unclear whether days or months come first."""
+        """Rows wait on disk for as long as it is unclear whether days or months come first, or what `1.234` is."""
         waiting = Spool[Cells](self._upload.stack)
         for cells in tables:
             if len(cells.lines):
+                cells.columns = {role: trimmed(column) for role, column in cells.columns.items()}
                 order, draft = self._dates.order, self._draft(cells)
-                if self._dates.is_unsettled:
+                if self._dates.is_unsettled or self._numbers.is_unsettled:
                     waiting.add(cells)
                 else:
                     yield from map(self._draft, waiting.drain())
                     yield draft if order == self._dates.order else self._draft(cells)
         self._dates.require_settled()
+        self._numbers.settle()
+        yield from map(self._draft, waiting.drain())
 
     def _draft(self, cells: Cells) -> Draft:
         faults = Faults()
         for rows, cause in cells.flaws:
             faults.add(rows, "", cause, cells.text)
         subjects, predicates = (self._terms.read(cells[name], name, faults) for name in ("subject", "predicate"))
-        points = read_points(cells["lat"], cells["lon"], faults, self._numbers.degrees)
-        terms = [subjects, predicates, self._objects(cells["object"], predicates, faults)]
+        points, snapped = read_points(cells["lat"], cells["lon"], faults, self._numbers.degrees)
+        if snapped:
+            self._upload.warn(PAST_THE_EDGE)
+        terms = [subjects, predicates, self._objects(cells["object"], cells.lines, predicates, faults)]
         if any(_COMBINING_ACCENT.search(column.keys.data.data) for column in terms):
             self._upload.warn("has accents that are separate characters; terms keep them so, and a query must too")
         starts, ends, halves = self._sides(cells)
@@ -99,6 +110,7 @@ class TableReader:
         spans, truncated = read_spans(starts, ends, faults, names, lambda each: self._dates.parse(each, cells.lines))
         for name, side, dates in zip(names, (starts, ends), spans.T, strict=True):
             faults.add(are_day_numbers(side, dates), name, DAY_NUMBER, side)
+            self._warn_of_indexes(cells, side, dates, halves)
         counts = read_counts(cells["holds"], faults)
         if faults.found and self._blank_placeholders(cells):
             return self._draft(cells)
@@ -110,6 +122,24 @@ class TableReader:
             draft.fact_ids = ids.with_rows(absent, TermColumn.repeated(b"", len(absent)))
         return draft
 
+    def _warn_of_indexes(self, cells: Cells, side: Text, dates: I64, halves: U8 | None) -> None:
+        """Benchmarks number their entities and their days. A bare year is in doubt if two of three signs point to that.
+
+        The signs are a missing header, terms that are all numbers, and a year that is far from the present.
+        """
+        numbered = all(cells[role].item(0).isdigit() for role in TERM_COLUMNS)
+        signs = numbered + (FOURTH in cells.columns and halves is None)
+        if self._warned_of_years or not signs:
+            return
+        rows, years = bare_years(side, dates)
+        if len(rows := rows[(signs == 2) | (years < _USUAL_YEARS[0]) | (years > _USUAL_YEARS[1])]):
+            self._warned_of_years = True
+            self._upload.warn(
+                f"has bare numbers for dates, such as {excerpt(shown(side)(rows[0]))} in {cells.unit} "
+                f"{cells.lines[rows[0]]}, which were read as years; if they count days or hours, turn them into dates, "
+                "or leave the column out with --columns"
+            )
+
     def _blank_placeholders(self, cells: Cells) -> bool:
         """Empty the cells with what R and databases write for no value. In the columns of terms, those are names."""
         found = False
@@ -119,16 +149,16 @@ class TableReader:
                 cells.columns[role], found = _only(cells[role], ~missing), True
         return found
 
-    def _objects(self, cells: Text, predicates: TermColumn, faults: Faults) -> TermColumn:
+    def _objects(self, cells: Text, lines: I64, predicates: TermColumn, faults: Faults) -> TermColumn:
         if not self._of_text:
-            return self._terms.read(self._numbers.objects(cells), "object", faults)
+            return self._terms.read(self._numbers.objects(cells, lines), "object", faults)
         listed = np.array([key in self._of_text for key in predicates.keys.to_bytes()])[predicates.positions]
         bracketed = cells.starts_with(b"<") & (cells.without_suffix(b">").ends < cells.ends)
         rows = np.flatnonzero(
             listed & (cells.lengths > 0) & ~(bracketed | cells.starts_with(b'"') | cells.starts_with(b"_:"))
         )
         others = rewritten(cells, rows, Text.of([b"text"]).take(np.zeros(len(rows), np.int64)))
-        terms = self._terms.read(self._numbers.objects(others), "object", faults)
+        terms = self._terms.read(self._numbers.objects(others, lines), "object", faults)
         return terms.with_rows(rows, TermColumn.of(tagged(STRING, cells.take(rows))))
 
     def _sides(self, cells: Cells) -> tuple[Text, Text, U8 | None]:
@@ -137,7 +167,7 @@ class TableReader:
             date = cells.columns.get("date")
             return (date, date, None) if date else (cells["start"], cells["end"], None)
         fourth, fifth = cells[FOURTH], cells[FIFTH]
-        since, until = (_are_named(fourth, name) for name in (b"occursSince", b"occursUntil"))
+        since, until = _named_sides(fourth)
         plain = ~since & ~until
         shape = "start, end" if fifth.lengths[plain].any() else "date" if fourth.lengths[plain].any() else None
         if (self._fourth_is, shape) == ("date", "start, end"):
@@ -159,6 +189,13 @@ def _only(cells: Text, kept: Mask) -> Text:
     return cells._replace(ends=np.where(kept, cells.ends, cells.starts))
 
 
-def _are_named(cells: Text, name: bytes) -> Mask:
-    bare = cells.without_suffix(b">")
-    return bare.without_suffix(name).ends < bare.ends
+def _named_sides(cells: Text) -> tuple[Mask, Mask]:
+    """The cells that say `occursSince`, and those that say `occursUntil`."""
+    sides = np.zeros((2, cells.size), np.bool_)
+    if len(cells.data):
+        rows = np.flatnonzero(cells.data.take(cells.starts, mode="clip") > ord("9"))  # no date starts so
+        words, positions = distinct(cells.take(rows))
+        found = [SIDE.fullmatch(word.decode()) for word in words.to_bytes()]
+        for side, name in zip(sides, ("since", "until"), strict=True):
+            side[rows] = np.array([bool(match and match[name]) for match in found], np.bool_)[positions]
+    return sides[0], sides[1]
