@@ -10,8 +10,7 @@ x-hardened: &hardened
 x-quintstore: &quintstore
   <<: *hardened
   image: quintstore
-  build: {context: .., dockerfile: deploy/Dockerfile}
-  pull_policy: build
+  pull_policy: never  # index-1 builds it
   read_only: true
   tmpfs: [/tmp]
   stop_grace_period: 30s
@@ -39,6 +38,9 @@ services:
     volumes: ["./nats/nats.conf:/etc/nats/nats.conf:ro", "nats-3:/data"]
   index-1:
     <<: *quintstore
+    # Only one service builds the image: builds that export the same tag at once can fail.
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    pull_policy: build
     command: [index-service, --data, /data/store]
     volumes: ["index-1:/data"]
   index-2:

@@ -84,6 +84,13 @@ def test_the_compose_file_is_valid():
         assert all((DEPLOY / each.split(":")[0]).exists() for each in service.get("volumes", ()) if each[0] == ".")
 
 
+def test_each_image_is_built_once_and_never_pulled():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
+    ours = [each for each in services if each["image"] == "quintstore"]
+    assert [each["pull_policy"] for each in ours if "build" in each] == ["build"]
+    assert {each["pull_policy"] for each in ours if "build" not in each} == {"never"}
+
+
 def test_each_alert_has_a_passing_test_and_a_runbook_entry():
     succeed("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
     succeed("promtool", "test", "rules", DEPLOY / "prometheus/alerts.test.yml")
