@@ -26,7 +26,8 @@ static_resources:
                             retry_policy: &retry_elsewhere
                               retry_on: connect-failure,refused-stream,reset,unavailable
                               num_retries: 2
-                              host_selection_retry_max_attempts: 3
+                              # A dead host has the fewest requests, so the balancer picks it three times in four.
+                              host_selection_retry_max_attempts: 64
                               retry_host_predicate:
                                 - name: envoy.retry_host_predicates.previous_hosts
                                   typed_config: {"@type": type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate}
@@ -87,6 +88,8 @@ static_resources:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
           # Pings find a machine that vanished without closing its connections.
           explicit_http_config: {http2_protocol_options: {connection_keepalive: {interval: 6s, timeout: 4s}}}
+      # All calls on a dying host are retried at once, and by default only three may be. This equals `max_requests`.
+      circuit_breakers: &retry_all {thresholds: [{max_retries: 1024}]}
       common_lb_config: &never_panic {healthy_panic_threshold: {value: 0}}
       health_checks: &grpc_health
         - {grpc_health_check: {}, interval: 1s, no_traffic_interval: 1s, timeout: 3s, unhealthy_threshold: 2, healthy_threshold: 1}
@@ -101,6 +104,7 @@ static_resources:
       type: STRICT_DNS
       lb_policy: LEAST_REQUEST
       connect_timeout: 1s
+      circuit_breakers: *retry_all
       common_lb_config: *never_panic
       health_checks:
         - {http_health_check: {path: /}, interval: 1s, no_traffic_interval: 1s, timeout: 3s, unhealthy_threshold: 2, healthy_threshold: 1}

@@ -5,13 +5,14 @@ import json
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
 import urllib.parse
 import urllib.request
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -53,6 +54,9 @@ class Cluster:
         """What stands here for a host and port of the Compose file."""
         return f"127.0.0.1:{self._port(host, port)}"
 
+    def command(self, name: str) -> list[str]:
+        return self._commands[name]
+
     def start(self, *names: str) -> None:
         """Returns once they are ready."""
         for name in names:
@@ -69,6 +73,16 @@ class Cluster:
         process = self._running.pop(name)
         process.kill()
         process.wait()
+
+    @contextlib.contextmanager
+    def frozen(self, name: str) -> Iterator[None]:
+        """Unlike a killed process, a stopped one keeps its connections open, as a hung machine does."""
+        process = self._running[name]
+        process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            process.send_signal(signal.SIGCONT)
 
     def stop(self) -> None:
         while self._running:
