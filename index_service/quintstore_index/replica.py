@@ -1,23 +1,28 @@
-"""Follows the replicated log: applies its commits in order, and tells the loaders what came of them."""
+"""Follows the replicated log: applies its commits in order, and tells the loaders what came of them.
+
+A sequence number does not identify a commit, since a log that is restored from a copy gives numbers out again. So a
+replica keeps the hash of its last record, and applies the next only while the log still holds that record.
+"""
 
 import hashlib
 import json
 import threading
 import time
 import uuid
+import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
 from quintstore_core.errors import BadDataError, CancelledError, InvalidArgumentError, StoreError, UnavailableError
-from quintstore_core.log.jet_stream import CHUNKS, COMMITS, JetStream
-from quintstore_core.log.records import VERSION, unframed
+from quintstore_core.log.jet_stream import CHUNKS, COMMITS, OUTCOME, PROGRESS, JetStream
+from quintstore_core.log.records import VERSION, digest_of, unframed
 from quintstore_core.runtime import logs, status
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import Trace
-from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse
-from quintstore_core.wire.v1.model_pb2 import Commit
+from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_index import figures
 from quintstore_index.ingestion import ingest
 from quintstore_index.storage.receipts import find_receipt
@@ -25,21 +30,38 @@ from quintstore_index.storage.store import Store
 from quintstore_index.storage.view import Position, View
 
 _SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_A_FAILURE, _OUTCOMES_KEPT = 0.5, 1.0, 4096
+_SECONDS_OF_DOUBT = 5.0  # a NATS server that has just lost the lead may deny having the newest entries
 _NEARLY_LEVEL = 32  # commits that came while it caught up
+_SKIP = "skip-"  # with a commit's number, a name in the log's metadata
 _RESTORE = "Replace its folder with a backup of a running replica"
+_REWOUND = (
+    "The log has lost commits, as when it is restored from an older copy. "
+    "Keep this folder, which has them: export it, and load that into empty replicas on a new log"
+)
+
+_Answer = Callable[[bytes], object]
 
 
 class _CannotFollowError(StoreError):
     """No second try can help."""
 
 
+class _Outcome(NamedTuple):
+    digest: str
+    response: OutcomeResponse
+
+
 class Replica:
-    def __init__(self, store: Store, log: JetStream, on_failure: Callable[[], object]) -> None:
+    def __init__(
+        self, store: Store, log: JetStream, on_failure: Callable[[], object], skip_commit: int | None = None
+    ) -> None:
         self._store, self._log, self._on_failure, self._life = store, log, on_failure, Call()
         self._log_id, self._last, self._heard_at, self._level_at = "", 0, time.monotonic(), time.monotonic()
         self._wake, self._settled, self._lock = threading.Event(), threading.Event(), threading.Lock()
-        self._outcomes, self._first_to_apply = OrderedDict[int, bytes](), self._position + 1
-        self._askers: dict[int, Callable[[bytes], object]] = {}
+        self._first_seen_digest, self._looked_at, self._trouble = "", 0.0, ""
+        self._skip_commit, self._to_skip = skip_commit, set[int]()
+        self._outcomes, self._dealt_with = OrderedDict[int, _Outcome](), self._position
+        self._askers: dict[int, tuple[OutcomeRequest, _Answer]] = {}
         self._thread = threading.Thread(target=self._follow, name="replica", daemon=True)
         self.failure: StoreError | None = None
 
@@ -70,25 +92,33 @@ class Replica:
             try:
                 self._log_id = self._log_id or self._join()
                 # A loader's question tells of a record, which spares asking the log.
-                if not self._wake.is_set() or not self._settled.is_set():
+                overdue = time.monotonic() > self._looked_at + _SECONDS_BETWEEN_LOOKS
+                if overdue or not self._wake.is_set() or not self._settled.is_set():
                     self._look()
                 self._wake.clear()
                 while self._position < self._last:
                     self._apply(self._position + 1)
-                self._level_at = self._heard_at
+                    self._trouble = ""
+                self._level_at, self._trouble = self._heard_at, ""
                 if self._settled.is_set() or self._look() <= self._position + _NEARLY_LEVEL:
                     self._settled.set()
                     self._wake.wait(_SECONDS_BETWEEN_LOOKS)
             except _CannotFollowError as failure:
                 self.failure = StoreError(f"the store in {self._store.folder.path} cannot follow the log: {failure}")
+                self._trouble = f"one cannot follow the log: {failure}"
                 self._settled.set()
                 self._on_failure()
                 return
             except CancelledError:
                 return
             except Exception as failure:
+                commit, cause = (
+                    self._position + 1,
+                    "out of memory" if isinstance(failure, MemoryError) else str(failure),
+                )
+                self._trouble = f"one is stuck at commit {commit}: {cause}"
                 (logs.warning if isinstance(failure, UnavailableError) else logs.exception)(
-                    "cannot follow the log for now", cause=str(failure)
+                    "cannot follow the log for now", commit=commit, cause=cause
                 )
                 time.sleep(_SECONDS_AFTER_A_FAILURE)
 
@@ -97,12 +127,17 @@ class Replica:
         view = self._store.view
         if not view.position.log:
             self._log.create({"id": uuid.uuid4().hex, "start": _state_of(view)}, self._life.check)
-        noted = self._log.extent(COMMITS, self._life.check).metadata
+        _, last, noted = self._log.extent(COMMITS, self._life.check)
         if view.position.log not in ("", noted.get("id")):
             raise _CannotFollowError(f"it has followed another one. {_RESTORE}")
         if not view.position.log and noted.get("start") != _state_of(view):
             raise _CannotFollowError(f"the log starts from other statements or settings than it has. {_RESTORE}")
-        self._log.listen(self._asked, self._life.check)
+        if self._skip_commit and not view.position.sequence < self._skip_commit <= last:
+            # A flag that was left in place must not hit a later commit, such as one of a new log.
+            logs.warning("ignoring --skip-commit, as no such commit waits to be applied", commit=self._skip_commit)
+            self._skip_commit = None
+        self._log.listen(OUTCOME, self._asked, self._life.check)
+        self._log.listen(PROGRESS, self._polled, self._life.check)
         return noted["id"]
 
     def _look(self) -> int:
@@ -110,59 +145,128 @@ class Replica:
         first, last, noted = self._log.extent(COMMITS, self._life.check)
         if noted.get("id") != self._log_id:
             raise _CannotFollowError("the log was replaced by another")
-        if last < self._position:
-            raise UnavailableError(f"the log ends at {last}, before this replica's position {self._position}")
         if first > self._position + 1:
             raise _CannotFollowError(f"it needs commit {self._position + 1}, and the log starts at {first}. {_RESTORE}")
-        self._last, self._heard_at = max(self._last, last), time.monotonic()
+        self._verify_last_record(first)
+        self._to_skip = {int(name.removeprefix(_SKIP)) for name in noted if name.startswith(_SKIP)}
+        for sequence in self._to_skip.difference(self._store.view.position.skipped):
+            if sequence <= self._position:
+                raise _CannotFollowError(f"it has applied commit {sequence}, which the others skip. {_RESTORE}")
+        self._last = max(self._last, last)
+        self._heard_at = self._looked_at = time.monotonic()
         return last
 
+    def _verify_last_record(self, first: int = 1) -> None:
+        """Unless the log, which starts at `first` or later, has dropped it for its age."""
+        if self._position < max(first, 1) or (data := self._read(COMMITS, self._position)) is None:
+            return
+        # A store of an older release has no digest until its next commit, and trusts the record that it first sees.
+        self._first_seen_digest = self._first_seen_digest or digest_of(data)
+        if digest_of(data) != (self._store.view.position.digest or self._first_seen_digest):
+            raise _CannotFollowError(f"commit {self._position} of the log is not the one that it applied. {_REWOUND}")
+
     def _apply(self, sequence: int) -> None:
-        data, position = self._entry(COMMITS, sequence), Position(self._log_id, sequence)
-        try:
-            record = CommitRecord.FromString(data)
-            if record.version > VERSION:
-                raise _CannotFollowError(f"commit {sequence} is of a newer format: use a newer Quintstore")
-            self._life.trace = Trace.from_message(record.trace)
-            outcome = OutcomeResponse(commit=ingest(self._store, unframed(self._chunks(record)), self._life, position))
-            logs.request("applied", self._life.trace, position=sequence, revision=outcome.commit.revision)
-        except (InvalidArgumentError, DecodeError, CancelledError) as fault:
-            # Every replica refuses it alike, and goes on.
-            self._store.pass_over(position, self._life)
-            logs.warning("refused a commit", position=sequence, cause=str(fault))
-            outcome = OutcomeResponse(refusal=status.to_bytes(BadDataError(str(fault))))
+        data, skipped = self._entry(COMMITS, sequence), self._store.view.position.skipped
+        # Verifying after the read also catches a log that was restored just before it.
+        self._verify_last_record()
+        position = Position(self._log_id, sequence, digest_of(data), skipped)
+        if sequence == self._skip_commit and sequence not in self._to_skip:
+            self._note_skip(sequence)
+        if sequence in self._to_skip:
+            self._store.pass_over(position._replace(skipped=(*skipped, sequence)), self._life)
+            logs.warning("skipped a commit", position=sequence)
+            refusal = StoreError(f"commit {sequence} was skipped by --skip-commit, so nothing was stored")
+            response = OutcomeResponse(refusal=status.to_bytes(refusal))
+        else:
+            response = self._ingest(data, position)
         with self._lock:
-            self._outcomes[sequence] = outcome.SerializeToString()
+            self._outcomes[sequence], self._dealt_with = _Outcome(position.digest, response), sequence
             if len(self._outcomes) > _OUTCOMES_KEPT:
                 self._outcomes.popitem(last=False)
             if asker := self._askers.pop(sequence, None):
-                asker(self._outcomes[sequence])
+                self._answer(*asker)
+
+    def _ingest(self, data: bytes, position: Position) -> OutcomeResponse:
+        try:
+            record = CommitRecord.FromString(data)
+            if record.version > VERSION:
+                raise _CannotFollowError(f"commit {position.sequence} is of a newer format: use a newer Quintstore")
+            self._life.trace = Trace.from_message(record.trace)
+            commit = ingest(self._store, unframed(self._chunks(record)), self._life, position)
+            logs.request("applied", self._life.trace, position=position.sequence, revision=commit.revision)
+            return OutcomeResponse(commit=commit)
+        except (InvalidArgumentError, DecodeError, CancelledError) as fault:
+            # Every replica refuses it alike, and goes on.
+            self._store.pass_over(position, self._life)
+            logs.warning("refused a commit", position=position.sequence, cause=str(fault))
+            return OutcomeResponse(refusal=status.to_bytes(BadDataError(str(fault))))
+
+    def _note_skip(self, sequence: int) -> None:
+        """The log keeps the decision, so that all replicas make the same one, also those that join later."""
+        passed = any(ReplicaProgress.FromString(answer).position >= sequence for answer in self._log.poll())
+        self._look()
+        if passed and sequence not in self._to_skip:
+            raise _CannotFollowError(f"it may not skip commit {sequence}, as another replica applied it. {_RESTORE}")
+        self._log.note(f"{_SKIP}{sequence}", "by --skip-commit", self._life.check)
+        self._to_skip.add(sequence)
 
     def _chunks(self, record: CommitRecord) -> Iterator[bytes]:
-        yield from (self._entry(CHUNKS, sequence) for sequence in record.chunks)
+        for number, sequence in enumerate(record.chunks):
+            chunk = self._entry(CHUNKS, sequence)
+            if number < len(record.checksums) and zlib.crc32(chunk) != record.checksums[number]:
+                raise _CannotFollowError(
+                    f"chunk {sequence} is not the one that commit {self._position + 1} was written with. {_RESTORE}"
+                )
+            yield chunk
         yield record.tail
 
     def _entry(self, stream: str, sequence: int) -> bytes:
+        if (data := self._read(stream, sequence)) is None:
+            raise _CannotFollowError(
+                f"commit {self._position + 1} needs entry {sequence} of the {stream}, which has expired. {_RESTORE}"
+            )
+        return data
+
+    def _read(self, stream: str, sequence: int) -> bytes | None:
+        """An entry that the log once had, or None if it has expired."""
+        doubts = 0
         while (data := self._log.read(stream, sequence, self._life.check)) is None:
-            if (extent := self._log.extent(stream, self._life.check)).first > sequence:
+            extent = self._log.extent(stream, self._life.check)
+            if extent.first > sequence:
+                return None
+            # Counting tries keeps a pause of this process from passing for a long absence.
+            doubts += 1
+            if doubts * _SECONDS_BETWEEN_LOOKS > _SECONDS_OF_DOUBT:
+                advice = _REWOUND if stream == COMMITS and sequence <= self._position else _RESTORE
                 raise _CannotFollowError(
-                    f"it needs entry {sequence} of the {stream}, which start at {extent.first}. {_RESTORE}"
+                    f"entry {sequence} is gone from the {stream}, which end at {extent.last}. {advice}"
                 )
-            time.sleep(0.001)
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
         self._heard_at = time.monotonic()
         return data
 
-    def _asked(self, question: bytes, answer: Callable[[bytes], object]) -> None:
-        request, view = OutcomeRequest.FromString(question), self._store.view
+    def _asked(self, question: bytes, answer: _Answer) -> None:
+        request = OutcomeRequest.FromString(question)
         with self._lock:
-            if request.sequence in self._outcomes:
-                answer(self._outcomes[request.sequence])
-            elif request.sequence < next(iter(self._outcomes), self._first_to_apply):
-                commit = find_receipt(view.receipts, request.idempotency_key) or Commit(revision=view.revision)
-                answer(OutcomeResponse(commit=commit).SerializeToString())
-            else:
-                self._askers[request.sequence], self._last = answer, max(self._last, request.sequence)
+            if request.sequence > self._dealt_with:
+                self._askers[request.sequence], self._last = (request, answer), max(self._last, request.sequence)
                 self._wake.set()
+            else:
+                self._answer(request, answer)
+
+    def _answer(self, request: OutcomeRequest, answer: _Answer) -> None:
+        """Says nothing of a change that it does not know, whatever it has applied under that number."""
+        outcome = self._outcomes.get(request.sequence)
+        if outcome and outcome.digest == request.digest:
+            answer(outcome.response.SerializeToString())
+        elif (commit := find_receipt(self._store.view.receipts, request.idempotency_key)) is not None:
+            answer(OutcomeResponse(commit=commit).SerializeToString())
+        elif outcome and outcome.response.refusal and not request.digest:  # an older loader asks
+            answer(outcome.response.SerializeToString())
+
+    def _polled(self, _question: bytes, answer: _Answer) -> None:
+        applying = self._position < self._last and not self._trouble
+        answer(ReplicaProgress(position=self._position, applying=applying, failure=self._trouble).SerializeToString())
 
 
 def _state_of(view: View) -> str:

@@ -1,31 +1,41 @@
 """Writes changes to the replicated log, in place of sending them to one index service."""
 
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
 
-from quintstore_core.errors import CancelledError, StoreError
-from quintstore_core.log.jet_stream import CHUNKS, COMMITS, JetStream
-from quintstore_core.log.records import CHUNK_BYTES, VERSION, framed
+from quintstore_core.errors import CancelledError, StoreError, UnavailableError
+from quintstore_core.limits import Limits
+from quintstore_core.log.jet_stream import CHUNKS, COMMITS, SECONDS_OF_PATIENCE, JetStream
+from quintstore_core.log.records import CHUNK_BYTES, VERSION, digest_of, framed
 from quintstore_core.runtime import status
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import ApplyRequest, ApplyResponse, IngestRequest, IngestResponse
-from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse
+from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_core.wire.v1.model_pb2 import Commit
 
 
 class Publisher:
-    def __init__(self, log: JetStream) -> None:
-        self._log = log
+    def __init__(self, log: JetStream, limits: Limits | None = None) -> None:
+        self._log, self._limits = log, limits or Limits()
+        self._stalled = False  # no replica acknowledged the last write
 
     def ingest(self, requests: Iterator[IngestRequest], call: Call) -> IngestResponse:
         """Chunks that no record follows are never read, so a load that fails changes nothing."""
-        record, held = CommitRecord(version=VERSION), bytearray()
+        if self._stalled:
+            self._require_a_replica()
+        record, held = CommitRecord(version=VERSION, nonce=uuid.uuid4().bytes), bytearray()
         for request in requests:
             if request.commit:
                 request.idempotency_key = request.idempotency_key or uuid.uuid4().hex
             held += framed(request)
+            # A replica stages a commit in memory, and one that does not fit holds up all that follow it.
+            self._limits.enforce("commit_bytes", len(record.chunks) * CHUNK_BYTES + len(held))
             while len(held) > CHUNK_BYTES:
-                record.chunks.append(self._log.append(CHUNKS, bytes(held[:CHUNK_BYTES]), call.check))
+                chunk = bytes(held[:CHUNK_BYTES])
+                record.chunks.append(self._log.append(CHUNKS, chunk, call.check))
+                record.checksums.append(zlib.crc32(chunk))
                 del held[:CHUNK_BYTES]
             if request.commit:
                 record.tail = bytes(held)
@@ -41,12 +51,35 @@ class Publisher:
                 "the log has already dropped the start of this load, so nothing was stored; let it keep more"
             )
         call.trace.write(record.trace)
-        sequence = self._log.append(COMMITS, record.SerializeToString(), call.check)
-        question = OutcomeRequest(sequence=sequence, idempotency_key=key).SerializeToString()
-        while (answer := self._log.ask(question, call.check)) is None:
-            pass
-        outcome = OutcomeResponse.FromString(answer)
+        data = record.SerializeToString()
+        sequence = self._log.append(COMMITS, data, call.check)
+        outcome = self._await(OutcomeRequest(sequence=sequence, idempotency_key=key, digest=digest_of(data)), call)
         if outcome.refusal:
             raise status.from_bytes(outcome.refusal) or StoreError("a replica refused the change")
         outcome.commit.replicated = True
         return outcome.commit
+
+    def _await(self, question: OutcomeRequest, call: Call) -> OutcomeResponse:
+        """A large commit may take minutes, so the clock runs only while no replica is working towards this one."""
+        give_up, cause = time.monotonic() + SECONDS_OF_PATIENCE, "none answers for it"
+        while (answer := self._log.ask(question.SerializeToString())) is None:
+            call.check()
+            for replica in map(ReplicaProgress.FromString, self._log.poll()):
+                if replica.applying and replica.position < question.sequence:
+                    give_up = time.monotonic() + SECONDS_OF_PATIENCE
+                cause = replica.failure or cause
+            if time.monotonic() > give_up:
+                self._stalled = True
+                raise UnavailableError(
+                    f"the write is commit {question.sequence} of the log and may still be applied, "
+                    f"but no replica has acknowledged it: {cause}"
+                )
+            time.sleep(0.05)
+        return OutcomeResponse.FromString(answer)
+
+    def _require_a_replica(self) -> None:
+        """Spares a client that retries a second long wait, and keeps writes from piling up behind a bad commit."""
+        failures = [ReplicaProgress.FromString(answer).failure for answer in self._log.poll()]
+        if all(failures):
+            raise UnavailableError(f"no replica applies writes: {failures[0] if failures else 'none answers'}")
+        self._stalled = False

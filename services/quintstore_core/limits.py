@@ -20,6 +20,7 @@ class Limits:
     line_bytes: int = 32 * MIB
     concurrent_requests: int = 64
     keywords: int = 64
+    commit_bytes: int = 512 * MIB
     queued_requests: int = 1024
 
     def enforce(self, name: str, given: int) -> None:

@@ -1,27 +1,20 @@
 """Replicas on one NATS server: catching up, and refusing what they cannot follow."""
 
-import asyncio
 import contextlib
-import socket
-import subprocess
 import uuid
 
-import nats
 import pytest
 
 import quintstore
 from quintstore import Statement
-from tests.support import EVERYTHING, Service, column, eventually, free_port, load_text, need, rows, run
+from tests.deploy.nats_server import NatsServer, on_streams
+from tests.support import EVERYTHING, Service, column, eventually, load_text, rows, run
 
 
 @pytest.fixture(scope="module")
 def nats_url(tmp_path_factory):
-    port = free_port()
-    command = [need("nats-server"), "-js", "-a", "127.0.0.1", "-p", str(port), "-sd", tmp_path_factory.mktemp("nats")]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
-        eventually(lambda: is_listening(port))
-        yield f"nats://127.0.0.1:{port}"
-        server.terminate()
+    with NatsServer(tmp_path_factory.mktemp("nats")) as server:
+        yield server.url
 
 
 @pytest.fixture(scope="module")
@@ -34,19 +27,6 @@ def first(nats_url, tmp_path_factory):
     with Service(folder, "serve", "--data", folder / "store", "--log", nats_url, "--slow-seconds", 0) as service:
         service.seed = folder / "seed"
         yield service.ready()
-
-
-def is_listening(port):
-    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-        return True
-
-
-def on_streams(url, work):
-    async def connected():
-        async with await nats.connect(url) as client:
-            return await work(client.jetstream())
-
-    return asyncio.run(connected())
 
 
 def refusal_of(folder, store, url):

@@ -39,6 +39,8 @@ class Position(NamedTuple):
 
     log: str
     sequence: int
+    digest: str = ""  # of that commit's record; empty in a store from before digests were kept
+    skipped: tuple[int, ...] = ()  # the commits that an operator had it skip
 
 
 OUTSIDE_A_LOG = Position("", 0)
@@ -68,6 +70,7 @@ class View:
     @classmethod
     def restore(cls, contents: Contents) -> "View":
         facts, dictionaries, slots = contents.facts, {}, {}
+        log, sequence = facts.get("position", ("", 0))
 
         def part(prefix: str) -> dict[str, NDArray[Any]]:
             return {name.partition(".")[2]: a for name, a in contents.arrays.items() if name.startswith(f"{prefix}.")}
@@ -93,7 +96,7 @@ class View:
             PlaceIndex(Packed.restore(part("places"))),
             Growing.of(contents.arrays["touched"]),
             Growing.of(contents.arrays["receipts"]),
-            Position(*facts.get("position", OUTSIDE_A_LOG)),
+            Position(log, sequence, facts.get("position_digest", ""), tuple(facts.get("skipped_commits", ()))),
         )
 
     def contents(self) -> Contents:
@@ -106,7 +109,9 @@ class View:
         arrays = {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.items()}
         facts = {
             "revision": self.revision,
-            "position": self.position,
+            "position": (self.position.log, self.position.sequence),  # older releases expect a pair
+            "position_digest": self.position.digest,
+            "skipped_commits": self.position.skipped,
             "statements": self.statements,
             "time_point": self.settings.time_point,
             "vocabulary": self.settings.vocabulary.lists,

@@ -37,6 +37,7 @@ class StoreOptions:
     time_point: str | None = None
     vocabulary: Path | None = None
     log: LogAddress | None = None
+    skip_commit: int | None = None
 
     def vocabulary_lists(self) -> dict[str, list[str]] | None:
         if self.vocabulary is None:
@@ -74,7 +75,7 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
         if log:
             from quintstore_index.replica import Replica
 
-            replica = stack.enter_context(contextlib.closing(Replica(store, log, stop.set)))
+            replica = stack.enter_context(contextlib.closing(Replica(store, log, stop.set, options.skip_commit)))
 
         def prepare() -> None:
             if replica:
@@ -116,7 +117,7 @@ def loader_servicer(
         return {LOADER_SERVICE: LoaderService(index, limits)}
     from quintstore_loader.publishing import Publisher
 
-    return {LOADER_SERVICE: LoaderService(index, limits, Publisher(opened))}
+    return {LOADER_SERVICE: LoaderService(index, limits, Publisher(opened, limits))}
 
 
 def _opened(address: LogAddress | None, stack: contextlib.ExitStack) -> "JetStream | None":

@@ -1,5 +1,6 @@
 """How a change lies in the log."""
 
+import hashlib
 import struct
 from collections.abc import Iterable, Iterator
 
@@ -8,6 +9,11 @@ from quintstore_core.wire.v1.index_pb2 import IngestRequest
 VERSION = 1
 CHUNK_BYTES = 512 << 10  # a message of NATS has at most 1 MiB
 _LENGTH = struct.Struct("<I")
+
+
+def digest_of(record: bytes) -> str:
+    """Identifies a record. Its number does not: a log that is restored from a copy gives numbers out again."""
+    return hashlib.sha256(record).hexdigest()
 
 
 def framed(request: IngestRequest) -> bytes:

@@ -25,17 +25,19 @@ _sym_db = _symbol_database.Default()
 from quintstore_core.wire.v1 import model_pb2 as quintstore_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17quintstore/v1/log.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"b\n\x0c\x43ommitRecord\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0e\n\x06\x63hunks\x18\x02 \x03(\x04\x12\x0c\n\x04tail\x18\x03 \x01(\x0c\x12#\n\x05trace\x18\x04 \x01(\x0b\x32\x14.quintstore.v1.Trace\";\n\x0eOutcomeRequest\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x17\n\x0fidempotency_key\x18\x02 \x01(\t\"I\n\x0fOutcomeResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\x12\x0f\n\x07refusal\x18\x02 \x01(\x0c\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17quintstore/v1/log.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"\x84\x01\n\x0c\x43ommitRecord\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x0e\n\x06\x63hunks\x18\x02 \x03(\x04\x12\x0c\n\x04tail\x18\x03 \x01(\x0c\x12#\n\x05trace\x18\x04 \x01(\x0b\x32\x14.quintstore.v1.Trace\x12\r\n\x05nonce\x18\x05 \x01(\x0c\x12\x11\n\tchecksums\x18\x06 \x03(\x07\"K\n\x0eOutcomeRequest\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x17\n\x0fidempotency_key\x18\x02 \x01(\t\x12\x0e\n\x06\x64igest\x18\x03 \x01(\t\"I\n\x0fOutcomeResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\x12\x0f\n\x07refusal\x18\x02 \x01(\x0c\"F\n\x0fReplicaProgress\x12\x10\n\x08position\x18\x01 \x01(\x04\x12\x10\n\x08\x61pplying\x18\x02 \x01(\x08\x12\x0f\n\x07\x66\x61ilure\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'quintstore.v1.log_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_COMMITRECORD']._serialized_start=69
-  _globals['_COMMITRECORD']._serialized_end=167
-  _globals['_OUTCOMEREQUEST']._serialized_start=169
-  _globals['_OUTCOMEREQUEST']._serialized_end=228
-  _globals['_OUTCOMERESPONSE']._serialized_start=230
-  _globals['_OUTCOMERESPONSE']._serialized_end=303
+  _globals['_COMMITRECORD']._serialized_start=70
+  _globals['_COMMITRECORD']._serialized_end=202
+  _globals['_OUTCOMEREQUEST']._serialized_start=204
+  _globals['_OUTCOMEREQUEST']._serialized_end=279
+  _globals['_OUTCOMERESPONSE']._serialized_start=281
+  _globals['_OUTCOMERESPONSE']._serialized_end=354
+  _globals['_REPLICAPROGRESS']._serialized_start=356
+  _globals['_REPLICAPROGRESS']._serialized_end=426
 # @@protoc_insertion_point(module_scope)
