@@ -49,6 +49,7 @@ class JetStream:
         self._tls = _tls_context(address) if address.encrypted else None
         self._address, self._loop, self._client = address, asyncio.new_event_loop(), Client()
         self._streams = self._client.jetstream(timeout=_SECONDS_PER_TRY)
+        self._direct_reads_from = 0.0
         self._troubles, self._logged_at = set[str](), dict[str, float]()
         self._thread = threading.Thread(target=self._loop.run_forever, name="log", daemon=True)
         self._thread.start()
@@ -119,13 +120,21 @@ class JetStream:
         return self._patiently(lambda: self._streams.publish(self._subject(stream), data, headers=headers), check).seq
 
     def read(self, stream: str, sequence: int, check: Callable[[], None]) -> bytes | None:
-        """None if the leader does not have it. The nearest server is asked first, but may lag."""
+        """None if the leader does not have it. A direct read is cheaper, but goes to any server, which may lag."""
 
         async def get() -> bytes | None:
-            for direct in (True, False):
-                with contextlib.suppress(nats.js.errors.NotFoundError):
-                    return (await self._streams.get_msg(self._name(stream), sequence, direct=direct)).data or b""
-            return None
+            if time.monotonic() > self._direct_reads_from:
+                try:
+                    return (await self._streams.get_msg(self._name(stream), sequence, direct=True)).data or b""
+                except nats.js.errors.NotFoundError:
+                    pass
+                except _FAILURES:
+                    # NATS goes on routing a share of direct reads to a frozen server, for a minute or more.
+                    self._direct_reads_from = time.monotonic() + SECONDS_OF_PATIENCE
+            try:
+                return (await self._streams.get_msg(self._name(stream), sequence)).data or b""
+            except nats.js.errors.NotFoundError:
+                return None
 
         return self._patiently(get, check)
 
