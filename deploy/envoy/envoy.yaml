@@ -107,7 +107,7 @@ static_resources:
       circuit_breakers: *retry_all
       common_lb_config: *never_panic
       health_checks:
-        - {http_health_check: {path: /}, interval: 1s, no_traffic_interval: 1s, timeout: 3s, unhealthy_threshold: 2, healthy_threshold: 1}
+        - {http_health_check: {path: /, host: localhost}, interval: 1s, no_traffic_interval: 1s, timeout: 3s, unhealthy_threshold: 2, healthy_threshold: 1}
       load_assignment:
         cluster_name: query-http
         endpoints:
