@@ -7,12 +7,12 @@ from pathlib import Path
 
 import click
 
-from deploy.local.cluster import LOG_SERVERS, QUERY_SERVICES, REPLICAS, Cluster
+from deploy.local.cluster import LOG_SERVERS, QUERY_SERVICES, REPLICAS, SINGLE_PROCESSES, Cluster
 from deploy.local.drill import final_exports, run_drill
 
 
 @click.command()
-@click.option("--drill", is_flag=True, help="Kill each NATS server, replica and query service in turn, and report.")
+@click.option("--drill", is_flag=True, help="Kill and then freeze each process in turn, and report.")
 def main(drill: bool) -> None:
     """Run three NATS servers, two index replicas, two query services, a loader, Envoy and Prometheus on loopback."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -23,10 +23,12 @@ def main(drill: bool) -> None:
         click.echo(f"logs, data  {folder}, until the end")
         if not drill:
             signal.pause()
-        tally = run_drill(cluster, (*LOG_SERVERS, *REPLICAS, *QUERY_SERVICES), seconds_down=10)
-        for name, seconds in vars(tally).items():
+        each = [[name] for name in (*LOG_SERVERS, *REPLICAS, *QUERY_SERVICES, *SINGLE_PROCESSES)]
+        tally = run_drill(cluster, killed=each, frozen=each, seconds_down=10)
+        for name, seconds in (("writes", tally.writes), ("reads", tally.reads)):
             figures = f"median {1000 * statistics.median(seconds):.0f} ms, slowest {max(seconds):.1f} s"
-            click.echo(f"{len(seconds)} {name}, none failed: {figures}")
+            click.echo(f"{len(seconds)} {name}: {figures}")
+        click.echo(f"{tally.failed} calls failed while the only loader or proxy was down, and none at other times.")
         first, second = final_exports(cluster)
         if first != second or first.count(b"<beatOf>") != len(tally.writes):
             raise click.ClickException("the replicas differ, or lack an acknowledged write")

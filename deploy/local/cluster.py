@@ -21,6 +21,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 DEPLOY = Path(__file__).parent.parent
 LOG_SERVERS, REPLICAS, QUERY_SERVICES = ("nats-1", "nats-2", "nats-3"), ("index-1", "index-2"), ("query-1", "query-2")
+SINGLE_PROCESSES = ("loader", "envoy")  # nothing takes over from these
 _GRPC_PORTS = dict.fromkeys(REPLICAS, 7072) | dict.fromkeys(QUERY_SERVICES, 7070) | {"loader": 7074}
 _SECONDS_TO_START = 600  # the first start compiles kernels
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -65,6 +66,9 @@ class Cluster:
                 self._running[name] = subprocess.Popen(
                     self._commands[name], stdout=log, stderr=log, env=environment, start_new_session=True
                 )
+        self.await_ready(*names)
+
+    def await_ready(self, *names: str) -> None:
         for name in names:
             self.wait(name, self._is_ready)
         time.sleep(2)  # for the proxy's next health check, and for a NATS server to catch up

@@ -1,13 +1,14 @@
-"""Kills one process after another under steady reads and writes, and checks that no client can tell."""
+"""Kills and freezes processes under steady reads and writes, and checks that no acknowledged write is lost."""
 
+import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import quintstore
-from deploy.local.cluster import REPLICAS, Cluster
+from deploy.local.cluster import REPLICAS, SINGLE_PROCESSES, Cluster
 from quintstore import Literal, Statement
 
 _COUNT = "SELECT (COUNT(*) AS ?n) { ?beat beatOf drill ?where [] FILTER(distance(?where, place(0, 0)) < 20000) }"
@@ -16,15 +17,22 @@ _POSITIONS = 'quintstore_replica{figure="position"}'
 
 @dataclass
 class Tally:
-    """The seconds that each call took."""
+    """The seconds that each successful call took, and how many calls failed in an outage."""
 
     writes: list[float] = field(default_factory=list)
     reads: list[float] = field(default_factory=list)
+    failed: int = 0
 
 
-def run_drill(cluster: Cluster, victims: Iterable[str], seconds_down: float) -> Tally:
-    """Raises if a call fails, or if a read misses an acknowledged write."""
-    tally, done = Tally(), threading.Event()
+def run_drill(
+    cluster: Cluster, killed: Iterable[Sequence[str]], frozen: Iterable[Sequence[str]], seconds_down: float
+) -> Tally:
+    """Kills and restarts one group of processes after another, and then freezes and resumes one after another.
+
+    Raises if a read misses an acknowledged write, or if a call fails. Only while a process that has no second
+    instance is down may a call fail, and it is then repeated.
+    """
+    tally, done, outage = Tally(), threading.Event(), threading.Event()
 
     def write() -> None:
         n = len(tally.writes)
@@ -47,8 +55,14 @@ def run_drill(cluster: Cluster, victims: Iterable[str], seconds_down: float) -> 
     def repeat(call: Callable[[], None], seconds: list[float]) -> None:
         while not done.wait(0.02):
             began = time.monotonic()
-            call()
-            seconds.append(time.monotonic() - began)
+            try:
+                call()
+            except quintstore.UnavailableError:
+                if not outage.is_set():
+                    raise
+                tally.failed += 1
+            else:
+                seconds.append(time.monotonic() - began)
 
     def await_progress() -> None:
         writes, reads = len(tally.writes) + 10, len(tally.reads) + 10
@@ -57,18 +71,35 @@ def run_drill(cluster: Cluster, victims: Iterable[str], seconds_down: float) -> 
                 client.result()
             time.sleep(0.05)
 
+    def stay_down(names: Sequence[str]) -> None:
+        time.sleep(seconds_down)
+        if set(names).isdisjoint(SINGLE_PROCESSES):
+            await_progress()
+
+    def prepare(names: Sequence[str]) -> None:
+        await_progress()
+        (outage.clear if set(names).isdisjoint(SINGLE_PROCESSES) else outage.set)()
+
     with quintstore.connect(cluster.address("envoy", 7070), timeout=60) as db, ThreadPoolExecutor() as threads:
         clients = [
             threads.submit(repeat, write, tally.writes),
             *(threads.submit(repeat, read, tally.reads) for _ in range(2)),
         ]
         try:
-            for victim in victims:
-                await_progress()
-                cluster.kill(victim)
-                time.sleep(seconds_down)
-                await_progress()
-                cluster.start(victim)
+            for group in killed:
+                prepare(group)
+                for name in group:
+                    cluster.kill(name)
+                stay_down(group)
+                cluster.start(*group)
+            for group in frozen:
+                prepare(group)
+                with contextlib.ExitStack() as thaw:
+                    for name in group:
+                        thaw.enter_context(cluster.frozen(name))
+                    stay_down(group)
+                cluster.await_ready(*group)
+            await_progress()
         finally:
             done.set()
         for client in clients:
