@@ -15,15 +15,17 @@ from quintstore_core.wire.v1.index_pb2 import ApplyRequest, ApplyResponse, Inges
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_core.wire.v1.model_pb2 import Commit
 
+_SECONDS_WARY = 30.0  # not for ever, since replicas of older releases answer no poll
+
 
 class Publisher:
     def __init__(self, log: JetStream, limits: Limits | None = None) -> None:
         self._log, self._limits = log, limits or Limits()
-        self._stalled = False  # no replica acknowledged the last write
+        self._wary_until = 0.0  # after a write that no replica acknowledged
 
     def ingest(self, requests: Iterator[IngestRequest], call: Call) -> IngestResponse:
         """Chunks that no record follows are never read, so a load that fails changes nothing."""
-        if self._stalled:
+        if time.monotonic() < self._wary_until:
             self._require_a_replica()
         record, held = CommitRecord(version=VERSION, nonce=uuid.uuid4().bytes), bytearray()
         for request in requests:
@@ -69,7 +71,7 @@ class Publisher:
                     give_up = time.monotonic() + SECONDS_OF_PATIENCE
                 cause = replica.failure or cause
             if time.monotonic() > give_up:
-                self._stalled = True
+                self._wary_until = time.monotonic() + _SECONDS_WARY
                 raise UnavailableError(
                     f"the write is commit {question.sequence} of the log and may still be applied, "
                     f"but no replica has acknowledged it: {cause}"
@@ -82,4 +84,4 @@ class Publisher:
         failures = [ReplicaProgress.FromString(answer).failure for answer in self._log.poll()]
         if all(failures):
             raise UnavailableError(f"no replica applies writes: {failures[0] if failures else 'none answers'}")
-        self._stalled = False
+        self._wary_until = 0.0
