@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 _INDEX_MESSAGE_BYTES = 1 << 30
 READ_SOCKET = 0  # stands beside the ports in the names of socket files
-LOADING_KERNELS = "loading kernels; the first start compiles them, which takes a few minutes"
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class QueryOptions:
 def index_service(listener: Listener, options: StoreOptions) -> Iterator[threading.Event]:
     """Gives the event that a signal sets, and also a log that can no longer be followed."""
     ports, lists = Ports(listener, _INDEX_MESSAGE_BYTES), options.vocabulary_lists()
-    logs.info(LOADING_KERNELS)
+    logs.info("loading kernels")
     from quintstore_index.service import IndexService
     from quintstore_index.storage.store import Store
     from quintstore_index.storage.vocabulary import Vocabulary
@@ -93,7 +92,7 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
 @contextlib.contextmanager
 def stateless(listener: Listener, index: Target) -> Iterator[tuple[Ports, IndexApi, contextlib.ExitStack]]:
     ports = Ports(listener)
-    logs.info(LOADING_KERNELS)
+    logs.info("loading kernels")
     with contextlib.ExitStack() as stack:
         yield ports, stack.enter_context(contextlib.closing(RemoteIndex(index))), stack
 
