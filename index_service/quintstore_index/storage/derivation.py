@@ -190,12 +190,16 @@ class _Reader:
         return self._reduced(np.fmin, rows[valid], values[valid], np.nan)
 
     def _excuse_shapes(self) -> None:
-        """A line or polygon gives its entity no place, but it is a sound value, which GeoSPARQL's functions use."""
+        """A line or polygon gives its entity no place. But GeoSPARQL uses it, so only an invalid one is warned of."""
         rows = self._sources.of_role(Role.WKT)
         rows = rows[self.no_place[rows]]
         keys = self._dictionaries.terms.take(self._sources.rows[rows, OBJECT])
-        typed = split_keys(keys)[0] == WKT
-        self.no_place[rows[typed]] = np.isnan(_boxes(keys.take(typed))[:, 0])
+        kinds, _, texts = split_keys(keys)
+        if (typed := kinds == WKT).any():
+            from quintstore_core.geo import shapes  # as in `_boxes`
+
+            found, repaired = shapes.read_shapes(list(map(bytes.decode, texts.take(typed).to_bytes())))
+            self.no_place[rows[typed]] = repaired | np.isnan(shapes.boxes_of(found)[:, 0])
 
     def _follow_geometries(self, places: NDArray[np.complex128]) -> None:
         """An entity with no place of its own takes the smallest that its geometries lead to."""
