@@ -79,6 +79,38 @@ def test_json_that_is_out_of_bounds(db, tmp_path, value):
     assert load_text(db, tmp_path, f"{good}\n{bad}\n", "data.jsonl", skip_bad=True).skipped == 1
 
 
+RDF = (
+    '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns="http://e/" rdf:version="1.2">{}</rdf:RDF>'
+)
+
+
+@pytest.mark.usefixtures("tiny_chunks")
+@pytest.mark.parametrize("declaration", ['<!ENTITY e{} "{}">', '<!-- <!ENTITY e{} "{}"> -->'])
+def test_xml_entities_are_bounded(db, tmp_path, declaration):
+    def document(levels):
+        entities = "".join(declaration.format(level + 1, f"&e{level};" * 10) for level in range(levels))
+        return f'<!DOCTYPE r [<!ENTITY e0 "Ulm">{entities}]>' + RDF.format(
+            "<rdf:Description><p>&e0;</p></rdf:Description>"
+        )
+
+    with pytest.raises(quintstore.LimitExceededError, match="its XML entities"):
+        load_text(db, tmp_path, document(7))
+    load_text(db, tmp_path, document(2))
+    assert column(db, "SELECT ?o { ?s ?p ?o }") == ["Ulm"]
+
+
+def test_triple_terms_that_are_nested_deeply(db, tmp_path):
+    depth = 100_000
+    opening, closing = '<rdf:Description><p rdf:parseType="Triple">', "</p></rdf:Description>"
+    with pytest.raises(quintstore.BadDataError, match="levels of nesting"):
+        load_text(db, tmp_path, RDF.format(f"{opening * depth}<T/>{closing * depth}"), "data.rdf")
+    text = f'<a> <p> "{")>>" * 20}" .\n<a> <p> {"<<( <a> <p> " * depth}<o>{" )>>" * depth} .\n'
+    with pytest.raises(quintstore.BadDataError, match="line 2"):
+        load_text(db, tmp_path, text, format="ttl")
+    assert load_text(db, tmp_path, text, format="ttl", skip_bad=True).skipped == 1
+    assert column(db, "SELECT ?o { ?s ?p ?o }") == [")>>" * 20]
+
+
 def edited_workbook(old, new, compression=zipfile.ZIP_DEFLATED):
     given = as_bytes(workbook([["s", "p", "o"], ["a", "p", "b"], ["c", "p", "d"]]).save)
     with zipfile.ZipFile(io.BytesIO(given)) as parts, zipfile.ZipFile(file := io.BytesIO(), "w", compression) as edited:

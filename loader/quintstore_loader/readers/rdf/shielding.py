@@ -9,6 +9,9 @@ import re
 import uuid
 
 _UNUSUAL_TAG = re.compile(rb"""(?<=["']@)(?![a-z]{2,3}(?![\w-]))[a-zA-Z]++(?:-[a-zA-Z0-9]+)*+""")
+# The parser overflows the stack on triple terms that are nested thousands deep. A mark among their ends is a syntax
+# error, which stops it first.
+_DEEP_END = re.compile(rb"\)>>(?=(?:(?:\s|#[^\r\n]*+)*+\)>>){8})")
 
 
 class Shield:
@@ -27,6 +30,7 @@ class Shield:
         if b"\\u" in text or b"\\U" in text:
             text = text.replace(b"\\\\", mark + b"b").replace(b"\\u", mark + b"u").replace(b"\\U", mark + b"w")
             text = text.replace(mark + b"b", b"\\\\")
+        text = _DEEP_END.sub(b")>>%bn" % mark, text)
         return _UNUSUAL_TAG.sub(lambda tag: self._hide_tag(tag[0]), text) if b"@" in text else text
 
     def show(self, text: bytes) -> bytes:
@@ -35,7 +39,7 @@ class Shield:
             return text
         text = text.replace(b"<%b/here/" % self._host, b"<").replace(b"<" + self._host, b"<")
         text = self._hidden_tag.sub(lambda tag: self._show_tag(tag[1]), text)
-        return text.replace(mark + b"u", b"\\u").replace(mark + b"w", b"\\U")
+        return text.replace(mark + b"u", b"\\u").replace(mark + b"w", b"\\U").replace(mark + b"n", b"")
 
     def _hex(self, tag: bytes) -> bytes:
         return b"x-%b-%b-z" % (self._mark, tag.hex("-", -4).encode())

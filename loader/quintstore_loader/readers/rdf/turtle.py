@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import xml.parsers.expat
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +17,7 @@ from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.readers.rdf.lines import LineReader
 from quintstore_loader.readers.rdf.recovery import Recovery, cause_of
 from quintstore_loader.readers.rdf.shielding import Shield
+from quintstore_loader.readers.rdf.xml_checks import XmlChecker
 from quintstore_loader.sources.blocks import Block, Source
 from quintstore_loader.sources.upload import Pipe
 
@@ -69,17 +69,9 @@ def _whole_tokens(source: Source) -> Iterator[bytes]:
 
 
 def _xml_in_utf8(source: Source) -> Iterator[bytes]:
-    """Without the declaration, whose encoding is outdated. The parser alone would take a cut file for whole."""
-    chunks, checker = source.rest(), xml.parsers.expat.ParserCreate()
-    try:
-        for chunk in itertools.chain([_XML_DECLARATION.sub(b"", next(chunks, b""))], chunks):
-            checker.Parse(chunk)
-            yield chunk
-        checker.Parse(b"", True)
-    except xml.parsers.expat.ExpatError as error:
-        raise source.upload.refusal(
-            f"it is no well-formed XML: {xml.parsers.expat.ErrorString(error.code)}", error.lineno
-        ) from None
+    """Without the declaration, whose encoding is outdated."""
+    chunks = source.rest()
+    return XmlChecker(source.upload).checked(itertools.chain([_XML_DECLARATION.sub(b"", next(chunks, b""))], chunks))
 
 
 def _parsed(source: Source, chunks: Iterator[bytes], syntax: RdfFormat, base: str) -> Iterator[bytes]:
