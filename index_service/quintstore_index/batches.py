@@ -2,21 +2,14 @@
 
 import numpy as np
 
-from quintstore_core import keys as tags
-from quintstore_core.columns.key_parts import split_keys
-from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import BadDataError
-from quintstore_core.kernels import I64, F64Table, I64Table, U32Table, kernel, wide
-from quintstore_core.time.calendar import MILLISECOND, NO_DATE, last_instant
-from quintstore_core.time.counts import MOST_POINTS
+from quintstore_core.kernels import U32Table, kernel, wide
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.storage.dictionaries import Batch, interval_keys
 from quintstore_index.storage.rows import OBJECT, WIDTH
-
-_IS_TAG = tag_set(tags.IRI_TAG, tags.BLANK, tags.LANGUAGE, tags.TYPED, *tags.DATATYPES)
-_FARTHEST = 2**55  # milliseconds; a little over a million years
+from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
 
 
 def read_batch(message: StatementBatch) -> Batch:
@@ -25,9 +18,10 @@ def read_batch(message: StatementBatch) -> Batch:
     counts = read_array(message.counts, np.int64) if message.counts else np.zeros(len(spans), np.int64)
     if not _refers_to_each(rows, terms.size, len(points), len(spans)) or len(counts) != len(spans):
         raise BadDataError("a batch's rows must refer to each of its values, and to no others")
-    if not _IS_TAG[split_keys(terms)[0]].all() or not _are_valid(points, spans, counts):
-        raise BadDataError("a batch holds an invalid key, location or interval")
-    return Batch(terms, Text.of_rows(points), interval_keys(spans, counts), rows)
+    if fault := fault_in_keys(terms) or fault_in_triples(rows, terms, 1) or fault_in_values(points, spans, counts):
+        raise BadDataError(f"a batch is invalid, and nothing was stored: {fault}")
+    # Locations are told apart by their bytes, and the sum turns -0.0 into 0.0.
+    return Batch(terms, Text.of_rows(points + 0.0), interval_keys(spans, counts), rows)
 
 
 @kernel
@@ -42,20 +36,3 @@ def _refers_to_each(rows: U32Table, terms: int, locations: int, intervals: int) 
             if number:
                 count, used[first + number - 1] = count + (not used[first + number - 1]), True
     return count == len(used)
-
-
-@kernel
-def _are_valid(points: F64Table, spans: I64Table, counts: I64) -> bool:
-    for row in range(len(points)):
-        if not (abs(points[row, 0]) <= 90 and abs(points[row, 1]) <= 180):
-            return False
-    for row in range(len(spans)):
-        start, end = spans[row, 0], spans[row, 1]
-        for date in (start, end):
-            if date != NO_DATE and (date & 15 > MILLISECOND or abs(date >> 4) > _FARTHEST):
-                return False
-        if not -MOST_POINTS - 1 <= counts[row] <= MOST_POINTS + 1 or (start == end == NO_DATE and not counts[row]):
-            return False
-        if start != NO_DATE and end != NO_DATE and start >> 4 > last_instant(end):
-            return False
-    return True

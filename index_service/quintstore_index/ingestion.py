@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from quintstore_core.errors import CancelledError
+from quintstore_core.errors import BadDataError, CancelledError
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
-from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest
+from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index import figures
 from quintstore_index.batches import read_batch
@@ -47,9 +47,14 @@ def _stage(request: IngestRequest, removals: Staging, additions: Staging) -> Non
     for batch in request.batches:
         staging = removals if batch.remove else additions
         if batch.withdrawal:
+            if batch.withdrawal not in Withdrawal.values():
+                raise BadDataError(f"a batch has the withdrawal {batch.withdrawal}, which this release does not know")
             staging.withdraw(read_batch(batch), if_last=batch.withdrawal == WITHDRAWAL_IF_LAST)
         else:
             staging.add(read_batch(batch))
     if request.HasField("blank_scope"):
+        placeholder, scope = request.blank_scope.placeholder.encode(), request.blank_scope.scope.encode()
+        if len(placeholder) != len(scope):
+            raise BadDataError("a scope of blank nodes must be as long as its placeholder")
         for staging in (removals, additions):
-            staging.scope_blank_nodes(request.blank_scope.placeholder.encode(), request.blank_scope.scope.encode())
+            staging.scope_blank_nodes(placeholder, scope)
