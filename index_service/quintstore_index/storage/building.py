@@ -12,6 +12,7 @@ from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.storage.bitmaps import distinct_values
+from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.dictionaries import Dictionaries
@@ -50,6 +51,8 @@ def build(
     check()
     rows = sorted_rows(unsorted.extended(derivation.rows).extended(literal_rows).array)
     del unsorted
+    statements = len(rows) - len(derivation.rows) - len(literal_rows)
+    require_room("statements", statements)
     check()
     # A load may take two cores, but a repack leaves one to the queries.
     with ThreadPoolExecutor(2 if is_load else 1, "build") as threads:
@@ -66,7 +69,7 @@ def build(
     view = View(
         generation=generation,
         revision=earlier.revision if earlier else 0,
-        statements=len(rows) - len(derivation.rows) - len(literal_rows),
+        statements=statements,
         settings=settings,
         dictionaries=dictionaries,
         stored_slots={name: (each.slots, each.size) for name, each in dictionaries.named().items()},

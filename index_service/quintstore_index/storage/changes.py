@@ -9,6 +9,7 @@ from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
 from quintstore_core.keys import from_key
 from quintstore_index.indexes.orders import OWNER, locate_keys
+from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.dictionaries import Batch, Dictionaries
 from quintstore_index.storage.merging import merge_in_write
@@ -57,6 +58,7 @@ def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
         return Outcome(view, 0, 0, [])
 
     after = replace(after, dictionaries=dictionaries, statements=view.statements + len(added) - len(removed))
+    require_room("statements", after.statements)
     after = replace(after, classes=view.classes.touched_by(added).touched_by(removed))
     after, affected, derivation = _derive_again(after, added, removed)
     dictionaries, literal_rows = derive_literals(view.dictionaries.terms.size, derivation.dictionaries)

@@ -11,9 +11,11 @@ from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.counts import THROUGHOUT
+from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.rows import COUNT, INTERVAL, LOCATION, renumbered
 
 _DERIVED_KEY = b"\0"  # has no tag, so no query or write can name it
+_ROWS_AT_ONCE = 1 << 20  # numpy widens a whole array of indexes at once
 
 
 def interval_keys(spans: I64Table, counts: I64 | int = THROUGHOUT) -> Text:
@@ -36,6 +38,12 @@ class Dictionaries:
     terms: Dictionary
     locations: Dictionary  # the bytes of (lat, lon)
     intervals: Dictionary  # the bytes of (start, end, count)
+
+    def __post_init__(self) -> None:
+        # Ids are what runs out, so the reserved ones count.
+        require_room("terms", self.terms.size - 1)
+        require_room("locations", self.locations.size - 1)
+        require_room("intervals", self.intervals.size - 1)
 
     @classmethod
     def empty(cls) -> "Dictionaries":
@@ -78,8 +86,8 @@ class Dictionaries:
         values, numbers = list[Text](), list[U32]()
         for dictionary, ids in zip(self.named().values(), columns, strict=True):
             used = np.zeros(dictionary.size, np.bool_)
-            for start in range(0, len(ids), 1 << 20):  # numpy would widen the whole index at once
-                used[ids[start : start + (1 << 20)]] = True
+            for start in range(0, len(ids), _ROWS_AT_ONCE):
+                used[ids[start : start + _ROWS_AT_ONCE]] = True
             values.append(dictionary.take(np.flatnonzero(used[1:]) + 1))
             numbers.append(np.cumsum(used[1:], dtype=np.uint32))
         return Batch(values[0], values[1], values[2], renumbered(rows, *numbers))
