@@ -84,7 +84,7 @@ class Reader:
 
     def _begin(self, begin: Begin) -> None:
         self.close()
-        most, view = self._limits.query_memory_bytes, self._store.view
+        most, view = self._limits.query_memory_bytes, self._store.latest()
         if view.revision < begin.min_revision:
             seconds = min(_SECONDS_FOR_A_REVISION, (self._call.remaining() or 1e9) / 2)
             view = self._store.await_revision(begin.min_revision, seconds)

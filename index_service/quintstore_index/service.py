@@ -1,10 +1,11 @@
 """The index service's calls."""
 
+import contextlib
 import hashlib
 import shutil
 import time
 from collections.abc import Generator, Iterator
-from pathlib import Path
+from typing import BinaryIO
 
 from quintstore_core.errors import StoreError
 from quintstore_core.limits import MIB, Limits
@@ -18,10 +19,12 @@ from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
 from quintstore_index import figures
 from quintstore_index.ingestion import ingest
 from quintstore_index.reader import Reader
+from quintstore_index.storage.checkpoints import verified_checkpoint
 from quintstore_index.storage.database import FORMAT_VERSION
 from quintstore_index.storage.store import Store
-from quintstore_index.storage.verification import verify_checkpoint
 from quintstore_index.storage.view import View
+
+_CHUNK_BYTES = MIB
 
 
 class IndexService:
@@ -70,26 +73,30 @@ class IndexService:
 
     def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
         if not request.verify:
-            return index_pb2.DescribeResponse(store=self._info(self._store.view))
-        with self._store.folder.scratch() as scratch:
-            return index_pb2.DescribeResponse(store=self._verified_checkpoint(scratch / "store", call))
+            return index_pb2.DescribeResponse(store=self._info(self._store.latest()))
+        with contextlib.ExitStack() as held:
+            return index_pb2.DescribeResponse(store=self._verified_checkpoint(call, held)[0])
 
     def checkpoint(
         self, request: index_pb2.CheckpointRequest, call: Call
     ) -> Generator[index_pb2.CheckpointResponse, None, None]:
-        with self._store.folder.scratch() as scratch:
-            info = self._verified_checkpoint(scratch / "store", call)
-            for path in sorted((scratch / "store").iterdir()):
-                for chunk in _chunks(path):
+        with contextlib.ExitStack() as held:
+            info, files = self._verified_checkpoint(call, held)
+            for name, file in files:
+                for chunk in _chunks(name, file):
                     call.check()
                     yield index_pb2.CheckpointResponse(chunk=chunk)
         yield index_pb2.CheckpointResponse(chunk=BackupChunk(store=info))
 
-    def _verified_checkpoint(self, target: Path, call: Call) -> StoreInfo:
+    def _verified_checkpoint(
+        self, call: Call, held: contextlib.ExitStack
+    ) -> tuple[StoreInfo, Iterator[tuple[str, BinaryIO]]]:
         call.require_write()
-        self._store.checkpoint(target, call)
         try:
-            return self._info(verify_checkpoint(target, call.check))
+            view, files = verified_checkpoint(self._store, call, held)
+            info = self._info(view)
+            del view
+            return info, files
         finally:
             release_freed_memory()
 
@@ -107,10 +114,9 @@ class IndexService:
         )
 
 
-def _chunks(path: Path) -> Iterator[BackupChunk]:
+def _chunks(name: str, file: BinaryIO) -> Iterator[BackupChunk]:
     digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while data := file.read(MIB):
-            digest.update(data)
-            yield BackupChunk(name=path.name, data=data)
-    yield BackupChunk(name=path.name, sha256=digest.digest())
+    while data := file.read(_CHUNK_BYTES):
+        digest.update(data)
+        yield BackupChunk(name=name, data=data)
+    yield BackupChunk(name=name, sha256=digest.digest())

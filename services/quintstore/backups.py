@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from quintstore_core.errors import CorruptStoreError, InvalidArgumentError, StoreError, UnavailableError
+from quintstore_core.syncing import sync_folder
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
 
 
@@ -20,11 +21,11 @@ def receive_backup(chunks: Iterator[BackupChunk], target: Path) -> StoreInfo:
         partial = Path(tempfile.mkdtemp(prefix=f".{target.name}.partial-", dir=target.parent))
         try:
             store = _write_files(chunks, partial)
-            _sync(partial)
+            sync_folder(partial)
             partial.rename(target)
         finally:
             shutil.rmtree(partial, ignore_errors=True)
-        _sync(target.parent)
+        sync_folder(target.parent)
     except OSError as error:
         raise StoreError(f"cannot write the backup to {target}: {error.strerror}") from None
     return store
@@ -50,11 +51,3 @@ def _write_file(parts: Iterable[BackupChunk], path: Path) -> None:
         file.seek(0)
         if hashlib.file_digest(file, "sha256").digest() != expected:
             raise CorruptStoreError(f"the backup's file {path.name} was damaged on its way")
-
-
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

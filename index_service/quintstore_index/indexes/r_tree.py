@@ -4,7 +4,6 @@ Locations are sorted along a Hilbert curve and cut into cells; libspatialindex i
 the points in them. Its pages are kept as arrays, so they are stored like everything else.
 """
 
-import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.sphere import in_region
 from quintstore_core.kernels import I64, U32, F64Table, kernel, prefetch
+from quintstore_index.forking import index_lock
 
 _CELL = 64
 _SAMPLE = 512
@@ -27,7 +27,7 @@ class RTree:
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self.arrays = dict(arrays)
         self._ids, self._sample = arrays["ids"], arrays["sample"]
-        self._lock = threading.Lock()  # libspatialindex is not safe even for concurrent reads
+        self._lock = index_lock()  # libspatialindex is not safe even for concurrent reads
         pages = Text.packed(arrays["pages"], arrays["page_lengths"])
         storage = _Pages([pages.item(page) for page in range(pages.size)])
         self._index = rtree.index.Index(storage, properties=_properties()) if pages.size else None

@@ -6,7 +6,9 @@ space at once. Within a generation an array never changes, except to grow at its
 """
 
 import contextlib
+import errno
 import json
+import os
 import threading
 import time
 from collections import deque
@@ -21,6 +23,7 @@ from numpy.typing import NDArray
 from rocksdict import Rdict, WriteBatch, WriteOptions
 
 from quintstore_core.errors import CorruptStoreError, QuintstoreError, StoreError
+from quintstore_core.syncing import flush_drive
 from quintstore_index.storage import pieces
 
 FORMAT_VERSION = 2
@@ -28,6 +31,7 @@ FORMAT_VERSION = 2
 _FORMAT, _MANIFEST, _STAGED = b"format", b"manifest", b"staged"
 _BATCH_BYTES = 2 << 20  # a write holds the GIL
 _MOST_WAITS = 5000
+_NO_ROOM = tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)))
 _Layout = dict[str, tuple[int, int]]  # each array's rows, and bytes in a row
 
 
@@ -42,6 +46,11 @@ class _Piece(NamedTuple):
     rows: NDArray[Any]
 
 
+def is_disk_full(error: StoreError) -> bool:
+    """RocksDB gives the system's error only as text."""
+    return any(cause in str(error) for cause in _NO_ROOM)
+
+
 class Database:
     def __init__(self, path: Path, *, read_only: bool = False) -> None:
         self._path, self._read_only = path, read_only
@@ -50,6 +59,7 @@ class Database:
         self._layouts: dict[int, _Layout] = {}
         self._manifest: dict[str, Any] | None = None
         self._open()
+        self._expected: dict[str, Any] | None = self._manifest  # what the caller takes to be stored
 
     @property
     def format_version(self) -> int:
@@ -67,11 +77,19 @@ class Database:
     def reopen(self) -> bool:
         """Start afresh after a failed write, which RocksDB does not get over. True if that write landed anyway."""
         with self._lock:
-            before = self._manifest
             self.close()
+            self._read_only = False
             self._open()
             self.sweep()
-            return self._manifest != before
+            landed, self._expected = self._manifest != self._expected, self._manifest
+            return landed
+
+    def reopen_read_only(self) -> None:
+        """Until `reopen`, no file changes. This needs no room on the disk."""
+        with self._lock:
+            self.close()
+            self._read_only = True
+            self._open()
 
     def read(self, check: Callable[[], None] = lambda: None) -> Contents | None:
         """Everything that the manifest lists, or None for a new store."""
@@ -120,7 +138,9 @@ class Database:
             batch.put(_MANIFEST, json.dumps(manifest, separators=(",", ":")).encode())
             batch.put(_FORMAT, b"%d" % FORMAT_VERSION)
             self._family().write(batch, _write_options(sync=True))
-            self._manifest, self._layouts[generation] = manifest, layout
+            flush_drive(self._path)
+            self._manifest = self._expected = manifest
+            self._layouts[generation] = layout
 
     def drop(self, generation: int) -> None:
         """Free a generation that is replaced or abandoned. What fails here is done at the next opening."""
@@ -154,9 +174,12 @@ class Database:
         if not exists and any(self._path.glob("*.sst")):
             raise CorruptStoreError(f"the store in {self._path} is damaged: its file CURRENT is missing")
         # rocksdict rewrites this file in place at every opening, so a crash can leave it unreadable.
-        (self._path / "rocksdict-config.json").unlink(missing_ok=True)
+        config = self._path / "rocksdict-config.json"
         try:
             with self._translated("open"):
+                config.unlink(missing_ok=True)
+                if self._read_only:  # it is written even then, and there may be no room
+                    config.symlink_to(os.devnull)
                 names = Rdict.list_cf(str(self._path), _options()) if exists else ["default"]
                 access = rocksdict.AccessType.read_only(False) if self._read_only else rocksdict.AccessType.read_write()
                 root = Rdict(str(self._path), _options(), dict.fromkeys(names, _options()), access)
@@ -167,6 +190,10 @@ class Database:
         except BaseException:
             self.close()
             raise
+        finally:
+            if self._read_only:
+                with contextlib.suppress(OSError):
+                    config.unlink()
 
     def _read_manifest(self) -> None:
         version, manifest = self._family().get(_FORMAT), self._family().get(_MANIFEST)
@@ -216,6 +243,7 @@ class Database:
         self._await_flushes(generation, 0)
         with self._translated("write"):
             self._family(generation).flush(True)
+            flush_drive(self._path)  # the tables must be on the disk before a manifest that lists them
 
     def _await_flushes(self, generation: int, most: int) -> None:
         """Wait here, where the GIL is free, and not inside RocksDB. After an error, the next call reports it."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from quintstore_core.errors import StoreError
+from quintstore_core.syncing import sync_folder
 
 _LOCK = "QUINTSTORE"
 _SCRATCH = "checkpoint-"
@@ -19,9 +20,12 @@ class Folder:
     """Holds the folder's lock from construction to `close`, also while RocksDB is reopened after a fault."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._witness = path, path.absolute() / _LOCK
         try:
+            new = [folder for folder in (path, *path.parents) if not folder.exists()]
             path.mkdir(parents=True, exist_ok=True)
+            for folder in new:
+                sync_folder(folder.parent)
             names = {entry.name for entry in path.iterdir() if not entry.name.startswith(".")}
             if not names <= _BESIDE_A_STORE and not names & {_LOCK, "CURRENT"}:
                 raise StoreError(f"{path} is not empty and is no store")
@@ -37,6 +41,12 @@ class Folder:
             shutil.rmtree(leftover, ignore_errors=True)
 
     def close(self) -> None:
+        # A child that was just forked may still have the descriptor, and closing alone would leave the lock to it.
+        fcntl.flock(self._descriptor, fcntl.LOCK_UN)
+        os.close(self._descriptor)
+
+    def disown(self) -> None:
+        """In a forked child: leave the lock to the parent alone, so that it ends when the parent does."""
         os.close(self._descriptor)
 
     def witness(self, revision: int) -> None:
@@ -45,7 +55,10 @@ class Folder:
             os.pwrite(self._descriptor, b"%020d\n" % revision, 0)
 
     def witnessed(self) -> int:
-        text = os.pread(self._descriptor, 20, 0)
+        try:
+            text = self._witness.read_bytes()[:20]
+        except OSError as error:
+            raise StoreError(f"cannot read {self._witness}: {error.strerror}") from None
         return int(text) if text.isdigit() else 0
 
     def disk_bytes(self) -> int:

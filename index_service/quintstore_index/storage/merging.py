@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from quintstore_core.kernels import U32Table
 from quintstore_index.storage.bitmaps import distinct_values
+from quintstore_index.storage.receipts import REMEMBERED
 from quintstore_index.storage.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
 from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.tuning import Tuning
@@ -42,6 +43,8 @@ def needs_repack(view: View, tuning: Tuning) -> bool:
     untidy = max(untidy, unpacked - tuning.bulk_rows)
     # A node of the tree takes the memory of about four rows.
     untidy = max(untidy, 4 * (view.tree.nodes.size - view.tree.packed_nodes) - 32 * tuning.bulk_rows)
+    # A write that changes nothing still leaves a receipt, and only a repack drops the old ones.
+    untidy = max(untidy, view.receipts.size - 2 * REMEMBERED)
     return untidy > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
 
 

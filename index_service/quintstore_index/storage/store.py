@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,10 +14,10 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_index import figures
+from quintstore_index import figures, forking
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
-from quintstore_index.storage.database import FORMAT_VERSION, Database
+from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
 from quintstore_index.storage.folder import Folder
 from quintstore_index.storage.merging import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.receipts import find_receipt, recent_receipts, with_receipt
@@ -42,6 +43,8 @@ class Store:
         time_point: str | None = None,
         vocabulary: Vocabulary | None = None,
         tuning: Tuning | None = None,
+        *,
+        replicated: bool = False,
     ) -> None:
         if time_point not in (None, *TIME_POINTS):
             raise InvalidArgumentError(f"a time point is day, month or year, not {time_point!r}")
@@ -49,10 +52,14 @@ class Store:
         self._published, self._closed, self._untidy = threading.Condition(), threading.Event(), threading.Event()
         self._repacking, self._journal = threading.Lock(), list[Change]()
         self._faulted, self._recoveries = False, 0
+        self._owner = os.getpid()
+        self._locked_folder: Folder | None = None
         with contextlib.ExitStack() as opened:
-            self.folder = opened.enter_context(contextlib.closing(Folder(path)))
-            self._database = opened.enter_context(contextlib.closing(Database(path)))
-            self._open(time_point, vocabulary)
+            opened.enter_context(forking.using_rocksdb(self))
+            self.folder = self._locked_folder = Folder(path)
+            opened.callback(self._unlock)
+            self._database = opened.enter_context(contextlib.closing(self._opened_database()))
+            self._open(time_point, vocabulary, replicated)
             self._resources = opened.pop_all()
         self._maintainer = threading.Thread(target=self._maintain, name="merges", daemon=True)
         if self._tuning.background:
@@ -60,6 +67,8 @@ class Store:
             self._maintainer.start()
 
     def close(self) -> None:
+        if self._owner != os.getpid():
+            return
         self._closed.set()
         self._untidy.set()
         if self._maintainer.is_alive():
@@ -67,8 +76,33 @@ class Store:
         with self._writing:
             self._resources.close()
 
+    def disown(self) -> None:
+        """Runs in a child, straight after a fork."""
+        folder, self._locked_folder = self._locked_folder, None
+        if folder:
+            folder.disown()
+
+    def require_owner(self) -> None:
+        """Refuse a process that has the store only through a fork."""
+        if self._owner != os.getpid():
+            raise StoreError(
+                f"the store in {self.folder.path} was opened by process {self._owner}, and a process forked from "
+                f"that one cannot write to it, check it or back it up. {forking.ADVICE}"
+            )
+
+    def latest(self) -> View:
+        """`view`, unless this is a forked child, and the parent has written since."""
+        if self._owner != os.getpid() and self.folder.witnessed() > self.view.revision:
+            raise StoreError(
+                f"the store in {self.folder.path} has changed since this process was forked from the one that "
+                f"opened it, so its answers would be out of date. {forking.ADVICE}"
+            )
+        return self.view
+
     def await_revision(self, revision: int, seconds: float) -> View:
         """The latest view, once it has reached a revision or the time has passed."""
+        if self._owner != os.getpid():
+            return self.latest()
         with self._published:
             self._published.wait_for(lambda: self.view.revision >= revision, seconds)
         return self.view
@@ -103,6 +137,14 @@ class Store:
         with self._turn(call.check):
             self._database.checkpoint(target)
 
+    @contextlib.contextmanager
+    def at_rest(self, call: Call) -> Iterator[Database]:
+        """The database, read-only. No file changes during the block, and the next write opens it again."""
+        with self._turn(call.check, recover=False):
+            self._faulted = True
+            self._database.reopen_read_only()
+            yield self._database
+
     def merge(self) -> None:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
         with self._turn():
@@ -135,14 +177,35 @@ class Store:
                 with self._turn():
                     check()
                     view, latest = self._caught_up(view), self.view
-                    view = replace(view, revision=latest.revision, position=latest.position)
+                    # With other settings it would answer unlike the replicas of its log, so it leaves that log.
+                    position = latest.position if settings == latest.settings else OUTSIDE_A_LOG
+                    view = replace(view, revision=latest.revision, position=position)
                     with self._guarded():
                         self._publish(replace(view, receipts=recent_receipts(latest.receipts)))
                     del latest
             figures.MERGES.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=view.statements, seconds=round(time.monotonic() - began, 3))
 
-    def _open(self, time_point: str | None, vocabulary: Vocabulary | None) -> None:
+    def _unlock(self) -> None:
+        folder, self._locked_folder = self._locked_folder, None
+        if folder:
+            folder.close()
+
+    def _opened_database(self) -> Database:
+        """RocksDB writes a few files as it opens. If they do not fit, it opens read-only until a write finds room."""
+        try:
+            return Database(self.folder.path)
+        except StoreError as error:
+            if not is_disk_full(error) or not (self.folder.path / "CURRENT").exists():
+                raise
+            self._wait_for_room(error)
+        return Database(self.folder.path, read_only=True)
+
+    def _wait_for_room(self, error: StoreError) -> None:
+        self._faulted = True
+        logs.warning("the disk is full, so writes fail until there is room", cause=str(error))
+
+    def _open(self, time_point: str | None, vocabulary: Vocabulary | None, replicated: bool) -> None:
         contents, witnessed = self._database.read(), self.folder.witnessed()
         self._generations = itertools.count(contents.generation + 1 if contents else 1)
         if (revision := contents.facts["revision"] if contents else 0) < witnessed:
@@ -150,7 +213,15 @@ class Store:
                 f"the store in {self.folder.path} is damaged: it had reached revision {witnessed}, "
                 f"but its write-ahead log and tables end at revision {revision}"
             )
-        self._database.sweep()
+        if not self._faulted:
+            try:
+                self._database.sweep()
+            except StoreError as error:
+                if not is_disk_full(error):
+                    raise
+                self._wait_for_room(error)
+        elif contents is None or self._database.format_version < FORMAT_VERSION:
+            raise StoreError(f"the store in {self.folder.path} must be written before it is used, and its disk is full")
         if contents is None:
             settings = Settings(time_point or "day", vocabulary or Vocabulary())
             self._begin_with(build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).view)
@@ -165,6 +236,11 @@ class Store:
         if time_point not in (None, settings.time_point):
             raise InvalidArgumentError(f"this store's time point is {settings.time_point}, and cannot be {time_point}")
         if vocabulary not in (None, settings.vocabulary):
+            if replicated and self.view.position.log:
+                raise InvalidArgumentError(
+                    f"the store in {self.folder.path} follows a log with another vocabulary, and would answer unlike "
+                    "the other replicas: start it without --vocabulary, or with the one that it had"
+                )
             self.repack(replace(settings, vocabulary=vocabulary or settings.vocabulary))
 
     def _begin_with(self, view: View) -> None:
@@ -177,8 +253,7 @@ class Store:
             view = self.view
             outcome = build(additions, view, next(self._generations), view.settings, self._tuning, call.check)
             if not outcome.added:
-                self._move_to(position)
-                return Commit(revision=view.revision)
+                return self._commit_nothing(key, position)
             with self._staged(outcome.view, call.check), self._guarded():
                 packed = replace(outcome.view, receipts=recent_receipts(view.receipts))
                 del view
@@ -189,15 +264,25 @@ class Store:
     def _commit(self, outcome: Outcome, key: str, position: Position) -> Commit:
         view, added, removed, warnings = outcome
         if not added and not removed:
-            self._move_to(position)
-            return Commit(revision=view.revision)
+            return self._commit_nothing(key, position)
         commit = Commit(revision=view.revision + 1, added=added, removed=removed, warnings=warnings)
         receipts = with_receipt(view.receipts, key, commit)
         self._publish(replace(view, revision=commit.revision, receipts=receipts, position=position))
         return commit
 
+    def _commit_nothing(self, key: str, position: Position) -> Commit:
+        """Its key is kept all the same, as a late retry could meet other statements and change those."""
+        view, commit = self.view, Commit(revision=self.view.revision)
+        if key or position.log:
+            receipts = with_receipt(view.receipts, key, commit)
+            with self._guarded():
+                self._publish(replace(view, receipts=receipts, position=position if position.log else view.position))
+            if needs_repack(self.view, self._tuning):
+                self._untidy.set()
+        return commit
+
     def _move_to(self, position: Position) -> None:
-        """For a commit of a log that changes nothing."""
+        """For a commit of a log that is refused or repeated."""
         if position.log:
             with self._guarded():
                 self._publish(replace(self.view, position=position))
@@ -241,14 +326,15 @@ class Store:
             raise
 
     @contextlib.contextmanager
-    def _turn(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
+    def _turn(self, check: Callable[[], None] = lambda: None, *, recover: bool = True) -> Iterator[None]:
+        self.require_owner()
         while not self._writing.acquire(timeout=0.05):
             check()
         try:
             check()
             if self._closed.is_set():
                 raise StoreError(f"the store in {self.folder.path} is closed")
-            if self._faulted:
+            if self._faulted and recover:
                 self._recover()
             yield
         finally:

@@ -1,9 +1,7 @@
-"""Reads a checkpoint back, and holds every index against the statements."""
+"""Checks the values of a view, and holds every index against the statements."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
 from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, set_bits
-from quintstore_index.storage.database import Database
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.rows import (
     DERIVED,
@@ -29,23 +26,16 @@ from quintstore_index.storage.rows import (
     touched_by,
 )
 from quintstore_index.storage.segment import Segment, expand_ranges
+from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
 from quintstore_index.storage.view import View
-
-
-def verify_checkpoint(path: Path, check: Callable[[], None]) -> View:
-    """The view that a checkpoint holds. Reading it verifies RocksDB's checksums."""
-    with contextlib.closing(Database(path, read_only=True)) as database:
-        contents = database.read(check)
-    if contents is None:
-        raise CorruptStoreError("the store is damaged: it has no manifest")
-    view = View.restore(contents)
-    verify_view(view, check)
-    return view
 
 
 def verify_view(view: View, check: Callable[[], None]) -> None:
     for name, dictionary in view.dictionaries.named().items():
         _require(np.array_equal(dictionary.find(dictionary.strings)[1:], np.arange(1, dictionary.size)), name)
+    keys, spans = view.dictionaries.terms.strings.take(slice(DERIVED + 1, None)), view.dictionaries.spans[1:]
+    _require_valid(fault_in_keys(keys), "terms")
+    _require_valid(fault_in_values(view.dictionaries.points[1:], spans[:, :-1].copy(), spans[:, -1].copy()), "values")
     for segment in view.segments:
         check()
         _verify_segment(view, segment)
@@ -54,6 +44,7 @@ def verify_view(view: View, check: Callable[[], None]) -> None:
     derived = rows[:, PREDICATE] == DERIVED
     _require(len(rows) == len(live) and len(rows) - derived.sum() == view.statements, "the count of statements")
     del live
+    _require_valid(fault_in_triples(rows, keys, DERIVED + 1), "statements")
     check()
     _verify_derived(view, rows, rows[derived])
     check()
@@ -69,6 +60,11 @@ def verify_view(view: View, check: Callable[[], None]) -> None:
 def _require(sound: object, part: str) -> None:
     if not sound:
         raise CorruptStoreError(f"the store is damaged: {part} and the statements disagree", part=part)
+
+
+def _require_valid(fault: str | None, part: str) -> None:
+    if fault:
+        raise CorruptStoreError(f"the store is damaged: {fault}", part=part)
 
 
 def _verify_segment(view: View, segment: Segment) -> None:

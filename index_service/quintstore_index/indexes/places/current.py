@@ -5,7 +5,6 @@ recent pairs of an earlier reader's result. Reachability labels and neighbourhoo
 them true as bounds, and for additions each vertex learns how near the nearest one is, and is trusted only up to there.
 """
 
-import threading
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
+from quintstore_index.forking import index_lock
 from quintstore_index.indexes.lists import LOW, NO_PAIRS, Lists, flipped, halves, packed_range, paired, replaced
 from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
 from quintstore_index.indexes.places.packed import NO_VERTEX, Packed
@@ -44,7 +44,7 @@ class PlaceIndex:
     """One for each generation. Words and vertices that are new keep the number that they first get."""
 
     def __init__(self, packed: Packed) -> None:
-        self.packed, self._lock = packed, threading.Lock()
+        self.packed, self._lock = packed, index_lock()
         self._new_words, self._new_terms = Dictionary.empty(), Dictionary.empty(bytes(4))
         levels, nowhere = levels_for(len(packed.points)), packed.points[:0]
         calm = np.full(levels[-1], UNSHAKEN, np.uint8)

@@ -5,13 +5,13 @@ stored one. All within n hops of a term lies in the term's cluster if that has n
 n hops of the term's own distance from the centre.
 """
 
-import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from quintstore_core.kernels import I64, U8, U32
+from quintstore_index.forking import index_lock
 from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.segment import Segment
@@ -88,7 +88,7 @@ class LazyTGrin:
     shape = Shape()
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = index_lock()
         self._tree: TGrin | None = None
 
     def built(self, segment: Segment, dictionaries: Dictionaries, check: Callable[[], None]) -> TGrin:

@@ -1,0 +1,69 @@
+"""A verified set of a store's files at one revision, for `check` and `backup`."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from quintstore_core.errors import CorruptStoreError, StoreError
+from quintstore_core.runtime.call import Call
+from quintstore_index.storage.database import Contents, Database, is_disk_full
+from quintstore_index.storage.store import Store
+from quintstore_index.storage.verification import verify_view
+from quintstore_index.storage.view import View
+
+_ROCKSDB_FILES = ("CURRENT", "MANIFEST-*", "OPTIONS-*", "*.sst", "*.log")
+
+
+class Checkpoint(NamedTuple):
+    view: View  # as read back from the files, which verifies RocksDB's checksums
+    files: Iterator[tuple[str, BinaryIO]]
+
+
+def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) -> Checkpoint:
+    """The files stay readable until `held` is closed. It works on a full disk too."""
+    store.require_owner()
+    try:
+        contents, files = _linked(store, call, held)
+    except StoreError as error:
+        if not is_disk_full(error):
+            raise
+        held.close()
+        contents, files = _in_place(store, call, held)
+    if contents is None:
+        raise CorruptStoreError("the store is damaged: it has no manifest")
+    view = View.restore(contents)
+    verify_view(view, call.check)
+    return Checkpoint(view, files)
+
+
+def _linked(
+    store: Store, call: Call, held: contextlib.ExitStack
+) -> tuple[Contents | None, Iterator[tuple[str, BinaryIO]]]:
+    """RocksDB's checkpoint, which links to the tables and copies the rest. Writers hardly wait."""
+    target = held.enter_context(store.folder.scratch()) / "store"
+    store.checkpoint(target, call)
+
+    def files() -> Iterator[tuple[str, BinaryIO]]:
+        for path in _files_in(target):
+            with path.open("rb") as file:
+                yield path.name, file
+
+    with contextlib.closing(Database(target, read_only=True)) as database:
+        return database.read(call.check), files()
+
+
+def _in_place(
+    store: Store, call: Call, held: contextlib.ExitStack
+) -> tuple[Contents | None, Iterator[tuple[str, BinaryIO]]]:
+    """The store's own files, which takes no room. RocksDB may delete them later, but never rewrites one."""
+    with store.at_rest(call) as database:
+        try:
+            files = [(path.name, held.enter_context(path.open("rb"))) for path in _files_in(store.folder.path)]
+        except OSError as error:
+            raise StoreError(f"cannot read {error.filename}: {error.strerror}") from None
+        return database.read(call.check), iter(files)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for pattern in _ROCKSDB_FILES for path in folder.glob(pattern))
