@@ -35,7 +35,6 @@ from quintstore_index.storage.bitmaps import has_bit
 PLACE_REACH, NODE_REACH, PLACE_BOUND, NODE_BOUND, DYNAMIC_BOUND, BACKWARDS, NODES_OPENED, PLACES_WALKED = range(8)
 PLACES_TESTED, NODES_TESTED = range(8, 10)
 FIRST_CREDIT = 128
-_WORK_PER_CALL = 1 << 19
 _LEAST_WALK = 256
 
 
@@ -139,9 +138,10 @@ def advance(
     formula: Formula,
     light: I64,
     goals: Out[I64Table],
+    work: int,
 ) -> bool:
-    """Go on for a bounded time. True when the search is over."""
-    counts, waiting, rules, pause = space.counts, search.waiting, search.rules, space.counts[WORK] + _WORK_PER_CALL
+    """Go on for about `work` steps. True when the search is over."""
+    counts, waiting, rules, pause = space.counts, search.waiting, search.rules, space.counts[WORK] + work
     # At first, the root and the loose groups that are numbered after it.
     low, high, is_loose = max(tree.levels[-1] - 1, 0), tree.levels[-1] + len(tree.loose_boxes), False
     low = high if counts[WORK] else low

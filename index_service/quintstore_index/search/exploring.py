@@ -34,7 +34,7 @@ _RULES = (
 )
 _SWITCHES = (*(switch for switch, _, _ in _RULES), model_pb2.INDEX_BACKWARD_WALKS)
 _FARTHEST_DAY = 1 << 30
-_PLACES_PER_CALL = 64
+_PLACES_PER_CALL, _WORK_PER_CALL = 64, 1 << 19
 _BYTES_PER_PATH = 512
 
 
@@ -65,7 +65,8 @@ class Exploration:
         self._goals[:, CREDIT] = best_first.FIRST_CREDIT
         space = self._space = workspace.borrow(len(graph.days), len(tree.boxes), len(self._goals), self._memory_bytes)
         search = self._new_search()
-        while not advance(graph, self._current.postings, tree, space, search, self._formula, light, self._goals):
+        postings = self._current.postings
+        while not advance(graph, postings, tree, space, search, self._formula, light, self._goals, _WORK_PER_CALL):
             self._call.check()
         found = search.found[: space.counts[workspace.FOUND]]
         if len(found) > search.k:

@@ -48,7 +48,7 @@ def look_up(view: View, request: LookUpRequest, response: LookUpResponse, call: 
         marks, queues = _room_to_walk(current)
         while done < len(vertices):
             call.check()
-            done = _reach(current.graph, *known, vertices, targets, done, marks, queues, answers)
+            done = _reach(current.graph, *known, vertices, targets, done, _STEPS_PER_CALL, marks, queues, answers)
     response.answers = answers.tobytes()
 
 
@@ -159,13 +159,14 @@ def _reach(
     sources: U32,
     targets: U32,
     row: int,
+    most_steps: int,
     marks: Out[U32Table],
     queues: Out[U32Table],
     answers: Out[Mask],
 ) -> int:
     """Answers from `row` on for a while, and says how far it came. Where labels fail, it walks from both ends."""
     steps = 0
-    while row < len(sources) and steps < _STEPS_PER_CALL:
+    while row < len(sources) and steps < most_steps:
         source, target, row = wide(sources[row]), wide(targets[row]), row + 1
         if NO_VERTEX in (source, target):
             continue

@@ -28,6 +28,7 @@ _START, _ACCEPT = 0, 1
 _SOURCE, _TARGET, _PREDICATE, _INVERSE, _EXCLUDED_FROM, _EXCLUDED_TO = range(6)  # the columns of a move
 _NEXT_START, _HEAD, _TAIL, _PAIRS, _ROOM_NEEDED = range(5)  # how far a search has come
 _STEPS_PER_CALL = 1 << 19
+_LEAST_ROOM = 1024  # in the queue and among the pairs, at each call
 _MOST_STATES = 4096
 
 
@@ -37,17 +38,19 @@ def walk(view: View, request: WalkRequest, response: WalkResponse, call: Call, m
     starts = read_array(request.starts, np.int64) if request.HasField("starts") else _all_starts(view, moves, accepting)
     if (needed := len(accepting) * terms // 8) > memory_bytes:
         raise exceeded("query_memory_bytes", needed, memory_bytes)
-    seen, progress = new_bitmap(len(accepting) * terms), np.array([min(request.offset, len(starts)), 0, 0, 0, 1024])
+    seen, progress = new_bitmap(len(accepting) * terms), np.array([min(request.offset, len(starts)), 0, 0, 0, 0])
     queue, pairs = Growing(np.empty(0, np.int64), 0), Growing(np.empty((0, 2), np.int64), 0)
     page = min(request.page_size or 1 << 60, 1 << 60)
     while progress[_NEXT_START] < len(starts) and (progress[_TAIL] or progress[_PAIRS] < page):
         call.check()
-        room = int(progress[_ROOM_NEEDED])
+        room = max(int(progress[_ROOM_NEEDED]), _LEAST_ROOM)
         if (held := needed + 8 * queue.size + 48 * (pairs.size + room)) > memory_bytes:
             raise exceeded("query_memory_bytes", held, memory_bytes)
         buffers = queue.with_room(room), pairs.with_room(room)
         automaton = moves, excluded, accepting
-        _search(segments, terms, *automaton, starts, request.from_constant, page, seen, *buffers, progress)
+        _search(
+            segments, terms, *automaton, starts, request.from_constant, page, _STEPS_PER_CALL, seen, *buffers, progress
+        )
         queue, pairs = Growing(buffers[0], int(progress[_TAIL])), Growing(buffers[1], int(progress[_PAIRS]))
     response.pairs = pairs.array.T.tobytes()
     response.next_offset = int(progress[_NEXT_START]) if progress[_NEXT_START] < len(starts) else 0
@@ -169,14 +172,15 @@ def _search(
     starts: I64,
     from_constant: bool,
     page: int,
+    steps: int,
     seen: Out[U8],
     queue: Out[I64],
     pairs: Out[I64Table],
     progress: Out[I64],
 ) -> None:
-    """Go on for a bounded time. An item is `state * terms + node`."""
-    head, tail, count, progress[_ROOM_NEEDED] = progress[_HEAD], progress[_TAIL], progress[_PAIRS], 1024
-    for _ in range(_STEPS_PER_CALL):
+    """Go on for at most `steps` steps, given room for one more item and pair. An item is `state * terms + node`."""
+    head, tail, count, progress[_ROOM_NEEDED] = progress[_HEAD], progress[_TAIL], progress[_PAIRS], 0
+    for _ in range(steps):
         if progress[_NEXT_START] == len(starts) or (tail == 0 and count >= page) or count == len(pairs):
             break
         start = starts[progress[_NEXT_START]]

@@ -118,7 +118,7 @@ def insert(
     nodes: Out[I32Table], links: Out[U32], state: Out[I64], groups: U32, shared: int, capacity: int, weights: F64
 ) -> None:
     """Hang groups into the tree. Nodes below `shared` are visible to readers."""
-    path = np.empty(64, np.int64)
+    path = np.empty(state[HEIGHT] + len(groups), np.int64)  # an insert adds one level at most
     for index in range(len(groups)):
         path[0] = state[ROOT] = _own(nodes, links, state, state[ROOT], shared, capacity)
         for depth in range(1, state[HEIGHT]):

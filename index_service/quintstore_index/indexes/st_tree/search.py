@@ -51,7 +51,9 @@ def candidates(tree: STTree, conditions: Conditions) -> tuple[U32, I64]:
     """Entities that variable 0 may match, perhaps with repeats, and the nodes that each rule removed."""
     wanted, removed = _signatures(conditions.variables, conditions.edges, tree.pairs), np.zeros(len(RULES), np.int64)
     nodes = tree.nodes.array
-    groups = _descend(nodes, tree.links.buffer, tree.root, tree.height, wanted, *conditions[2:], removed)
+    groups = _descend(
+        nodes, tree.links.buffer, tree.root, tree.height, wanted, *conditions[2:], _MOST_SIDE_NODES, removed
+    )
     return _members(nodes, tree.entities.buffer, tree.signatures.buffer, groups, wanted), removed
 
 
@@ -167,6 +169,7 @@ def _descend(
     times: I64Table,
     links: I64Table,
     nears: F64Table,
+    most_side_nodes: int,
     removed: Out[I64],
 ) -> U32:
     frontiers = [np.full(1, root, np.uint32) for _ in range(len(wanted))]
@@ -175,7 +178,7 @@ def _descend(
         descending = np.zeros(len(wanted), np.bool_)
         for variable in range(len(wanted)):
             parents = frontiers[variable]
-            descending[variable] = variable == 0 or len(parents) <= _MOST_SIDE_NODES
+            descending[variable] = variable == 0 or len(parents) <= most_side_nodes
             if descending[variable]:
                 room, count = 0, 0
                 for parent in parents:
@@ -199,7 +202,7 @@ def _descend(
                 frontiers[variable] = frontier[:count]
         for variable in range(len(wanted)):
             frontier = frontiers[variable]
-            if descending[variable] and len(frontier) <= (len(nodes) if variable == 0 else _MOST_SIDE_NODES):
+            if descending[variable] and len(frontier) <= (len(nodes) if variable == 0 else most_side_nodes):
                 frontiers[variable] = frontier[: _keep_joined(nodes, frontier, variable, hulls, links, nears, removed)]
             if not len(frontiers[variable]):
                 return frontiers[variable]
