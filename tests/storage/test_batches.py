@@ -65,6 +65,12 @@ def test_a_malformed_change_is_refused(tmp_path):
             apply(store, batch_of([GOOD]), blank_scope={"placeholder": "", "scope": "longer"})
 
 
+def test_a_life_span_that_ends_before_it_starts_is_no_damage(db):
+    dates = {"birthDate": "1950", "deathDate": "1850"}
+    db.add([quintstore.Statement("Ada", name, quintstore.Literal(year)) for name, year in dates.items()])
+    assert db.check().statements == 2
+
+
 def test_zero_has_one_sign(tmp_path):
     store, db = open_tiny(tmp_path)
     with db:

@@ -16,6 +16,7 @@ from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, set_bits
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.rows import (
     DERIVED,
+    INTERVAL,
     NO_IDS,
     OBJECT,
     PREDICATE,
@@ -33,9 +34,8 @@ from quintstore_index.storage.view import View
 def verify_view(view: View, check: Callable[[], None]) -> None:
     for name, dictionary in view.dictionaries.named().items():
         _require(np.array_equal(dictionary.find(dictionary.strings)[1:], np.arange(1, dictionary.size)), name)
-    keys, spans = view.dictionaries.terms.strings.take(slice(DERIVED + 1, None)), view.dictionaries.spans[1:]
+    keys = view.dictionaries.terms.strings.take(slice(DERIVED + 1, None))
     _require_valid(fault_in_keys(keys), "terms")
-    _require_valid(fault_in_values(view.dictionaries.points[1:], spans[:, :-1].copy(), spans[:, -1].copy()), "values")
     for segment in view.segments:
         check()
         _verify_segment(view, segment)
@@ -45,6 +45,11 @@ def verify_view(view: View, check: Callable[[], None]) -> None:
     _require(len(rows) == len(live) and len(rows) - derived.sum() == view.statements, "the count of statements")
     del live
     _require_valid(fault_in_triples(rows, keys, DERIVED + 1), "statements")
+    # Only the intervals of statements, as a derived life span may end before it starts.
+    stated = np.zeros(view.dictionaries.intervals.size, np.bool_)
+    stated[rows[~derived, INTERVAL]] = True
+    spans = view.dictionaries.spans[1:][stated[1:]]
+    _require_valid(fault_in_values(view.dictionaries.points[1:], spans[:, :-1].copy(), spans[:, -1].copy()), "values")
     check()
     _verify_derived(view, rows, rows[derived])
     check()
