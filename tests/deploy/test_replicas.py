@@ -29,8 +29,8 @@ def first(nats_url, tmp_path_factory):
         yield service.ready()
 
 
-def refusal_of(folder, store, url):
-    with Service(folder, "index-service", "--data", store, "--log", url) as replica:
+def refusal_of(folder, store, url, *options):
+    with Service(folder, "index-service", "--data", store, "--log", url, *options) as replica:
         assert replica.process.wait(240) == 1
         assert not any(entry["event"] == "serving" for entry in replica.entries)
         return replica.log
@@ -107,6 +107,16 @@ def test_a_store_that_was_written_to_beside_the_log_cannot_join(first, nats_url,
     with quintstore.open(tmp_path / "copy") as alone:
         alone.add([Statement("beside", "the", "log")])
     assert "the log starts from other statements" in refusal_of(tmp_path, tmp_path / "copy", nats_url)
+
+
+def test_a_replica_does_not_start_with_another_vocabulary(first, nats_url, tmp_path):
+    with first.connect() as db:
+        db.add([Statement("under", "the", "vocabulary")])
+        db.backup(tmp_path / "copy")
+    (tmp_path / "words.json").write_text('{"start": ["openedOn"]}')
+    assert "another vocabulary" in refusal_of(
+        tmp_path, tmp_path / "copy", nats_url, "--vocabulary", tmp_path / "words.json"
+    )
 
 
 def test_past_the_end_of_the_log_only_a_backup_helps(first, nats_url, tmp_path):

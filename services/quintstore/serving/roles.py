@@ -67,7 +67,8 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
     vocabulary = None if lists is None else Vocabulary.from_lists(lists)
     with contextlib.ExitStack() as stack:
         log, stop = _opened(options.log, stack), threading.Event()
-        store = stack.enter_context(contextlib.closing(Store(options.data, options.time_point, vocabulary)))
+        store = Store(options.data, options.time_point, vocabulary, replicated=bool(log))
+        stack.callback(store.close)
         service, replica = IndexService(store, listener.limits, replicated=bool(log)), None
         service.export_metrics()
         logs.info("opened the store", revision=store.view.revision, statements=store.view.statements)
