@@ -12,8 +12,9 @@ import quintstore
 from quintstore_core.log import jet_stream
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime.call import Call
+from quintstore_core.wire.v1.log_pb2 import CommitRecord
 from tests.deploy.nats_server import NatsServer, on_streams
-from tests.support import eventually
+from tests.support import Service, eventually, run
 
 
 def opened(*address):
@@ -55,6 +56,17 @@ def test_a_private_ca_is_trusted_only_if_it_is_named(encrypted, tmp_path, caplog
     with opened(encrypted, None, tmp_path / "ca.pem") as log:
         log.create({}, Call(30).check)
         assert log.append("commits", b"secret", Call(30).check) == 1
+
+
+def test_the_command_line_passes_on_the_ca_and_the_commit_to_skip(encrypted, tmp_path):
+    options = "--data", tmp_path / "store", "--log", encrypted, "--log-ca", tmp_path / "ca.pem"
+    with Service(tmp_path, "index-service", *options) as replica, opened(encrypted, None, tmp_path / "ca.pem") as log:
+        replica.ready()
+        log.append("commits", CommitRecord(version=99).SerializeToString(), Call(30).check)
+        assert replica.process.wait(60) == 1
+    with Service(tmp_path, "index-service", *options, "--skip-commit", 1) as replica:
+        assert "skipped a commit" in replica.ready().log
+    assert "needs --log" in run("index-service", "--data", tmp_path / "store", "--skip-commit", 1).stderr
 
 
 def test_a_ca_must_be_a_certificate_and_go_with_tls(encrypted, tmp_path):

@@ -19,9 +19,9 @@ from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 
 
-def _log_address(log: str | None, log_credentials: Path | None) -> LogAddress | None:
+def _log_address(log: str | None, log_credentials: Path | None, log_ca: Path | None) -> LogAddress | None:
     try:
-        return LogAddress(log, log_credentials) if log else None
+        return LogAddress(log, log_credentials, log_ca) if log else None
     except InvalidArgumentError as error:
         raise click.BadParameter(str(error), param_hint="--log") from None
 
@@ -36,6 +36,7 @@ _log = bundled(
     _log_address,
     setting("--log", "Replicate through this NATS JetStream.", metavar="nats://HOST:PORT,..."),
     setting("--log-credentials", "A NATS credentials file.", type=FILE),
+    setting("--log-ca", "Trust this CA for a tls:// log.", type=FILE),
 )
 _queries = bundled(
     "queries",
@@ -76,11 +77,14 @@ def serve(
 @_time_point
 @_vocabulary
 @_log
+@setting("--skip-commit", "Have all replicas skip this commit of the log.", type=click.IntRange(1), metavar="NUMBER")
 @_log_level
 @click.option("--supervised", is_flag=True, hidden=True)
 @listener_options(7072)
 def index_service(log_level: str, supervised: bool, listener: Listener, **store: Any) -> None:
     """Run the index service, which holds the store."""
+    if store["skip_commit"] and not store["log"]:
+        raise click.UsageError("--skip-commit needs --log")
     from quintstore.serving import all_in_one, roles
 
     logs.write_to_stderr("index", log_level)
