@@ -188,8 +188,16 @@ def test_only_a_shape_that_is_unusable_is_warned_of(db, tmp_path):
     assert not load_text(db, tmp_path, feature("Polygon", [[[0, 0], [9, 0], [9, 9], [0, 0]]]), "data").warnings
     assert value(db, "place(z)") == ""
     wkt = "http://www.opengis.net/ont/geosparql#wktLiteral"
-    with pytest.warns(quintstore.QuintstoreWarning, match="3 values are stored but not usable"):
+    with pytest.warns(
+        quintstore.QuintstoreWarning,
+        match="2 values are stored but not usable|1 value is stored as written, and repaired",
+    ):
         db.add(
             Statement("y", "asWKT", Literal(text, wkt))
             for text in ("LINESTRING(0 0, 0 99)", "POLYGON((0 0", "POLYGON((0 0, 4 4, 4 0, 0 4, 0 0))")
         )
+
+
+def test_python_midnights_alone_are_days(db):
+    db.load(pandas.DataFrame(timed(pandas.Series([MIDNIGHT] * 2, dtype=object))))
+    assert rows(db, ENDS) == [(name, "2020-01-02", "2020-01-02") for name in "ab"]

@@ -97,6 +97,16 @@ def test_a_store_of_format_2_opens(tmp_path):
         assert db.add([Statement("Ada", "type", "Scientist")]) == 5
 
 
+def test_an_upgrade_indexes_the_values_that_format_2_passed_over(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("format-2-unindexed-values.zip")) as archive:
+        archive.extractall(tmp_path)
+    with quintstore.open(tmp_path) as db:
+        assert (db.check().statements, db.info().format_version) == (3, 3)
+        assert column(db, "SELECT ?s { ?s asWKT ?w FILTER(geof:sfContains(?w, place(1, 0.2))) }") == ["bow"]
+        assert value(db, "lat(mast)") == "2"
+        assert column(db, 'SELECT ?s { ?s <at> ?t FILTER(?t > date("2009")) }') == ["call"]
+
+
 def test_a_newer_format_is_refused(stored):
     with raw(stored) as rocks:
         rocks[b"format"] = b"%d" % (database.FORMAT_VERSION + 1)

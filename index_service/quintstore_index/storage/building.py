@@ -85,7 +85,7 @@ def build(
         receipts=no_receipts(),
     )
     added = view.statements - (earlier.statements if earlier else 0)
-    unusable = (_new_rows(each, view, earlier) for each in (derivation.no_place, derivation.no_date))
+    unusable = (_new_rows(each, view, earlier) for each in derivation.doubtful)
     return Outcome(view, added, 0, unusable_value_warnings(dictionaries, *unusable))
 
 

@@ -72,17 +72,18 @@ def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
     after = replace(after, touched=view.touched.extended(touched_by(stacked([rows, outdated, removed]))))
-    unusable = (_among(each, added) for each in (derivation.no_place, derivation.no_date))
+    unusable = (_among(each, added) for each in derivation.doubtful)
     return Outcome(after, len(added), len(removed), unusable_value_warnings(dictionaries, *unusable))
 
 
-def unusable_value_warnings(dictionaries: Dictionaries, no_place: U32Table, no_date: U32Table) -> list[str]:
+def unusable_value_warnings(dictionaries: Dictionaries, *doubtful: U32Table) -> list[str]:
     warnings = []
-    for what, rows in (("place", no_place), ("date", no_date)):
+    outcomes = "but not usable as a place", "but not usable as a date", "as written, and repaired for use as a geometry"
+    for outcome, rows in zip(outcomes, doubtful, strict=True):
         if len(rows):
             terms = (str(from_key(key)) for key in dictionaries.terms.take(rows[0, :LOCATION]).to_bytes())
             count = "1 value is" if len(rows) == 1 else f"{len(rows):,} values are"
-            warnings.append(f"{count} stored but not usable as a {what}, such as {excerpt(' '.join(terms), 160)}")
+            warnings.append(f"{count} stored {outcome}, such as {excerpt(' '.join(terms), 160)}")
     return warnings
 
 
@@ -108,7 +109,7 @@ def _derive_again(view: View, added: U32Table, removed: U32Table) -> tuple[View,
     vocabulary, dictionaries = view.settings.vocabulary, view.dictionaries
     changed = Sources.among(stacked([added, removed]), dictionaries, vocabulary)
     if not len(changed.rows):
-        return view, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS)
+        return view, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
     linking = {*view.geometry_predicates, *changed.rows[changed.of_role(Role.GEOMETRY), PREDICATE].tolist()}
     view = replace(view, geometry_predicates=tuple(sorted(linking)))
 

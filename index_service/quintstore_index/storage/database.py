@@ -26,7 +26,7 @@ from quintstore_core.errors import CorruptStoreError, QuintstoreError, StoreErro
 from quintstore_core.syncing import flush_drive
 from quintstore_index.storage import pieces
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _FORMAT, _MANIFEST, _STAGED = b"format", b"manifest", b"staged"
 _BATCH_BYTES = 2 << 20  # a write holds the GIL

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.key_parts import split_keys
-from quintstore_core.columns.literals import IS_DATE, literal_places, literal_spans, tag_set
+from quintstore_core.columns.literals import IS_DATE, TIME_STAMP_HEAD, literal_places, literal_spans, tag_set
 from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
@@ -62,15 +62,22 @@ class Derivation(NamedTuple):
     rows: U32Table
     no_place: U32Table  # the statements whose value should be a place and is none
     no_date: U32Table
+    repaired: U32Table  # those whose geometry is invalid as written
+
+    @property
+    def doubtful(self) -> tuple[U32Table, U32Table, U32Table]:
+        return self.no_place, self.no_date, self.repaired
 
 
 def derive_entities(sources: Sources, dictionaries: Dictionaries) -> Derivation:
     """Rows for the subjects of the sources. Those must include the sources of every geometry that they point to."""
     if not len(sources.rows):
-        return Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS)
+        return Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
     reader = _Reader(sources, dictionaries)
     dictionaries, rows = _derived_rows(reader.entities, reader.places(), reader.spans(), dictionaries)
-    return Derivation(dictionaries, rows, sources.rows[reader.no_place], sources.rows[reader.no_date])
+    return Derivation(
+        dictionaries, rows, *(sources.rows[each] for each in (reader.no_place, reader.no_date, reader.repaired))
+    )
 
 
 def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionaries, U32Table]:
@@ -78,7 +85,7 @@ def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionarie
     parts = []
     for start in range(first, dictionaries.terms.size, _TERMS_AT_ONCE):
         keys = dictionaries.terms.strings.take(slice(start, start + _TERMS_AT_ONCE))
-        if not _MAY_BE_DERIVED[split_keys(keys)[0]].any():
+        if not _MAY_BE_DERIVED[split_keys(keys)[0]].any() and not keys.starts_with(TIME_STAMP_HEAD).any():
             continue
         ids = np.arange(start, start + keys.size, dtype=np.uint32)
         dictionaries, rows = _derived_rows(ids, literal_places(keys), literal_spans(keys), dictionaries)
@@ -142,7 +149,7 @@ class _Reader:
         self._sources, self._dictionaries = sources, dictionaries
         self.entities = distinct_values(sources.rows, SUBJECT, dictionaries.terms.size)
         self._owners = _positions(self.entities, sources.rows[:, SUBJECT], dictionaries.terms.size)
-        self.no_place, self.no_date = np.zeros((2, len(sources.rows)), np.bool_)
+        self.no_place, self.no_date, self.repaired = np.zeros((3, len(sources.rows)), np.bool_)
 
     def places(self) -> F64Table:
         """As complex numbers, points compare by latitude and then by longitude, and NaN loses in `fmin`."""
@@ -199,7 +206,8 @@ class _Reader:
             from quintstore_core.geo import shapes  # as in `_boxes`
 
             found, repaired = shapes.read_shapes(list(map(bytes.decode, texts.take(typed).to_bytes())))
-            self.no_place[rows[typed]] = repaired | np.isnan(shapes.boxes_of(found)[:, 0])
+            self.no_place[rows[typed]] = np.isnan(shapes.boxes_of(found)[:, 0])
+            self.repaired[rows[typed]] = repaired
 
     def _follow_geometries(self, places: NDArray[np.complex128]) -> None:
         """An entity with no place of its own takes the smallest that its geometries lead to."""

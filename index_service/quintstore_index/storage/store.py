@@ -227,7 +227,7 @@ class Store:
             self._begin_with(build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).view)
         elif self._database.format_version < FORMAT_VERSION:
             logs.info("upgrading the store", format=self._database.format_version, to=FORMAT_VERSION)
-            self._begin_with(upgraded(contents, next(self._generations), self._tuning))
+            self._begin_with(upgraded(contents, self._database.format_version, next(self._generations), self._tuning))
             self._database.drop(contents.generation)
         else:
             self.view = View.restore(contents)

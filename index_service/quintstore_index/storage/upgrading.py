@@ -1,4 +1,4 @@
-"""Reads the statements of a store in format 1. Packing them anew gives every later index."""
+"""Reads the statements of a store in format 1 or 2. Packing them anew gives every later index and derived row."""
 
 from dataclasses import replace
 
@@ -13,15 +13,16 @@ from quintstore_index.storage.dictionaries import Dictionaries, interval_keys
 from quintstore_index.storage.rows import DERIVED, PREDICATE, stacked
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
-from quintstore_index.storage.view import Settings, View
+from quintstore_index.storage.view import OUTSIDE_A_LOG, Position, Settings, View
 from quintstore_index.storage.vocabulary import Vocabulary
 
 
-def upgraded(old: Contents, generation: int, tuning: Tuning) -> View:
+def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> View:
     arrays, facts, unhashed = old.arrays, old.facts, np.empty(0, np.uint32)
-    intervals = interval_keys(arrays["intervals.data"].view(np.int64).reshape(-1, 2))  # they had no count
-    parts = [(arrays[f"{name}.data"], arrays[f"{name}.offsets"]) for name in ("terms", "locations")]
-    parts.append((intervals.data, np.append(0, intervals.ends)))
+    parts = [(arrays[f"{name}.data"], arrays[f"{name}.offsets"]) for name in ("terms", "locations", "intervals")]
+    if version == 1:  # its intervals had no count
+        intervals = interval_keys(arrays["intervals.data"].view(np.int64).reshape(-1, 2))
+        parts[-1] = intervals.data, np.append(0, intervals.ends)
     dictionaries = Dictionaries(*(Dictionary(Growing.of(data), Growing.of(ends), unhashed) for data, ends in parts))
     names = (f"segment-{number}" for number, _ in facts["segments"])
     rows = stacked([np.delete(arrays[f"{name}.rows"], arrays[f"{name}.removed"], axis=0) for name in names])
@@ -29,4 +30,5 @@ def upgraded(old: Contents, generation: int, tuning: Tuning) -> View:
     staging.add(dictionaries.decode(rows[rows[:, PREDICATE] != DERIVED]))
     settings = Settings(facts["time_point"], Vocabulary.from_lists(facts["vocabulary"]))
     view = build(staging, None, generation, settings, tuning, Call().check).view
-    return replace(view, revision=facts["revision"], receipts=Growing.of(arrays["receipts"]))
+    position = Position(*facts.get("position", OUTSIDE_A_LOG))
+    return replace(view, revision=facts["revision"], receipts=Growing.of(arrays["receipts"]), position=position)
