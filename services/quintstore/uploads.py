@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from quintstore_core.cells import to_cell
+from quintstore_core.cells import to_cells
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import MIB
 from quintstore_core.wire.v1.loader_pb2 import FileStart, LoadOptions, LoadRequest
@@ -88,7 +88,7 @@ def _table_chunks(table: Any) -> Iterator[bytes]:
             mixed = [name for name, kind in table.dtypes.items() if kind == "object"]
             table = table.copy(deep=False)
             for name in mixed:
-                table[name] = table[name].map(lambda value: to_cell(value, True), "ignore")
+                table[name] = to_cells(table[name].where(table[name].notna(), None), True)
         batches = pa.RecordBatchReader.from_stream(table)
         with pa.ipc.new_stream(sink, batches.schema) as writer:
             for batch in batches:
