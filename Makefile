@@ -3,7 +3,10 @@ BIN := .venv/bin
 SIZE ?= 1e7
 ENGINES ?= postgis virtuoso oxigraph quintstore separate
 
-.PHONY: demo kernels test lint protos packaging node cluster bench
+CHECKED := tests/engine tests/entailment tests/places tests/loading tests/storage/test_stateful.py \
+	tests/storage/test_small_chunks.py tests/storage/test_batches.py tests/stress/test_short_runs.py::test_fuzzing
+
+.PHONY: demo kernels test checked lowest lint protos packaging node cluster bench
 
 demo: .venv/installed
 	$(BIN)/quintstore demo
@@ -15,6 +18,13 @@ kernels: .venv/installed-dev
 
 test: kernels
 	$(BIN)/pytest
+
+# numba does not check indexes unless it is told to, and then compiles its kernels anew.
+checked: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -p no:cacheprovider $(CHECKED)
+
+lowest: .venv/installed-dev
+	PYTHON=$(BIN)/python scripts/check_lower_bounds.sh
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -24,6 +24,8 @@ from tests.engine.test_against_oxigraph import PREFIXES, Queries
 from tests.loading.test_rdf import TURTLE
 from tests.loading.test_table import BAD_ROWS
 from tests.model import generators
+from tests.stress import fuzz_files
+from tests.stress.fuzz_batches import fuzz_batches
 from tests.support import EVERYTHING, HEADER
 
 MARKS = [
@@ -204,6 +206,7 @@ def fuzz_geometry(rng, db, _):
 
 
 TARGETS = {"query": fuzz_query, "table": fuzz_table, "rdf": fuzz_rdf, "values": fuzz_values, "geometry": fuzz_geometry}
+TARGETS |= fuzz_files.TARGETS | {"batches": fuzz_batches}
 
 
 def fuzz(target, folder, seeds):

@@ -4,6 +4,8 @@ import pytest
 
 from tests.stress import crashes, fuzzing
 
+SEEDS = dict.fromkeys(("query", "table", "rdf", "values"), 600)  # the other targets are slower
+
 
 def test_crashes(tmp_path):
     assert crashes.crash(tmp_path, rounds=4) > 0
@@ -11,5 +13,5 @@ def test_crashes(tmp_path):
 
 @pytest.mark.parametrize("target", fuzzing.TARGETS)
 def test_fuzzing(target, tmp_path):
-    tried, accepted = fuzzing.fuzz(target, tmp_path, range(600))
+    tried, accepted = fuzzing.fuzz(target, tmp_path, range(SEEDS.get(target, 120)))
     assert 0 < accepted < tried
