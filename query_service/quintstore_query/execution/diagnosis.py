@@ -4,7 +4,7 @@ import contextlib
 
 from quintstore_core import keys as tags
 from quintstore_query.algebra import Bgp, Expression
-from quintstore_query.execution.describing import spell, spell_pattern
+from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.matching import match
 from quintstore_query.execution.run import Demand, Run

@@ -8,7 +8,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, Mask
 from quintstore_core.wire.columns import TERM_SPACE
 from quintstore_query.algebra import Apply, Constant, Exists, Expression
-from quintstore_query.execution.describing import spell
+from quintstore_query.algebra.printing import spell
 from quintstore_query.execution.run import Run
 from quintstore_query.expressions.comparisons import truth
 from quintstore_query.expressions.functions import FUNCTIONS

@@ -10,7 +10,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
 from quintstore_query import algebra
 from quintstore_query.algebra import Aggregate, Expression, is_named
-from quintstore_query.execution.describing import spell
+from quintstore_query.algebra.printing import spell
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
 from quintstore_query.execution.type_errors import kind_of

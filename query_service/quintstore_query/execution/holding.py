@@ -10,7 +10,7 @@ from quintstore_core.time.printing import print_intervals
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_query.algebra import Claim, Holds
-from quintstore_query.execution.describing import spell
+from quintstore_query.algebra.printing import spell
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
 from quintstore_query.expressions import times

@@ -11,7 +11,7 @@ from quintstore_core.kernels import I64
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
-from quintstore_query.execution.describing import spell, spell_pattern
+from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import Evaluator, filtered
 from quintstore_query.execution.pruning import complete_request, reach_km
 from quintstore_query.execution.run import Batches, Demand, Run

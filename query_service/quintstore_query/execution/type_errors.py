@@ -9,7 +9,7 @@ from quintstore_core import keys as tags
 from quintstore_core.terms import Literal as LiteralTerm
 from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT
 from quintstore_query.algebra import Apply, Expression
-from quintstore_query.execution.describing import shortened, spell
+from quintstore_query.algebra.printing import shortened, spell
 from quintstore_query.expressions.functions import FUNCTIONS, PLACES, SPANS
 from quintstore_query.expressions.geosparql import GEOF, RELATIONS, Geometries
 from quintstore_query.expressions.numbers import Numbers, as_numbers
