@@ -16,7 +16,7 @@ from quintstore_query.expressions.strings import is_plain, mapped
 from quintstore_query.expressions.times import without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
 from quintstore_query.lexicon import Lexicon
-from quintstore_query.tables import Table
+from quintstore_query.solutions.tables import Table
 
 ExistsTest = Callable[[Run, Exists, Table], Mask]
 _ONE_ROW = Table((), np.empty((0, 1), np.int64))

@@ -15,7 +15,7 @@ from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
 from quintstore_query.expressions import times
 from quintstore_query.expressions.vectors import Terms
-from quintstore_query.tables import Table
+from quintstore_query.solutions.tables import Table
 
 _QUANTIFIERS = {
     None: index_pb2.QUANTIFIER_UNSPECIFIED,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quintstore_core.kernels import I64, Mask
-from quintstore_query.tables import HashIndex, RowNumbers, Table, distinct_ids
+from quintstore_query.solutions.tables import HashIndex, RowNumbers, Table, distinct_ids
 
 
 class Joiner:

@@ -19,7 +19,7 @@ from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound
 from quintstore_query.planning.matching_order import matching_order
 from quintstore_query.planning.patterns import PatternPlan
-from quintstore_query.tables import BATCH_ROWS, HashIndex, Table, all_different
+from quintstore_query.solutions.tables import BATCH_ROWS, HashIndex, Table, all_different
 
 _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8
 

@@ -24,7 +24,7 @@ from quintstore_query.execution.matching import match
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.walking import walk
-from quintstore_query.tables import BATCH_ROWS, RowNumbers, Table
+from quintstore_query.solutions.tables import BATCH_ROWS, RowNumbers, Table
 
 _ROW, _OUTER_ROW = ".row", ".outer row"
 _MOST_REPLAYED_BYTES = 64 << 20

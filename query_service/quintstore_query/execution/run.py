@@ -20,7 +20,7 @@ from quintstore_query.execution.type_errors import TypeErrors
 from quintstore_query.expressions.vectors import Literal, Vector
 from quintstore_query.lexicon import Lexicon
 from quintstore_query.planning.prepared import Prepared
-from quintstore_query.tables import Table
+from quintstore_query.solutions.tables import Table
 from quintstore_query.watching import INDEX, Stopwatch
 
 _MOST_WARNINGS = 20

@@ -10,7 +10,7 @@ from quintstore_core.geo.sphere import widen_all
 from quintstore_core.kernels import I64
 from quintstore_query.expressions.geosparql import Geometries
 from quintstore_query.expressions.vectors import Bound
-from quintstore_query.tables import BATCH_ROWS
+from quintstore_query.solutions.tables import BATCH_ROWS
 
 _MOST_PAIRS = 1 << 23
 

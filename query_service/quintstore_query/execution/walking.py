@@ -9,7 +9,7 @@ from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, WalkRequest
 from quintstore_query.algebra import Closure, Constant, Path
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.tables import Table
+from quintstore_query.solutions.tables import Table
 
 _START, _ACCEPT = 0, 1
 _PAGE_PAIRS = 1 << 18

@@ -25,7 +25,7 @@ from quintstore_query.expressions import (
 )
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector
 from quintstore_query.lexicon import Lexicon
-from quintstore_query.tables import all_different
+from quintstore_query.solutions.tables import all_different
 
 KEYS, PLACES, SPANS, IDS = "keys", "places", "spans", "ids"
 ALL_DIFFERENT = "all different"
