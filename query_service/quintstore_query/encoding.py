@@ -14,7 +14,7 @@ from quintstore_core.limits import MIB
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import Term
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 from quintstore_query.solutions.tables import Table, distinct_ids
 
 _MOST_CELLS, _MOST_TEXT_BYTES = 1 << 16, 2 * MIB  # together well below the 4 MB that gRPC clients accept by default

@@ -15,7 +15,7 @@ from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.strings import is_plain, mapped
 from quintstore_query.expressions.times import without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 from quintstore_query.solutions.tables import Table
 
 ExistsTest = Callable[[Run, Exists, Table], Mask]

@@ -16,7 +16,7 @@ from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.times import Durations, Spans, as_spans
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 
 _KINDS: dict[type[Vector], str] = {
     Numbers: "a number",

@@ -24,7 +24,7 @@ from quintstore_query.expressions import (
     times,
 )
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 from quintstore_query.solutions.tables import all_different
 
 KEYS, PLACES, SPANS, IDS = "keys", "places", "spans", "ids"

@@ -16,7 +16,7 @@ from quintstore_core.namespaces import PREFIXES
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.places import as_points
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 
 GEOF = PREFIXES["geof"]
 WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box

@@ -8,7 +8,7 @@ from quintstore_core.wire.v1.index_pb2 import ReadRequest
 from quintstore_core.words import cut_words
 from quintstore_query.expressions.strings import is_string
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector, only
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 
 
 def reaches(lexicon: Lexicon, source: Vector, target: Vector) -> Vector:

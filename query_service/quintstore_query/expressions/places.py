@@ -9,7 +9,7 @@ from quintstore_core.geo.sphere import distances, in_box
 from quintstore_core.kernels import F64, U8, F64Table, Mask, kernel
 from quintstore_query.expressions.numbers import Numbers, as_float, as_numbers
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Points, Vector
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 
 
 @dataclass

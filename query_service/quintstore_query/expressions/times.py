@@ -31,7 +31,7 @@ from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
 from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
-from quintstore_query.lexicon import Lexicon
+from quintstore_query.solutions.resolver import Lexicon
 
 START_DATE, END_DATE, _PRESENT = 4, 5, 6
 _ALWAYS = b"%c../.." % tags.INTERVAL
