@@ -19,8 +19,8 @@ from quintstore_query.encoding import encode
 from quintstore_query.execution.diagnosis import diagnose
 from quintstore_query.execution.forms import TRIPLE, answer
 from quintstore_query.execution.run import Run
+from quintstore_query.execution.stopwatch import ENCODE, VERIFY, Stopwatch
 from quintstore_query.planning.prepared import PreparedQueries
-from quintstore_query.watching import ENCODE, VERIFY, Stopwatch
 
 _FORMS = {
     "select": query_pb2.FORM_SELECT,

@@ -16,12 +16,12 @@ from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest
 from quintstore_query.algebra import Bgp, Expression
+from quintstore_query.execution.stopwatch import INDEX, Stopwatch
 from quintstore_query.execution.type_errors import TypeErrors
 from quintstore_query.expressions.vectors import Literal, Vector
 from quintstore_query.planning.prepared import Prepared
 from quintstore_query.solutions.resolver import Lexicon
 from quintstore_query.solutions.tables import Table
-from quintstore_query.watching import INDEX, Stopwatch
 
 _MOST_WARNINGS = 20
 Batches = Iterator[Table]
