@@ -21,10 +21,10 @@ from quintstore_core.wire.v1.index_pb2 import (
     ReadRequest,
 )
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
+from quintstore_query.answers.responses import respond
 from quintstore_query.execution.stopwatch import Stopwatch
 from quintstore_query.places.ranking import search_places
 from quintstore_query.planning.prepared import PreparedQueries
-from quintstore_query.responses import respond
 from quintstore_query.syntax.tokens import without_constants
 
 SLOW_SECONDS = 1.0

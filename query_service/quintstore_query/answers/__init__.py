@@ -1,0 +1,1 @@
+"""Runs a query from its request to the messages of its answer."""
