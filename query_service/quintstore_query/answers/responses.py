@@ -15,7 +15,7 @@ from quintstore_core.wire.v1 import query_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
-from quintstore_query.encoding import encode
+from quintstore_query.answers.encoding import encode
 from quintstore_query.execution.diagnosis import diagnose
 from quintstore_query.execution.forms import TRIPLE, answer
 from quintstore_query.execution.run import Run
