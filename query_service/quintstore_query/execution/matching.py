@@ -13,7 +13,7 @@ from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import Evaluator, filtered
-from quintstore_query.execution.pruning import complete_request, reach_km
+from quintstore_query.execution.prune_request import complete_request, reach_km
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound

@@ -9,7 +9,7 @@ from quintstore_core.wire.v1.index_pb2 import Nearest
 from quintstore_core.wire.v1.model_pb2 import Point
 from quintstore_query import algebra
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
-from quintstore_query.execution.pruning import constant_point
+from quintstore_query.execution.prune_request import constant_point
 from quintstore_query.execution.run import Batches, Demand, Neighbourhood, Run
 from quintstore_query.expressions.numbers import as_numbers
 from quintstore_query.expressions.sorting import sort_keys
