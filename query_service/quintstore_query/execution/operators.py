@@ -19,7 +19,7 @@ from quintstore_query.algebra.printing import spell_operator
 from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
 from quintstore_query.execution.grouping import group
 from quintstore_query.execution.hash_join import Joiner, known_values
-from quintstore_query.execution.holding import holding
+from quintstore_query.execution.holds import holding
 from quintstore_query.execution.matching import match
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.run import Batches, Demand, Run

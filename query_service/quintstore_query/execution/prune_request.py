@@ -11,7 +11,7 @@ from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_core.words import distinct_words
 from quintstore_query.algebra import Expression
 from quintstore_query.execution.evaluation import Evaluator
-from quintstore_query.execution.holding import constant_claim
+from quintstore_query.execution.holds import constant_claim
 from quintstore_query.execution.run import Demand, Run
 from quintstore_query.expressions import times
 from quintstore_query.expressions.geosparql import Geometries, unit_km
