@@ -22,8 +22,8 @@ from quintstore_query.execution.hash_join import Joiner, known_values
 from quintstore_query.execution.holds import holding
 from quintstore_query.execution.matching import match
 from quintstore_query.execution.ordering import order_by
+from quintstore_query.execution.paths import walk
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.execution.walking import walk
 from quintstore_query.solutions.tables import BATCH_ROWS, RowNumbers, Table
 
 _ROW, _OUTER_ROW = ".row", ".outer row"
