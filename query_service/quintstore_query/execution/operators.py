@@ -16,8 +16,8 @@ from quintstore_core.wire.columns import TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Exists, Operator, parts_of
 from quintstore_query.algebra.printing import spell_operator
+from quintstore_query.execution.aggregation import group
 from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
-from quintstore_query.execution.grouping import group
 from quintstore_query.execution.hash_join import Joiner, known_values
 from quintstore_query.execution.holds import holding
 from quintstore_query.execution.matching import match
