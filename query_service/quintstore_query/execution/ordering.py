@@ -13,7 +13,7 @@ from quintstore_query.execution.prune_request import constant_point
 from quintstore_query.execution.run import Batches, Demand, Neighbourhood, Run
 from quintstore_query.expressions.numbers import as_numbers
 from quintstore_query.expressions.sorting import sort_keys
-from quintstore_query.planning.assertions import distance_from_constant
+from quintstore_query.planning.pushed_predicates import distance_from_constant
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _RING_GROWTH = 8

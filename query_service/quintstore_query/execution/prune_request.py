@@ -18,7 +18,8 @@ from quintstore_query.expressions.geosparql import Geometries, unit_km
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
-from quintstore_query.planning.assertions import (
+from quintstore_query.planning.patterns import PatternPlan
+from quintstore_query.planning.pushed_predicates import (
     HasWords,
     InBox,
     InCircle,
@@ -29,7 +30,6 @@ from quintstore_query.planning.assertions import (
     NoLater,
     Reach,
 )
-from quintstore_query.planning.patterns import PatternPlan
 
 _MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days of that
 _CALENDAR_SLACK = 8 * DAY_MS

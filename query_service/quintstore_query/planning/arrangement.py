@@ -7,7 +7,7 @@ from typing import NamedTuple
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Exists, Expression, Operator, Pattern, parts_of, variables_in
 from quintstore_query.expressions.functions import ALL_DIFFERENT, is_volatile
-from quintstore_query.planning.assertions import distance_join
+from quintstore_query.planning.pushed_predicates import distance_join
 
 
 class _Block(NamedTuple):

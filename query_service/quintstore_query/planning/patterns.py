@@ -6,7 +6,7 @@ from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Bgp, Claim, Term, variables_in
 from quintstore_query.expressions.functions import KEYS, PLACES, SPANS
-from quintstore_query.planning.assertions import Assertion, Near, NoLater, assertions_of
+from quintstore_query.planning.pushed_predicates import Assertion, Near, NoLater, assertions_of
 
 
 class PatternPlan:
