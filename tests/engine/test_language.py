@@ -8,7 +8,7 @@ import pytest
 
 import quintstore
 from quintstore import BlankNode, Literal, Statement
-from quintstore_query.planning.matching_order import matching_order
+from quintstore_query.planning.join_order import matching_order
 from quintstore_query.planning.prepared import PreparedQueries
 from quintstore_query.syntax.parser import GRAMMAR, GivenTokens
 from tests.support import column, in_order, load_text, rows, value

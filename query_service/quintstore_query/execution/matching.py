@@ -17,7 +17,7 @@ from quintstore_query.execution.prune_request import complete_request, reach_km
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound
-from quintstore_query.planning.matching_order import matching_order
+from quintstore_query.planning.join_order import matching_order
 from quintstore_query.planning.patterns import PatternPlan
 from quintstore_query.solutions.tables import BATCH_ROWS, HashIndex, Table, all_different
 
