@@ -17,8 +17,8 @@ from quintstore_query.execution.prune_request import complete_request, reach_km
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound
+from quintstore_query.planning.bgp_plan import PatternPlan
 from quintstore_query.planning.join_order import matching_order
-from quintstore_query.planning.patterns import PatternPlan
 from quintstore_query.solutions.tables import BATCH_ROWS, HashIndex, Table, all_different
 
 _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8

@@ -18,7 +18,7 @@ from quintstore_query.expressions.geosparql import Geometries, unit_km
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
-from quintstore_query.planning.patterns import PatternPlan
+from quintstore_query.planning.bgp_plan import PatternPlan
 from quintstore_query.planning.pushed_predicates import (
     HasWords,
     InBox,

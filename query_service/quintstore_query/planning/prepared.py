@@ -12,7 +12,7 @@ from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, TERM_SP
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Operator, Pattern, Term, parts_of, variables_in
 from quintstore_query.expressions.functions import FUNCTIONS, KEYS, PLACES, SPANS, is_constant
-from quintstore_query.planning.patterns import PatternPlan
+from quintstore_query.planning.bgp_plan import PatternPlan
 from quintstore_query.planning.pushed_predicates import assertions_of
 from quintstore_query.syntax.parser import parse
 from quintstore_query.syntax.scope import Scope
