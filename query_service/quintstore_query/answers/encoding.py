@@ -14,7 +14,7 @@ from quintstore_core.limits import MIB
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import Term
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table, distinct_ids
 
 _MOST_CELLS, _MOST_TEXT_BYTES = 1 << 16, 2 * MIB  # together well below the 4 MB that gRPC clients accept by default
@@ -23,14 +23,14 @@ _TERMS, _CELLS = Rows.TERMS_FIELD_NUMBER << 3 | _DELIMITED, Rows.CELLS_FIELD_NUM
 _VALUES, _COUNT = TermGroup.VALUES_FIELD_NUMBER << 3 | _DELIMITED, Rows.COUNT_FIELD_NUMBER << 3
 
 
-def encode(table: Table, lexicon: Lexicon) -> Iterator[bytes]:
+def encode(table: Table, resolver: Resolver) -> Iterator[bytes]:
     """Serialised `Rows` of bounded size."""
     for batch in table.batches(max(_MOST_CELLS // max(len(table.variables), 1), 1)):
         ids, positions = distinct_ids(batch.ids.reshape(-1))
-        keys = lexicon.keys(ids)
+        keys = resolver.keys(ids)
         if batch.size > 1 and keys.total_length > _MOST_TEXT_BYTES:
             for half in batch.batches((batch.size + 1) // 2):
-                yield from encode(half, lexicon)
+                yield from encode(half, resolver)
             continue
         _, heads, texts = split_keys(keys)
         heads, groups = distinct(heads)

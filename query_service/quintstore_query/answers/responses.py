@@ -88,7 +88,7 @@ def _parameters(request: QueryRequest, limits: Limits) -> dict[str, bytes]:
 def _encoded(run: Run) -> Iterator[bytes]:
     for batch in answer(run):
         run.watch.switch(ENCODE)
-        for encoded in encode(batch, run.lexicon):
+        for encoded in encode(batch, run.resolver):
             run.call.check()
             yield encoded
         run.watch.switch(VERIFY)

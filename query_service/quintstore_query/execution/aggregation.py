@@ -37,7 +37,7 @@ def group(run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTes
         for aggregate, collector in zip(operator.aggregates, collectors, strict=True) if groups.size else ():
             run.call.check()
             result = collector.finish(groups.size)
-            ids = result.ids if isinstance(result, Bound) else run.lexicon.computed_ids(result.keys)
+            ids = result.ids if isinstance(result, Bound) else run.resolver.computed_ids(result.keys)
             table = table.extended(aggregate.variable, ids)
         yield from table.batches()
     finally:
@@ -76,17 +76,17 @@ class _Collector:
         np.add.at(self._counts, pairs[0] if argument is None else pairs[0, pairs[1] != 0], 1)
 
     def finish(self, groups: int) -> Vector:
-        name, lexicon = self._aggregate.name, self._run.lexicon
+        name, resolver = self._aggregate.name, self._run.resolver
         if name == "count":
             return Numbers.integers(np.pad(self._counts, (0, groups))[:groups], np.ones(groups, np.bool_))
         members, ids = np.hstack([np.empty((2, 0), np.int64), *self._kept]).copy()
         if name in ("min", "max", "sample") or isinstance(self._aggregate.argument, str):
             members, ids = members[ids != 0], ids[ids != 0]  # unbound values are no part of a group
-        values = Bound(ids, lexicon)
+        values = Bound(ids, resolver)
         if name in ("sum", "avg"):
             total = _sums(as_numbers(values), members, groups)
             if len(ids) and not total.validity().any() and self._aggregate.argument is not None:
-                self._warn_of_no_numbers(self._aggregate.argument, Bound(ids[~as_numbers(values).validity()], lexicon))
+                self._warn_of_no_numbers(self._aggregate.argument, Bound(ids[~as_numbers(values).validity()], resolver))
             sizes = np.maximum(np.bincount(members, minlength=groups), 1)
             average = numbers.calculate("/", total, Numbers.integers(sizes, sizes > 0)) if name == "avg" else total
             average.types[np.bincount(members, minlength=groups) == 0] = numbers.INTEGER
@@ -101,7 +101,7 @@ class _Collector:
         order = order[::-1] if name == "min" else order
         np.maximum.at(ranks, members[order], np.arange(len(order)))
         chosen[ranks >= 0] = ids[order[ranks[ranks >= 0]]]
-        return Bound(chosen, lexicon)
+        return Bound(chosen, resolver)
 
     def _warn_of_no_numbers(self, argument: Expression, others: Bound) -> None:
         if others.keys.total_length:  # otherwise the argument has an error, and a warning, of its own

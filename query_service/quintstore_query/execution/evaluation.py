@@ -15,7 +15,7 @@ from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.strings import is_plain, mapped
 from quintstore_query.expressions.times import without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table
 
 ExistsTest = Callable[[Run, Exists, Table], Mask]
@@ -54,16 +54,16 @@ class Evaluator:
 
     def ids_of(self, vector: Vector, variable: str, reuses_name: bool = False) -> I64:
         prepared = self._run.prepared
-        if reuses_name and isinstance(vector, Bound) and not self.lexicon.has_computed(vector.ids):
+        if reuses_name and isinstance(vector, Bound) and not self.resolver.has_computed(vector.ids):
             return vector.ids
         if variable in prepared.joined:
             space = TERM_SPACE if reuses_name else prepared.spaces.get(variable, TERM_SPACE)
-            return self.lexicon.canonical_ids(vector.keys, space)
-        return vector.ids if isinstance(vector, Bound) else self.lexicon.computed_ids(vector.keys)
+            return self.resolver.canonical_ids(vector.keys, space)
+        return vector.ids if isinstance(vector, Bound) else self.resolver.computed_ids(vector.keys)
 
     @property
-    def lexicon(self) -> Lexicon:
-        return self._run.lexicon
+    def resolver(self) -> Resolver:
+        return self._run.resolver
 
     @property
     def size(self) -> int:
@@ -92,7 +92,7 @@ class Evaluator:
         )
 
     def _variable(self, name: str) -> Vector:
-        return Bound(self._table.column(name), self.lexicon) if name in self._table.variables else Literal(b"")
+        return Bound(self._table.column(name), self.resolver) if name in self._table.variables else Literal(b"")
 
     def _apply(self, call: Apply) -> Vector:
         run, errors = self._run, self._run.type_errors

@@ -34,7 +34,7 @@ def _constructed(run: Run, query: Query) -> Batches:
         for term in dict.fromkeys(term for pattern in query.template for term in pattern[:3]):
             is_blank = isinstance(term, str) and not is_named(term)
             keys = (evaluator.blank_nodes(None) if is_blank else evaluator.value(term)).keys
-            columns[term] = np.broadcast_to(run.lexicon.computed_ids(keys), batch.size), split_keys(keys)[0]
+            columns[term] = np.broadcast_to(run.resolver.computed_ids(keys), batch.size), split_keys(keys)[0]
         for pattern in query.template:
             (subjects, first), (predicates, second), (objects, third) = (columns[term] for term in pattern[:3])
             legal = ((first == tags.IRI_TAG) | (first == tags.BLANK)) & (second == tags.IRI_TAG) & (third != 0)
@@ -47,11 +47,11 @@ def _described(run: Run, query: Query) -> Batches:
     """The triples about each resource, and about the blank nodes that they lead to."""
     seen = RowNumbers(1)
     named = Text.of([run.keys[term.number] for term in query.described if isinstance(term, Constant)])
-    yield from _descriptions(run, run.lexicon.stored_ids(named), seen)
+    yield from _descriptions(run, run.resolver.stored_ids(named), seen)
     variables = tuple(term for term in query.described if isinstance(term, str))
     for batch in execute(run, query.root, Demand()) if variables else ():
-        resources = run.lexicon.keys(batch.project(variables).ids.reshape(-1))
-        yield from _descriptions(run, run.lexicon.stored_ids(resources), seen)
+        resources = run.resolver.keys(batch.project(variables).ids.reshape(-1))
+        yield from _descriptions(run, run.resolver.stored_ids(resources), seen)
 
 
 def _descriptions(run: Run, resources: I64, seen: RowNumbers) -> Batches:
@@ -65,7 +65,7 @@ def _descriptions(run: Run, resources: I64, seen: RowNumbers) -> Batches:
             page = run.ask(request).prune
             for relation in page.relations:
                 triples = Table(TRIPLE, read_array(relation.ids, np.int64).reshape(len(TRIPLE), -1))
-                blanks.append(triples.ids[2, split_keys(run.lexicon.keys(triples.ids[2]))[0] == tags.BLANK])
+                blanks.append(triples.ids[2, split_keys(run.resolver.keys(triples.ids[2]))[0] == tags.BLANK])
                 yield triples
             if not page.next_offset:
                 break

@@ -29,7 +29,7 @@ def constant_claim(run: Run, claim: Claim) -> index_pb2.Claim | None:
     """None if its interval is none."""
     message = _message(run, claim)
     if claim.interval is not None:
-        spans = times.as_spans(Evaluator(run).value(claim.interval), run.lexicon)
+        spans = times.as_spans(Evaluator(run).value(claim.interval), run.resolver)
         if spans.is_error():
             run.warn(f"{spell(claim.interval, run.keys)} is no interval or date, so its HOLDS matches nothing")
             return None
@@ -46,7 +46,7 @@ def holding(run: Run, holds: Holds, batch: Table, exists: ExistsTest) -> Batches
     elif isinstance(interval, str) and interval not in batch.variables:
         run.warn(f"no earlier pattern binds ?{interval}, so its HOLDS matches nothing")
     if batch.size:
-        spans = times.as_spans(Evaluator(run, batch, exists).value(interval), run.lexicon)
+        spans = times.as_spans(Evaluator(run, batch, exists).value(interval), run.resolver)
         rows = np.flatnonzero(np.broadcast_to(spans.validity(), batch.size))
         instants = np.broadcast_to(spans.table[[START_FIRST, END_LAST]].T, (batch.size, 2))[rows]
         if len(rows):

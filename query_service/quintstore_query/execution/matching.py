@@ -42,7 +42,7 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
                 _explain_pruning(run, bgp, plan, page)
             if page.relations:
                 run.pruned_to_nothing[bgp] = False
-                run.lexicon.learn(page.facts)
+                run.resolver.learn(page.facts)
                 verification = _Verification(run, bgp, plan, page)
                 run.hold(owner, verification.bytes)
                 yield from verification.solutions()
@@ -111,15 +111,15 @@ class _Verification:
             yield from self._merged(batch, relation, index.pairs(batch.ids, batch.positions(shared)))
 
     def _by_distance(self, batches: Batches, known: str, relation: Table, new: str, km: float) -> Batches:
-        places = self._run.lexicon.places
+        places = self._run.resolver.places
         grid = Grid(places(relation.column(new)), km)
         for batch in batches:
             yield from self._merged(batch, relation, grid.pairs(places(batch.column(known)), BATCH_ROWS))
 
     def _by_shape(self, batches: Batches, known: str, relation: Table, new: str, km: float) -> Batches:
-        index = ShapeIndex(Bound(relation.column(new), self._run.lexicon))
+        index = ShapeIndex(Bound(relation.column(new), self._run.resolver))
         for batch in batches:
-            yield from self._merged(batch, relation, index.pairs(Bound(batch.column(known), self._run.lexicon), km))
+            yield from self._merged(batch, relation, index.pairs(Bound(batch.column(known), self._run.resolver), km))
 
     def _merged(self, batch: Table, relation: Table, pairs: Iterator[tuple[I64, I64]]) -> Batches:
         for rows, found in pairs:

@@ -57,7 +57,7 @@ def _values(run: Run, values: algebra.Values, _: Demand) -> Batches:
     table = Table((), np.empty((0, len(values.rows)), np.int64))
     for column, name in enumerate(values.names if values.rows else ()):
         keys = Text.of([run.keys[constant.number] if (constant := row[column]) else b"" for row in values.rows])
-        table = table.extended(name, run.lexicon.canonical_ids(keys, run.prepared.spaces.get(name, TERM_SPACE)))
+        table = table.extended(name, run.resolver.canonical_ids(keys, run.prepared.spaces.get(name, TERM_SPACE)))
     yield from table.batches()
 
 

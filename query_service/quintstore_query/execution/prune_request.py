@@ -69,7 +69,7 @@ def complete_request(run: Run, plan: PatternPlan, demand: Demand, request: Prune
 
 
 def constant_point(constants: Evaluator, expression: Expression) -> tuple[float, float]:
-    lat, lon = as_points(constants.value(expression), constants.lexicon)[0].tolist()
+    lat, lon = as_points(constants.value(expression), constants.resolver)[0].tolist()
     return lat, lon
 
 
@@ -98,7 +98,7 @@ def _add_space(
         request.space_joins.add(left=variable, right=plan.numbers[assertion.other], km=km, shapes=assertion.shapes)
     elif isinstance(assertion, NearShape):
         south, west, north, east = boxes_of(
-            Geometries.of(constants.value(assertion.shape), constants.lexicon).shapes()
+            Geometries.of(constants.value(assertion.shape), constants.resolver).shapes()
         )[0]
         if not math.isnan(south):  # an empty geometry has no box
             region = circle(south, west, km) if (south, west) == (north, east) else widen(south, west, north, east, km)

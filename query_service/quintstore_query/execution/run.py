@@ -20,7 +20,7 @@ from quintstore_query.execution.stopwatch import INDEX, Stopwatch
 from quintstore_query.execution.type_errors import TypeErrors
 from quintstore_query.expressions.vectors import Literal, Vector
 from quintstore_query.planning.prepared import Prepared
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table
 
 _MOST_WARNINGS = 20
@@ -58,8 +58,8 @@ class Run:
     ) -> None:
         self.watch, self.replicated, self.ended = watch, False, False
         self.prepared, self.keys, self.request, self.call = prepared, keys, request, call
-        self.lexicon = Lexicon(self.ask, self.hold)
-        self.type_errors = TypeErrors(keys, self.lexicon)
+        self.resolver = Resolver(self.ask, self.hold)
+        self.type_errors = TypeErrors(keys, self.resolver)
         self.pruned_to_nothing = dict[Bgp, bool]()  # whether no run of a pattern has had candidates
         self.constants: dict[Expression, Vector] = {}
         self.warnings = list(prepared.query.warnings)

@@ -17,12 +17,12 @@ _MOST_PAIRS = 1 << 23
 
 class ShapeIndex:
     def __init__(self, values: Bound) -> None:
-        self._tree = shapely.STRtree(Geometries(values, values.lexicon).shapes())
+        self._tree = shapely.STRtree(Geometries(values, values.resolver).shapes())
         self._step = max(_MOST_PAIRS // len(values.ids), 1)
 
     def pairs(self, probes: Bound, km: float) -> Iterator[tuple[I64, I64]]:
         """Rows of the probes and of the indexed values, in bounded batches."""
-        boxes = boxes_of(Geometries(probes, probes.lexicon).shapes())
+        boxes = boxes_of(Geometries(probes, probes.resolver).shapes())
         south, west, north, east = (widen_all(boxes, km) if km else boxes).T
         crossing = west > east
         windows = shapely.box(np.where(crossing, -180, west), south, np.where(crossing, 180, east), north)

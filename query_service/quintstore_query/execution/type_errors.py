@@ -16,7 +16,7 @@ from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.times import Durations, Spans, as_spans
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 
 _KINDS: dict[type[Vector], str] = {
     Numbers: "a number",
@@ -33,8 +33,8 @@ _TAGS |= {tags.LANGUAGE: "a string with a language", tags.INTERVAL: "an interval
 class TypeErrors:
     """One query's record of which expressions have had a value, and which only errors."""
 
-    def __init__(self, keys: list[bytes], lexicon: Lexicon) -> None:
-        self._keys, self._lexicon = keys, lexicon
+    def __init__(self, keys: list[bytes], resolver: Resolver) -> None:
+        self._keys, self._resolver = keys, resolver
         self.valued = set[Expression]()
         self.decided = set[Expression]()  # the conditions that have been true or false
         self._undecided = dict[Expression, str]()
@@ -69,7 +69,7 @@ class TypeErrors:
             return f"{unbound} is unbound"
         reads = FUNCTIONS[call.name].reads
         for name, vector in named[:2] if reads in (PLACES, SPANS) and (call.name, len(named)) != ("place", 2) else ():
-            if reads == SPANS and not as_spans(vector, self._lexicon).validity().any():
+            if reads == SPANS and not as_spans(vector, self._resolver).validity().any():
                 return f"{name} is {kind_of(vector)} with no date or life span{_statement_hint(vector, 'interval')}"
             if reads == PLACES and (lack := self._lack_of_place(call.name, vector)):
                 return f"{name} is {kind_of(vector)} {lack}"
@@ -82,9 +82,9 @@ class TypeErrors:
         if isinstance(vector, Boxes):
             return None
         if function not in RELATIONS and not function.startswith(GEOF):
-            placed = Points(as_points(vector, self._lexicon)).validity().any()
+            placed = Points(as_points(vector, self._resolver)).validity().any()
             return None if placed else f"with no place{_statement_hint(vector, 'location')}"
-        if Geometries.of(vector, self._lexicon).valid.any():
+        if Geometries.of(vector, self._resolver).valid.any():
             return None
         if kind_of(vector) == _TAGS[tags.STRING]:
             return "and no geometry; WKT needs ^^geo:wktLiteral after it"

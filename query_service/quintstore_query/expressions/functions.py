@@ -24,7 +24,7 @@ from quintstore_query.expressions import (
     times,
 )
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import all_different
 
 KEYS, PLACES, SPANS, IDS = "keys", "places", "spans", "ids"
@@ -37,7 +37,7 @@ class Setting(Protocol):
     """What a function may know besides its arguments."""
 
     @property
-    def lexicon(self) -> Lexicon: ...
+    def resolver(self) -> Resolver: ...
 
     @property
     def size(self) -> int: ...
@@ -75,12 +75,12 @@ def _pure(run: Callable[..., Vector], least: int, most: int | None = None, reads
 
 
 def _spatial(run: Callable[..., Vector], least: int, most: int | None = None) -> Function:
-    return Function(lambda setting, *arguments: run(setting.lexicon, *arguments), least, most or least, PLACES)
+    return Function(lambda setting, *arguments: run(setting.resolver, *arguments), least, most or least, PLACES)
 
 
 def _temporal(run: Callable[..., Vector], count: int) -> Function:
     def on_spans(setting: Setting, *arguments: Vector) -> Vector:
-        return run(*(times.as_spans(argument, setting.lexicon) for argument in arguments))
+        return run(*(times.as_spans(argument, setting.resolver) for argument in arguments))
 
     return Function(on_spans, count, count, SPANS)
 
@@ -108,7 +108,7 @@ def _all_different(setting: Setting, *nodes: Vector) -> Vector:
     ids = np.array(variables, np.int64).reshape(len(variables), setting.size)
     different = all_different(ids, np.arange(len(variables)))
     if constants := [node.keys for node in nodes if not isinstance(node, Bound)]:
-        different &= ~np.isin(ids, setting.lexicon.stored_ids(Text.chained(constants))).any(axis=0)
+        different &= ~np.isin(ids, setting.resolver.stored_ids(Text.chained(constants))).any(axis=0)
     return Booleans.of(different)
 
 
@@ -146,15 +146,15 @@ FUNCTIONS: dict[str, Function] = {
     "time": _temporal(lambda spans: spans, 1),
     **{name: _temporal(partial(times.relate, name), 2) for name in ("overlaps", "during")},
     # Words and links
-    "reaches": Function(lambda s, *arguments: links.reaches(s.lexicon, *arguments), 2, 2, IDS, looks_up=True),
-    "haswords": Function(lambda s, *arguments: links.has_words(s.lexicon, *arguments), 2, 2, IDS, looks_up=True),
+    "reaches": Function(lambda s, *arguments: links.reaches(s.resolver, *arguments), 2, 2, IDS, looks_up=True),
+    "haswords": Function(lambda s, *arguments: links.has_words(s.resolver, *arguments), 2, 2, IDS, looks_up=True),
     # GeoSPARQL
     **{
         iri: _spatial(partial(geosparql.relate, name), 2)._replace(looks_up=True)
         for iri, name in geosparql.RELATIONS.items()
     },
     GEOF_DISTANCE: Function(
-        lambda s, *arguments: geosparql.distance(s.lexicon, s.warn, *arguments), 3, 3, PLACES, looks_up=True
+        lambda s, *arguments: geosparql.distance(s.resolver, s.warn, *arguments), 3, 3, PLACES, looks_up=True
     ),
 }
 _ON_TERMS: dict[str, Function] = {

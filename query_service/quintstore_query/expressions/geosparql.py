@@ -16,7 +16,7 @@ from quintstore_core.namespaces import PREFIXES
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.places import as_points
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 
 GEOF = PREFIXES["geof"]
 WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box
@@ -37,12 +37,12 @@ _UNITS |= {
 class Geometries:
     """Points stay in a table, and only the other geometries are shapely's."""
 
-    def __init__(self, vector: Vector, lexicon: Lexicon) -> None:
-        self.points = as_points(vector, lexicon)
+    def __init__(self, vector: Vector, resolver: Resolver) -> None:
+        self.points = as_points(vector, resolver)
         self.others: Shapes = np.full(len(self.points), None)
         rows = np.flatnonzero(np.isnan(self.points[:, 0]))
         if len(rows) and not isinstance(vector, Points):
-            keys = lexicon.keys(vector.ids[rows]) if isinstance(vector, Bound) else vector.keys.take(rows)
+            keys = resolver.keys(vector.ids[rows]) if isinstance(vector, Bound) else vector.keys.take(rows)
             keys, positions = distinct(keys)
             texts = [key[1:].decode() if key and key[0] == tags.WKT else _NO_GEOMETRY for key in keys.to_bytes()]
             self.others[rows] = parse_shapes(texts)[positions]
@@ -50,10 +50,10 @@ class Geometries:
         self.are_points = not shapely.is_geometry(self.others[rows]).any()
 
     @classmethod
-    def of(cls, vector: Vector, lexicon: Lexicon) -> "Geometries":
+    def of(cls, vector: Vector, resolver: Resolver) -> "Geometries":
         """A constant polygon is read and prepared once."""
         if "geometries" not in vars(vector):
-            vars(vector)["geometries"] = cls(vector, lexicon)
+            vars(vector)["geometries"] = cls(vector, resolver)
         geometries: Geometries = vars(vector)["geometries"]
         return geometries
 
@@ -62,8 +62,8 @@ class Geometries:
         return shapes
 
 
-def relate(name: str, lexicon: Lexicon, left: Vector, right: Vector) -> Booleans:
-    one, other = Geometries.of(left, lexicon), Geometries.of(right, lexicon)
+def relate(name: str, resolver: Resolver, left: Vector, right: Vector) -> Booleans:
+    one, other = Geometries.of(left, resolver), Geometries.of(right, resolver)
     if name == "within":
         name, one, other = "contains", other, one
     elif name in ("intersects", "disjoint") and one.are_points:
@@ -77,9 +77,9 @@ def relate(name: str, lexicon: Lexicon, left: Vector, right: Vector) -> Booleans
     return Booleans.of(holds, one.valid & other.valid)
 
 
-def distance(lexicon: Lexicon, warn: Callable[[str], None], left: Vector, right: Vector, unit: Vector) -> Numbers:
+def distance(resolver: Resolver, warn: Callable[[str], None], left: Vector, right: Vector, unit: Vector) -> Numbers:
     """On the sphere. For a line or polygon, from its point that is nearest in longitude and latitude."""
-    one, other = Geometries.of(left, lexicon), Geometries.of(right, lexicon)
+    one, other = Geometries.of(left, resolver), Geometries.of(right, resolver)
     ends: tuple[F64Table, F64Table] = one.points, other.points
     if not (one.are_points and other.are_points):
         lines = shapely.shortest_line(one.shapes(), other.shapes())

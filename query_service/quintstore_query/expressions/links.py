@@ -8,33 +8,33 @@ from quintstore_core.wire.v1.index_pb2 import ReadRequest
 from quintstore_core.words import cut_words
 from quintstore_query.expressions.strings import is_string
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector, only
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 
 
-def reaches(lexicon: Lexicon, source: Vector, target: Vector) -> Vector:
-    sources, targets = np.broadcast_arrays(_ids(lexicon, source), _ids(lexicon, target))
+def reaches(resolver: Resolver, source: Vector, target: Vector) -> Vector:
+    sources, targets = np.broadcast_arrays(_ids(resolver, source), _ids(resolver, target))
     request = ReadRequest()
     request.look_up.ids, request.look_up.reaches = sources.tobytes(), targets.tobytes()
-    return Booleans.of(_answers(lexicon, request), source.validity() & target.validity())
+    return Booleans.of(_answers(resolver, request), source.validity() & target.validity())
 
 
-def has_words(lexicon: Lexicon, entity: Vector, text: Vector) -> Vector:
+def has_words(resolver: Resolver, entity: Vector, text: Vector) -> Vector:
     """A text without a word is an error."""
-    ids, texts, request = _ids(lexicon, entity), only(text.texts, is_string(text)), ReadRequest()
+    ids, texts, request = _ids(resolver, entity), only(text.texts, is_string(text)), ReadRequest()
     request.look_up.ids = np.broadcast_to(ids, max(len(ids), texts.size)).tobytes()
     write_text(texts, request.look_up.has_words)
     request.look_up.has_words.SetInParent()
     worded = np.bincount(cut_words(texts)[1], minlength=texts.size) > 0
-    return Booleans.of(_answers(lexicon, request), entity.validity() & worded)
+    return Booleans.of(_answers(resolver, request), entity.validity() & worded)
 
 
-def _ids(lexicon: Lexicon, vector: Vector) -> I64:
+def _ids(resolver: Resolver, vector: Vector) -> I64:
     return (
         vector.ids
-        if isinstance(vector, Bound) and not lexicon.has_computed(vector.ids)
-        else lexicon.stored_ids(vector.keys)
+        if isinstance(vector, Bound) and not resolver.has_computed(vector.ids)
+        else resolver.stored_ids(vector.keys)
     )
 
 
-def _answers(lexicon: Lexicon, request: ReadRequest) -> Mask:
-    return read_array(lexicon.ask(request).look_up.answers, np.bool_)
+def _answers(resolver: Resolver, request: ReadRequest) -> Mask:
+    return read_array(resolver.ask(request).look_up.answers, np.bool_)

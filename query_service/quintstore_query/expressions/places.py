@@ -9,7 +9,7 @@ from quintstore_core.geo.sphere import distances, in_box
 from quintstore_core.kernels import F64, U8, F64Table, Mask, kernel
 from quintstore_query.expressions.numbers import Numbers, as_float, as_numbers
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Points, Vector
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 
 
 @dataclass
@@ -26,31 +26,31 @@ class Boxes(Vector):
         return Text.of([b""])
 
 
-def as_points(vector: Vector, lexicon: Lexicon) -> F64Table:
+def as_points(vector: Vector, resolver: Resolver) -> F64Table:
     if isinstance(vector, Points):
         return vector.table
-    return lexicon.places(vector.ids) if isinstance(vector, Bound) else lexicon.places_of(vector.keys)
+    return resolver.places(vector.ids) if isinstance(vector, Bound) else resolver.places_of(vector.keys)
 
 
-def place(lexicon: Lexicon, first: Vector, lon: Vector | None = None) -> Points:
-    return Points(as_points(first, lexicon) if lon is None else _point(first, lon))
+def place(resolver: Resolver, first: Vector, lon: Vector | None = None) -> Points:
+    return Points(as_points(first, resolver) if lon is None else _point(first, lon))
 
 
 def box(south: Vector, west: Vector, north: Vector, east: Vector) -> Boxes:
     return Boxes(_point(south, west), _point(north, east))
 
 
-def distance(lexicon: Lexicon, one: Vector, other: Vector) -> Numbers:
-    return Numbers.doubles(distances(as_points(one, lexicon), as_points(other, lexicon)))
+def distance(resolver: Resolver, one: Vector, other: Vector) -> Numbers:
+    return Numbers.doubles(distances(as_points(one, resolver), as_points(other, resolver)))
 
 
-def within(lexicon: Lexicon, point: Vector, boxes: Vector) -> Booleans:
+def within(resolver: Resolver, point: Vector, boxes: Vector) -> Booleans:
     corners = (boxes.south_west, boxes.north_east) if isinstance(boxes, Boxes) else (np.full((1, 2), np.nan),) * 2
-    return Booleans(*_within(as_points(point, lexicon), *corners))
+    return Booleans(*_within(as_points(point, resolver), *corners))
 
 
-def coordinate(axis: int, lexicon: Lexicon, point: Vector) -> Numbers:
-    return Numbers.doubles(as_points(point, lexicon)[:, axis].copy())
+def coordinate(axis: int, resolver: Resolver, point: Vector) -> Numbers:
+    return Numbers.doubles(as_points(point, resolver)[:, axis].copy())
 
 
 def _point(lat: Vector, lon: Vector) -> F64Table:

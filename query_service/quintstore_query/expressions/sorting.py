@@ -30,7 +30,7 @@ def sort_keys(vector: Vector) -> list[NDArray[Any]]:
         return [vector.validity().astype(np.int8), *_span_keys(vector.table[START_DATE], vector.table[END_DATE])]
     if isinstance(vector, Bound):
         ids, positions = distinct_ids(vector.ids)
-        return [key[positions] for key in _term_keys(Bound(ids, vector.lexicon))]
+        return [key[positions] for key in _term_keys(Bound(ids, vector.resolver))]
     return _term_keys(vector)
 
 

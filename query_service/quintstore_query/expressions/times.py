@@ -31,7 +31,7 @@ from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
 from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 
 START_DATE, END_DATE, _PRESENT = 4, 5, 6
 _ALWAYS = b"%c../.." % tags.INTERVAL
@@ -81,13 +81,13 @@ class Durations(Vector):
         return only(Text.of(_DURATION_HEADS[:1]).followed_by(self.source.texts), self.validity())
 
 
-def as_spans(vector: Vector, lexicon: Lexicon | None) -> Spans:
-    """Without a lexicon, an entity does not stand for its life span."""
+def as_spans(vector: Vector, resolver: Resolver | None) -> Spans:
+    """Without a resolver, an entity does not stand for its life span."""
     if isinstance(vector, Spans):
         return vector
-    if lexicon is not None and isinstance(vector, Bound) and not lexicon.has_computed(vector.ids):
-        return Spans(_spans(lexicon.spans(vector.ids)))
-    table = _spans(literal_spans(vector.keys) if lexicon is None else lexicon.spans_of(vector.keys))
+    if resolver is not None and isinstance(vector, Bound) and not resolver.has_computed(vector.ids):
+        return Spans(_spans(resolver.spans(vector.ids)))
+    table = _spans(literal_spans(vector.keys) if resolver is None else resolver.spans_of(vector.keys))
     table[_PRESENT] |= vector.keys.starts_with(_ALWAYS) & (vector.keys.lengths == len(_ALWAYS))
     return Spans(table)
 

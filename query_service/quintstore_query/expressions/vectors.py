@@ -10,7 +10,7 @@ from quintstore_core.columns.key_parts import split_keys, tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
-from quintstore_query.solutions.resolver import Lexicon
+from quintstore_query.solutions.resolver import Resolver
 
 _TRUTHS = Text.of([b"", b"%cfalse" % tags.BOOLEAN, b"%ctrue" % tags.BOOLEAN])
 
@@ -91,10 +91,10 @@ class Bound(Vector):
     """A variable's values."""
 
     ids: I64
-    lexicon: Lexicon
+    resolver: Resolver
 
     def to_keys(self) -> Text:
-        return self.lexicon.keys(self.ids)
+        return self.resolver.keys(self.ids)
 
     def validity(self) -> Mask:
         return self.ids.astype(np.bool_)

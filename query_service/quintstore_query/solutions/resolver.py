@@ -23,7 +23,7 @@ _NO_KEY, _NO_PLACE, _NO_SPAN = Text.of([b""]), np.full((1, 2), np.nan), np.full(
 _T = TypeVar("_T")
 
 
-class _Facet(Generic[_T]):
+class _FactCache(Generic[_T]):
     """The latest tables of one kind of fact. Older ones are let go, so that a long answer takes bounded memory."""
 
     def __init__(self, field: str, read: Callable[[Facts], _T], take: Callable[[_T, I64], _T], unbound: _T) -> None:
@@ -70,12 +70,12 @@ def _read_spans(facts: Facts) -> I64Table:
     return read_array(facts.spans, np.int64, 2)
 
 
-class Lexicon:
+class Resolver:
     def __init__(self, ask: Callable[[ReadRequest], ReadResponse], hold: Callable[[object, int], None]) -> None:
         self.ask, self._hold = ask, hold
-        self._keys = _Facet("key_ids", _read_keys, Text.take, _NO_KEY)
-        self._places = _Facet("place_ids", _read_places, _rows, _NO_PLACE)
-        self._spans = _Facet("span_ids", _read_spans, _rows, _NO_SPAN)
+        self._keys = _FactCache("key_ids", _read_keys, Text.take, _NO_KEY)
+        self._places = _FactCache("place_ids", _read_places, _rows, _NO_PLACE)
+        self._spans = _FactCache("span_ids", _read_spans, _rows, _NO_SPAN)
         self._computed: Dictionary | None = None
 
     def learn(self, facts: Facts) -> None:
@@ -131,7 +131,7 @@ class Lexicon:
     def has_computed(self, ids: I64) -> bool:
         return self._computed is not None and bool((ids >= _COMPUTED).any())
 
-    def _with_entities(self, keys: Text, values: NDArray[Any], facet: _Facet[Any]) -> NDArray[Any]:
+    def _with_entities(self, keys: Text, values: NDArray[Any], facet: _FactCache[Any]) -> NDArray[Any]:
         kinds = split_keys(keys)[0]
         entities = np.flatnonzero((kinds == tags.IRI_TAG) | (kinds == tags.BLANK))
         if len(entities):
