@@ -17,7 +17,7 @@ from quintstore_query.execution.prune_request import complete_request, reach_km
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound
-from quintstore_query.planning.bgp_plan import PatternPlan
+from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.join_order import matching_order
 from quintstore_query.solutions.tables import BATCH_ROWS, HashIndex, Table, all_different
 
@@ -57,7 +57,7 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
 class _Verification:
     """Joins one page's relations in matching order, and tests each filter as soon as its variables are bound."""
 
-    def __init__(self, run: Run, bgp: Bgp, plan: PatternPlan, page: PruneResponse) -> None:
+    def __init__(self, run: Run, bgp: Bgp, plan: BgpPlan, page: PruneResponse) -> None:
         self._run, self._bgp, self._plan = run, bgp, plan
         self._relations, self._patterns = list[Table](), list[int]()
         for relation in page.relations:
@@ -152,7 +152,7 @@ class _Verification:
         return counted()
 
 
-def _explain_pruning(run: Run, bgp: Bgp, plan: PatternPlan, page: PruneResponse) -> None:
+def _explain_pruning(run: Run, bgp: Bgp, plan: BgpPlan, page: PruneResponse) -> None:
     call = run.child_step("Prune")
     call.rows += sum(relation.count for relation in page.relations)
     for given in page.steps:

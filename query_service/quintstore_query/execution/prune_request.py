@@ -18,7 +18,7 @@ from quintstore_query.expressions.geosparql import Geometries, unit_km
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
-from quintstore_query.planning.bgp_plan import PatternPlan
+from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.pushed_predicates import (
     HasWords,
     InBox,
@@ -35,7 +35,7 @@ _MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days 
 _CALENDAR_SLACK = 8 * DAY_MS
 
 
-def complete_request(run: Run, plan: PatternPlan, demand: Demand, request: PruneRequest) -> bool:
+def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequest) -> bool:
     """False if an assertion can never hold."""
     request.CopyFrom(plan.request)
     request.constants.extend([run.keys[number] for number in plan.constants])
@@ -54,7 +54,7 @@ def complete_request(run: Run, plan: PatternPlan, demand: Demand, request: Prune
             return False
         for position in positions:
             request.patterns[position].claim.CopyFrom(message)
-    for assertion in plan.assertions:
+    for assertion in plan.pushed:
         if isinstance(assertion, NoLater):
             _add_time_bound(constants, plan, assertion, request)
         elif isinstance(assertion, HasWords):
@@ -82,7 +82,7 @@ def reach_km(constants: Evaluator, reach: Reach) -> float:
 
 
 def _add_space(
-    constants: Evaluator, plan: PatternPlan, assertion: InCircle | NearShape | InBox | Near, request: PruneRequest
+    constants: Evaluator, plan: BgpPlan, assertion: InCircle | NearShape | InBox | Near, request: PruneRequest
 ) -> bool:
     variable = plan.numbers[assertion.variable]
     if isinstance(assertion, InBox):
@@ -111,7 +111,7 @@ def _add_space(
     return True
 
 
-def _add_time_bound(constants: Evaluator, plan: PatternPlan, assertion: NoLater, request: PruneRequest) -> None:
+def _add_time_bound(constants: Evaluator, plan: BgpPlan, assertion: NoLater, request: PruneRequest) -> None:
     """earlier + its least shift <= later + its greatest shift."""
     earlier, later = assertion
     least, greatest = _offset(constants, earlier, -1), _offset(constants, later, 1)

@@ -6,10 +6,10 @@ from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Bgp, Claim, Term, variables_in
 from quintstore_query.expressions.functions import KEYS, PLACES, SPANS
-from quintstore_query.planning.pushed_predicates import Assertion, Near, NoLater, assertions_of
+from quintstore_query.planning.pushed_predicates import Near, NoLater, PushedPredicate, pushed_predicates_of
 
 
-class PatternPlan:
+class BgpPlan:
     def __init__(
         self, bgp: Bgp, facets: Mapping[str, set[str]], used: set[str], spaces: Mapping[str, int], final: bool
     ) -> None:
@@ -30,9 +30,9 @@ class PatternPlan:
         for facet, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
             field.extend(number for name, number in self.numbers.items() if name in facets[facet])
         self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
-        found = (assertion for condition in bgp.filters for assertion in assertions_of(condition))
-        self.assertions = [assertion for assertion in found if _suits(assertion, spaces)]
-        self.distance_joins = [assertion for assertion in self.assertions if isinstance(assertion, Near)]
+        found = (assertion for condition in bgp.filters for assertion in pushed_predicates_of(condition))
+        self.pushed = [assertion for assertion in found if _suits(assertion, spaces)]
+        self.distance_joins = [assertion for assertion in self.pushed if isinstance(assertion, Near)]
 
     def _slot(self, term: Term | None) -> int:
         if term is None:
@@ -43,7 +43,7 @@ class PatternPlan:
         return -len(self.constants)
 
 
-def _suits(assertion: Assertion, spaces: Mapping[str, int]) -> bool:
+def _suits(assertion: PushedPredicate, spaces: Mapping[str, int]) -> bool:
     """An interval has no place and a location no time. The filter will find that out by itself."""
     if not isinstance(assertion, NoLater):
         placed = assertion[:2] if isinstance(assertion, Near) else assertion[:1]

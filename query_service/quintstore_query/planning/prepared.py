@@ -12,8 +12,8 @@ from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, TERM_SP
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Operator, Pattern, Term, parts_of, variables_in
 from quintstore_query.expressions.functions import FUNCTIONS, KEYS, PLACES, SPANS, is_constant
-from quintstore_query.planning.bgp_plan import PatternPlan
-from quintstore_query.planning.pushed_predicates import assertions_of
+from quintstore_query.planning.bgp_plan import BgpPlan
+from quintstore_query.planning.pushed_predicates import pushed_predicates_of
 from quintstore_query.syntax.parser import parse
 from quintstore_query.syntax.scope import Scope
 from quintstore_query.syntax.tokens import Tokens
@@ -45,13 +45,11 @@ class Prepared:
         )
         used = self.joined.union(*map(_used_by, operators))
         final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
-        self.patterns = {
-            op: PatternPlan(op, facets, used, self.spaces, final) for op in operators if isinstance(op, Bgp)
-        }
-        self.samples = {bgp: list(_samples(bgp)) for bgp, plan in self.patterns.items() if plan.assertions}
+        self.patterns = {op: BgpPlan(op, facets, used, self.spaces, final) for op in operators if isinstance(op, Bgp)}
+        self.samples = {bgp: list(_samples(bgp)) for bgp, plan in self.patterns.items() if plan.pushed}
         for sample, expression in itertools.chain(*self.samples.values()):
             read = _facets([expression], ())
-            self.patterns[sample] = PatternPlan(sample, read, set(sample.variables), self.spaces, final=False)
+            self.patterns[sample] = BgpPlan(sample, read, set(sample.variables), self.spaces, final=False)
         self.literal_slots = list(_slots_that_take_no_literal(operators))
 
 
@@ -95,7 +93,7 @@ def _widened(query: algebra.Query, functions: tuple[str, ...]) -> algebra.Query:
 def _samples(bgp: Bgp) -> Iterator[tuple[Bgp, Expression]]:
     """Single patterns, each with a part of a filter to try on its rows if the filters' assertions prune all."""
     by_constants = sorted(bgp.patterns, key=lambda pattern: sum(isinstance(term, str) for term in pattern[:3]))
-    for condition in filter(assertions_of, bgp.filters):
+    for condition in filter(pushed_predicates_of, bgp.filters):
         parts = [condition]
         if not any(variables_in(condition) <= set(pattern.variables) for pattern in bgp.patterns):
             calls = (p for p in parts_of(condition) if isinstance(p, Apply) and p.name in _READERS)

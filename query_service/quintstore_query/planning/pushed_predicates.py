@@ -71,7 +71,7 @@ class Linked(NamedTuple):
     inverse: bool
 
 
-Assertion = InCircle | NearShape | InBox | Near | NoLater | HasWords | Linked
+PushedPredicate = InCircle | NearShape | InBox | Near | NoLater | HasWords | Linked
 
 
 class _Span(NamedTuple):
@@ -85,7 +85,7 @@ class _Span(NamedTuple):
         return Moment(self.source, (self.start if instant < END_FIRST else self.end) + instant % 2, self.shifts)
 
 
-def assertions_of(condition: Expression) -> list[Assertion]:
+def pushed_predicates_of(condition: Expression) -> list[PushedPredicate]:
     if not isinstance(condition, Apply) or len(condition.arguments) != 2:
         return []
     name, (left, right) = condition.name, condition.arguments
@@ -109,7 +109,7 @@ def assertions_of(condition: Expression) -> list[Assertion]:
 
 
 def distance_join(condition: Expression) -> Near | None:
-    return next((each for each in assertions_of(condition) if isinstance(each, Near)), None)
+    return next((each for each in pushed_predicates_of(condition) if isinstance(each, Near)), None)
 
 
 def placed_variable(expression: Expression) -> str | None:
@@ -128,14 +128,14 @@ def distance_from_constant(expression: Expression) -> tuple[str, Expression] | N
     return None
 
 
-def _distance_assertions(distance: Apply, km: Expression) -> list[Assertion]:
+def _distance_assertions(distance: Apply, km: Expression) -> list[PushedPredicate]:
     if around := distance_from_constant(distance):
         return [InCircle(*around, km)]
     one, other = map(placed_variable, distance.arguments)
     return [Near(one, other, Reach(km))] if one and other and one != other else []
 
 
-def _shape_assertions(relation: str, geometries: list[Expression], reach: Reach) -> list[Assertion]:
+def _shape_assertions(relation: str, geometries: list[Expression], reach: Reach) -> list[PushedPredicate]:
     variables = list(map(placed_variable, geometries))
     if variables[0] and variables[1]:
         return [Near(variables[0], variables[1], reach, shapes=True)] if variables[0] != variables[1] else []
@@ -146,7 +146,7 @@ def _shape_assertions(relation: str, geometries: list[Expression], reach: Reach)
     return []
 
 
-def _time_assertions(name: str, left: Expression, right: Expression) -> list[Assertion]:
+def _time_assertions(name: str, left: Expression, right: Expression) -> list[PushedPredicate]:
     one, other = _span(left), _span(right)
     if not one or not other or not (isinstance(one.source, str) or isinstance(other.source, str)):
         return []
