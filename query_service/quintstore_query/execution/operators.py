@@ -34,7 +34,7 @@ _UNCORRELATED = algebra.Bgp | algebra.Closure | algebra.Values | algebra.Project
 
 def execute(run: Run, operator: Operator, demand: Demand) -> Batches:
     if demand.outer is not None and isinstance(operator, _UNCORRELATED):
-        only = known_values(demand.outer, operator.variables) | demand.only
+        only = known_values(demand.outer, operator.variables) | demand.bindings
         return _joined(run, demand.outer, execute(run, operator, Demand(only, demand.rows)))
     batches = _OPERATORS[type(operator)](run, operator, demand)
     return batches if run.step is None else _explained(run, operator, batches)
@@ -79,7 +79,7 @@ class _RightSide:
         outer = demand.outer
         correlated = outer is not None and not operator.right.mentioned.isdisjoint(outer.variables)
         self._demand = Demand(
-            demand.only if is_join else {}, demand.rows if is_join else None, outer=outer if correlated else None
+            demand.bindings if is_join else {}, demand.rows if is_join else None, outer=outer if correlated else None
         )
         self._replay: list[Table] | None = None
         self._passed = operator.right.tested | operator.right.certain | {_left_row(operator)}
@@ -92,7 +92,7 @@ class _RightSide:
             outer = left.project(tuple(variable for variable in left.variables if variable in self._passed))
             yield from execute(self._run, self._right, self._demand._replace(outer=outer))
         elif only and not isinstance(self._right, algebra.Slice | algebra.Values):
-            yield from execute(self._run, self._right, self._demand._replace(only=self._demand.only | only))
+            yield from execute(self._run, self._right, self._demand._replace(bindings=self._demand.bindings | only))
         elif self._replay is not None:
             yield from self._replay
         else:
@@ -182,8 +182,8 @@ def _filter(run: Run, operator: algebra.Filter, demand: Demand) -> Batches:
 
 def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
     labels_blanks = any(isinstance(p, Apply) and p.name == "bnode" and p.arguments for p in parts_of(extend.expression))
-    only = {variable: ids for variable, ids in demand.only.items() if variable != extend.variable}
-    for batch in execute(run, extend.input, demand._replace(only=only)):
+    only = {variable: ids for variable, ids in demand.bindings.items() if variable != extend.variable}
+    for batch in execute(run, extend.input, demand._replace(bindings=only)):
         if labels_blanks and BLANK_SCOPE not in batch.variables:
             batch = batch.extended(BLANK_SCOPE, new_blank_scopes(run, batch.size))
         failures = len(run.type_errors.failed)
@@ -203,7 +203,7 @@ def _holds(run: Run, holds: algebra.Holds, demand: Demand) -> Batches:
 
 def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
-    only = {variable: ids for variable, ids in demand.only.items() if variable in operator.certain}
+    only = {variable: ids for variable, ids in demand.bindings.items() if variable in operator.certain}
     return group(run, operator, execute(run, operator.input, Demand(only)), _exists)
 
 
@@ -212,8 +212,8 @@ def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:
 
 
 def _project(run: Run, project: algebra.Project, demand: Demand) -> Batches:
-    if demand.only:
-        demand = demand._replace(only={name: ids for name, ids in demand.only.items() if name in project.names})
+    if demand.bindings:
+        demand = demand._replace(bindings={name: ids for name, ids in demand.bindings.items() if name in project.names})
     for batch in execute(run, project.input, demand):
         yield batch.project(project.names)
 

@@ -18,7 +18,9 @@ _PAGE_PAIRS = 1 << 18
 def walk(run: Run, closure: Closure, demand: Demand) -> Batches:
     terms = closure.subject, closure.object
     ends = [
-        demand.only.get(term) if isinstance(term, str) else run.resolver.canonical_ids(Text.of([run.keys[term.number]]))
+        demand.bindings.get(term)
+        if isinstance(term, str)
+        else run.resolver.canonical_ids(Text.of([run.keys[term.number]]))
         for term in terms
     ]
     sizes = [

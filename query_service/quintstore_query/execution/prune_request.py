@@ -42,7 +42,7 @@ def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequ
     if run.request.explain or run.request.HasField("hints"):
         request.explain = run.request.explain
         request.hints.CopyFrom(run.request.hints)
-    for variable, ids in demand.only.items():
+    for variable, ids in demand.bindings.items():
         if variable in plan.numbers:
             request.bindings.add(variable=plan.numbers[variable], ids=ids.tobytes())
     if demand.near:

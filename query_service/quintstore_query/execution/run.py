@@ -38,7 +38,7 @@ class Demand(NamedTuple):
     """What an operator's consumer will do with its solutions. Heeding any of it but `outer` only saves work."""
 
     # Solutions that give one of these variables another value are of no use.
-    only: dict[str, I64] = {}  # noqa: RUF012
+    bindings: dict[str, I64] = {}  # noqa: RUF012
     rows: int | None = None  # about how many are needed
     exactly: bool = False  # whether none beyond that many is looked at
     outer: Table | None = None  # within EXISTS, the rows whose values stand in for their variables
