@@ -34,8 +34,8 @@ _UNCORRELATED = algebra.Bgp | algebra.Closure | algebra.Values | algebra.Project
 
 def execute(run: Run, operator: Operator, demand: Demand) -> Batches:
     if demand.outer is not None and isinstance(operator, _UNCORRELATED):
-        only = known_values(demand.outer, operator.variables) | demand.bindings
-        return _joined(run, demand.outer, execute(run, operator, Demand(only, demand.rows)))
+        bindings = known_values(demand.outer, operator.variables) | demand.bindings
+        return _joined(run, demand.outer, execute(run, operator, Demand(bindings, demand.rows)))
     batches = _OPERATORS[type(operator)](run, operator, demand)
     return batches if run.step is None else _explained(run, operator, batches)
 
@@ -87,12 +87,12 @@ class _RightSide:
         self._is_lateral = _is_lateral(operator)
 
     def batches(self, left: Table) -> Batches:
-        only = known_values(left, self._right.variables)
+        bindings = known_values(left, self._right.variables)
         if self._is_lateral:
             outer = left.project(tuple(variable for variable in left.variables if variable in self._passed))
             yield from execute(self._run, self._right, self._demand._replace(outer=outer))
-        elif only and not isinstance(self._right, algebra.Slice | algebra.Values):
-            yield from execute(self._run, self._right, self._demand._replace(bindings=self._demand.bindings | only))
+        elif bindings and not isinstance(self._right, algebra.Slice | algebra.Values):
+            yield from execute(self._run, self._right, self._demand._replace(bindings=self._demand.bindings | bindings))
         elif self._replay is not None:
             yield from self._replay
         else:
@@ -182,8 +182,8 @@ def _filter(run: Run, operator: algebra.Filter, demand: Demand) -> Batches:
 
 def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
     labels_blanks = any(isinstance(p, Apply) and p.name == "bnode" and p.arguments for p in parts_of(extend.expression))
-    only = {variable: ids for variable, ids in demand.bindings.items() if variable != extend.variable}
-    for batch in execute(run, extend.input, demand._replace(bindings=only)):
+    bindings = {variable: ids for variable, ids in demand.bindings.items() if variable != extend.variable}
+    for batch in execute(run, extend.input, demand._replace(bindings=bindings)):
         if labels_blanks and BLANK_SCOPE not in batch.variables:
             batch = batch.extended(BLANK_SCOPE, new_blank_scopes(run, batch.size))
         failures = len(run.type_errors.failed)
@@ -203,8 +203,8 @@ def _holds(run: Run, holds: algebra.Holds, demand: Demand) -> Batches:
 
 def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
-    only = {variable: ids for variable, ids in demand.bindings.items() if variable in operator.certain}
-    return group(run, operator, execute(run, operator.input, Demand(only)), _exists)
+    bindings = {variable: ids for variable, ids in demand.bindings.items() if variable in operator.certain}
+    return group(run, operator, execute(run, operator.input, Demand(bindings)), _exists)
 
 
 def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:
