@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,13 @@ from quintstore_query.expressions.numbers import (
     as_numbers,
     order_of,
     truth_of,
+)
+from quintstore_query.expressions.signatures import (
+    IDS,
+    MANY,
+    Function,
+    on_dates,
+    pure,
 )
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector
 
@@ -214,3 +222,14 @@ def _order_terms(
         elif (valid and other_valid) or tag in (_IRI, _BLANK, _LANGUAGE) or other_tag in (_IRI, _BLANK, _LANGUAGE):
             order[row] = _DIFFERENT  # otherwise one has a value that is unknown here, and might be equal
     return order, any_times
+
+
+FUNCTIONS = {
+    **{name: on_dates(pure(partial(compare, name), 2)) for name in _WANTED},
+    "!": pure(negation, 1),
+    "&&": pure(conjunction, 2, MANY),
+    "||": pure(disjunction, 2, MANY),
+    "in": on_dates(Function(lambda setting, *arguments: is_in(setting.check, *arguments), 1, MANY)),
+    "bound": pure(is_bound, 1, reads=IDS),
+    "sameterm": pure(same_term, 2),
+}

@@ -1,5 +1,7 @@
 """SPARQL's functions on the parts of a date, which read it as it is written, in its own time zone."""
 
+from functools import partial
+
 import numpy as np
 import pyarrow.compute as pc
 
@@ -26,6 +28,11 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.parsing import parse_date, parse_dates
 from quintstore_core.time.printing import print_dates
 from quintstore_query.expressions.numbers import DECIMAL, Numbers
+from quintstore_query.expressions.signatures import (
+    Function,
+    on_dates,
+    on_terms,
+)
 from quintstore_query.expressions.strings import is_plain, mapped, plain
 from quintstore_query.expressions.times import START_DATE, Spans
 from quintstore_query.expressions.vectors import Terms, Vector, only
@@ -130,3 +137,13 @@ def _numbers(dates: I64, nanoseconds: I64, part: int) -> tuple[F64, Mask]:
         else:
             values[row] = time // 3_600_000 if part == HOUR else time // 60_000 % 60
     return values, valid
+
+
+FUNCTIONS = {
+    "now": Function(lambda setting: setting.now(), 0, 0),
+    **{name: on_dates(on_terms(partial(number_part, name), 1)) for name in _PRECISIONS},
+    "tz": on_dates(on_terms(zone_text, 1)),
+    "timezone": on_dates(on_terms(zone_duration, 1)),
+    XSD + "dateTime": on_dates(on_terms(partial(cast_to_date, tags.DATE_TIME), 1)),
+    XSD + "date": on_dates(on_terms(partial(cast_to_date, tags.XSD_DATE), 1)),
+}

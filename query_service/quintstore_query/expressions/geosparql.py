@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import shapely
@@ -15,10 +16,16 @@ from quintstore_core.kernels import F64, F64Table
 from quintstore_core.namespaces import PREFIXES
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.places import as_points
+from quintstore_query.expressions.signatures import (
+    PLACES,
+    Function,
+    spatial,
+)
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
 from quintstore_query.solutions.resolver import Resolver
 
 GEOF = PREFIXES["geof"]
+GEOF_DISTANCE = GEOF + "distance"
 WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box
 RELATIONS = {WITHIN_GEOMETRY: "within"} | {
     f"{GEOF}sf{name.capitalize()}": name
@@ -101,3 +108,11 @@ def unit_km(unit: Vector, warn: Callable[[str], None]) -> F64:
 def _point_of(lines: Shapes, number: int) -> F64Table:
     points = shapely.get_point(lines, number)
     return np.column_stack((shapely.get_y(points), shapely.get_x(points)))
+
+
+FUNCTIONS = {
+    **{iri: spatial(partial(relate, name), 2)._replace(looks_up=True) for iri, name in RELATIONS.items()},
+    GEOF_DISTANCE: Function(
+        lambda s, *arguments: distance(s.resolver, s.warn, *arguments), 3, 3, PLACES, looks_up=True
+    ),
+}

@@ -6,6 +6,10 @@ from quintstore_core.kernels import I64, Mask
 from quintstore_core.wire.columns import read_array, write_text
 from quintstore_core.wire.v1.index_pb2 import ReadRequest
 from quintstore_core.words import cut_words
+from quintstore_query.expressions.signatures import (
+    IDS,
+    Function,
+)
 from quintstore_query.expressions.strings import is_string
 from quintstore_query.expressions.vectors import Booleans, Bound, Vector, only
 from quintstore_query.solutions.resolver import Resolver
@@ -38,3 +42,9 @@ def _ids(resolver: Resolver, vector: Vector) -> I64:
 
 def _answers(resolver: Resolver, request: ReadRequest) -> Mask:
     return read_array(resolver.ask(request).look_up.answers, np.bool_)
+
+
+FUNCTIONS = {
+    "reaches": Function(lambda setting, *arguments: reaches(setting.resolver, *arguments), 2, 2, IDS, looks_up=True),
+    "haswords": Function(lambda setting, *arguments: has_words(setting.resolver, *arguments), 2, 2, IDS, looks_up=True),
+}

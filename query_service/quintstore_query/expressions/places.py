@@ -1,6 +1,7 @@
 """Points and boxes, and the functions on them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,10 @@ from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.geo.sphere import distances, in_box
 from quintstore_core.kernels import F64, U8, F64Table, Mask, kernel
 from quintstore_query.expressions.numbers import Numbers, as_float, as_numbers
+from quintstore_query.expressions.signatures import (
+    pure,
+    spatial,
+)
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Points, Vector
 from quintstore_query.solutions.resolver import Resolver
 
@@ -81,3 +86,13 @@ def _within(points: F64Table, lows: F64Table, highs: F64Table) -> tuple[Mask, Ma
         true[row] = in_box(lat, lon, lows[low, 0], lows[low, 1], highs[high, 0], highs[high, 1])
         false[row] = not true[row] and not np.isnan(lat) and lows[low, 0] <= highs[high, 0]
     return true, false
+
+
+FUNCTIONS = {
+    "place": spatial(place, 1, 2),
+    "distance": spatial(distance, 2),
+    "within": spatial(within, 2),
+    "lat": spatial(partial(coordinate, 0), 1),
+    "lon": spatial(partial(coordinate, 1), 1),
+    "box": pure(box, 4),
+}

@@ -3,6 +3,7 @@
 import hashlib
 import urllib.parse
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,11 @@ from quintstore_core.kernels import F64, I64, U8, Mask, kernel
 from quintstore_query.expressions.comparisons import same_keys, same_texts
 from quintstore_query.expressions.numbers import Numbers, as_numbers, transformed
 from quintstore_query.expressions.regular_expressions import to_re2, to_rewrite
+from quintstore_query.expressions.signatures import (
+    MANY,
+    Function,
+    on_terms,
+)
 from quintstore_query.expressions.vectors import Booleans, Literal, Terms, Vector, common_size, only, spread
 
 _IS_STRING = tag_set(tags.STRING, tags.LANGUAGE)
@@ -182,3 +188,21 @@ def _find(data: U8, starts: I64, ends: I64, parts: U8, part_starts: I64, part_en
                 found[row] = at
                 break
     return found
+
+
+FUNCTIONS = {
+    "strlen": on_terms(length, 1),
+    "substr": on_terms(substring, 2, 3),
+    "ucase": on_terms(partial(with_case, "upper"), 1),
+    "lcase": on_terms(partial(with_case, "lower"), 1),
+    **{
+        name: on_terms(partial(search, name), 2)
+        for name in ("strstarts", "strends", "contains", "strbefore", "strafter")
+    },
+    "concat": on_terms(concatenate, 0, MANY),
+    "encode_for_uri": on_terms(encode_for_uri, 1),
+    "langmatches": on_terms(language_matches, 2),
+    "regex": Function(lambda setting, *arguments: matches(setting.warn, *arguments), 2, 3, copies_text=True),
+    "replace": Function(lambda setting, *arguments: replace(setting.warn, *arguments), 3, 4, copies_text=True),
+    **{name: on_terms(partial(digest, name), 1) for name in ("md5", "sha1", "sha256", "sha384", "sha512")},
+}

@@ -3,6 +3,7 @@
 import functools
 import re
 import uuid
+from functools import partial
 
 import numpy as np
 
@@ -12,15 +13,24 @@ from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import Mask
-from quintstore_core.namespaces import resolve
+from quintstore_core.namespaces import XSD, resolve
 from quintstore_core.terms import Literal as LiteralTerm
 from quintstore_core.wire.terms import LANGUAGE_TAG, checked_literal
 from quintstore_query.expressions import numbers
 from quintstore_query.expressions.comparisons import boolean_values, truth
 from quintstore_query.expressions.numbers import Numbers, as_numbers
+from quintstore_query.expressions.signatures import (
+    IDS,
+    MANY,
+    Function,
+    Setting,
+    on_terms,
+)
 from quintstore_query.expressions.strings import is_plain, mapped, plain
-from quintstore_query.expressions.vectors import Booleans, Terms, Vector, errors, only
+from quintstore_query.expressions.vectors import Booleans, Bound, Terms, Vector, errors, only
+from quintstore_query.solutions.tables import all_different
 
+ALL_DIFFERENT = "all different"  # has a space, so that no query can call it
 IS_LITERAL = ~tag_set(0, tags.IRI_TAG, tags.BLANK)
 _LANGUAGE = re.compile(LANGUAGE_TAG.encode())
 _TYPE_TAGS = {
@@ -149,3 +159,37 @@ def _converted(number: Numbers, kind: int) -> Numbers:
     spelt = number.take(inexact).texts.to_bytes() if len(inexact) else []
     exact.with_decimals(inexact, np.array([numbers.LONG_ARITHMETIC.create_decimal(s.decode()) for s in spelt], object))
     return numbers.transformed(exact, "trunc") if kind == numbers.INTEGER else exact
+
+
+def _all_different(setting: Setting, *nodes: Vector) -> Vector:
+    """For injective matching. Constants are compared with variables only, as one may stand several times."""
+    variables = [node.ids for node in nodes if isinstance(node, Bound)]
+    ids = np.array(variables, np.int64).reshape(len(variables), setting.size)
+    different = all_different(ids, np.arange(len(variables)))
+    if constants := [node.keys for node in nodes if not isinstance(node, Bound)]:
+        different &= ~np.isin(ids, setting.resolver.stored_ids(Text.chained(constants))).any(axis=0)
+    return Booleans.of(different)
+
+
+FUNCTIONS = {
+    "if": on_terms(choose, 3),
+    "coalesce": on_terms(coalesce, 0, MANY),
+    **dict.fromkeys(("isiri", "isuri"), on_terms(partial(has_tag, tag_set(tags.IRI_TAG)), 1)),
+    "isblank": on_terms(partial(has_tag, tag_set(tags.BLANK)), 1),
+    "isliteral": on_terms(partial(has_tag, IS_LITERAL), 1),
+    "isnumeric": on_terms(is_numeric, 1),
+    "str": on_terms(to_string, 1),
+    "lang": on_terms(language, 1),
+    "datatype": on_terms(datatype, 1),
+    **dict.fromkeys(("iri", "uri"), on_terms(to_iri, 1)),
+    "strdt": on_terms(with_datatype, 2),
+    "strlang": on_terms(with_language, 2),
+    "bnode": Function(lambda setting, labels=None: setting.blank_nodes(labels), 0, 1, volatile=True, copies_text=True),
+    "uuid": Function(lambda setting: uuids(b"<urn:uuid:", setting.size), 0, 0, volatile=True),
+    "struuid": Function(lambda setting: uuids(b'"', setting.size), 0, 0, volatile=True),
+    **{tags.DATATYPES[tag]: on_terms(partial(cast_to_number, kind), 1) for kind, tag in _TYPE_TAGS.items()},
+    **{tags.DATATYPES[tag]: on_terms(partial(cast_to_range, tag), 1) for tag in tags.INTEGER_RANGES},
+    XSD + "boolean": on_terms(cast_to_boolean, 1),
+    XSD + "string": on_terms(cast_to_string, 1),
+    ALL_DIFFERENT: Function(_all_different, 0, MANY, IDS, looks_up=True),
+}

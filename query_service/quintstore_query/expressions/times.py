@@ -1,7 +1,9 @@
 """Dates, intervals and durations, and the functions on them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +32,13 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
 from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
+from quintstore_query.expressions.signatures import (
+    SPANS,
+    Function,
+    Setting,
+    on_dates,
+    pure,
+)
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
 from quintstore_query.solutions.resolver import Resolver
 
@@ -275,3 +284,21 @@ def _relate(left: I64Table, right: I64Table, relation: int) -> tuple[Mask, Mask]
             valid, holds = order != 0, order & relation != 0
         true[row], false[row] = valid and holds, valid and not holds
     return true, false
+
+
+def _temporal(run: Callable[..., Vector], count: int) -> Function:
+    def on_spans(setting: Setting, *arguments: Vector) -> Vector:
+        return run(*(as_spans(argument, setting.resolver) for argument in arguments))
+
+    return Function(on_spans, count, count, SPANS)
+
+
+FUNCTIONS = {
+    "date": on_dates(pure(to_date, 1)),
+    "interval": on_dates(pure(interval, 2)),
+    "duration": pure(to_duration, 1),
+    "start": _temporal(partial(side_of, side=0), 1),
+    "end": _temporal(partial(side_of, side=1), 1),
+    "time": _temporal(lambda spans: spans, 1),
+    **{name: _temporal(partial(relate, name), 2) for name in ("overlaps", "during")},
+}
