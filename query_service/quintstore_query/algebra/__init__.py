@@ -1,7 +1,7 @@
 """The SPARQL algebra. A variable is its name; names that no user can write start with a dot."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -65,8 +65,17 @@ class Pattern(NamedTuple):
     claim: Claim | None = None  # whose interval is a constant
 
     @property
+    def triple(self) -> tuple[Term, Term, Term]:
+        return self.subject, self.predicate, self.object
+
+    @property
+    def terms(self) -> tuple[Term | None, ...]:
+        """As they are written: three, or five with None for `[]`."""
+        return (*self.triple, self.location, self.interval) if self.per_statement else self.triple
+
+    @property
     def variables(self) -> list[str]:
-        return [term for term in self[:5] if isinstance(term, str)]
+        return [term for term in self.terms if isinstance(term, str)]
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,9 @@ class Operator:
     @property
     def inputs(self) -> tuple["Operator", ...]:
         return ()
+
+    def with_inputs(self, inputs: tuple["Operator", ...]) -> "Operator":
+        return self
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -117,7 +129,7 @@ class Operator:
 
 @dataclass(frozen=True, eq=False)
 class Bgp(Operator):
-    """Patterns that variables or join assertions tie together, with the filters that need nothing else."""
+    """A basic graph pattern, with the filters that need no other variables."""
 
     patterns: tuple[Pattern, ...]
     filters: tuple[Expression, ...] = ()
@@ -134,7 +146,7 @@ class Bgp(Operator):
 
     @cached_property
     def certain(self) -> frozenset[str]:
-        return frozenset(term for pattern in self.patterns for term in pattern[:3] if isinstance(term, str))
+        return frozenset(term for pattern in self.patterns for term in pattern.triple if isinstance(term, str))
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +181,24 @@ class Values(Operator):
 
 
 @dataclass(frozen=True, eq=False)
+class MultiJoin(Operator):
+    """An inner join whose order is still to be chosen. The planner leaves none."""
+
+    operands: tuple[Operator, ...]
+
+    @property
+    def inputs(self) -> tuple[Operator, ...]:
+        return self.operands
+
+    def with_inputs(self, inputs: tuple[Operator, ...]) -> Operator:
+        return MultiJoin(inputs)
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return frozenset[str]().union(*(each.certain for each in self.operands))
+
+
+@dataclass(frozen=True, eq=False)
 class Binary(Operator):
     left: Operator
     right: Operator
@@ -176,6 +206,9 @@ class Binary(Operator):
     @property
     def inputs(self) -> tuple[Operator, ...]:
         return self.left, self.right
+
+    def with_inputs(self, inputs: tuple[Operator, ...]) -> Operator:
+        return replace(self, left=inputs[0], right=inputs[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,6 +242,9 @@ class Union(Operator):
     def inputs(self) -> tuple[Operator, ...]:
         return self.branches
 
+    def with_inputs(self, inputs: tuple[Operator, ...]) -> Operator:
+        return Union(inputs)
+
     @cached_property
     def certain(self) -> frozenset[str]:
         return frozenset.intersection(*(branch.certain for branch in self.branches))
@@ -221,6 +257,9 @@ class Unary(Operator):
     @property
     def inputs(self) -> tuple[Operator, ...]:
         return (self.input,)
+
+    def with_inputs(self, inputs: tuple[Operator, ...]) -> Operator:
+        return replace(self, input=inputs[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,7 @@ def spell(expression: Expression, keys: list[bytes]) -> str:
 
 
 def spell_pattern(pattern: Pattern, keys: list[bytes]) -> str:
-    terms = pattern[:5] if pattern.per_statement else pattern[:3]
-    text = " ".join("[]" if term is None else spell(term, keys) for term in terms)
+    text = " ".join("[]" if term is None else spell(term, keys) for term in pattern.terms)
     return text if pattern.claim is None else f"HOLDS {{ {text} }}"
 
 

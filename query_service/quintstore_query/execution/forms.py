@@ -31,12 +31,12 @@ def _constructed(run: Run, query: Query) -> Batches:
     seen = RowNumbers(len(TRIPLE))
     for batch in execute(run, query.root, Demand()):
         evaluator, columns = Evaluator(run, batch), dict[str | Constant, tuple[I64, np.ndarray]]()
-        for term in dict.fromkeys(term for pattern in query.template for term in pattern[:3]):
+        for term in dict.fromkeys(term for pattern in query.template for term in pattern.triple):
             is_blank = isinstance(term, str) and not is_named(term)
             keys = (evaluator.blank_nodes(None) if is_blank else evaluator.value(term)).keys
             columns[term] = np.broadcast_to(run.resolver.computed_ids(keys), batch.size), split_keys(keys)[0]
         for pattern in query.template:
-            (subjects, first), (predicates, second), (objects, third) = (columns[term] for term in pattern[:3])
+            (subjects, first), (predicates, second), (objects, third) = (columns[term] for term in pattern.triple)
             legal = ((first == tags.IRI_TAG) | (first == tags.BLANK)) & (second == tags.IRI_TAG) & (third != 0)
             triples = Table(TRIPLE, np.array([subjects, predicates, objects])).where(legal)
             yield from triples.where(seen.add(triples.ids)[1]).batches()

@@ -71,7 +71,7 @@ def _entail(run: Run, holds: Holds, batch: Table, instants: I64Table, *, maximal
     entail = request.entail
     for pattern in holds.patterns:
         slots = []
-        for term in pattern[:3]:
+        for term in pattern.triple:
             if isinstance(term, str):
                 slots.append(columns.setdefault(term, len(columns) + 1))
             else:

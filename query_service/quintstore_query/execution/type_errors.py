@@ -10,10 +10,11 @@ from quintstore_core.terms import Literal as LiteralTerm
 from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT
 from quintstore_query.algebra import Apply, Expression
 from quintstore_query.algebra.printing import shortened, spell
-from quintstore_query.expressions.functions import FUNCTIONS, PLACES, SPANS
+from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.geosparql import GEOF, RELATIONS, Geometries
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.places import Boxes, as_points
+from quintstore_query.expressions.signatures import PLACES, SPANS
 from quintstore_query.expressions.times import Durations, Spans, as_spans
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
 from quintstore_query.solutions.resolver import Resolver

@@ -5,20 +5,20 @@ from collections.abc import Mapping
 from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Bgp, Claim, Term, variables_in
-from quintstore_query.expressions.functions import KEYS, PLACES, SPANS
+from quintstore_query.expressions.signatures import KEYS, PLACES, SPANS
 from quintstore_query.planning.pushed_predicates import Near, NoLater, PushedPredicate, pushed_predicates_of
 
 
 class BgpPlan:
     def __init__(
-        self, bgp: Bgp, facets: Mapping[str, set[str]], used: set[str], spaces: Mapping[str, int], final: bool
+        self, bgp: Bgp, needed: Mapping[str, set[str]], used: set[str], spaces: Mapping[str, int], final: bool
     ) -> None:
         self.numbers: dict[str, int] = {}
         self.constants: list[int] = []  # their numbers in the query
         self.request = request = PruneRequest(final=final)
         for pattern in bgp.patterns:
             # A location or interval that nothing reads need not travel.
-            terms = *pattern[:3], *(term if term in used else None for term in (pattern.location, pattern.interval))
+            terms = *pattern.triple, *(term if term in used else None for term in (pattern.location, pattern.interval))
             subject, predicate, target, location, interval = map(self._slot, terms)
             message = request.patterns.add(subject=subject, predicate=predicate, object=target)
             message.location, message.interval, message.per_statement = location, interval, pattern.per_statement
@@ -27,8 +27,8 @@ class BgpPlan:
             if pattern.claim is not None:
                 self.claims.setdefault(pattern.claim, []).append(position)
         self.names = ("", *self.numbers)
-        for facet, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
-            field.extend(number for name, number in self.numbers.items() if name in facets[facet])
+        for kind, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
+            field.extend(number for name, number in self.numbers.items() if name in needed[kind])
         self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
         found = (assertion for condition in bgp.filters for assertion in pushed_predicates_of(condition))
         self.pushed = [assertion for assertion in found if _suits(assertion, spaces)]

@@ -1,7 +1,23 @@
-"""The order in which a pattern's candidates are joined: by estimated growth, with stQuery's rules as tie-breaks."""
+"""The one owner of join order: of the operands of a group, and of the relations of one basic graph pattern.
 
-import math
+Operands are ordered once for each shape of query. Relations are ordered for each page of candidates, whose sizes are
+then known. The index service orders only its own scans and semi-joins, which decides no join here.
+"""
+
 from collections.abc import Mapping, Sequence
+
+from quintstore_query.algebra import Operator
+from quintstore_query.planning.cost_model import fan_out, size_class
+
+
+def order_operands(operands: Sequence[Operator]) -> list[Operator]:
+    """Starts with what is likely to be small, and goes on to operands that its bindings can restrict."""
+    waiting, ordered, bound = sorted(operands, key=size_class), list[Operator](), set[str]()
+    while waiting:
+        ordered.append(next((each for each in waiting if bound.intersection(each.variables)), waiting[0]))
+        waiting.remove(ordered[-1])
+        bound |= ordered[-1].certain
+    return ordered
 
 
 def matching_order(
@@ -9,6 +25,7 @@ def matching_order(
 ) -> list[tuple[int, float]]:
     """Each relation's position and the rows expected after it, from the variables and size of each.
 
+    It is greedy, by least growth, and breaks ties by the rules of stQuery, which calls this the matching order.
     `candidates` counts the values of shared variables, and `near` lists the pairs that a distance ties.
     """
     neighbours: dict[str, set[str]] = {}
@@ -20,9 +37,9 @@ def matching_order(
 
     def cost(position: int) -> tuple[int, float]:
         variables, size = waiting[position]
-        shared = [max(candidates[variable], 1) for variable in variables if variable in bound]
+        shared = [candidates[variable] for variable in variables if variable in bound]
         tied = any(a in bound and b in variables for pair in near for a, b in (pair, pair[::-1])) if near else False
-        return 0 if shared else 1 if tied else 2, size / math.prod(shared)
+        return 0 if shared else 1 if tied else 2, fan_out(size, shared)
 
     def association(position: int) -> tuple[int, int, int, int]:
         """stQuery §3.2. At the start nothing is visited, so the last two are the degree and the size."""

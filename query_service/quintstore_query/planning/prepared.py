@@ -1,19 +1,25 @@
-"""A query made ready to run: parsed, translated and analysed once for each shape."""
+"""The plan cache. A query's shape is its tokens without the constants, and each shape is planned only once.
+
+A new shape goes through `syntax/parser` to a tree, `syntax/translation` to the algebra, and `optimizer` to a plan.
+`Prepared` then works out what does not depend on the constants, such as each pattern's Prune request.
+"""
 
 import itertools
 import threading
 from collections import Counter, OrderedDict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
 from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_query import algebra
-from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Operator, Pattern, Term, parts_of, variables_in
-from quintstore_query.expressions.functions import FUNCTIONS, KEYS, PLACES, SPANS, is_constant
+from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
+from quintstore_query.expressions.functions import FUNCTIONS, is_constant
+from quintstore_query.expressions.signatures import KEYS, PLACES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
-from quintstore_query.planning.pushed_predicates import pushed_predicates_of
+from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
+from quintstore_query.planning.optimizer import optimized
 from quintstore_query.syntax.parser import parse
 from quintstore_query.syntax.scope import Scope
 from quintstore_query.syntax.tokens import Tokens
@@ -22,13 +28,12 @@ from quintstore_query.syntax.translation import translate
 _MOST_CACHED_TOKENS, _MOST_WIDENED = 200_000, 16
 _SIMPLE = Bgp | algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
 _CONSTRUCTORS = frozenset(("place", "date", "interval", "start", "end", "time", "+", "-"))
-_READERS = dict.fromkeys(("place", "distance", "within"), "place")
-_READERS |= dict.fromkeys(("start", "end", "time", "overlaps", "during"), "time")
 
 
 class Prepared:
     def __init__(self, scope: Scope, beside: tuple[str, ...] = ()) -> None:
-        self.query = query = _widened(translate(parse(scope.tokens, scope.limits), scope), beside)
+        query = translate(parse(scope.tokens, scope.limits), scope)
+        self.query = query = _widened(replace(query, root=optimized(query.root)), beside)
         self.constants, self.size = scope.constants, len(scope.tokens.kinds)
         operators = list(query.root.walk())
         expressions = [expression for operator in operators for expression in operator.expressions]
@@ -37,20 +42,20 @@ class Prepared:
         bindings = Counter(variable for operator in operators for variable in _bound_by(operator))
         # A value that is computed for one of these may meet a stored one, and must then have the same id.
         self.joined = {variable for variable, count in bindings.items() if count > 1}
-        facets = _facets(expressions, query.root.variables if query.form != "ask" else ())
-        facets[SPANS].update(
+        needed = _facts_needed(expressions, query.root.variables if query.form != "ask" else ())
+        needed[SPANS].update(
             op.claim.interval
             for op in operators
             if isinstance(op, algebra.Holds) and isinstance(op.claim.interval, str)
         )
         used = self.joined.union(*map(_used_by, operators))
         final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
-        self.patterns = {op: BgpPlan(op, facets, used, self.spaces, final) for op in operators if isinstance(op, Bgp)}
-        self.samples = {bgp: list(_samples(bgp)) for bgp, plan in self.patterns.items() if plan.pushed}
+        self.patterns = {op: BgpPlan(op, needed, used, self.spaces, final) for op in operators if isinstance(op, Bgp)}
+        self.samples = {bgp: list(samples_of(bgp)) for bgp, plan in self.patterns.items() if plan.pushed}
         for sample, expression in itertools.chain(*self.samples.values()):
-            read = _facets([expression], ())
+            read = _facts_needed([expression], ())
             self.patterns[sample] = BgpPlan(sample, read, set(sample.variables), self.spaces, final=False)
-        self.literal_slots = list(_slots_that_take_no_literal(operators))
+        self.literal_slots = list(slots_that_take_no_literal(operators))
 
 
 class PreparedQueries:
@@ -90,47 +95,12 @@ def _widened(query: algebra.Query, functions: tuple[str, ...]) -> algebra.Query:
     return replace(query, root=root)
 
 
-def _samples(bgp: Bgp) -> Iterator[tuple[Bgp, Expression]]:
-    """Single patterns, each with a part of a filter to try on its rows if the filters' assertions prune all."""
-    by_constants = sorted(bgp.patterns, key=lambda pattern: sum(isinstance(term, str) for term in pattern[:3]))
-    for condition in filter(pushed_predicates_of, bgp.filters):
-        parts = [condition]
-        if not any(variables_in(condition) <= set(pattern.variables) for pattern in bgp.patterns):
-            calls = (p for p in parts_of(condition) if isinstance(p, Apply) and p.name in _READERS)
-            parts = [
-                call if len(call.arguments) == 1 else Apply(_READERS[call.name], (each,))
-                for call in calls
-                for each in call.arguments
-                if isinstance(each, str)
-            ]
-        for part in parts:
-            pattern = next(each for each in by_constants if variables_in(part) <= set(each.variables))
-            yield Bgp((pattern,)), part
-
-
-def _slots_that_take_no_literal(operators: list[Operator]) -> Iterator[tuple[Pattern, str, tuple[Constant, ...]]]:
-    """Each subject or predicate that constants fill, also by way of VALUES, with its pattern and those constants."""
-    for operator in operators:
-        given, matched = dict[Term, tuple[Constant, ...]](), operator
-        if isinstance(operator, algebra.Join) and isinstance(values := operator.left, algebra.Values):
-            columns = zip(values.names, zip(*values.rows, strict=True), strict=False)
-            given, matched = {name: column for name, column in columns if all(column)}, operator.right
-        patterns = matched.patterns if isinstance(matched, Bgp) else ()
-        if isinstance(matched, algebra.Closure) and matched.path.kind == "+":
-            step = matched.path.parts[0]
-            if isinstance(step, algebra.Path) and step.kind == "link" and isinstance(step.parts[0], Constant):
-                patterns = (Pattern(matched.subject, step.parts[0], matched.object),)
-        for pattern in patterns:
-            for slot, term in (("subject", pattern.subject), ("predicate", pattern.predicate)):
-                if constants := (term,) if isinstance(term, Constant) and matched is operator else given.get(term):
-                    yield pattern, slot, constants
-
-
 def _spaces(operators: list[Operator]) -> dict[str, int]:
     """Which variables stand for locations or intervals."""
     spaces: dict[str, int] = {}
     for pattern in (pattern for operator in operators if isinstance(operator, Bgp) for pattern in operator.patterns):
-        for term, space in zip(pattern, (*[TERM_SPACE] * 3, LOCATION_SPACE, INTERVAL_SPACE), strict=False):
+        slots = [(term, TERM_SPACE) for term in pattern.triple]
+        for term, space in (*slots, (pattern.location, LOCATION_SPACE), (pattern.interval, INTERVAL_SPACE)):
             if isinstance(term, str) and spaces.setdefault(term, space) != space:
                 raise InvalidArgumentError(f"?{term} stands for more than one of a term, a location and an interval")
     return spaces
@@ -154,14 +124,14 @@ def _used_by(operator: Operator) -> set[str]:
     return used.union(operator.variables if isinstance(operator, algebra.Project) else ())
 
 
-def _facets(expressions: list[Expression], shown: tuple[str, ...]) -> dict[str, set[str]]:
+def _facts_needed(expressions: list[Expression], shown: tuple[str, ...]) -> dict[str, set[str]]:
     """The variables whose keys, places or spans the query will look at."""
-    facets = {KEYS: {*shown, *(each for each in expressions if isinstance(each, str))}, PLACES: set(), SPANS: set()}
+    needed = {KEYS: {*shown, *(each for each in expressions if isinstance(each, str))}, PLACES: set(), SPANS: set()}
     for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
-        facet = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
-        if facet in facets:
-            facets[facet].update(argument for argument in call.arguments if isinstance(argument, str))
-    return facets
+        kind = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
+        if kind in needed:
+            needed[kind].update(argument for argument in call.arguments if isinstance(argument, str))
+    return needed
 
 
 def _needs_one_call(operators: list[Operator], expressions: list[Expression]) -> bool:

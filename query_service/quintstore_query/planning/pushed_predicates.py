@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from quintstore_core.time.calendar import END_FIRST, END_LAST, START_FIRST, START_LAST
 from quintstore_query.algebra import Apply, Constant, Expression
-from quintstore_query.expressions.functions import GEOF_DISTANCE, is_constant
-from quintstore_query.expressions.geosparql import RELATIONS
+from quintstore_query.expressions.functions import is_constant
+from quintstore_query.expressions.geosparql import GEOF_DISTANCE, RELATIONS
 
 _MIRRORED = {">": "<", ">=": "<="}
 _ENDS = {"start": (START_FIRST, START_FIRST), "end": (END_FIRST, END_FIRST), "time": (START_FIRST, END_FIRST)}

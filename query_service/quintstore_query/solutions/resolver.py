@@ -79,8 +79,8 @@ class Resolver:
         self._computed: Dictionary | None = None
 
     def learn(self, facts: Facts) -> None:
-        for facet in (self._keys, self._places, self._spans):
-            facet.learn(facts)
+        for cache in (self._keys, self._places, self._spans):
+            cache.learn(facts)
 
     def keys(self, ids: I64) -> Text:
         """An empty key for id 0."""
@@ -131,9 +131,9 @@ class Resolver:
     def has_computed(self, ids: I64) -> bool:
         return self._computed is not None and bool((ids >= _COMPUTED).any())
 
-    def _with_entities(self, keys: Text, values: NDArray[Any], facet: _FactCache[Any]) -> NDArray[Any]:
+    def _with_entities(self, keys: Text, values: NDArray[Any], cache: _FactCache[Any]) -> NDArray[Any]:
         kinds = split_keys(keys)[0]
         entities = np.flatnonzero((kinds == tags.IRI_TAG) | (kinds == tags.BLANK))
         if len(entities):
-            values[entities] = facet.get(self.stored_ids(keys.take(entities)), self.ask)
+            values[entities] = cache.get(self.stored_ids(keys.take(entities)), self.ask)
         return values

@@ -8,9 +8,9 @@ from quintstore_core.errors import InvalidArgumentError, UnsupportedError
 from quintstore_query import algebra
 from quintstore_query.algebra import Aggregate, Constant, Expression, Operator, Query, is_named, variables_in
 from quintstore_query.expressions.functions import is_constant
-from quintstore_query.planning.arrangement import Arrangement, join_all
 from quintstore_query.syntax.constants import position
 from quintstore_query.syntax.expressions import Expressions
+from quintstore_query.syntax.groups import GroupBuilder
 from quintstore_query.syntax.holds import read_holds
 from quintstore_query.syntax.parser import Node
 from quintstore_query.syntax.scope import Scope
@@ -21,13 +21,6 @@ def translate(tree: Node, scope: Scope) -> Query:
     if unknown := sorted(set(scope.parameters) - scope.mentions.keys()):
         raise InvalidArgumentError(f"the parameter {unknown[0]!r} is no variable of the query")
     return _Translation(scope).query(*tree.children)
-
-
-def _is_distinct(project: algebra.Project) -> bool:
-    """Three-term patterns match each triple once, so their solutions differ if they keep every variable."""
-    bgp = project.input
-    whole = isinstance(bgp, algebra.Bgp) and not any(pattern.per_statement for pattern in bgp.patterns)
-    return whole and set(project.names) >= set(bgp.variables)
 
 
 class _Translation:
@@ -96,7 +89,7 @@ class _Translation:
         if conditions:
             root = algebra.Filter(root, conditions)
         if values:
-            root = join_all([root, self._values(values)])
+            root = algebra.MultiJoin((root, self._values(values)))
         for token, expression in assignments:
             if token[1:] in root.variables:
                 raise scope.error(token, f"{token} already has a value here")
@@ -112,7 +105,7 @@ class _Translation:
             if name in scope.parameters and name not in root.variables:
                 root = algebra.Extend(root, name, scope.constants.parameter(name))
         root = algebra.Project(root, tuple(names))
-        if distinct and distinct.type == "DISTINCT" and not _is_distinct(root):
+        if distinct and distinct.type == "DISTINCT":
             root = algebra.Distinct(root)
         if bounds:
             counts = {str(bound.data): scope.constants.count(bound.children[0]) for bound in bounds.children}
@@ -172,24 +165,24 @@ class _Translation:
         return algebra.Filter(root, filters) if filters else root
 
     def _group_parts(self, node: Any) -> tuple[Operator, tuple[Expression, ...]]:
-        """A group's pattern, and those of its filters that could not go into a basic graph pattern."""
+        """A group's pattern, and its filters."""
         if node.children and node.children[0].data == "subselect":
             projection, where, modifiers, values = node.children[0].children
             return self._select(projection, self._group(where), modifiers, values), ()
         with self._scope.group():
-            return self._arranged(node.children)
+            return self._elements(node.children)
 
-    def _arranged(self, elements: list[Any]) -> tuple[Operator, tuple[Expression, ...]]:
-        group, block = Arrangement(self._scope.injective), None
+    def _elements(self, elements: list[Any]) -> tuple[Operator, tuple[Expression, ...]]:
+        group, block = GroupBuilder(self._scope.injective), None
         for element in elements:
             if element.data == "filter":
-                group.filter(self._plain.read(element.children[0]))
+                group.filters.append(self._plain.read(element.children[0]))
             elif element.data in ("triples", "holds"):
                 # HOLDS is pruned together with the triples around it, unless they would have to match injectively.
                 apart = element.data == "holds" and self._scope.injective
                 if block is None or apart:
                     block = Block(self._scope, self._blank_owners)
-                    group.join_block(block.patterns, block.paths, block.filters)
+                    group.join(block)
                 if element.data == "triples":
                     block.add(element)
                 elif not self._add_holds(group, block, element) or apart:
@@ -197,9 +190,9 @@ class _Translation:
             else:
                 block = None
                 self._add(group, element)
-        return group.finish()
+        return group.finish(), tuple(group.filters)
 
-    def _add_holds(self, group: Arrangement, block: Block, node: Any) -> bool:
+    def _add_holds(self, group: GroupBuilder, block: Block, node: Any) -> bool:
         """True if the block's patterns say it all."""
         patterns, claim = read_holds(node, Block(self._scope, self._blank_owners), self._plain, self._scope)
         constant = claim.interval is not None and is_constant(claim.interval)
@@ -208,7 +201,7 @@ class _Translation:
             group.then(algebra.Holds(algebra.Values(), tuple(patterns), claim))
         return constant
 
-    def _add(self, group: Arrangement, element: Any) -> None:
+    def _add(self, group: GroupBuilder, element: Any) -> None:
         self._scope.count_pattern()
         match element.data:
             case "union":

@@ -11,13 +11,13 @@ from quintstore_query.algebra import (
     Constant,
     Expression,
     Filter,
+    MultiJoin,
     Operator,
     Path,
     Pattern,
     Term,
     Union,
 )
-from quintstore_query.planning.arrangement import join_all
 from quintstore_query.syntax.scope import Scope
 
 
@@ -29,6 +29,10 @@ class Block:
         self.patterns: list[Pattern] = []
         self.paths: list[Operator] = []  # those that are more than patterns
         self.filters: list[Expression] = []
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return MultiJoin((Bgp(tuple(self.patterns)), *self.paths)).variables
 
     def add(self, triples: Any) -> None:
         subject = self._node(triples.children[0])
@@ -126,4 +130,4 @@ class Block:
     def _alone(self, subject: Term, path: Path | Constant, target: Term) -> Operator:
         block = Block(self._scope, self._owners)
         block._path(subject, path, target)
-        return join_all([*([Bgp(tuple(block.patterns))] if block.patterns else []), *block.paths])
+        return MultiJoin((*([Bgp(tuple(block.patterns))] if block.patterns else []), *block.paths))

@@ -1,0 +1,24 @@
+"""Rewrites the algebra of a query into a plan. It runs once for each shape, so no rule may look at a constant."""
+
+from quintstore_query.algebra import Operator
+from quintstore_query.algebra.rewriting import Rule, rewritten
+from quintstore_query.planning.rules.connected_components import split_components
+from quintstore_query.planning.rules.filter_pushdown import push_filters_down
+from quintstore_query.planning.rules.join_ordering import order_joins
+from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
+from quintstore_query.planning.rules.split_conjunctions import split_conjunctions
+
+RULES: tuple[Rule, ...] = (
+    split_conjunctions,
+    push_filters_down,
+    split_components,
+    order_joins,
+    drop_redundant_distinct,
+)
+
+
+def optimized(root: Operator) -> Operator:
+    """Each rule passes over the whole plan before the next begins."""
+    for rule in RULES:
+        root = rewritten(root, rule)
+    return root
