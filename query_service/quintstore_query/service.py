@@ -1,4 +1,14 @@
-"""The query service's calls."""
+"""The query service's RPCs. It keeps no data: each query reads one snapshot of the index service.
+
+How a query travels from text to rows:
+
+1. `answers/responses` runs it, and streams the messages of its answer.
+2. `planning/prepared` finds its plan by its shape, or has `syntax/` parse it and `planning/optimizer` rewrite it.
+3. `execution/operators` runs the plan as a stream of batches, which are the tables of ids in `solutions/`.
+4. At each leaf, `execution/matching` asks the index service for candidates, joins them and tests the filters.
+5. `expressions/` computes on whole columns. `solutions/resolver` fetches what an id stands for, if that is needed.
+6. `answers/encoding` writes the rows. `http/` and `console/` call the same methods as gRPC does.
+"""
 
 import contextlib
 from collections.abc import Generator, Iterator

@@ -14,8 +14,9 @@ from quintstore_core.limits import MIB
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import Term
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
+from quintstore_query.solutions.hash_tables import distinct_ids
 from quintstore_query.solutions.resolver import Resolver
-from quintstore_query.solutions.tables import Table, distinct_ids
+from quintstore_query.solutions.tables import Table
 
 _MOST_CELLS, _MOST_TEXT_BYTES = 1 << 16, 2 * MIB  # together well below the 4 MB that gRPC clients accept by default
 _DELIMITED = 2
@@ -76,7 +77,11 @@ def _write(
     positions: I64,
     rows: int,
 ) -> U8:
-    """`positions` has each cell's term, column after column."""
+    """Writes a `Rows` message: the terms by group, then the number of each cell's term.
+
+    `groups` has each term's group, whose header is empty if the term is unbound. `positions` has each cell's term,
+    column after column. The buffer is sized in a first pass, so the cost is linear in the text and the cells.
+    """
     sizes, numbers = np.zeros(len(header_starts), np.int64), np.zeros(len(header_starts), np.int64)
     room = 32 + 4 * len(positions) + len(headers) + 16 * len(sizes)
     for term in range(len(groups)):

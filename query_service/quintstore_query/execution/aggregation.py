@@ -18,7 +18,8 @@ from quintstore_query.expressions import numbers
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.sorting import sort_keys
 from quintstore_query.expressions.vectors import Bound, Terms, Vector, only
-from quintstore_query.solutions.tables import RowNumbers, Table
+from quintstore_query.solutions.hash_tables import RowNumbers
+from quintstore_query.solutions.tables import Table
 
 
 def group(run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTest) -> Batches:

@@ -12,7 +12,8 @@ from quintstore_query.algebra import Constant, Query, is_named
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.operators import execute
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.solutions.tables import BATCH_ROWS, RowNumbers, Table
+from quintstore_query.solutions.hash_tables import RowNumbers
+from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 TRIPLE = ("subject", "predicate", "object")
 

@@ -1,4 +1,8 @@
-"""Matches a basic graph pattern: asks the index service for candidates, page by page, and verifies them."""
+"""Matches a basic graph pattern: asks the index service for candidates, page by page, and verifies them.
+
+A page has one relation for each triple pattern, after a semi-join reduction. It may hold rows that are in no solution,
+so they are joined here, and each filter is tested exactly.
+"""
 
 import re
 import time
@@ -19,7 +23,8 @@ from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.join_order import matching_order
-from quintstore_query.solutions.tables import BATCH_ROWS, HashIndex, Table, all_different
+from quintstore_query.solutions.hash_tables import HashIndex
+from quintstore_query.solutions.tables import BATCH_ROWS, Table, all_different
 
 _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8
 

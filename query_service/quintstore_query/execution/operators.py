@@ -1,6 +1,7 @@
 """Runs each operator of the algebra as a stream of batches. No batch is empty.
 
-The right side of a join runs once for each left batch, confined to that batch's values, so nothing is held whole.
+The right side of a join runs once for each left batch, so nothing is held whole. The batch's values flow
+sideways into it as bindings, which is a semi-join: the index service returns only rows that can match.
 """
 
 import time
@@ -24,7 +25,8 @@ from quintstore_query.execution.matching import match
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.paths import walk
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.solutions.tables import BATCH_ROWS, RowNumbers, Table
+from quintstore_query.solutions.hash_tables import RowNumbers
+from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _ROW, _OUTER_ROW = ".row", ".outer row"
 _MOST_REPLAYED_BYTES = 64 << 20

@@ -1,4 +1,4 @@
-"""Completes a Prune request with one run's constants and assertions."""
+"""Completes a Prune request with one run's constants and pushed-down predicates."""
 
 import math
 
@@ -36,7 +36,7 @@ _CALENDAR_SLACK = 8 * DAY_MS
 
 
 def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequest) -> bool:
-    """False if an assertion can never hold."""
+    """False if a pushed-down predicate can never hold."""
     request.CopyFrom(plan.request)
     request.constants.extend([run.keys[number] for number in plan.constants])
     if run.request.explain or run.request.HasField("hints"):
@@ -54,16 +54,16 @@ def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequ
             return False
         for position in positions:
             request.patterns[position].claim.CopyFrom(message)
-    for assertion in plan.pushed:
-        if isinstance(assertion, NoLater):
-            _add_time_bound(constants, plan, assertion, request)
-        elif isinstance(assertion, HasWords):
-            words = distinct_words([str(tags.from_key(run.keys[assertion.text.number]))])
-            request.word_ranges.add(variable=plan.numbers[assertion.variable], words=words)
-        elif isinstance(assertion, Linked):
-            key = run.keys[assertion.term.number]
-            request.reach_ranges.add(variable=plan.numbers[assertion.variable], key=key, inverse=assertion.inverse)
-        elif not _add_space(constants, plan, assertion, request):
+    for pushed in plan.pushed:
+        if isinstance(pushed, NoLater):
+            _add_time_bound(constants, plan, pushed, request)
+        elif isinstance(pushed, HasWords):
+            words = distinct_words([str(tags.from_key(run.keys[pushed.text.number]))])
+            request.word_ranges.add(variable=plan.numbers[pushed.variable], words=words)
+        elif isinstance(pushed, Linked):
+            key = run.keys[pushed.term.number]
+            request.reach_ranges.add(variable=plan.numbers[pushed.variable], key=key, inverse=pushed.inverse)
+        elif not _add_space(constants, plan, pushed, request):
             return False
     return True
 
@@ -82,38 +82,38 @@ def reach_km(constants: Evaluator, reach: Reach) -> float:
 
 
 def _add_space(
-    constants: Evaluator, plan: BgpPlan, assertion: InCircle | NearShape | InBox | Near, request: PruneRequest
+    constants: Evaluator, plan: BgpPlan, pushed: InCircle | NearShape | InBox | Near, request: PruneRequest
 ) -> bool:
-    variable = plan.numbers[assertion.variable]
-    if isinstance(assertion, InBox):
-        box = constants.value(assertion.box)
+    variable = plan.numbers[pushed.variable]
+    if isinstance(pushed, InBox):
+        box = constants.value(pushed.box)
         if not isinstance(box, Boxes) or box.is_error():
             return False
         request.space_ranges.add(variable=variable, region=[*box.south_west[0].tolist(), *box.north_east[0].tolist()])
         return True
-    km = reach_km(constants, Reach(assertion.km) if isinstance(assertion, InCircle) else assertion.reach)
+    km = reach_km(constants, Reach(pushed.km) if isinstance(pushed, InCircle) else pushed.reach)
     if not km >= 0:
         return False
-    if isinstance(assertion, Near):
-        request.space_joins.add(left=variable, right=plan.numbers[assertion.other], km=km, shapes=assertion.shapes)
-    elif isinstance(assertion, NearShape):
-        south, west, north, east = boxes_of(
-            Geometries.of(constants.value(assertion.shape), constants.resolver).shapes()
-        )[0]
+    if isinstance(pushed, Near):
+        request.space_joins.add(left=variable, right=plan.numbers[pushed.other], km=km, shapes=pushed.shapes)
+    elif isinstance(pushed, NearShape):
+        south, west, north, east = boxes_of(Geometries.of(constants.value(pushed.shape), constants.resolver).shapes())[
+            0
+        ]
         if not math.isnan(south):  # an empty geometry has no box
             region = circle(south, west, km) if (south, west) == (north, east) else widen(south, west, north, east, km)
-            request.space_ranges.add(variable=variable, region=region, shapes=not assertion.within)
+            request.space_ranges.add(variable=variable, region=region, shapes=not pushed.within)
     else:
-        lat, lon = constant_point(constants, assertion.centre)
+        lat, lon = constant_point(constants, pushed.centre)
         if math.isnan(lat):
             return False
         request.space_ranges.add(variable=variable, region=circle(lat, lon, km))
     return True
 
 
-def _add_time_bound(constants: Evaluator, plan: BgpPlan, assertion: NoLater, request: PruneRequest) -> None:
+def _add_time_bound(constants: Evaluator, plan: BgpPlan, pushed: NoLater, request: PruneRequest) -> None:
     """earlier + its least shift <= later + its greatest shift."""
-    earlier, later = assertion
+    earlier, later = pushed
     least, greatest = _offset(constants, earlier, -1), _offset(constants, later, 1)
     if least is None or greatest is None:
         return

@@ -37,7 +37,7 @@ class Neighbourhood:
 class Demand(NamedTuple):
     """What an operator's consumer will do with its solutions. Heeding any of it but `outer` only saves work."""
 
-    # Solutions that give one of these variables another value are of no use.
+    # Passed sideways by a join. Solutions that give one of these variables another value are of no use.
     bindings: dict[str, I64] = {}  # noqa: RUF012
     rows: int | None = None  # about how many are needed
     exactly: bool = False  # whether none beyond that many is looked at

@@ -137,7 +137,7 @@ def _boolean(data: U8, start: int, end: int) -> int:
 
 @kernel
 def boolean_values(data: U8, starts: I64, ends: I64) -> I64:
-    """1, 0, or -1 for a text that is no boolean."""
+    """1, 0, or -1 for a text that is no boolean. One pass."""
     values = np.empty(len(starts), np.int64)
     for row in range(len(starts)):
         values[row] = _boolean(data, starts[row], ends[row])
@@ -146,6 +146,7 @@ def boolean_values(data: U8, starts: I64, ends: I64) -> I64:
 
 @kernel
 def _verdicts(order: U8, wanted: int, equality: bool) -> tuple[Mask, Mask]:
+    """Where a comparison is true and where false, from each row's order. Order 0 is an error, and so neither."""
     true, false = np.empty(len(order), np.bool_), np.empty(len(order), np.bool_)
     for row in range(len(order)):
         true[row] = order[row] & wanted != 0
@@ -176,6 +177,7 @@ def _same_tagged(left: U8, start: int, end: int, right: U8, other: int, other_en
 
 @kernel
 def _same(left: U8, starts: I64, ends: I64, right: U8, other_starts: I64, other_ends: I64, are_keys: bool) -> Mask:
+    """Whether two columns of text are equal in each row. Either may be a constant. Linear in their bytes."""
     same = np.empty(broadcast(len(starts), len(other_starts)), np.bool_)
     for row in range(len(same)):
         one, other = row_in(len(starts), row), row_in(len(other_starts), row)
@@ -199,7 +201,11 @@ def _order_terms(
     other_types: U8,
     known: U8,
 ) -> tuple[U8, bool]:
-    """Complete an order that is known for numbers. Also tells whether dates or intervals of ours are involved."""
+    """Completes an order that is known for numbers, and tells whether any date or interval of ours is involved.
+
+    Both sides are columns of keys with their numeric types, and either may be a constant. A row of `known` that is not
+    0 stays. A date is parsed for each row; all else is one comparison of bytes.
+    """
     order, any_times = known.copy(), False
     for row in range(len(order)):
         one, other = row_in(len(starts), row), row_in(len(other_starts), row)

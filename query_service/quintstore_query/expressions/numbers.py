@@ -191,6 +191,7 @@ _TRANSFORMS: dict[str, tuple[Callable[[F64], F64], Callable[[Decimal], Decimal]]
 
 @kernel
 def _double_types(values: F64) -> tuple[U8, U8]:
+    """The types and decimal places for a column of doubles in which NaN marks an error. One pass."""
     types = np.empty(len(values), np.uint8)
     for row in range(len(values)):
         types[row] = ERROR if np.isnan(values[row]) else DOUBLE
@@ -199,7 +200,11 @@ def _double_types(values: F64) -> tuple[U8, U8]:
 
 @kernel
 def _read(data: U8, starts: I64, ends: I64) -> tuple[F64, U8, U8, I64]:
-    """Also returns the rows whose digits are too many to convert here."""
+    """Parses keys into values, types and decimal places. Any other term, or a malformed number, gets ERROR.
+
+    It also returns the rows whose digits are too many to convert exactly here, which the caller must finish. Linear in
+    the bytes.
+    """
     values, types, places = np.zeros(len(starts)), np.zeros(len(starts), np.uint8), np.zeros(len(starts), np.uint8)
     hard, count = np.empty(len(starts), np.int64), 0
     for row in range(len(starts)):
@@ -229,6 +234,7 @@ def _read(data: U8, starts: I64, ends: I64) -> tuple[F64, U8, U8, I64]:
 
 @kernel
 def _order(values: F64, types: U8, others: F64, other_types: U8) -> U8:
+    """LESS, EQUAL, GREATER or UNORDERED for each row by its doubles, or 0 for an error. One pass."""
     order = np.zeros(broadcast(len(values), len(others)), np.uint8)
     for row in range(len(order)):
         one, other = row_in(len(values), row), row_in(len(others), row)
@@ -244,6 +250,11 @@ def _order(values: F64, types: U8, others: F64, other_types: U8) -> U8:
 def _calculate(
     sign: int, values: F64, types: U8, places: U8, others: F64, other_types: U8, other_places: U8
 ) -> tuple[F64, U8, U8, Mask]:
+    """Applies the operator whose character is `sign`, with SPARQL's promotion of types. One pass.
+
+    An exact operand must be the nearest double to a decimal with that many places. An exact result is so too, unless
+    its row is marked as overflowed, in which case the caller must compute it again with Decimals.
+    """
     size = broadcast(len(values), len(others))
     results, kinds, scales = np.zeros(size), np.zeros(size, np.uint8), np.zeros(size, np.uint8)
     overflowed = np.zeros(size, np.bool_)
@@ -277,7 +288,10 @@ def _calculate(
 
 @kernel
 def _print_exact(values: F64, places: U8) -> tuple[U8, I64, I64]:
-    """Each from its last digit backwards, without trailing zeros after the point."""
+    """Prints integers and decimals without trailing zeros, each from its last digit backwards.
+
+    A value times ten to its places must be below 10¹⁵, so that it fits the fixed width of a row. One pass.
+    """
     width = MOST_PLACES + 4
     out, starts = np.empty(width * len(values), np.uint8), np.empty(len(values), np.int64)
     for row in range(len(values)):

@@ -68,6 +68,7 @@ def _point(lat: Vector, lon: Vector) -> F64Table:
 
 @kernel
 def _pair_up(lats: F64, lat_types: U8, lons: F64, lon_types: U8) -> F64Table:
+    """Points from two columns of numbers, with NaN for an error or a value out of range. One pass."""
     points = np.full((broadcast(len(lats), len(lons)), 2), np.nan)
     for row in range(len(points)):
         lat, lon = row_in(len(lats), row), row_in(len(lons), row)
@@ -78,6 +79,7 @@ def _pair_up(lats: F64, lat_types: U8, lons: F64, lon_types: U8) -> F64Table:
 
 @kernel
 def _within(points: F64Table, lows: F64Table, highs: F64Table) -> tuple[Mask, Mask]:
+    """Where a point is in a box, and where not. A missing point or corner gives neither. One pass."""
     size = broadcast(len(points), broadcast(len(lows), len(highs)))
     true, false = np.empty(size, np.bool_), np.empty(size, np.bool_)
     for row in range(size):

@@ -17,7 +17,7 @@ from quintstore_query.expressions.comparisons import boolean_values
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.times import END_DATE, START_DATE, Spans
 from quintstore_query.expressions.vectors import Bound, Vector
-from quintstore_query.solutions.tables import distinct_ids
+from quintstore_query.solutions.hash_tables import distinct_ids
 
 _ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN, _OTHER = range(7)
 

@@ -163,7 +163,7 @@ def _by_pattern(string: Vector, pattern: Vector, flags: Vector, extra: Vector) -
 
 @kernel
 def _characters(data: U8, starts: I64, ends: I64, firsts: F64, afters: F64) -> tuple[I64, I64]:
-    """The bytes of the characters from `first` to before `after`, counted from 1."""
+    """The bytes of the characters from `first` to before `after`, counted from 1. Assumes UTF-8; reads it all."""
     size = broadcast(len(starts), len(firsts))
     cut_starts, cut_ends = np.zeros(size, np.int64), np.zeros(size, np.int64)
     for row in range(size):
@@ -177,7 +177,10 @@ def _characters(data: U8, starts: I64, ends: I64, firsts: F64, afters: F64) -> t
 
 @kernel
 def _find(data: U8, starts: I64, ends: I64, parts: U8, part_starts: I64, part_ends: I64, anchor: int) -> I64:
-    """Where in `data` each part first occurs, or -1. An anchor of -1 allows only the start, and 1 only the end."""
+    """Where in `data` each part first occurs, or -1. An anchor of -1 allows only the start, and 1 only the end.
+
+    Either column may be a constant. Without an anchor, a row costs at worst the product of the two lengths.
+    """
     found = np.full(broadcast(len(starts), len(part_starts)), -1)
     for row in range(len(found)):
         text, part = row_in(len(starts), row), row_in(len(part_starts), row)

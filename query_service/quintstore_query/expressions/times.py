@@ -171,6 +171,7 @@ def _is_absent(table: I64Table, row: int) -> bool:
 
 @kernel
 def _spans(pairs: I64Table) -> I64Table:
+    """The table of a `Spans` from (start, end) pairs of packed dates. One pass."""
     table = np.empty((_PRESENT + 1, len(pairs)), np.int64)
     for row in range(len(pairs)):
         _put(table, row, pairs[row, 0], pairs[row, 1])
@@ -179,7 +180,10 @@ def _spans(pairs: I64Table) -> I64Table:
 
 @kernel
 def _dates(data: U8, starts: I64, ends: I64) -> tuple[I64Table, Mask]:
-    """From date literals, strings and years. Also tells which say that there is no date."""
+    """A table of dates from the keys of date literals, strings and years, and which say that there is no date.
+
+    Any other key gives an error. Linear in the bytes.
+    """
     table, open_ = np.empty((_PRESENT + 1, len(starts)), np.int64), np.zeros(len(starts), np.bool_)
     for row in range(len(starts)):
         start, end, date, outcome = starts[row], ends[row], NO_DATE, INVALID
@@ -192,6 +196,7 @@ def _dates(data: U8, starts: I64, ends: I64) -> tuple[I64Table, Mask]:
 
 @kernel
 def _side(spans: I64Table, side: int) -> I64Table:
+    """The start (side 0) or end of each span, as a date. An open side gives an error. One pass."""
     table = np.empty_like(spans)
     for row in range(spans.shape[1]):
         table[START_FIRST, row] = table[END_FIRST, row] = spans[2 * side, row]
@@ -203,6 +208,10 @@ def _side(spans: I64Table, side: int) -> I64Table:
 
 @kernel
 def _between(starts: I64Table, open_start: Mask, ends: I64Table, open_end: Mask) -> I64Table:
+    """Intervals from two tables of dates, either of which may be a constant. One pass.
+
+    A side that is missing and not marked open gives an error, and so does an interval that holds no instant.
+    """
     table = np.empty((_PRESENT + 1, broadcast(starts.shape[1], ends.shape[1])), np.int64)
     for row in range(table.shape[1]):
         one, other = row_in(starts.shape[1], row), row_in(ends.shape[1], row)
@@ -220,6 +229,10 @@ def _between(starts: I64Table, open_start: Mask, ends: I64Table, open_end: Mask)
 
 @kernel
 def _shift(spans: I64Table, durations: I64Table, sign: int) -> I64Table:
+    """Moves both sides of each span by the calendar. Either table may be a constant. One pass.
+
+    Months are added in the date's own time zone. A result too far out to be packed is an error.
+    """
     table = np.empty((_PRESENT + 1, broadcast(spans.shape[1], durations.shape[1])), np.int64)
     for row in range(table.shape[1]):
         one, other = row_in(spans.shape[1], row), row_in(durations.shape[1], row)
@@ -262,6 +275,10 @@ def _order(left: I64Table, one: int, side: int, right: I64Table, other: int, oth
 
 @kernel
 def _relate(left: I64Table, right: I64Table, relation: int) -> tuple[Mask, Mask]:
+    """Where a comparison, `overlaps` or `during` is true, and where false. Either table may be a constant.
+
+    A comparison that needs an open side is neither. One pass.
+    """
     size = broadcast(left.shape[1], right.shape[1])
     true, false = np.empty(size, np.bool_), np.empty(size, np.bool_)
     for row in range(size):

@@ -30,9 +30,9 @@ class BgpPlan:
         for kind, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
             field.extend(number for name, number in self.numbers.items() if name in needed[kind])
         self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
-        found = (assertion for condition in bgp.filters for assertion in pushed_predicates_of(condition))
-        self.pushed = [assertion for assertion in found if _suits(assertion, spaces)]
-        self.distance_joins = [assertion for assertion in self.pushed if isinstance(assertion, Near)]
+        found = (pushed for condition in bgp.filters for pushed in pushed_predicates_of(condition))
+        self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]
+        self.distance_joins = [pushed for pushed in self.pushed if isinstance(pushed, Near)]
 
     def _slot(self, term: Term | None) -> int:
         if term is None:
@@ -43,9 +43,9 @@ class BgpPlan:
         return -len(self.constants)
 
 
-def _suits(assertion: PushedPredicate, spaces: Mapping[str, int]) -> bool:
+def _suits(pushed: PushedPredicate, spaces: Mapping[str, int]) -> bool:
     """An interval has no place and a location no time. The filter will find that out by itself."""
-    if not isinstance(assertion, NoLater):
-        placed = assertion[:2] if isinstance(assertion, Near) else assertion[:1]
+    if not isinstance(pushed, NoLater):
+        placed = pushed[:2] if isinstance(pushed, Near) else pushed[:1]
         return all(spaces[str(variable)] != INTERVAL_SPACE for variable in placed)
-    return all(spaces[each.source] != LOCATION_SPACE for each in assertion if isinstance(each.source, str))
+    return all(spaces[each.source] != LOCATION_SPACE for each in pushed if isinstance(each.source, str))

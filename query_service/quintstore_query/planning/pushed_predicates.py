@@ -1,4 +1,8 @@
-"""Finds the assertions in filters. Each follows from its filter, which is still tested exactly."""
+"""Finds in a filter the predicates to push down to the index service: ranges and joins, in space and in time.
+
+Each follows from its filter, so an index may drop the rows that fail it. The filter is still tested exactly on the
+rest. The gst-store paper calls them assertions.
+"""
 
 from typing import NamedTuple
 
@@ -99,13 +103,13 @@ def pushed_predicates_of(condition: Expression) -> list[PushedPredicate]:
         variable = placed_variable(left)
         return [InBox(variable, right)] if variable and is_constant(right) else []
     if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == "distance" and is_constant(right):
-        return _distance_assertions(left, right)
+        return _distance_predicates(left, right)
     if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == GEOF_DISTANCE and is_constant(right):
         *geometries, unit = left.arguments
-        return _shape_assertions("", geometries, Reach(right, unit)) if is_constant(unit) else []
+        return _shape_predicates("", geometries, Reach(right, unit)) if is_constant(unit) else []
     if RELATIONS.get(name, "disjoint") != "disjoint":
-        return _shape_assertions(RELATIONS[name], [left, right], Reach(None))
-    return _time_assertions(name, left, right)
+        return _shape_predicates(RELATIONS[name], [left, right], Reach(None))
+    return _time_predicates(name, left, right)
 
 
 def distance_join(condition: Expression) -> Near | None:
@@ -128,14 +132,14 @@ def distance_from_constant(expression: Expression) -> tuple[str, Expression] | N
     return None
 
 
-def _distance_assertions(distance: Apply, km: Expression) -> list[PushedPredicate]:
+def _distance_predicates(distance: Apply, km: Expression) -> list[PushedPredicate]:
     if around := distance_from_constant(distance):
         return [InCircle(*around, km)]
     one, other = map(placed_variable, distance.arguments)
     return [Near(one, other, Reach(km))] if one and other and one != other else []
 
 
-def _shape_assertions(relation: str, geometries: list[Expression], reach: Reach) -> list[PushedPredicate]:
+def _shape_predicates(relation: str, geometries: list[Expression], reach: Reach) -> list[PushedPredicate]:
     variables = list(map(placed_variable, geometries))
     if variables[0] and variables[1]:
         return [Near(variables[0], variables[1], reach, shapes=True)] if variables[0] != variables[1] else []
@@ -146,7 +150,7 @@ def _shape_assertions(relation: str, geometries: list[Expression], reach: Reach)
     return []
 
 
-def _time_assertions(name: str, left: Expression, right: Expression) -> list[PushedPredicate]:
+def _time_predicates(name: str, left: Expression, right: Expression) -> list[PushedPredicate]:
     one, other = _span(left), _span(right)
     if not one or not other or not (isinstance(one.source, str) or isinstance(other.source, str)):
         return []

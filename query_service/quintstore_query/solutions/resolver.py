@@ -15,7 +15,7 @@ from quintstore_core.kernels import I64, F64Table, I64Table
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, TERM_SPACE, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
-from quintstore_query.solutions.tables import FIRST_COLUMN, HashIndex, distinct_ids
+from quintstore_query.solutions.hash_tables import FIRST_COLUMN, HashIndex, distinct_ids
 
 _COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made
 _TABLES_KEPT = 3
