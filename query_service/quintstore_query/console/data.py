@@ -26,8 +26,8 @@ from quintstore_core.wire.v1.query_pb2 import (
     Summary,
     TermGroup,
 )
+from quintstore_query.http.gateway import Door, Fields
 from quintstore_query.http.protocol import answer_sparql, query_in
-from quintstore_query.http.serving import Door, Fields
 from quintstore_query.service import QueryService
 
 _MOST_ROWS, _MOST_BYTES, _MOST_PREDICATES_ASKED = 25_000, 32 << 20, 16
