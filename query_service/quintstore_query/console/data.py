@@ -26,7 +26,7 @@ from quintstore_core.wire.v1.query_pb2 import (
     Summary,
     TermGroup,
 )
-from quintstore_query.http.gateway import Door, Fields
+from quintstore_query.http.gateway import Gateway, Fields
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.service import QueryService
 
@@ -35,26 +35,26 @@ _SECONDS_TO_AWAIT_WARNINGS = 1.0
 _WARNINGS_UNKNOWN = "The query was stopped before its end, so any warnings about it are not known."
 
 
-def data_routes(queries: QueryService, door: Door, tile_url: str) -> list[web.RouteDef]:
+def data_routes(queries: QueryService, gateway: Gateway, tile_url: str) -> list[web.RouteDef]:
     documents: dict[str, Callable[[Fields, Call], object]] = {
         "answer": partial(_answer, queries),
         "names": partial(_names, queries),
         "store": partial(_store, queries, tile_url),
     }
-    answers = {name: partial(_send, door, make) for name, make in documents.items()}
-    answers["features"] = partial(answer_sparql, partial(queries.query, beside=("place",)), door)
-    return [route for name, answer in answers.items() for route in door.routes(f"/console/{name}", answer)]
+    answers = {name: partial(_send, gateway, make) for name, make in documents.items()}
+    answers["features"] = partial(answer_sparql, partial(queries.query, beside=("place",)), gateway)
+    return [route for name, answer in answers.items() for route in gateway.routes(f"/console/{name}", answer)]
 
 
 async def _send(
-    door: Door,
+    gateway: Gateway,
     make: Callable[[Fields, Call], object],
     request: web.Request,
     fields: Fields,
     call: Call,
     response: web.StreamResponse,
 ) -> None:
-    body = await door.run(lambda: json.dumps(make(fields, call), ensure_ascii=False, separators=(",", ":")).encode())
+    body = await gateway.run(lambda: json.dumps(make(fields, call), ensure_ascii=False, separators=(",", ":")).encode())
     response.content_type, response.charset = "application/json", "utf-8"
     await response.prepare(request)
     await response.write(body)

@@ -33,7 +33,7 @@ Fields = dict[str, list[str]]
 Answer = Callable[[web.Request, Fields, Call, web.StreamResponse], Awaitable[None]]
 
 
-class Door:
+class Gateway:
     """Makes routes that take their fields from the URL, or from a form."""
 
     def __init__(self, admission: Admission, limits: Limits) -> None:

@@ -10,7 +10,7 @@ from quintstore_core.runtime.apis import QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesRequest
 from quintstore_query.http import warning_fields
-from quintstore_query.http.gateway import Door, Fields, revision_in
+from quintstore_query.http.gateway import Gateway, Fields, revision_in
 
 _MEDIA_TYPES = {"geojson": "application/geo+json", "csv": "text/csv", "json": "application/json"}
 _CONSTANTS: dict[str, Callable[[str], float]] = {
@@ -23,11 +23,11 @@ _CONSTANTS: dict[str, Callable[[str], float]] = {
 
 
 async def answer_places(
-    queries: QueryApi, door: Door, request: web.Request, fields: Fields, call: Call, response: web.StreamResponse
+    queries: QueryApi, gateway: Gateway, request: web.Request, fields: Fields, call: Call, response: web.StreamResponse
 ) -> None:
     name = next((name for name, each in _MEDIA_TYPES.items() if each in request.headers.get("Accept", "")), "json")
-    found = await door.run(queries.search_places, _search_in(fields), call)
-    text = await door.run(HIT_FORMATS[name], found)
+    found = await gateway.run(queries.search_places, _search_in(fields), call)
+    text = await gateway.run(HIT_FORMATS[name], found)
     response.content_type, response.charset = _MEDIA_TYPES[name], "utf-8"
     response.headers["Quintstore-Revision"] = str(found.revision)
     warning_fields.add_headers(response, found.warnings)

@@ -10,21 +10,21 @@ from quintstore_core.results.formats import FORMATS, serialize
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.http import negotiation, warning_fields
-from quintstore_query.http.gateway import HEADERS, Door, Fields, revision_in
+from quintstore_query.http.gateway import HEADERS, Gateway, Fields, revision_in
 
 _MOST_BYTES_HELD = 4 << 20
 
 
 async def answer_sparql(
     query: Callable[[QueryRequest, Call], Generator[QueryResponse, None, None]],
-    door: Door,
+    gateway: Gateway,
     request: web.Request,
     fields: Fields,
     call: Call,
     response: web.StreamResponse,
 ) -> None:
     responses = query(query_in(fields), call)
-    held = await door.run(_beginning, responses)
+    held = await gateway.run(_beginning, responses)
     first, is_whole = held[0], held[-1].HasField("summary")
     name = negotiation.choose(request.headers.get("Accept", ""), first.head.form)
     if name is None:
@@ -37,7 +37,7 @@ async def answer_sparql(
         response.headers["Trailer"] = warning_fields.FIELD
     late_warnings = list[str]()
     chunks = _chunks(name, held, _noting_warnings(responses, late_warnings))
-    while chunk := await door.run(next, chunks, b""):
+    while chunk := await gateway.run(next, chunks, b""):
         await response.prepare(request)
         await response.write(chunk)
     await response.prepare(request)

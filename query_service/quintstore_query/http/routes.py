@@ -8,17 +8,17 @@ from quintstore_core.limits import Limits
 from quintstore_core.runtime.admission import Admission
 from quintstore_query.console.data import data_routes
 from quintstore_query.console.page import page_routes
-from quintstore_query.http.gateway import Door
+from quintstore_query.http.gateway import Gateway
 from quintstore_query.http.places import answer_places
 from quintstore_query.http.protocol import answer_sparql
 from quintstore_query.service import QueryService
 
 
 def http_routes(queries: QueryService, admission: Admission, limits: Limits, tile_url: str) -> list[web.RouteDef]:
-    door = Door(admission, limits)
+    gateway = Gateway(admission, limits)
     return [
-        *door.routes("/sparql", partial(answer_sparql, queries.query, door)),
-        *door.routes("/places", partial(answer_places, queries, door)),
-        *data_routes(queries, door, tile_url),
+        *gateway.routes("/sparql", partial(answer_sparql, queries.query, gateway)),
+        *gateway.routes("/places", partial(answer_places, queries, gateway)),
+        *data_routes(queries, gateway, tile_url),
         *page_routes(tile_url),
     ]
