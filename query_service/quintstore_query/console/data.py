@@ -26,7 +26,7 @@ from quintstore_core.wire.v1.query_pb2 import (
     Summary,
     TermGroup,
 )
-from quintstore_query.http.gateway import Gateway, Fields
+from quintstore_query.http.gateway import Fields, Gateway
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.service import QueryService
 

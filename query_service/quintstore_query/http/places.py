@@ -10,7 +10,7 @@ from quintstore_core.runtime.apis import QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesRequest
 from quintstore_query.http import warning_fields
-from quintstore_query.http.gateway import Gateway, Fields, revision_in
+from quintstore_query.http.gateway import Fields, Gateway, revision_in
 
 _MEDIA_TYPES = {"geojson": "application/geo+json", "csv": "text/csv", "json": "application/json"}
 _CONSTANTS: dict[str, Callable[[str], float]] = {

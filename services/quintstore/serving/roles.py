@@ -101,8 +101,8 @@ def stateless(listener: Listener, index: Target) -> Iterator[tuple[Ports, IndexA
 def query_servicer(
     index: IndexApi, ports: Ports, limits: Limits, options: QueryOptions
 ) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
-    from quintstore_query.http.routes import http_routes
     from quintstore_query.service import QueryService
+    from quintstore_query.web.routes import http_routes
 
     service = QueryService(index, limits, ports.grpc.admission, options.slow_seconds)
     return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits, options.tile_url)
