@@ -15,7 +15,7 @@ from quintstore_core.wire.v1.model_pb2 import Statement
 from quintstore_index.entailment.constraints import conflicting
 from quintstore_index.entailment.evidence import HOW_OFTEN, ROW, SEGMENT, Evidence, statements_about
 from quintstore_index.entailment.judging import AT_LEAST, judge, under_relatives
-from quintstore_index.storage.rows import COUNT, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, sorted_rows, stacked
+from quintstore_index.segments.rows import COUNT, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, sorted_rows, stacked
 from quintstore_index.storage.view import View
 
 _TRIPLES_PER_CALL, _PAGE = 1 << 14, 500

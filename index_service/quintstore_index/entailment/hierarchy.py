@@ -8,8 +8,8 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.namespaces import PREFIXES
 from quintstore_index.indexes.orders import KEY, OWNER, POSITION
+from quintstore_index.segments.rows import OBJECT
 from quintstore_index.storage.dictionaries import Dictionaries
-from quintstore_index.storage.rows import OBJECT
 from quintstore_index.storage.segment import Segment
 
 BELOW, ABOVE = 1, 2

@@ -20,7 +20,7 @@ from quintstore_index.entailment.evidence import (
     statements_about,
 )
 from quintstore_index.indexes.lists import first_pair
-from quintstore_index.storage.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.segment import expand_ranges
 from quintstore_index.storage.view import View
 from quintstore_index.walks.adjacency import prefetch_subjects

@@ -22,7 +22,7 @@ from quintstore_index.prune.links import confine_by_links
 from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.reduction import Reduction
-from quintstore_index.storage.rows import OBJECT, WIDTH
+from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage.view import View
 
 # Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.

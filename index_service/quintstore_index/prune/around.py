@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from quintstore_index.prune.graph import HIDDEN
 from quintstore_index.prune.reduction import Reduction
-from quintstore_index.storage.rows import OBJECT, SUBJECT
+from quintstore_index.segments.rows import OBJECT, SUBJECT
 
 
 def confine_around_constants(reduction: Reduction, check: Callable[[], None]) -> None:

@@ -11,7 +11,7 @@ from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.judging import READ_UNDER, Judge, under_relatives
 from quintstore_index.entailment.time_points import to_windows
 from quintstore_index.prune.graph import Edge, Graph
-from quintstore_index.storage.rows import PREDICATE
+from quintstore_index.segments.rows import PREDICATE
 from quintstore_index.storage.view import View
 
 _MOST_EXPANDED = 1 << 20

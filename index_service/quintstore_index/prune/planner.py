@@ -13,7 +13,7 @@ from quintstore_core.kernels import F64, I64, U32, F64Table, I64Table, Out, U32T
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_index.indexes.orders import OBJECTS, SUBJECTS, WIDEST_DATE, first_at_least, slot_of, start_range
 from quintstore_index.prune.graph import UNBOUNDED, Edge, Graph
-from quintstore_index.storage.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.segment import bucket_of, subject_range
 from quintstore_index.storage.view import View
 

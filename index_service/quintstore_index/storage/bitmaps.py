@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from quintstore_core.kernels import U8, U32, Out, U32Table, inline, kernel, prefetch, wide
-from quintstore_index.storage.rows import NO_ROWS
+from quintstore_index.segments.rows import NO_ROWS
 
 NO_BITS: U8 = np.empty(0, np.uint8)
 _SPARE = deque[U8](maxlen=16)

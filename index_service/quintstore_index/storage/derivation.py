@@ -17,9 +17,7 @@ from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 from quintstore_index.indexes.orders import slot_of
-from quintstore_index.storage.bitmaps import distinct_values
-from quintstore_index.storage.dictionaries import Dictionaries
-from quintstore_index.storage.rows import (
+from quintstore_index.segments.rows import (
     COUNT,
     DERIVED,
     INTERVAL,
@@ -33,6 +31,8 @@ from quintstore_index.storage.rows import (
     copy_row,
     stacked,
 )
+from quintstore_index.storage.bitmaps import distinct_values
+from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.vocabulary import Role, Vocabulary
 
 _MAY_BE_DERIVED = IS_DATE | tag_set(WKT, STRING, INTERVAL_TAG)

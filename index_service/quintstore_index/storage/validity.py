@@ -26,7 +26,7 @@ from quintstore_core.time.calendar import (
 )
 from quintstore_core.time.counts import MOST_POINTS
 from quintstore_core.wire.terms import checked_literal
-from quintstore_index.storage.rows import PREDICATE, SUBJECT
+from quintstore_index.segments.rows import PREDICATE, SUBJECT
 
 _IS_TAG = tag_set(tags.IRI_TAG, tags.BLANK, tags.LANGUAGE, tags.TYPED, *tags.DATATYPES)
 _IRI, _BLANK = tags.IRI_TAG, tags.BLANK
