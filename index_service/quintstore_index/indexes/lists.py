@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.kernels import I64, U8, U32, Out, inline, kernel, wide
-from quintstore_index.storage.bitmaps import has_bit
+from quintstore_index.segments.bitmaps import has_bit
 
 LOW = 0xFFFFFFFF
 NO_PAIRS: I64 = np.empty(0, np.int64)

@@ -29,8 +29,8 @@ from quintstore_index.prune.planner import (
     Planner,
 )
 from quintstore_index.prune.triangles import keep_closing
+from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.segments.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
-from quintstore_index.storage.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.storage.view import View
 
 _BYTES_PER_ROW = 64  # here, and again in the answer

@@ -6,6 +6,7 @@ from quintstore_core.geo.sphere import in_region
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Out, U32Table, kernel, prefetch, wide
 from quintstore_core.time.calendar import FOREVER, span_instants
 from quintstore_index.indexes.orders import KEY, OWNER, POSITION
+from quintstore_index.segments.bitmaps import admits, has_bit, is_live
 from quintstore_index.segments.rows import (
     DERIVED,
     INTERVAL,
@@ -17,7 +18,6 @@ from quintstore_index.segments.rows import (
     compare_rows,
     copy_row,
 )
-from quintstore_index.storage.bitmaps import admits, has_bit, is_live
 from quintstore_index.storage.segment import expand_ranges, locate_subjects, total_size
 
 

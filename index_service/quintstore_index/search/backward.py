@@ -38,7 +38,7 @@ from quintstore_index.search.workspace import (
     WORK,
     Workspace,
 )
-from quintstore_index.storage.bitmaps import has_bit
+from quintstore_index.segments.bitmaps import has_bit
 
 
 @inline

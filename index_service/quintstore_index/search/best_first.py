@@ -29,7 +29,7 @@ from quintstore_index.search.goals import (
     sums_of,
 )
 from quintstore_index.search.workspace import BEST_KEPT, FOUND, HOPS, ONWARD, VERTEX, WAITING, WORK, Workspace
-from quintstore_index.storage.bitmaps import has_bit
+from quintstore_index.segments.bitmaps import has_bit
 
 # The rules, each of which can be switched off, and then what else is counted.
 PLACE_REACH, NODE_REACH, PLACE_BOUND, NODE_BOUND, DYNAMIC_BOUND, BACKWARDS, NODES_OPENED, PLACES_WALKED = range(8)

@@ -11,8 +11,8 @@ from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.rows import DERIVED, NO_IDS, OBJECT, PREDICATE, difference, sorted_rows, stacked
-from quintstore_index.storage.bitmaps import distinct_values
 from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach

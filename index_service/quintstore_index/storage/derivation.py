@@ -17,6 +17,7 @@ from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 from quintstore_index.indexes.orders import slot_of
+from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.rows import (
     COUNT,
     DERIVED,
@@ -31,7 +32,6 @@ from quintstore_index.segments.rows import (
     copy_row,
     stacked,
 )
-from quintstore_index.storage.bitmaps import distinct_values
 from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.vocabulary import Role, Vocabulary
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_index.indexes.orders import WIDEST_DATE, Order, build_order, gather_statistics
+from quintstore_index.segments.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.segments.rows import (
     COUNT,
     DERIVED,
@@ -26,7 +27,6 @@ from quintstore_index.segments.rows import (
     compare_rows,
     copy_row,
 )
-from quintstore_index.storage.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 
 _ORDERS = {OBJECT: "by_object", LOCATION: "by_location", INTERVAL: "by_start"}
 

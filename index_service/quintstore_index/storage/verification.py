@@ -12,6 +12,7 @@ from quintstore_index.indexes.orders import POSITION, locate_keys
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
+from quintstore_index.segments.bitmaps import NO_BITS, distinct_values, set_bits
 from quintstore_index.segments.rows import (
     DERIVED,
     INTERVAL,
@@ -24,7 +25,6 @@ from quintstore_index.segments.rows import (
     stacked,
     touched_by,
 )
-from quintstore_index.storage.bitmaps import NO_BITS, distinct_values, set_bits
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.segment import Segment, expand_ranges
 from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from quintstore_core.kernels import I32, U8, inline, wide
 from quintstore_index.indexes.lists import Lists, packed_range, recent_range, value_at
-from quintstore_index.storage.bitmaps import has_bit
+from quintstore_index.segments.bitmaps import has_bit
 
 NO_DAY = 2**31 - 1
 UNSHAKEN = 255

@@ -18,7 +18,7 @@ from quintstore_index.indexes.places.reachability import Reachability
 from quintstore_index.indexes.places.reading import Reading
 from quintstore_index.indexes.places.tree import group_boxes, with_nodes
 from quintstore_index.indexes.r_tree import curve_keys
-from quintstore_index.storage.bitmaps import new_bitmap
+from quintstore_index.segments.bitmaps import new_bitmap
 from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.vocabulary import Vocabulary
