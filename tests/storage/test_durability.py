@@ -13,9 +13,9 @@ from quintstore import Statement
 from quintstore.connecting import embed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.segments.segment import Segment
 from quintstore_index.storage import database, pieces
 from quintstore_index.storage import store as store_module
-from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.store import Store
 from tests.engine.test_against_naive import SETTINGS
 from tests.support import EVERYTHING, column, eventually, open_tiny, rows, value

@@ -14,7 +14,7 @@ from quintstore_index.indexes.heaps import drop_least, push
 from quintstore_index.indexes.orders import slot_of
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.rows import COUNT, INTERVAL, OBJECT, PREDICATE
-from quintstore_index.storage.segment import seek, subject_range
+from quintstore_index.segments.segment import seek, subject_range
 from quintstore_index.storage.view import View
 from quintstore_index.walks.adjacency import bucket_in, dead_in, rows_in, segment_table
 

@@ -12,7 +12,7 @@ from quintstore_core.kernels import I64, U8, U32, Mask, U32Table, kernel, wide
 from quintstore_index.indexes.orders import KEY, OWNER, POSITION, Order, locate_keys
 from quintstore_index.segments.bitmaps import set_bits
 from quintstore_index.segments.rows import DERIVED, OBJECT, PREDICATE
-from quintstore_index.storage.segment import Segment
+from quintstore_index.segments.segment import Segment
 
 MOST_PAIRS = 64
 

@@ -15,7 +15,7 @@ from quintstore_index.prune.graph import Edge
 from quintstore_index.prune.planner import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
 from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT
-from quintstore_index.storage.segment import Segment, expand_ranges
+from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.view import View
 
 _COLUMN_OF = {BY_PREDICATE: OBJECT, BY_OBJECT: OBJECT, BY_START: INTERVAL, IN_REGION: LOCATION, NEAR_PARTNER: LOCATION}

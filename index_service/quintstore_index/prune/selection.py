@@ -18,7 +18,7 @@ from quintstore_index.segments.rows import (
     compare_rows,
     copy_row,
 )
-from quintstore_index.storage.segment import expand_ranges, locate_subjects, total_size
+from quintstore_index.segments.segment import expand_ranges, locate_subjects, total_size
 
 
 @kernel

@@ -5,8 +5,8 @@ from dataclasses import replace
 from quintstore_core.kernels import U32Table
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
+from quintstore_index.segments.segment import Segment
 from quintstore_index.storage.receipts import REMEMBERED
-from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.view import View
 

@@ -25,8 +25,8 @@ from quintstore_index.segments.rows import (
     stacked,
     touched_by,
 )
+from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
-from quintstore_index.storage.segment import Segment, expand_ranges
 from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
 from quintstore_index.storage.view import View
 

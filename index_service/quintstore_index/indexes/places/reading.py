@@ -17,8 +17,8 @@ from quintstore_index.indexes.orders import KEY, POSITION, first_at_least, slot_
 from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_bits
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.segment import Segment
 from quintstore_index.storage.dictionaries import Dictionaries
-from quintstore_index.storage.segment import Segment
 from quintstore_index.storage.vocabulary import Vocabulary
 
 _LINKS, _TYPES = 1, 2
