@@ -9,7 +9,8 @@ from quintstore_index.indexes.places import packed, reading
 from quintstore_index.indexes.st_tree import search, tree
 from quintstore_index.prune import access, answers, claims
 from quintstore_index.search import exploring, look_ups, workspace
-from quintstore_index.storage import database, derivation, dictionaries, pieces
+from quintstore_index.segments import dictionaries
+from quintstore_index.storage import database, derivation, pieces
 from quintstore_index.walks import paths
 from tests.console import test_routes
 from tests.engine import test_against_naive, test_against_oxigraph

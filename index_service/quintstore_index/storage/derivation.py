@@ -18,6 +18,7 @@ from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 from quintstore_index.indexes.orders import slot_of
 from quintstore_index.segments.bitmaps import distinct_values
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import (
     COUNT,
     DERIVED,
@@ -32,7 +33,6 @@ from quintstore_index.segments.rows import (
     copy_row,
     stacked,
 )
-from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.vocabulary import Role, Vocabulary
 
 _MAY_BE_DERIVED = IS_DATE | tag_set(WKT, STRING, INTERVAL_TAG)

@@ -5,9 +5,9 @@ import numpy as np
 from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32Table
+from quintstore_index.segments.dictionaries import Batch, Dictionaries
 from quintstore_index.segments.rows import LOCATION, NO_ROWS, SUBJECT, WIDTH, sorted_rows, stacked
 from quintstore_index.segments.segment import are_among
-from quintstore_index.storage.dictionaries import Batch, Dictionaries
 
 NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)
 

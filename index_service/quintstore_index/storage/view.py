@@ -19,10 +19,10 @@ from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.indexes.tgrin.tree import LazyTGrin
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, PREDICATE, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.storage.database import Contents
-from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.vocabulary import Vocabulary
 
 

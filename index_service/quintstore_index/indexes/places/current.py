@@ -22,8 +22,8 @@ from quintstore_index.indexes.places.reading import Reading
 from quintstore_index.indexes.places.tree import Tree, group_boxes, grouped, levels_for, with_nodes
 from quintstore_index.indexes.r_tree import curve_keys
 from quintstore_index.segments.bitmaps import new_bitmap, set_bits
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import NO_IDS
-from quintstore_index.storage.dictionaries import Dictionaries
 
 _REVISIONS_KEPT = 2
 

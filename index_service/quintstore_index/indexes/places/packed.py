@@ -19,8 +19,8 @@ from quintstore_index.indexes.places.reading import Reading
 from quintstore_index.indexes.places.tree import group_boxes, with_nodes
 from quintstore_index.indexes.r_tree import curve_keys
 from quintstore_index.segments.bitmaps import new_bitmap
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.segment import Segment
-from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.vocabulary import Vocabulary
 
 NO_VERTEX = 0xFFFFFFFF

@@ -16,9 +16,9 @@ from quintstore_index.indexes.lists import LOW, NO_PAIRS, halves, ordered, paire
 from quintstore_index.indexes.orders import KEY, POSITION, first_at_least, slot_of
 from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_bits
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import Segment
-from quintstore_index.storage.dictionaries import Dictionaries
 from quintstore_index.storage.vocabulary import Vocabulary
 
 _LINKS, _TYPES = 1, 2

@@ -19,8 +19,8 @@ from quintstore_index.indexes.st_tree.nodes import (
     signatures_of,
     summarise,
 )
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import SUBJECT, subject_runs
-from quintstore_index.storage.dictionaries import Dictionaries
 
 _GROWING = ("nodes", "links", "entities", "signatures")
 _INSERTS_PER_CALL = 1024

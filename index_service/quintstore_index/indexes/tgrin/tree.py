@@ -13,8 +13,8 @@ import numpy as np
 from quintstore_core.kernels import I64, U8, U32
 from quintstore_index.forking import index_lock
 from quintstore_index.indexes.places.graph import NO_DAY
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.segment import Segment
-from quintstore_index.storage.dictionaries import Dictionaries
 
 
 class Shape(NamedTuple):
