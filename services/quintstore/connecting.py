@@ -40,8 +40,8 @@ def open(
 
     `vocabulary` replaces lists of the predicates that give places and life spans, such as `{"start": ["openedOn"]}`.
     """
+    from quintstore_index.segments.vocabulary import Vocabulary
     from quintstore_index.storage.store import Store
-    from quintstore_index.storage.vocabulary import Vocabulary
 
     return embed(
         Store(Path(directory), time_point, None if vocabulary is None else Vocabulary.from_lists(vocabulary)), limits

@@ -15,6 +15,7 @@ from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, NO_IDS, OBJECT, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
+from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
@@ -22,7 +23,6 @@ from quintstore_index.storage.receipts import no_receipts
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.view import Settings, View
-from quintstore_index.storage.vocabulary import Role
 
 
 def build(

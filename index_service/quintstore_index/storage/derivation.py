@@ -33,7 +33,7 @@ from quintstore_index.segments.rows import (
     copy_row,
     stacked,
 )
-from quintstore_index.storage.vocabulary import Role, Vocabulary
+from quintstore_index.segments.vocabulary import Role, Vocabulary
 
 _MAY_BE_DERIVED = IS_DATE | tag_set(WKT, STRING, INTERVAL_TAG)
 _LATEST = 2**63 - 1

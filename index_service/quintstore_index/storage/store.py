@@ -15,6 +15,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index import figures, forking
+from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
@@ -25,7 +26,6 @@ from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.upgrading import upgraded
 from quintstore_index.storage.view import OUTSIDE_A_LOG, Position, Settings, View
-from quintstore_index.storage.vocabulary import Vocabulary
 
 TIME_POINTS = ("day", "month", "year")
 _CATCH_UP_ROUNDS = 8

@@ -22,8 +22,8 @@ from quintstore_index.indexes.tgrin.tree import LazyTGrin
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, PREDICATE, stacked
 from quintstore_index.segments.segment import Segment
+from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.database import Contents
-from quintstore_index.storage.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)

@@ -60,9 +60,9 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
     """Gives the event that a signal sets, and also a log that can no longer be followed."""
     ports, lists = Ports(listener, _INDEX_MESSAGE_BYTES), options.vocabulary_lists()
     logs.info("loading kernels")
+    from quintstore_index.segments.vocabulary import Vocabulary
     from quintstore_index.service import IndexService
     from quintstore_index.storage.store import Store
-    from quintstore_index.storage.vocabulary import Vocabulary
 
     vocabulary = None if lists is None else Vocabulary.from_lists(lists)
     with contextlib.ExitStack() as stack:

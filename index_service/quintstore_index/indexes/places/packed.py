@@ -21,7 +21,7 @@ from quintstore_index.indexes.r_tree import curve_keys
 from quintstore_index.segments.bitmaps import new_bitmap
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.segment import Segment
-from quintstore_index.storage.vocabulary import Vocabulary
+from quintstore_index.segments.vocabulary import Vocabulary
 
 NO_VERTEX = 0xFFFFFFFF
 _LISTS = ("successors", "predecessors", "documents", "postings")

@@ -19,7 +19,7 @@ from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import Segment
-from quintstore_index.storage.vocabulary import Vocabulary
+from quintstore_index.segments.vocabulary import Vocabulary
 
 _LINKS, _TYPES = 1, 2
 _TERMS_AT_ONCE = 1 << 17
