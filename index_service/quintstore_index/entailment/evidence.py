@@ -11,8 +11,8 @@ from quintstore_core.time.calendar import END_LAST, START_FIRST, span_instants
 from quintstore_index.entailment.hierarchy import ABOVE, BELOW
 from quintstore_index.entailment.time_points import PRECISIONS, point_of
 from quintstore_index.indexes.heaps import drop_least, push
-from quintstore_index.indexes.orders import slot_of
 from quintstore_index.segments.bitmaps import is_live
+from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import COUNT, INTERVAL, OBJECT, PREDICATE
 from quintstore_index.segments.segment import seek, subject_range
 from quintstore_index.storage.view import View

@@ -7,8 +7,8 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.namespaces import PREFIXES
-from quintstore_index.indexes.orders import KEY, OWNER, POSITION
 from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.orders import KEY, OWNER, POSITION
 from quintstore_index.segments.rows import OBJECT
 from quintstore_index.segments.segment import Segment
 

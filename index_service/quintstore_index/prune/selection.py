@@ -5,8 +5,8 @@ import numpy as np
 from quintstore_core.geo.sphere import in_region
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Out, U32Table, kernel, prefetch, wide
 from quintstore_core.time.calendar import FOREVER, span_instants
-from quintstore_index.indexes.orders import KEY, OWNER, POSITION
 from quintstore_index.segments.bitmaps import admits, has_bit, is_live
+from quintstore_index.segments.orders import KEY, OWNER, POSITION
 from quintstore_index.segments.rows import (
     DERIVED,
     INTERVAL,

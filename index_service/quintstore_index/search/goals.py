@@ -11,10 +11,10 @@ from quintstore_core.kernels import I32, I64, U32, I64Table, Out, inline, kernel
 from quintstore_core.scoring import Formula, score
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest
 from quintstore_index.indexes.lists import Lists, packed_range, recent_range
-from quintstore_index.indexes.orders import slot_of
 from quintstore_index.indexes.places.current import Current, PlaceIndex
 from quintstore_index.indexes.places.graph import NO_DAY, Graph, inverse_at, inverse_size
 from quintstore_index.indexes.places.neighbourhoods import date_bits, word_bit
+from quintstore_index.segments.orders import slot_of
 
 NEVER = 1 << 52  # the cost of what cannot be reached; sums of it do not overflow
 PLAIN, AROUND_DATE, IN_RANGE = range(3)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
-from quintstore_index.indexes.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.segments.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
+from quintstore_index.segments.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.segments.rows import (
     COUNT,
     DERIVED,

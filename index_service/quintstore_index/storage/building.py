@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import U32Table
 from quintstore_index.indexes.classes import Classes, common_pairs
-from quintstore_index.indexes.orders import build_order
 from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.orders import build_order
 from quintstore_index.segments.rows import DERIVED, NO_IDS, OBJECT, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Role

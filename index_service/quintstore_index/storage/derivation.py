@@ -16,9 +16,9 @@ from quintstore_core.keys import STRING, WKT
 from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
-from quintstore_index.indexes.orders import slot_of
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import (
     COUNT,
     DERIVED,

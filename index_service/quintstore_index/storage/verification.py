@@ -8,11 +8,11 @@ import numpy as np
 from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
-from quintstore_index.indexes.orders import POSITION, locate_keys
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
 from quintstore_index.segments.bitmaps import NO_BITS, distinct_values, set_bits
+from quintstore_index.segments.orders import POSITION, locate_keys
 from quintstore_index.segments.rows import (
     DERIVED,
     INTERVAL,

@@ -10,8 +10,8 @@ from quintstore_core.limits import exceeded
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import WalkRequest, WalkResponse
-from quintstore_index.indexes.orders import KEY, OWNER, POSITION, slot_of
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap
+from quintstore_index.segments.orders import KEY, OWNER, POSITION, slot_of
 from quintstore_index.segments.rows import DERIVED, OBJECT, PREDICATE
 from quintstore_index.storage.view import View
 from quintstore_index.walks.adjacency import (

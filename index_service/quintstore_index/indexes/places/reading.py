@@ -13,10 +13,10 @@ from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
 from quintstore_core.words import cut_words, local_names
 from quintstore_index.indexes.lists import LOW, NO_PAIRS, halves, ordered, paired
-from quintstore_index.indexes.orders import KEY, POSITION, first_at_least, slot_of
 from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.orders import KEY, POSITION, first_at_least, slot_of
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
