@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, U32Table
-from quintstore_index.entailment.hierarchy import Hierarchy
 from quintstore_index.indexes.classes import Classes
+from quintstore_index.indexes.hierarchy import Hierarchy
 from quintstore_index.indexes.places.current import Current, PlaceIndex
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.places.reading import Reading, linking_predicates
