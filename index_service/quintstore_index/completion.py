@@ -6,7 +6,7 @@ from quintstore_core.kernels import I64, U8, inline, kernel, wide
 from quintstore_core.keys import IRI_TAG
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import CompleteRequest, CompleteResponse
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _OFFERED, _ENOUGH_TO_CHOOSE_FROM, _AT_ONCE = 12, 1000, 1 << 18
 _SLASH, _HASH, _COLON = b"/#:"

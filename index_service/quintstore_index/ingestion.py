@@ -10,9 +10,9 @@ from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest,
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index import figures
 from quintstore_index.batches import read_batch
+from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.store import Store
-from quintstore_index.storage.view import OUTSIDE_A_LOG, Position
 
 _LARGE_CHANGE = 100_000
 

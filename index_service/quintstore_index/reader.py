@@ -14,8 +14,8 @@ from quintstore_index.prune import answers
 from quintstore_index.scanning import scan
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
+from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.store import Store
-from quintstore_index.storage.view import View
 from quintstore_index.walks.paths import walk
 
 _SECONDS_FOR_A_REVISION = 2.0

@@ -9,7 +9,7 @@ from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION, PREDICATE, renumbered, sorted_rows
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _SUBJECTS_AT_ONCE, _PAGE_ROWS, _PAGE_BYTES = 1 << 14, 1 << 16, 16 << 20
 

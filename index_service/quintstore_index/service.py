@@ -21,8 +21,8 @@ from quintstore_index.ingestion import ingest
 from quintstore_index.reader import Reader
 from quintstore_index.storage.checkpoints import verified_checkpoint
 from quintstore_index.storage.database import FORMAT_VERSION
+from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.store import Store
-from quintstore_index.storage.view import View
 
 _CHUNK_BYTES = MIB
 

@@ -16,8 +16,8 @@ from quintstore_core.log.jet_stream import JetStream
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse
 from quintstore_index import replica as following
 from quintstore_index.service import IndexService
+from quintstore_index.storage.snapshot import Position
 from quintstore_index.storage.store import Store
-from quintstore_index.storage.view import Position
 from quintstore_loader import publishing
 from quintstore_loader.service import LoaderService
 from quintstore_query.service import QueryService

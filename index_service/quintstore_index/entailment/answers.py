@@ -12,7 +12,7 @@ from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.judging import MAXIMAL, Judge
 from quintstore_index.entailment.time_points import to_spans, to_windows
 from quintstore_index.segments.rows import LOCATION, PREDICATE, WIDTH
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _BYTES_PER_ROW = 128
 

@@ -16,7 +16,7 @@ from quintstore_index.entailment.constraints import conflicting
 from quintstore_index.entailment.evidence import HOW_OFTEN, ROW, SEGMENT, Evidence, statements_about
 from quintstore_index.entailment.judging import AT_LEAST, judge, under_relatives
 from quintstore_index.segments.rows import COUNT, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, sorted_rows, stacked
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _TRIPLES_PER_CALL, _PAGE = 1 << 14, 500
 _ANY_WINDOW = np.array([[0, 1]])

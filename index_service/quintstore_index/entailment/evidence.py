@@ -15,7 +15,7 @@ from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import COUNT, INTERVAL, OBJECT, PREDICATE
 from quintstore_index.segments.segment import seek, subject_range
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 from quintstore_index.walks.adjacency import bucket_in, dead_in, rows_in, segment_table
 
 FIRST, END, HOW_OFTEN, SEGMENT, ROW = range(5)  # the columns of a table of statements

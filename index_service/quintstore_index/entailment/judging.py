@@ -22,7 +22,7 @@ from quintstore_index.entailment.evidence import (
 from quintstore_index.indexes.lists import first_pair
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import expand_ranges
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 from quintstore_index.walks.adjacency import prefetch_subjects
 
 ANY, THROUGHOUT = int(index_pb2.QUANTIFIER_UNSPECIFIED), int(index_pb2.QUANTIFIER_THROUGHOUT)

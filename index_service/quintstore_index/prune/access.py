@@ -16,7 +16,7 @@ from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.orders import locate_keys, locate_starts
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT
 from quintstore_index.segments.segment import Segment, expand_ranges
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _COLUMN_OF = {BY_PREDICATE: OBJECT, BY_OBJECT: OBJECT, BY_START: INTERVAL, IN_REGION: LOCATION, NEAR_PARTNER: LOCATION}
 _ROWS_PER_STEP = 1 << 20  # between two looks at the deadline

@@ -23,7 +23,7 @@ from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.reduction import Reduction
 from quintstore_index.segments.rows import OBJECT, WIDTH
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 # Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.
 _MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20

@@ -12,7 +12,7 @@ from quintstore_index.entailment.judging import READ_UNDER, Judge, under_relativ
 from quintstore_index.entailment.time_points import to_windows
 from quintstore_index.prune.graph import Edge, Graph
 from quintstore_index.segments.rows import PREDICATE
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _MOST_EXPANDED = 1 << 20
 

@@ -7,7 +7,7 @@ from quintstore_index.indexes.st_tree import search
 from quintstore_index.indexes.st_tree.nodes import EDGES, OWN
 from quintstore_index.prune.graph import HIDDEN, Edge, Graph
 from quintstore_index.segments.rows import OBJECT, PREDICATE, SUBJECT
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 
 def misses_span(graph: Graph, view: View) -> bool:

@@ -14,7 +14,7 @@ from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_index.prune.language_tags import find_in_any_case
 from quintstore_index.segments.dictionaries import interval_keys
 from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 
 def keys_of(view: View, ids: I64) -> Text:

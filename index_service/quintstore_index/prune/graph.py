@@ -14,7 +14,7 @@ from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, Time
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
 from quintstore_index.prune.language_tags import spellings_of
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 HIDDEN = -1
 UNBOUNDED = (-2 * FOREVER, 2 * FOREVER) * 4

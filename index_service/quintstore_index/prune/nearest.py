@@ -12,7 +12,7 @@ from quintstore_index.prune.graph import Edge
 from quintstore_index.prune.planner import ALWAYS, IN_REGION, PATH_NAMES, TREE
 from quintstore_index.prune.reduction import Reduction
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _WORTH_A_SEARCH = 16  # times as many solutions as are wanted
 

@@ -15,7 +15,7 @@ from quintstore_index.prune.graph import UNBOUNDED, Edge, Graph
 from quintstore_index.segments.orders import OBJECTS, SUBJECTS, WIDEST_DATE, first_at_least, slot_of, start_range
 from quintstore_index.segments.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import bucket_of, subject_range
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 BY_SUBJECT, BY_PREDICATE, BY_OBJECT, BY_START, IN_REGION, NEAR_PARTNER, EVERY_ROW, TREE = range(8)
 PATH_NAMES = (

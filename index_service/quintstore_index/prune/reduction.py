@@ -31,7 +31,7 @@ from quintstore_index.prune.planner import (
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.segments.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
 _SWEEP_NANOSECONDS, _CALL_ROWS = 20, 1000  # narrowing goes first where the next read costs more

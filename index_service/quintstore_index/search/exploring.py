@@ -21,7 +21,7 @@ from quintstore_index.search.goals import CREDIT, LIGHTEST, NEVER, find_goals
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import OBJECT, PREDICATE
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table
 
 # In the order of `best_first`: each rule's switch, and its name without and with time.

@@ -26,7 +26,7 @@ from quintstore_index.indexes.places.graph import (
 from quintstore_index.indexes.places.packed import NO_VERTEX
 from quintstore_index.indexes.places.reachability import Reachability, cannot_reach, must_reach
 from quintstore_index.segments.rows import NO_IDS
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _STEPS_PER_CALL = 1 << 20
 

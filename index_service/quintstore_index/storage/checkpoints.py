@@ -8,9 +8,9 @@ from typing import BinaryIO, NamedTuple
 from quintstore_core.errors import CorruptStoreError, StoreError
 from quintstore_core.runtime.call import Call
 from quintstore_index.storage.database import Contents, Database, is_disk_full
+from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.verification import verify_view
-from quintstore_index.storage.view import View
 
 _ROCKSDB_FILES = ("CURRENT", "MANIFEST-*", "OPTIONS-*", "*.sst", "*.log")
 

@@ -7,8 +7,8 @@ from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.storage.receipts import REMEMBERED
+from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.tuning import Tuning
-from quintstore_index.storage.view import View
 
 _TINY = 32  # rows that cost no more to merge than one does
 

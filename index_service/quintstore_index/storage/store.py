@@ -22,10 +22,10 @@ from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_
 from quintstore_index.storage.folder import Folder
 from quintstore_index.storage.merging import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.receipts import find_receipt, recent_receipts, with_receipt
+from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, View
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.upgrading import upgraded
-from quintstore_index.storage.view import OUTSIDE_A_LOG, Position, Settings, View
 
 TIME_POINTS = ("day", "month", "year")
 _CATCH_UP_ROUNDS = 8

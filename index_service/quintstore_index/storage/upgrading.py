@@ -12,9 +12,9 @@ from quintstore_index.segments.rows import DERIVED, PREDICATE, stacked
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.database import Contents
+from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, View
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
-from quintstore_index.storage.view import OUTSIDE_A_LOG, Position, Settings, View
 
 
 def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> View:

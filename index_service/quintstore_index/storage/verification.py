@@ -27,8 +27,8 @@ from quintstore_index.segments.rows import (
 )
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
+from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
-from quintstore_index.storage.view import View
 
 
 def verify_view(view: View, check: Callable[[], None]) -> None:

@@ -22,7 +22,7 @@ from quintstore_core.kernels import (
 from quintstore_index.segments.orders import first_at_least
 from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.segments.segment import bucket_of, subject_range
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 
 _ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 

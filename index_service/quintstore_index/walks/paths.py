@@ -13,7 +13,7 @@ from quintstore_core.wire.v1.index_pb2 import WalkRequest, WalkResponse
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap
 from quintstore_index.segments.orders import KEY, OWNER, POSITION, slot_of
 from quintstore_index.segments.rows import DERIVED, OBJECT, PREDICATE
-from quintstore_index.storage.view import View
+from quintstore_index.storage.snapshot import View
 from quintstore_index.walks.adjacency import (
     dead_in,
     entries_in,
