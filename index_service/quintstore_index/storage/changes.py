@@ -26,8 +26,8 @@ from quintstore_index.segments.rows import (
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.capacity import require_room
+from quintstore_index.storage.compaction import merge_in_write
 from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
-from quintstore_index.storage.merging import merge_in_write
 from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.tuning import Tuning
 

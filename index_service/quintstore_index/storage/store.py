@@ -18,9 +18,9 @@ from quintstore_index import figures, forking
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
+from quintstore_index.storage.compaction import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
 from quintstore_index.storage.folder import Folder
-from quintstore_index.storage.merging import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.receipts import find_receipt, recent_receipts, with_receipt
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, View
 from quintstore_index.storage.staging import Staging
