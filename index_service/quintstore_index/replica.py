@@ -25,7 +25,7 @@ from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_index import figures
 from quintstore_index.ingestion import ingest
-from quintstore_index.storage.receipts import find_receipt
+from quintstore_index.storage.idempotency import find_receipt
 from quintstore_index.storage.snapshot import Position, View
 from quintstore_index.storage.store import Store
 

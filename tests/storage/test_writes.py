@@ -13,7 +13,7 @@ from quintstore.connecting import embed
 from quintstore_core.runtime.call import Call
 from quintstore_index.ingestion import ingest
 from quintstore_index.segments.vocabulary import Vocabulary
-from quintstore_index.storage import capacity, compaction, database, receipts
+from quintstore_index.storage import capacity, compaction, database, idempotency
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.tuning import Tuning

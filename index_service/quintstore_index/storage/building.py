@@ -19,7 +19,7 @@ from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
-from quintstore_index.storage.receipts import no_receipts
+from quintstore_index.storage.idempotency import no_receipts
 from quintstore_index.storage.snapshot import Settings, View
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning

@@ -6,7 +6,7 @@ from quintstore_core.kernels import U32Table
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
-from quintstore_index.storage.receipts import REMEMBERED
+from quintstore_index.storage.idempotency import REMEMBERED
 from quintstore_index.storage.snapshot import View
 from quintstore_index.storage.tuning import Tuning
 
