@@ -20,7 +20,7 @@ from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
 from quintstore_index.storage.compaction import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
-from quintstore_index.storage.folder import Folder
+from quintstore_index.storage.directory import Folder
 from quintstore_index.storage.idempotency import find_receipt, recent_receipts, with_receipt
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, View
 from quintstore_index.storage.staging import Staging
