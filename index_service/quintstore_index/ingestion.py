@@ -8,7 +8,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_index import figures
+from quintstore_index import metrics
 from quintstore_index.batches import read_batch
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.staging import Staging
@@ -25,8 +25,8 @@ def ingest(store: Store, requests: Iterator[IngestRequest], call: Call, position
             _stage(request, removals, additions)
             if request.commit:
                 commit = store.write(removals, additions, request.idempotency_key, call, position)
-                figures.CHANGED.labels("added").inc(commit.added)
-                figures.CHANGED.labels("removed").inc(commit.removed)
+                metrics.CHANGED.labels("added").inc(commit.added)
+                metrics.CHANGED.labels("removed").inc(commit.removed)
                 if removals.size + additions.size >= _LARGE_CHANGE:
                     logs.info(
                         "loaded",

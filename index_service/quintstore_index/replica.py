@@ -23,7 +23,7 @@ from quintstore_core.runtime import logs, status
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
-from quintstore_index import figures
+from quintstore_index import metrics
 from quintstore_index.ingestion import ingest
 from quintstore_index.storage.idempotency import find_receipt
 from quintstore_index.storage.snapshot import Position, View
@@ -67,10 +67,10 @@ class Replica:
 
     def catch_up(self) -> None:
         """Returns once it has applied all that the log holds, and goes on following."""
-        figures.REPLICA.labels("position").set_function(lambda: self._position)
-        figures.REPLICA.labels("lag_commits").set_function(lambda: max(self._last - self._position, 0))
-        figures.REPLICA.labels("lag_seconds").set_function(lambda: time.monotonic() - self._level_at)
-        figures.REPLICA.labels("seconds_without_log").set_function(lambda: time.monotonic() - self._heard_at)
+        metrics.REPLICA.labels("position").set_function(lambda: self._position)
+        metrics.REPLICA.labels("lag_commits").set_function(lambda: max(self._last - self._position, 0))
+        metrics.REPLICA.labels("lag_seconds").set_function(lambda: time.monotonic() - self._level_at)
+        metrics.REPLICA.labels("seconds_without_log").set_function(lambda: time.monotonic() - self._heard_at)
         logs.info("catching up with the log", position=self._position)
         self._thread.start()
         self._settled.wait()

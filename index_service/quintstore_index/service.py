@@ -16,7 +16,7 @@ from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
-from quintstore_index import figures
+from quintstore_index import metrics
 from quintstore_index.ingestion import ingest
 from quintstore_index.reader import Reader
 from quintstore_index.storage.checkpoints import verified_checkpoint
@@ -33,10 +33,10 @@ class IndexService:
 
     def export_metrics(self) -> None:
         for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
-            figures.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
-        figures.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.folder.path).free)
+            metrics.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
+        metrics.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.folder.path).free)
         for kind in ("merge", "repack"):
-            figures.MERGES.labels(kind)
+            metrics.MERGES.labels(kind)
 
     def reader(self, call: Call) -> Reader:
         return Reader(self._store, self._limits, call, self._replicated)

@@ -12,7 +12,7 @@ from quintstore_core.limits import exceeded
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.model_pb2 import Step
-from quintstore_index import figures
+from quintstore_index import metrics
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune import access, selection
 from quintstore_index.prune.claims import Claims
@@ -55,7 +55,7 @@ class Reduction:
         self._bitmaps: dict[int, U8] = {}
         self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were narrowed
         self._removed: dict[str, int] = {}
-        self.pruned: list[figures.Pruning] = []
+        self.pruned: list[metrics.Pruning] = []
         self._began = time.perf_counter()
         self._classes: dict[int, list[Edge]] = {}  # those that are yet to be applied to each variable
         for edge in graph.edges:
@@ -101,7 +101,7 @@ class Reduction:
 
     def close(self) -> None:
         if self.pruned:
-            figures.record_pruning(self.pruned)
+            metrics.record_pruning(self.pruned)
         while self._bitmaps:
             variable, bits = self._bitmaps.popitem()
             return_bitmap(bits, self.domains[variable])

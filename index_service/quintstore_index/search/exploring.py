@@ -13,7 +13,7 @@ from quintstore_core.scoring import Formula
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest, ExploreResponse, Paths
-from quintstore_index import figures
+from quintstore_index import metrics
 from quintstore_index.prune.facts import places_of
 from quintstore_index.search import best_first, workspace
 from quintstore_index.search.best_first import Search, advance, retrace
@@ -140,7 +140,7 @@ class Exploration:
         )
         rules = [names[timed] for _, *names in _RULES]
         step.removed.update(dict(zip(rules, tallies, strict=False)))
-        figures.record_pruning(
+        metrics.record_pruning(
             [(rule, count, count - gone) for rule, count, gone in zip(rules, entering, tallies, strict=False)]
         )
 

@@ -14,7 +14,7 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_index import figures, forking
+from quintstore_index import forking, metrics
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
@@ -149,7 +149,7 @@ class Store:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
         with self._turn():
             if needs_merge(self.view, self._tuning):
-                with figures.MERGES.labels("merge").time(), self._guarded():
+                with metrics.MERGES.labels("merge").time(), self._guarded():
                     self._publish(merge_tail(self.view, self._tuning))
 
     def repack(self, settings: Settings | None = None) -> None:
@@ -183,7 +183,7 @@ class Store:
                     with self._guarded():
                         self._publish(replace(view, receipts=recent_receipts(latest.receipts)))
                     del latest
-            figures.MERGES.labels("repack").observe(time.monotonic() - began)
+            metrics.MERGES.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=view.statements, seconds=round(time.monotonic() - began, 3))
 
     def _unlock(self) -> None:
