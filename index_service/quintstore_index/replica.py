@@ -24,10 +24,10 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_index import metrics
-from quintstore_index.ingestion import ingest
 from quintstore_index.storage.idempotency import find_receipt
 from quintstore_index.storage.snapshot import Position, View
 from quintstore_index.storage.store import Store
+from quintstore_index.writes.ingestion import ingest
 
 _SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_A_FAILURE, _OUTCOMES_KEPT = 0.5, 1.0, 4096
 _SECONDS_OF_DOUBT = 5.0  # a NATS server that has just lost the lead may deny having the newest entries

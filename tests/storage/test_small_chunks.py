@@ -3,7 +3,7 @@
 import pytest
 
 import quintstore
-from quintstore_index import completion, ingestion, scanning, service
+from quintstore_index import completion, scanning, service
 from quintstore_index.entailment import contradictions, judging
 from quintstore_index.indexes.places import packed, reading
 from quintstore_index.indexes.st_tree import search, tree
@@ -12,6 +12,7 @@ from quintstore_index.search import exploring, look_ups, workspace
 from quintstore_index.segments import dictionaries
 from quintstore_index.storage import database, derivation, pieces
 from quintstore_index.walks import paths
+from quintstore_index.writes import ingestion
 from tests.console import test_routes
 from tests.engine import test_against_naive, test_against_oxigraph
 from tests.entailment import test_against_enumeration

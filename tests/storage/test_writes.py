@@ -11,12 +11,12 @@ import quintstore
 from quintstore import Statement
 from quintstore.connecting import embed
 from quintstore_core.runtime.call import Call
-from quintstore_index.ingestion import ingest
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage import capacity, compaction, database, idempotency
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.tuning import Tuning
+from quintstore_index.writes.ingestion import ingest
 from tests.storage.batches import batch_of, change_of
 from tests.storage.test_durability import copied_at_rest, numbered
 from tests.support import EVERYTHING, TINY, eventually, open_tiny, rows
