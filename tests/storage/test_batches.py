@@ -11,9 +11,9 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import CENTURY, DAY, DAY_MS, DECADE, MONTH, NO_DATE, SECOND, YEAR
 from quintstore_core.time.parsing import parse_dates
 from quintstore_core.wire.v1.index_pb2 import ApplyRequest
-from quintstore_index import batches
 from quintstore_index.service import IndexService
 from quintstore_index.storage.validity import fault_in_keys, fault_in_values
+from quintstore_index.writes import validation
 from tests.storage.batches import batch_of, change_of
 from tests.support import open_tiny
 

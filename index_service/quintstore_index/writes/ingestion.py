@@ -9,10 +9,10 @@ from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index import metrics
-from quintstore_index.batches import read_batch
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.store import Store
+from quintstore_index.writes.validation import read_batch
 
 _LARGE_CHANGE = 100_000
 
