@@ -14,7 +14,7 @@ from quintstore.database import Database
 from quintstore_core.log.address import LogAddress
 from quintstore_core.log.jet_stream import JetStream
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse
-from quintstore_index import replica as following
+from quintstore_index.replication import replica as following
 from quintstore_index.service import IndexService
 from quintstore_index.storage.snapshot import Position
 from quintstore_index.storage.store import Store

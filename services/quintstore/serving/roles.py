@@ -73,7 +73,7 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
         service.export_metrics()
         logs.info("opened the store", revision=store.view.revision, statements=store.view.statements)
         if log:
-            from quintstore_index.replica import Replica
+            from quintstore_index.replication.replica import Replica
 
             replica = stack.enter_context(contextlib.closing(Replica(store, log, stop.set, options.skip_commit)))
 

@@ -1,0 +1,1 @@
+"""Follows the replicated log."""
