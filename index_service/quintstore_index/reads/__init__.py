@@ -1,0 +1,1 @@
+"""Dispatches the calls of one query, all on one snapshot."""
