@@ -7,10 +7,10 @@ from quintstore_core.errors import InvalidArgumentError, UnavailableError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse, StatementBatch
-from quintstore_index.completion import complete
 from quintstore_index.entailment.answers import entail
 from quintstore_index.entailment.contradictions import list_contradictions
 from quintstore_index.prune import answers
+from quintstore_index.reads.completion import complete
 from quintstore_index.scanning import scan
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
