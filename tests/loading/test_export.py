@@ -7,7 +7,7 @@ import pytest
 
 import quintstore
 from quintstore import BlankNode, Literal, Statement
-from quintstore_index import scanning
+from quintstore_index.reads import scanning
 from tests.model import generators
 from tests.support import open_tiny, rows, run
 

@@ -3,12 +3,12 @@
 import pytest
 
 import quintstore
-from quintstore_index import scanning, service
+from quintstore_index import service
 from quintstore_index.entailment import contradictions, judging
 from quintstore_index.indexes.places import packed, reading
 from quintstore_index.indexes.st_tree import search, tree
 from quintstore_index.prune import access, answers, claims
-from quintstore_index.reads import completion
+from quintstore_index.reads import completion, scanning
 from quintstore_index.search import exploring, look_ups, workspace
 from quintstore_index.segments import dictionaries
 from quintstore_index.storage import database, derivation, pieces

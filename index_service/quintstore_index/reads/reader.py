@@ -11,7 +11,7 @@ from quintstore_index.entailment.answers import entail
 from quintstore_index.entailment.contradictions import list_contradictions
 from quintstore_index.prune import answers
 from quintstore_index.reads.completion import complete
-from quintstore_index.scanning import scan
+from quintstore_index.reads.scanning import scan
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
 from quintstore_index.storage.snapshot import View
