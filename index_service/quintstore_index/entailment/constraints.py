@@ -9,8 +9,8 @@ import numpy as np
 from quintstore_core.kernels import I64, I64Table, Mask, Out, inline, kernel, subroutine, wide
 from quintstore_index.entailment.evidence import END, FIRST, HOW_OFTEN, coalesce
 from quintstore_index.indexes.components import strong_components
+from quintstore_index.indexes.csr import first_pair
 from quintstore_index.indexes.heaps import drop_least, push
-from quintstore_index.indexes.lists import first_pair
 
 _SOURCE, _TARGET, _WEIGHT, _CAUSE = range(4)
 _CALENDAR, _THROUGHOUT = -1, -2  # the causes of arcs that come from no counted statement

@@ -19,7 +19,7 @@ from quintstore_index.entailment.evidence import (
     prefetch_intervals,
     statements_about,
 )
-from quintstore_index.indexes.lists import first_pair
+from quintstore_index.indexes.csr import first_pair
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import expand_ranges
 from quintstore_index.storage.snapshot import View

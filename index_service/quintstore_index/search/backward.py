@@ -6,7 +6,7 @@ A round's price is known beforehand, and the goal pays it from credit that the f
 """
 
 from quintstore_core.kernels import I64, I64Table, Out, inline, prefetch, wide
-from quintstore_index.indexes.lists import LOW, Lists, first_pair
+from quintstore_index.indexes.csr import LOW, Lists, first_pair
 from quintstore_index.indexes.places.graph import Graph, inverse_at, inverse_range, inverse_size
 from quintstore_index.indexes.places.tree import FANOUT_BITS
 from quintstore_index.search.goals import (

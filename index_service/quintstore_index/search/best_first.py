@@ -10,8 +10,8 @@ import numpy as np
 from quintstore_core.geo.sphere import distance_km, distance_to_box
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, Mask, Out, inline, kernel, wide
 from quintstore_core.scoring import Formula
+from quintstore_index.indexes.csr import Lists
 from quintstore_index.indexes.heaps import drop_least, exceeds, push
-from quintstore_index.indexes.lists import Lists
 from quintstore_index.indexes.places.graph import Graph
 from quintstore_index.indexes.places.tree import FANOUT, Tree
 from quintstore_index.search.backward import walk_backwards

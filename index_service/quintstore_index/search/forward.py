@@ -2,8 +2,8 @@
 
 from quintstore_core.kernels import I64Table, Out, inline, prefetch, wide
 from quintstore_core.scoring import Formula
+from quintstore_index.indexes.csr import value_at
 from quintstore_index.indexes.heaps import exceeds
-from quintstore_index.indexes.lists import value_at
 from quintstore_index.indexes.places.graph import Graph, has_word, own_range
 from quintstore_index.search.goals import (
     BEST,

@@ -10,7 +10,7 @@ import numpy as np
 from quintstore_core.kernels import I32, I64, U32, I64Table, Out, inline, kernel, subroutine, wide
 from quintstore_core.scoring import Formula, score
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest
-from quintstore_index.indexes.lists import Lists, packed_range, recent_range
+from quintstore_index.indexes.csr import Lists, packed_range, recent_range
 from quintstore_index.indexes.places.current import Current, PlaceIndex
 from quintstore_index.indexes.places.graph import NO_DAY, Graph, inverse_at, inverse_size
 from quintstore_index.indexes.places.neighbourhoods import date_bits, word_bit

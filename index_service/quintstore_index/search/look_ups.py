@@ -12,7 +12,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import LookUpRequest, LookUpResponse
 from quintstore_core.words import cut_words
-from quintstore_index.indexes.lists import Lists, value_at
+from quintstore_index.indexes.csr import Lists, value_at
 from quintstore_index.indexes.places.current import Current
 from quintstore_index.indexes.places.graph import (
     UNSHAKEN,

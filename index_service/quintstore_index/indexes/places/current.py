@@ -15,7 +15,7 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
 from quintstore_index.forking import index_lock
-from quintstore_index.indexes.lists import LOW, NO_PAIRS, Lists, flipped, halves, packed_range, paired, replaced
+from quintstore_index.indexes.csr import LOW, NO_PAIRS, Lists, flipped, halves, packed_range, paired, replaced
 from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
 from quintstore_index.indexes.places.packed import NO_VERTEX, Packed
 from quintstore_index.indexes.places.reading import Reading

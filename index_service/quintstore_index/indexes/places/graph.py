@@ -7,7 +7,7 @@ whether it is their key or one of their values, and the recent pairs hold instea
 from typing import NamedTuple
 
 from quintstore_core.kernels import I32, U8, inline, wide
-from quintstore_index.indexes.lists import Lists, packed_range, recent_range, value_at
+from quintstore_index.indexes.csr import Lists, packed_range, recent_range, value_at
 from quintstore_index.segments.bitmaps import has_bit
 
 NO_DAY = 2**31 - 1

@@ -11,7 +11,7 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32, F64Table, I64Table
 from quintstore_index.indexes.components import strong_components
-from quintstore_index.indexes.lists import NO_PAIRS, Lists, flipped, halves, paired
+from quintstore_index.indexes.csr import NO_PAIRS, Lists, flipped, halves, paired
 from quintstore_index.indexes.places import neighbourhoods
 from quintstore_index.indexes.places.graph import Graph
 from quintstore_index.indexes.places.reachability import Reachability

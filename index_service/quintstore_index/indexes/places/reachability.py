@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import U32, I64Table, Out, inline, kernel, mix, prefetch, wide
-from quintstore_index.indexes.lists import Lists
+from quintstore_index.indexes.csr import Lists
 
 _BELOW, _ABOVE = range(2)
 

@@ -12,7 +12,7 @@ from quintstore_core.keys import BLANK, IRI_TAG, LANGUAGE, STRING
 from quintstore_core.namespaces import local_name
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
 from quintstore_core.words import cut_words, local_names
-from quintstore_index.indexes.lists import LOW, NO_PAIRS, halves, ordered, paired
+from quintstore_index.indexes.csr import LOW, NO_PAIRS, halves, ordered, paired
 from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
