@@ -4,7 +4,7 @@ import pytest
 
 import quintstore
 from quintstore_index import service
-from quintstore_index.entailment import contradictions, judging
+from quintstore_index.entailment import checking, contradictions
 from quintstore_index.indexes.places import packed, reading
 from quintstore_index.indexes.st_tree import search, tree
 from quintstore_index.prune import access, answers, claims

@@ -8,8 +8,8 @@ from quintstore_core.limits import exceeded
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import EntailRequest, EntailResponse
+from quintstore_index.entailment.checking import MAXIMAL, Judge
 from quintstore_index.entailment.evidence import Evidence
-from quintstore_index.entailment.judging import MAXIMAL, Judge
 from quintstore_index.entailment.time_points import to_spans, to_windows
 from quintstore_index.segments.rows import LOCATION, PREDICATE, WIDTH
 from quintstore_index.storage.snapshot import View

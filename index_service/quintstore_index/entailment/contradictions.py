@@ -12,9 +12,9 @@ from quintstore_core.time.printing import print_dates
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.index_pb2 import ContradictionsRequest, ContradictionsResponse
 from quintstore_core.wire.v1.model_pb2 import Statement
+from quintstore_index.entailment.checking import AT_LEAST, judge, under_relatives
 from quintstore_index.entailment.constraints import conflicting
 from quintstore_index.entailment.evidence import HOW_OFTEN, ROW, SEGMENT, Evidence, statements_about
-from quintstore_index.entailment.judging import AT_LEAST, judge, under_relatives
 from quintstore_index.segments.rows import COUNT, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, sorted_rows, stacked
 from quintstore_index.storage.snapshot import View
 

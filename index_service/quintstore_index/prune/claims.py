@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from quintstore_core.kernels import U32Table
+from quintstore_index.entailment.checking import READ_UNDER, Judge, under_relatives
 from quintstore_index.entailment.evidence import Evidence
-from quintstore_index.entailment.judging import READ_UNDER, Judge, under_relatives
 from quintstore_index.entailment.time_points import to_windows
 from quintstore_index.prune.graph import Edge, Graph
 from quintstore_index.segments.rows import PREDICATE
