@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from quintstore_index.prune import reduction
+from quintstore_index.prune import semi_join
 from quintstore_query.execution import matching
 from tests.model import generators, naive
 from tests.support import in_order, open_tiny, rows, three_services
@@ -49,8 +49,8 @@ def assert_agreement(rng, db, statements, count):
 def test_embedded(seed, tmp_path, monkeypatch):
     if seed % 2:  # reach the code that only large results reach
         monkeypatch.setattr(matching, "_PAGE_ROWS", 7)
-        monkeypatch.setattr(reduction, "_LARGE_PAGE", 7)
-        monkeypatch.setattr(reduction, "_WORTH_TRIANGLES", 0)
+        monkeypatch.setattr(semi_join, "_LARGE_PAGE", 7)
+        monkeypatch.setattr(semi_join, "_WORTH_TRIANGLES", 0)
     rng, (_, db) = random.Random(seed), open_tiny(tmp_path)
     with db:
         assert_agreement(rng, db, fill(rng, db), 70)
@@ -67,7 +67,7 @@ def test_over_grpc(tmp_path):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_triangles(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(reduction, "_WORTH_TRIANGLES", 0)
+    monkeypatch.setattr(semi_join, "_WORTH_TRIANGLES", 0)
     rng, (_, db) = random.Random(seed), open_tiny(tmp_path)
     with db:
         graph, found = naive.Graph(fill(rng, db)), 0

@@ -8,7 +8,7 @@ import pytest
 from quintstore import Statement
 from quintstore.connecting import embed
 from quintstore_index.indexes.tgrin.tree import LazyTGrin, Shape
-from quintstore_index.prune import reduction
+from quintstore_index.prune import semi_join
 from quintstore_index.storage.store import Store
 from quintstore_query.execution import matching
 from tests.support import TINY, rows
@@ -140,7 +140,7 @@ def test_holds(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(LazyTGrin, "shape", Shape(2, leaf_size=2))
     if seed % 2:
         monkeypatch.setattr(matching, "_PAGE_ROWS", 5)
-        monkeypatch.setattr(reduction, "_LARGE_PAGE", 5)
+        monkeypatch.setattr(semi_join, "_LARGE_PAGE", 5)
     rng, unit = random.Random(seed), list(POINTS)[seed % 3]
     stored = list(dict.fromkeys(statement(rng, unit) for _ in range(rng.choice([30, 70]))))
     with embed(store := Store(tmp_path, unit, tuning=TINY)) as db:

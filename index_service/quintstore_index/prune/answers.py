@@ -21,7 +21,7 @@ from quintstore_index.prune.graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.links import confine_by_links
 from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
-from quintstore_index.prune.reduction import Reduction
+from quintstore_index.prune.semi_join import Reduction
 from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage.snapshot import View
 
