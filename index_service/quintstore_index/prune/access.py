@@ -10,8 +10,8 @@ from quintstore_core.geo.sphere import widen_all
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table
 from quintstore_index.indexes.r_tree import ids_in
 from quintstore_index.prune import selection
-from quintstore_index.prune.graph import Edge
 from quintstore_index.prune.planner import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
+from quintstore_index.prune.query_graph import Edge
 from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.orders import locate_keys, locate_starts
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT

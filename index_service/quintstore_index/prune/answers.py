@@ -17,10 +17,10 @@ from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN
 from quintstore_index.prune import access, facts
 from quintstore_index.prune.around import confine_around_constants
 from quintstore_index.prune.conditions import misses_span
-from quintstore_index.prune.graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.links import confine_by_links
 from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
+from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.semi_join import Reduction
 from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage.snapshot import View

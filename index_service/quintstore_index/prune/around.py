@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from quintstore_index.prune.graph import HIDDEN
+from quintstore_index.prune.query_graph import HIDDEN
 from quintstore_index.prune.semi_join import Reduction
 from quintstore_index.segments.rows import OBJECT, SUBJECT
 

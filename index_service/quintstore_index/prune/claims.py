@@ -10,7 +10,7 @@ from quintstore_core.kernels import U32Table
 from quintstore_index.entailment.checking import READ_UNDER, Judge, under_relatives
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_windows
-from quintstore_index.prune.graph import Edge, Graph
+from quintstore_index.prune.query_graph import Edge, Graph
 from quintstore_index.segments.rows import PREDICATE
 from quintstore_index.storage.snapshot import View
 

@@ -5,7 +5,7 @@ import numpy as np
 from quintstore_core.kernels import F64Table, I64Table
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.indexes.st_tree.nodes import EDGES, OWN
-from quintstore_index.prune.graph import HIDDEN, Edge, Graph
+from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
 from quintstore_index.segments.rows import OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.snapshot import View
 

@@ -17,7 +17,6 @@ from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune import access, selection
 from quintstore_index.prune.claims import Claims
 from quintstore_index.prune.conditions import tree_conditions
-from quintstore_index.prune.graph import HIDDEN, UNBOUNDED, Edge, Graph
 from quintstore_index.prune.planner import (
     BY_OBJECT,
     BY_PREDICATE,
@@ -28,6 +27,7 @@ from quintstore_index.prune.planner import (
     TREE,
     Planner,
 )
+from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, Graph
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.segments.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
