@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from quintstore_core.kernel_cache import Locator, cache_folder
+from quintstore_core.kernels.cache import Locator, cache_folder
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
