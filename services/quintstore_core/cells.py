@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from quintstore_core.namespaces import RDF
+from quintstore_core.model.namespaces import RDF
 
 
 def to_cells(values: Iterable[Any], is_object: bool) -> list[str]:

@@ -4,8 +4,8 @@ A key is a one-byte tag, then the term's text. Common datatypes have a tag of th
 LANGUAGE comes the datatype or language and a zero byte. Tags are part of the stored format.
 """
 
-from quintstore_core import namespaces
-from quintstore_core.namespaces import XSD
+from quintstore_core.model import namespaces
+from quintstore_core.model.namespaces import XSD
 from quintstore_core.terms import BlankNode, Literal, Term
 
 IRI_TAG, BLANK, STRING, LANGUAGE, TYPED = b'<_"@^'

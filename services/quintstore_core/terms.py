@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import repeat
 
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.namespaces import RDF, XSD
+from quintstore_core.model.namespaces import RDF, XSD
 
 STRING = XSD + "string"
 LANG_STRING = RDF + "langString"

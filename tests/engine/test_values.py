@@ -3,7 +3,7 @@
 import pytest
 
 from quintstore import Literal, Statement
-from quintstore_core.namespaces import XSD
+from quintstore_core.model.namespaces import XSD
 from tests.support import column, in_order, rows, value
 
 MIDNIGHT = '"2019-12-31T24:00:00+01:00"^^xsd:dateTime'

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quintstore_core.columns.text import Text
-from quintstore_core.namespaces import PREFIXES
+from quintstore_core.model.namespaces import PREFIXES
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import KEY, OWNER, POSITION
 from quintstore_index.segments.rows import OBJECT

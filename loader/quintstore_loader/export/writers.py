@@ -12,7 +12,7 @@ import pyarrow.parquet
 from quintstore_core.columns.arrow import from_arrow
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, F64Table, I64Table, Mask, U32Table
-from quintstore_core.namespaces import EXPORT_MARK, HOLDS, PREFIXES, RDF, XSD
+from quintstore_core.model.namespaces import EXPORT_MARK, HOLDS, PREFIXES, RDF, XSD
 from quintstore_core.time.counts import print_count
 from quintstore_loader.export.spelling import joined, spell_dates, spell_terms
 

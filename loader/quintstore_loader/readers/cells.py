@@ -10,7 +10,7 @@ from quintstore_core.columns.numerals import NO_NUMERAL, is_digit, scan_numeral
 from quintstore_core.columns.text import Text, byte_at, same_bytes
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel, wide
-from quintstore_core.namespaces import PREFIXES, resolve
+from quintstore_core.model.namespaces import PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
 from quintstore_loader.drafts import Faults, TermColumn
 from quintstore_loader.readers.escapes import unescape

@@ -1,7 +1,7 @@
 """Spells parts of the algebra for people, in warnings and in `explain`."""
 
 from quintstore_core import keys as tags
-from quintstore_core.namespaces import PREFIXES
+from quintstore_core.model.namespaces import PREFIXES
 from quintstore_core.terms import STRING, Literal
 from quintstore_query import algebra
 from quintstore_query.algebra import Constant, Exists, Expression, Operator, Pattern

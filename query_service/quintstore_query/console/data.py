@@ -11,7 +11,7 @@ from aiohttp import web
 
 from quintstore_core.errors import DeadlineExceededError, LimitExceededError
 from quintstore_core.geo.shapes import to_geojson
-from quintstore_core.namespaces import WKT
+from quintstore_core.model.namespaces import WKT
 from quintstore_core.results.explaining import render
 from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.runtime.call import Call

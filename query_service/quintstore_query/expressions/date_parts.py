@@ -11,7 +11,7 @@ from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import IS_DATE
 from quintstore_core.columns.text import Text, byte_at, trim
 from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel
-from quintstore_core.namespaces import XSD
+from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import (
     DAY,
     DAY_MS,

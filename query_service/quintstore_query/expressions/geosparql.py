@@ -13,7 +13,7 @@ from quintstore_core.errors import excerpt
 from quintstore_core.geo.shapes import Shapes, parse_shapes
 from quintstore_core.geo.sphere import DEGREE_KM, EARTH_KM, distances
 from quintstore_core.kernels import F64, F64Table
-from quintstore_core.namespaces import PREFIXES
+from quintstore_core.model.namespaces import PREFIXES
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.places import as_points
 from quintstore_query.expressions.signatures import (

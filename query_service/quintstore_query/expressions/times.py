@@ -13,7 +13,7 @@ from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import I64, U8, I64Table, Mask, inline, kernel
-from quintstore_core.namespaces import XSD
+from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import (
     DAY,
     DAY_MS,

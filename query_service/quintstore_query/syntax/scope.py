@@ -11,7 +11,7 @@ from lark import Token
 from quintstore_core import keys as tags
 from quintstore_core.errors import QuerySyntaxError
 from quintstore_core.limits import Limits
-from quintstore_core.namespaces import RDF
+from quintstore_core.model.namespaces import RDF
 from quintstore_query.algebra import Constant, Term
 from quintstore_query.syntax.constants import Constants, position
 from quintstore_query.syntax.tokens import Tokens

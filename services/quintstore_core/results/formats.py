@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.namespaces import RDF
+from quintstore_core.model.namespaces import RDF
 from quintstore_core.results import geojson, spelling
 from quintstore_core.results.batches import cells_of, in_rows, terms_of
 from quintstore_core.wire.v1.query_pb2 import FORM_ASK, FORM_GRAPH, Head, Rows, TermGroup

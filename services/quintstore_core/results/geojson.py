@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from quintstore_core.namespaces import WKT
+from quintstore_core.model.namespaces import WKT
 from quintstore_core.results.batches import cells_of, in_rows
 from quintstore_core.results.spelling import NUMERAL, NUMERIC
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup

@@ -10,7 +10,7 @@ import numpy as np
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
-from quintstore_core.namespaces import EXPORT_MARK, RDF
+from quintstore_core.model.namespaces import EXPORT_MARK, RDF
 from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
 from quintstore_loader.folding import roles
 from quintstore_loader.readers.cells import CellReader

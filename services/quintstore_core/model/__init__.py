@@ -1,0 +1,1 @@
+"""The data model: terms, their keys, and the columns of a statement."""
