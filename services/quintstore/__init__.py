@@ -30,9 +30,9 @@ from quintstore_core.errors import (
     UnsupportedError,
 )
 from quintstore_core.limits import Limits
+from quintstore_core.model.terms import BlankNode, Literal
 from quintstore_core.runtime.access import Tls
 from quintstore_core.runtime.tracing import traced
-from quintstore_core.terms import BlankNode, Literal
 
 __all__ = [
     "BadDataError",

@@ -30,10 +30,10 @@ from quintstore.uploads import (
     load_requests,
 )
 from quintstore_core.errors import InvalidArgumentError, UnavailableError
+from quintstore_core.model.terms import Value
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import current_trace
-from quintstore_core.terms import Value
 from quintstore_core.wire.v1 import model_pb2, query_pb2
 from quintstore_core.wire.v1.loader_pb2 import ExportRequest, ExportResponse, LoadOptions, LoadRequest, WriteRequest
 

@@ -4,10 +4,10 @@ import json
 from typing import Any, NamedTuple
 
 from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.model.terms import BlankNode
 from quintstore_core.results.explaining import render
 from quintstore_core.results.hits import HIT_FORMATS
 from quintstore_core.results.html import html_table
-from quintstore_core.terms import BlankNode
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, Term
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesResponse
 

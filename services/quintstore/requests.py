@@ -5,7 +5,7 @@ from typing import Any
 
 from quintstore.statements import Date, date_text
 from quintstore_core.errors import InvalidArgumentError, excerpt
-from quintstore_core.terms import Value, to_term
+from quintstore_core.model.terms import Value, to_term
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, SearchPlacesRequest

@@ -6,12 +6,12 @@ from collections.abc import Generator, Iterator
 from typing import Any, ClassVar, Self
 
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError, UnavailableError
+from quintstore_core.model.terms import Term
 from quintstore_core.results.batches import cells_of, in_rows, terms_of
 from quintstore_core.results.explaining import render
 from quintstore_core.results.formats import serialize
 from quintstore_core.results.geojson import features
 from quintstore_core.results.html import html_table
-from quintstore_core.terms import Term
 from quintstore_core.wire.v1.query_pb2 import FORM_ASK, FORM_GRAPH, QueryResponse, Rows, Summary
 
 _MOST_CELLS_KEPT, _ROWS_SHOWN = 1 << 18, 25

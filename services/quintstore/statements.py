@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from quintstore_core.errors import BadDataError, InvalidArgumentError
 from quintstore_core.limits import MIB
-from quintstore_core.terms import BlankNode, Literal, Value, to_term
+from quintstore_core.model.terms import BlankNode, Literal, Value, to_term
 from quintstore_core.wire.terms import read_term, write_term
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.loader_pb2 import Changes

@@ -6,7 +6,7 @@ LANGUAGE comes the datatype or language and a zero byte. Tags are part of the st
 
 from quintstore_core.model import namespaces
 from quintstore_core.model.namespaces import XSD
-from quintstore_core.terms import BlankNode, Literal, Term
+from quintstore_core.model.terms import BlankNode, Literal, Term
 
 IRI_TAG, BLANK, STRING, LANGUAGE, TYPED = b'<_"@^'
 INTEGER, DECIMAL, FLOAT, DOUBLE, BOOLEAN = b"idfeb"

@@ -17,8 +17,8 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, Mask
 from quintstore_core.model.namespaces import DATE, XSD, resolve
+from quintstore_core.model.terms import STRING, Literal
 from quintstore_core.results.spelling import IN_STRING
-from quintstore_core.terms import STRING, Literal
 from quintstore_core.time.calendar import MILLISECOND, NO_DATE, SECOND, YEAR
 from quintstore_core.time.printing import print_dates
 from quintstore_loader.drafts import rewritten

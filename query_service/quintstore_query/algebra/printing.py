@@ -2,7 +2,7 @@
 
 from quintstore_core import keys as tags
 from quintstore_core.model.namespaces import PREFIXES
-from quintstore_core.terms import STRING, Literal
+from quintstore_core.model.terms import STRING, Literal
 from quintstore_query import algebra
 from quintstore_query.algebra import Constant, Exists, Expression, Operator, Pattern
 

@@ -14,7 +14,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import Mask
 from quintstore_core.model.namespaces import XSD, resolve
-from quintstore_core.terms import Literal as LiteralTerm
+from quintstore_core.model.terms import Literal as LiteralTerm
 from quintstore_core.wire.terms import LANGUAGE_TAG, checked_literal
 from quintstore_query.expressions import numbers
 from quintstore_query.expressions.comparisons import boolean_values, truth

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from quintstore_core.terms import BlankNode, Term, literals
+from quintstore_core.model.terms import BlankNode, Term, literals
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
 

@@ -3,7 +3,7 @@
 import re
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
-from quintstore_core.terms import LANG_STRING, STRING, BlankNode, Literal, Term
+from quintstore_core.model.terms import LANG_STRING, STRING, BlankNode, Literal, Term
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI, TERM_KIND_LITERAL
 
