@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.errors import BadDataError, excerpt
-from quintstore_core.keys import from_key
 from quintstore_core.limits import Limits, exceeded
+from quintstore_core.model import keys as tags
+from quintstore_core.model.keys import from_key
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadResponse
 from quintstore_loader.drafts import TERM_COLUMNS, Draft, Fault, TermColumn
 

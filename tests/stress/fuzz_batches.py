@@ -12,8 +12,8 @@ from pathlib import Path
 from google.protobuf.message import DecodeError
 
 import quintstore
-from quintstore_core import keys
 from quintstore_core.columns.text import Text
+from quintstore_core.model import keys
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
 from quintstore_core.time.parsing import parse_dates

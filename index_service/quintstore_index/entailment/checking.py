@@ -7,7 +7,7 @@ import numpy as np
 
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, F64Table, I64Table, Out, U32Table, inline, kernel, subroutine, wide
-from quintstore_core.keys import from_key
+from quintstore_core.model.keys import from_key
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_index.entailment.constraints import constraints, forced_runs, shortest_paths
 from quintstore_index.entailment.evidence import (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quintstore_core.kernels import I64Table, U32Table, kernel
-from quintstore_core.keys import from_key
+from quintstore_core.model.keys import from_key
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.counts import print_count
 from quintstore_core.time.printing import print_dates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from quintstore_core.kernels import I64, U8, inline, kernel, wide
-from quintstore_core.keys import IRI_TAG
+from quintstore_core.model.keys import IRI_TAG
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import CompleteRequest, CompleteResponse
 from quintstore_index.storage.snapshot import View

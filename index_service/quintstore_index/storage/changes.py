@@ -7,7 +7,7 @@ import numpy as np
 
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
-from quintstore_core.keys import from_key
+from quintstore_core.model.keys import from_key
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
 from quintstore_index.segments.orders import OWNER, locate_keys
 from quintstore_index.segments.rows import (

@@ -11,8 +11,8 @@ from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table, kernel, wide
-from quintstore_core.keys import INTERVAL as INTERVAL_TAG
-from quintstore_core.keys import STRING, WKT
+from quintstore_core.model.keys import INTERVAL as INTERVAL_TAG
+from quintstore_core.model.keys import STRING, WKT
 from quintstore_core.model.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals

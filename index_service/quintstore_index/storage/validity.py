@@ -5,13 +5,13 @@ Each function names the first fault that it finds, or returns None.
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text, byte_at
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, F64Table, I64Table, U32Table, inline, kernel, wide, word_at
+from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import (
     DAY,
     DAY_MS,

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyoxigraph
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.arrow import to_arrow, to_mask
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, Mask
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import DATE, XSD, resolve
 from quintstore_core.model.terms import STRING, Literal
 from quintstore_core.results.spelling import IN_STRING

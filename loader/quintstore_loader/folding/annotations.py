@@ -9,7 +9,7 @@ from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points
 from quintstore_core.kernels import I64, I64Table, Mask
-from quintstore_core.keys import BLANK, IRI_TAG, from_key
+from quintstore_core.model.keys import BLANK, IRI_TAG, from_key
 from quintstore_core.model.namespaces import RDF
 from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_ALWAYS, WITHDRAWAL_IF_LAST, WITHDRAWAL_UNSPECIFIED, Withdrawal

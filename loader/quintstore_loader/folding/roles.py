@@ -6,7 +6,7 @@ import numpy as np
 
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.kernels import U8
-from quintstore_core.keys import BLANK, IRI_TAG
+from quintstore_core.model.keys import BLANK, IRI_TAG
 from quintstore_core.model.namespaces import HOLDS, RDF, local_name
 from quintstore_loader.drafts import TermColumn
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.numerals import NO_NUMERAL, is_digit, scan_numeral
 from quintstore_core.columns.text import Text, byte_at, same_bytes
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel, wide
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
 from quintstore_loader.drafts import Faults, TermColumn

@@ -6,7 +6,7 @@ from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, I64Table, inline, kernel
-from quintstore_core.keys import to_key
+from quintstore_core.model.keys import to_key
 from quintstore_core.wire.terms import read_term
 from quintstore_core.wire.v1.loader_pb2 import Changes
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Point, Statement, Term

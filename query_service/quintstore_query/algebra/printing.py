@@ -1,6 +1,6 @@
 """Spells parts of the algebra for people, in warnings and in `explain`."""
 
-from quintstore_core import keys as tags
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import PREFIXES
 from quintstore_core.model.terms import STRING, Literal
 from quintstore_query import algebra

@@ -9,8 +9,8 @@ from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text, copy_bytes
 from quintstore_core.kernels import I64, U8, U32, Out, inline, kernel
-from quintstore_core.keys import from_key
 from quintstore_core.limits import MIB
+from quintstore_core.model.keys import from_key
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import Term
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup

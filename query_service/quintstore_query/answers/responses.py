@@ -6,8 +6,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from quintstore_core.errors import InvalidArgumentError, LimitExceededError
-from quintstore_core.keys import to_key
 from quintstore_core.limits import Limits
+from quintstore_core.model.keys import to_key
 from quintstore_core.runtime.apis import IndexReader
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import read_term

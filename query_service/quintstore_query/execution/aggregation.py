@@ -4,10 +4,10 @@ import decimal
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
+from quintstore_core.model import keys as tags
 from quintstore_query import algebra
 from quintstore_query.algebra import Aggregate, Expression, is_named
 from quintstore_query.algebra.printing import spell

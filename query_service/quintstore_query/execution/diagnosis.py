@@ -2,7 +2,7 @@
 
 import contextlib
 
-from quintstore_core import keys as tags
+from quintstore_core.model import keys as tags
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import Evaluator

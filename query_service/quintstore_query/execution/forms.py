@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
+from quintstore_core.model import keys as tags
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import ReadRequest
 from quintstore_query.algebra import Constant, Query, is_named

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.kernels import I64, I64Table
+from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import END_LAST, FOREVER, START_FIRST
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.wire.columns import read_array

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from quintstore_core import keys as tags
 from quintstore_core.kernels import I64
 from quintstore_core.limits import Limits
+from quintstore_core.model import keys as tags
 from quintstore_core.runtime.apis import IndexReader
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse

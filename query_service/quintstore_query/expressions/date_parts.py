@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import pyarrow.compute as pc
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import IS_DATE
 from quintstore_core.columns.text import Text, byte_at, trim
 from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import (
     DAY,

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import shapely
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.errors import excerpt
 from quintstore_core.geo.shapes import Shapes, parse_shapes
 from quintstore_core.geo.sphere import DEGREE_KM, EARTH_KM, distances
 from quintstore_core.kernels import F64, F64Table
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import PREFIXES
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.places import as_points

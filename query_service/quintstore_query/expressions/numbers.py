@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.numerals import DOUBLE_FORM, NO_NUMERAL, is_digit, scan_numeral
 from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes, trim
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel, wide
+from quintstore_core.model import keys as tags
 from quintstore_query.expressions.vectors import Booleans, Literal, Vector, only
 
 ERROR, INTEGER, DECIMAL, FLOAT, DOUBLE = range(5)

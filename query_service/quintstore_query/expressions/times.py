@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import I64, U8, I64Table, Mask, inline, kernel
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import (
     DAY,

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import split_keys, tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
+from quintstore_core.model import keys as tags
 from quintstore_query.solutions.resolver import Resolver
 
 _TRUTHS = Text.of([b"", b"%cfalse" % tags.BOOLEAN, b"%ctrue" % tags.BOOLEAN])

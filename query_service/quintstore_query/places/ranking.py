@@ -7,8 +7,8 @@ import time
 import numpy as np
 
 from quintstore_core.errors import excerpt
-from quintstore_core.keys import IRI_TAG
 from quintstore_core.limits import Limits
+from quintstore_core.model.keys import IRI_TAG
 from quintstore_core.runtime.apis import IndexReader
 from quintstore_core.runtime.call import Call
 from quintstore_core.scoring import Formula, scores

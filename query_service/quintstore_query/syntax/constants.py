@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 from lark import Token
 
-from quintstore_core import keys as tags
 from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
 from quintstore_query.algebra import Constant

@@ -8,9 +8,9 @@ from typing import Any
 
 from lark import Token
 
-from quintstore_core import keys as tags
 from quintstore_core.errors import QuerySyntaxError
 from quintstore_core.limits import Limits
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import RDF
 from quintstore_query.algebra import Constant, Term
 from quintstore_query.syntax.constants import Constants, position

@@ -4,7 +4,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, inline, kernel
-from quintstore_core.keys import LANGUAGE, TYPED
+from quintstore_core.model.keys import LANGUAGE, TYPED
 
 
 @inline

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from quintstore_core import keys as tags
 from quintstore_core.columns.key_parts import split_keys, tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_wkt_points
 from quintstore_core.kernels import F64Table, I64Table, Mask
+from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_dates, parse_intervals

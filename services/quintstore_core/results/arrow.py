@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from quintstore_core import keys
+from quintstore_core.model import keys
 from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.wire.v1.query_pb2 import Rows
 

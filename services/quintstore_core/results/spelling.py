@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import repeat
 
 from quintstore_core.errors import UnsupportedError, excerpt
-from quintstore_core.keys import DATATYPES, DECIMAL, DOUBLE, FLOAT, INTEGER, INTEGER_RANGES
+from quintstore_core.model.keys import DATATYPES, DECIMAL, DOUBLE, FLOAT, INTEGER, INTEGER_RANGES
 from quintstore_core.model.terms import STRING, BlankNode, Literal, Term
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI
 from quintstore_core.wire.v1.query_pb2 import TermGroup

@@ -8,7 +8,7 @@ import numpy as np
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I32, I64, U8, U32, Out, U32Table, kernel, wide
-from quintstore_core.keys import BLANK, IRI_TAG, LANGUAGE, STRING
+from quintstore_core.model.keys import BLANK, IRI_TAG, LANGUAGE, STRING
 from quintstore_core.model.namespaces import local_name
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
 from quintstore_core.words import cut_words, local_names
