@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from quintstore_core.cells import to_cells
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import MIB
+from quintstore_core.model.cells import to_cells
 from quintstore_core.wire.v1.loader_pb2 import FileStart, LoadOptions, LoadRequest
 
 STANDARD_STREAM = "-"

@@ -10,7 +10,7 @@ import pytest
 
 import quintstore
 from quintstore import Literal, Statement
-from quintstore_core.cells import to_cells
+from quintstore_core.model.cells import to_cells
 from quintstore_loader.readers.tables import columnar
 from quintstore_loader.sources import blocks
 from tests.loading.test_as_people_save import as_bytes, workbook

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from quintstore_core.cells import to_cell
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, F64Table, Mask
+from quintstore_core.model.cells import to_cell
 from quintstore_loader.drafts import TERM_COLUMNS
 from quintstore_loader.readers.tables.table import Cells, to_column
 from quintstore_loader.sources.upload import Upload

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from quintstore_core.cells import to_cell
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, U8, Mask
+from quintstore_core.model.cells import to_cell
 from quintstore_core.model.keys import STRING
 from quintstore_loader.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
 from quintstore_loader.folding.roles import HALF, roles_of
