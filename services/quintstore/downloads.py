@@ -12,7 +12,7 @@ from typing import IO
 
 from quintstore.uploads import STANDARD_STREAM, FilePath
 from quintstore_core.errors import InvalidArgumentError, StoreError, UnavailableError
-from quintstore_core.file_formats import EXPORT_FORMATS
+from quintstore_core.model.file_formats import EXPORT_FORMATS
 from quintstore_core.results.spelling import inert
 from quintstore_core.wire.v1.loader_pb2 import BadRow, ExportResponse
 

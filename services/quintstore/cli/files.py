@@ -8,7 +8,7 @@ import click
 
 from quintstore.cli.options import MIN_REVISION, TIME_POINT, StoreChoice, store_options, warn
 from quintstore.uploads import can_be_read_again
-from quintstore_core.file_formats import EXPORT_FORMATS, INPUT_FORMATS
+from quintstore_core.model.file_formats import EXPORT_FORMATS, INPUT_FORMATS
 
 _FILE = click.Path(dir_okay=False, allow_dash=True)
 
