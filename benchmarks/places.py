@@ -17,7 +17,7 @@ from benchmarks.engines.ours import Quintstore
 from benchmarks.graph import STATEMENTS_PER_PLACE
 from benchmarks.harness import parser_for, print_header, print_row, timed, workspace
 from quintstore.connecting import embed
-from quintstore_core.words import distinct_words
+from quintstore_core.places.words import distinct_words
 from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.storage.store import Store

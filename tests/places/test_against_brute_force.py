@@ -8,7 +8,7 @@ import pytest
 from quintstore import BlankNode, Literal, Statement
 from quintstore.connecting import embed
 from quintstore_core.columns.text import Text
-from quintstore_core.words import cut_words, distinct_words, local_names
+from quintstore_core.places.words import cut_words, distinct_words, local_names
 from quintstore_index.storage.store import Store
 from tests.model import generators, naive
 from tests.model import places as model

@@ -8,10 +8,10 @@ from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, U32, Mask, Out, U32Table, inline, kernel, wide
+from quintstore_core.places.words import cut_words
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import LookUpRequest, LookUpResponse
-from quintstore_core.words import cut_words
 from quintstore_index.indexes.csr import Lists, value_at
 from quintstore_index.indexes.places.current import Current
 from quintstore_index.indexes.places.graph import (

@@ -3,9 +3,9 @@
 import numpy as np
 
 from quintstore_core.kernels import I64, Mask
+from quintstore_core.places.words import cut_words
 from quintstore_core.wire.columns import read_array, write_text
 from quintstore_core.wire.v1.index_pb2 import ReadRequest
-from quintstore_core.words import cut_words
 from quintstore_query.expressions.signatures import (
     IDS,
     Function,

@@ -3,11 +3,11 @@
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.limits import Limits
+from quintstore_core.places.words import distinct_words
 from quintstore_core.time.calendar import DAY_MS, last_instants
 from quintstore_core.time.parsing import ABSENT, INVALID, parse_dates
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesRequest
-from quintstore_core.words import distinct_words
 
 _DEFAULT_K = 5
 _OPEN_DAY = 1 << 30

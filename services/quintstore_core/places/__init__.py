@@ -1,0 +1,1 @@
+"""What the index and query services share for place search."""
