@@ -8,8 +8,8 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import U32, I64Table, kernel, wide
 from quintstore_core.limits import Limits, exceeded
+from quintstore_core.places.scoring import Formula
 from quintstore_core.runtime.call import Call
-from quintstore_core.scoring import Formula
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest, ExploreResponse, Paths

@@ -1,7 +1,7 @@
 """Walks from a place, breadth first, until it knows the cost of every goal or that the place cannot win."""
 
 from quintstore_core.kernels import I64Table, Out, inline, prefetch, wide
-from quintstore_core.scoring import Formula
+from quintstore_core.places.scoring import Formula
 from quintstore_index.indexes.csr import value_at
 from quintstore_index.indexes.heaps import exceeds
 from quintstore_index.indexes.places.graph import Graph, has_word, own_range

@@ -8,7 +8,7 @@ a second, plain goal if the plain score counts too.
 import numpy as np
 
 from quintstore_core.kernels import I32, I64, U32, I64Table, Out, inline, kernel, subroutine, wide
-from quintstore_core.scoring import Formula, score
+from quintstore_core.places.scoring import Formula, score
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest
 from quintstore_index.indexes.csr import Lists, packed_range, recent_range
 from quintstore_index.indexes.places.current import Current, PlaceIndex

@@ -9,9 +9,9 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.limits import Limits
 from quintstore_core.model.keys import IRI_TAG
+from quintstore_core.places.scoring import Formula, scores
 from quintstore_core.runtime.apis import IndexReader
 from quintstore_core.runtime.call import Call
-from quintstore_core.scoring import Formula, scores
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import ExploreResponse, Paths, ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_BLANK, TERM_KIND_IRI, Step
