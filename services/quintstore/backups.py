@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from quintstore_core.errors import CorruptStoreError, InvalidArgumentError, StoreError, UnavailableError
-from quintstore_core.syncing import sync_folder
+from quintstore_core.runtime.syncing import sync_folder
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
 
 

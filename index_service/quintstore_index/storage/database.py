@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from rocksdict import Rdict, WriteBatch, WriteOptions
 
 from quintstore_core.errors import CorruptStoreError, QuintstoreError, StoreError
-from quintstore_core.syncing import flush_drive
+from quintstore_core.runtime.syncing import flush_drive
 from quintstore_index.storage import pieces
 
 FORMAT_VERSION = 3

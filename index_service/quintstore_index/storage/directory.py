@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from quintstore_core.errors import StoreError
-from quintstore_core.syncing import sync_folder
+from quintstore_core.runtime.syncing import sync_folder
 
 _LOCK = "QUINTSTORE"
 _SCRATCH = "checkpoint-"
