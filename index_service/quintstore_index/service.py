@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 from quintstore_core.errors import StoreError
 from quintstore_core.limits import MIB, Limits
-from quintstore_core.runtime import logs, metrics
+from quintstore_core.runtime import logs
+from quintstore_core.runtime.metrics import record_call
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.runtime.tracing import Trace
@@ -55,7 +56,7 @@ class IndexService:
                 yield reader.ask(request)
                 name = (request.WhichOneof("call") or "begin").title().replace("_", "")
                 method, seconds = f"IndexService/Read.{name}", time.perf_counter() - began
-                metrics.record_call(method, "OK", seconds)
+                record_call(method, "OK", seconds)
                 logs.request("call", call.trace, method=method, code="OK", seconds=round(seconds, 6))
             if not reader.is_open:
                 call.idle, call.deadline = True, None

@@ -50,7 +50,7 @@ def test_a_malformed_value_is_refused_and_found(batch, cause, tmp_path, monkeypa
             apply(store, batch_of([GOOD]), batch)
         assert db.info().revision == 0
         for check in ("fault_in_keys", "fault_in_triples", "fault_in_values"):
-            monkeypatch.setattr(batches, check, lambda *_: None)
+            monkeypatch.setattr(validation, check, lambda *_: None)
         apply(store, batch)
         with pytest.raises(quintstore.CorruptStoreError, match=cause):
             db.check()

@@ -33,7 +33,7 @@ SMALL = {
     dictionaries: {"_ROWS_AT_ONCE": 5},
     exploring: {"_PLACES_PER_CALL": 2, "_WORK_PER_CALL": 3},
     ingestion: {"_LARGE_CHANGE": 20},
-    judging: {"_TRIPLES_PER_CALL": 3},
+    checking: {"_TRIPLES_PER_CALL": 3},
     look_ups: {"_STEPS_PER_CALL": 3},
     packed: {"_BUDGET_PER_ROW": 3, "_LEAST_BUDGET": 1},
     paths: {"_STEPS_PER_CALL": 3, "_LEAST_ROOM": 1},

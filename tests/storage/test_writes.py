@@ -90,7 +90,7 @@ def test_a_write_that_changed_nothing_is_not_applied_later(remove, count, then, 
 
 
 def test_the_keys_of_such_writes_do_not_pile_up(tmp_path, monkeypatch):
-    for module in (receipts, merging):
+    for module in (idempotency, compaction):
         monkeypatch.setattr(module, "REMEMBERED", 4)
     store = Store(tmp_path, tuning=replace(TINY, bulk_rows=5, background=True))
     with embed(store) as db:

@@ -68,7 +68,7 @@ def cache_folder(module: str) -> str | None:
 @functools.cache
 def _fingerprint(module: str) -> str:
     """Of its source, the decorators, and the numbers and compiled functions that it imports."""
-    digest = hashlib.sha256(Path(__file__).with_name("kernels.py").read_bytes())
+    digest = hashlib.sha256(Path(__file__).with_name("__init__.py").read_bytes())
     if numba.config.BOUNDSCHECK:  # numba's own key leaves this out, so checked and unchecked kernels would mix
         digest.update(b"boundscheck")
     digest.update(Path(sys.modules[module].__file__ or "").read_bytes())
