@@ -10,9 +10,9 @@ from typing import BinaryIO
 from quintstore_core.errors import StoreError
 from quintstore_core.limits import MIB, Limits
 from quintstore_core.runtime import logs
-from quintstore_core.runtime.metrics import record_call
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
+from quintstore_core.runtime.metrics import record_call
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse

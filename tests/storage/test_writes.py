@@ -11,8 +11,9 @@ import quintstore
 from quintstore import Statement
 from quintstore.connecting import embed
 from quintstore_core.runtime.call import Call
+from quintstore_index.segments import capacity
 from quintstore_index.segments.vocabulary import Vocabulary
-from quintstore_index.storage import capacity, compaction, database, idempotency
+from quintstore_index.storage import compaction, database, idempotency
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.tuning import Tuning

@@ -11,12 +11,12 @@ from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.segments.bitmaps import distinct_values
+from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import build_order
 from quintstore_index.segments.rows import DERIVED, NO_IDS, OBJECT, PREDICATE, difference, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Role
-from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.idempotency import no_receipts

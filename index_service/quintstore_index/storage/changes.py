@@ -8,6 +8,7 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
 from quintstore_core.model.keys import from_key
+from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
 from quintstore_index.segments.orders import OWNER, locate_keys
 from quintstore_index.segments.rows import (
@@ -25,7 +26,6 @@ from quintstore_index.segments.rows import (
 )
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
-from quintstore_index.storage.capacity import require_room
 from quintstore_index.storage.compaction import merge_in_write
 from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.snapshot import View
