@@ -11,8 +11,8 @@ from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
-from quintstore_index.prune.language_tags import find_in_any_case
 from quintstore_index.segments.dictionaries import interval_keys
+from quintstore_index.segments.language_tags import find_in_any_case
 from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION
 from quintstore_index.storage.snapshot import View
 

@@ -12,7 +12,7 @@ from quintstore_core.kernels import U8, U32
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
-from quintstore_index.prune.language_tags import spellings_of
+from quintstore_index.segments.language_tags import spellings_of
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.snapshot import View
 
