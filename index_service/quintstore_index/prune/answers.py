@@ -14,7 +14,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
 from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN
-from quintstore_index.prune import access, facts
+from quintstore_index.prune import access
 from quintstore_index.prune.around import confine_around_constants
 from quintstore_index.prune.conditions import misses_span
 from quintstore_index.prune.links import confine_by_links
@@ -23,6 +23,7 @@ from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.semi_join import Reduction
 from quintstore_index.segments.rows import OBJECT, WIDTH
+from quintstore_index.storage import facts
 from quintstore_index.storage.snapshot import View
 
 # Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.

@@ -14,13 +14,13 @@ from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest, ExploreResponse, Paths
 from quintstore_index import metrics
-from quintstore_index.prune.facts import places_of
 from quintstore_index.search import best_first, workspace
 from quintstore_index.search.best_first import Search, advance, retrace
 from quintstore_index.search.goals import CREDIT, LIGHTEST, NEVER, find_goals
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import OBJECT, PREDICATE
+from quintstore_index.storage.facts import places_of
 from quintstore_index.storage.snapshot import View
 from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table
 
