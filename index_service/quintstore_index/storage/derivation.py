@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.key_parts import split_keys
-from quintstore_core.columns.literals import IS_DATE, TIME_STAMP_HEAD, literal_places, literal_spans, tag_set
 from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
@@ -16,6 +15,7 @@ from quintstore_core.model.keys import STRING, WKT
 from quintstore_core.model.namespaces import local_name
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
+from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_places, literal_spans, tag_set
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import slot_of

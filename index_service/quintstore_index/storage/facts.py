@@ -3,13 +3,13 @@
 import numpy as np
 
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.literals import literal_places, literal_spans
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.time.printing import print_intervals
+from quintstore_core.values.literals import literal_places, literal_spans
 from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
 from quintstore_index.segments.dictionaries import interval_keys
 from quintstore_index.segments.language_tags import find_in_any_case

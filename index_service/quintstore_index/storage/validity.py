@@ -7,7 +7,6 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import split_keys
-from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text, byte_at
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, F64Table, I64Table, U32Table, inline, kernel, wide, word_at
@@ -25,6 +24,7 @@ from quintstore_core.time.calendar import (
     month_of,
 )
 from quintstore_core.time.counts import MOST_POINTS
+from quintstore_core.values.literals import tag_set
 from quintstore_core.wire.terms import checked_literal
 from quintstore_index.segments.rows import PREDICATE, SUBJECT
 

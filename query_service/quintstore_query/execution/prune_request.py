@@ -2,12 +2,12 @@
 
 import math
 
-from quintstore_core.columns.literals import IS_DATE
 from quintstore_core.geo.shapes import boxes_of
 from quintstore_core.geo.sphere import circle, widen
 from quintstore_core.model import keys as tags
 from quintstore_core.places.words import distinct_words
 from quintstore_core.time.calendar import DAY_MS, FOREVER, NO_DATE
+from quintstore_core.values.literals import IS_DATE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Expression
 from quintstore_query.execution.evaluation import Evaluator

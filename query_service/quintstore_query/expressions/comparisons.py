@@ -8,12 +8,12 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.key_parts import text_start
-from quintstore_core.columns.literals import IS_DATE, tag_set
 from quintstore_core.columns.text import Text, broadcast, compare_bytes, row_in
 from quintstore_core.kernels import I64, U8, Mask, inline, kernel, wide
 from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
+from quintstore_core.values.literals import IS_DATE, tag_set
 from quintstore_query.expressions import times
 from quintstore_query.expressions.numbers import (
     EQUAL,

@@ -7,7 +7,6 @@ import pyarrow.compute as pc
 
 from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.literals import IS_DATE
 from quintstore_core.columns.text import Text, byte_at, trim
 from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel
 from quintstore_core.model import keys as tags
@@ -27,6 +26,7 @@ from quintstore_core.time.calendar import (
 )
 from quintstore_core.time.parsing import parse_date, parse_dates
 from quintstore_core.time.printing import print_dates
+from quintstore_core.values.literals import IS_DATE
 from quintstore_query.expressions.numbers import DECIMAL, Numbers
 from quintstore_query.expressions.signatures import (
     Function,

@@ -7,12 +7,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from quintstore_core.columns.arrow import to_arrow
-from quintstore_core.columns.literals import literal_spans
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
+from quintstore_core.values.literals import literal_spans
 from quintstore_query.expressions.comparisons import boolean_values
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.times import END_DATE, START_DATE, Spans

@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel
 from quintstore_core.model import keys as tags
+from quintstore_core.values.literals import tag_set
 from quintstore_query.expressions.comparisons import same_keys, same_texts
 from quintstore_query.expressions.numbers import Numbers, as_numbers, transformed
 from quintstore_query.expressions.regular_expressions import to_re2, to_rewrite

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.literals import tag_set
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import Mask
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD, resolve
 from quintstore_core.model.terms import Literal as LiteralTerm
+from quintstore_core.values.literals import tag_set
 from quintstore_core.wire.terms import LANGUAGE_TAG, checked_literal
 from quintstore_query.expressions import numbers
 from quintstore_query.expressions.comparisons import boolean_values, truth

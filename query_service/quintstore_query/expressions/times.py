@@ -9,7 +9,6 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import I64, U8, I64Table, Mask, inline, kernel
 from quintstore_core.model import keys as tags
@@ -31,6 +30,7 @@ from quintstore_core.time.calendar import (
 )
 from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
+from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
 from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
 from quintstore_query.expressions.signatures import (
     SPANS,

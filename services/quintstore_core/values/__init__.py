@@ -1,0 +1,1 @@
+"""What literals stand for: numbers, places and times, read from their keys."""
