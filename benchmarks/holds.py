@@ -107,10 +107,10 @@ def main() -> None:
         print_row("statements", db.info().statements)
         print_row(f"normalising them all into {int(str(count)):,} maximal intervals, s", seconds)
         print_row("listing the contradictions, s", timed(db.contradictions)[1])
-        view = store.view
-        tree, seconds = timed(view.tgrin.built, view.segments[0], view.dictionaries, lambda: None)
+        snapshot = store.snapshot
+        tree, seconds = timed(snapshot.tgrin.built, snapshot.segments[0], snapshot.dictionaries, lambda: None)
         print_row(f"building tGRIN, with {len(tree.levels)} levels, s", seconds)
-        print_row("its size, bytes a statement", tree.size / view.statements)
+        print_row("its size, bytes a statement", tree.size / snapshot.statements)
         patterns(db, random.Random(options.seed), options.size // STATEMENTS_PER_NODE)
 
 

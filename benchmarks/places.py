@@ -123,13 +123,15 @@ def embedded(folder: Path, searches: dict[str, list[Search]], basic_seconds: flo
         print_header(
             "radius", "build, s", "all arrays, bytes a statement", "signatures", *(f"{kind}, mean ms" for kind in KINDS)
         )
-        view = store.view
+        snapshot = store.snapshot
         for radius in (-1, 0, 1, 2, 3, 5):
-            packed, seconds = timed(Packed.build, view.segments[0], view.dictionaries, view.settings.vocabulary, radius)
-            store.view = dataclasses.replace(view, places=PlaceIndex(packed))
+            packed, seconds = timed(
+                Packed.build, snapshot.segments[0], snapshot.dictionaries, snapshot.settings.vocabulary, radius
+            )
+            store.snapshot = dataclasses.replace(snapshot, places=PlaceIndex(packed))
             sizes = sum(array.nbytes for array in packed.arrays().values()), packed.signatures.nbytes
             means = [statistics.mean(milliseconds(db, each)) for each in searches.values()]
-            print_row(packed.radius, seconds, *(size / view.statements for size in sizes), *means)
+            print_row(packed.radius, seconds, *(size / snapshot.statements for size in sizes), *means)
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 A child gets a copy of RocksDB's state and shares its files, but has none of its threads. Whatever RocksDB did there,
 even to close, would overwrite what the parent writes or wait for ever. So a child never calls it, and only reads
-the view that is in memory.
+the snapshot that is in memory.
 """
 
 import contextlib

@@ -21,7 +21,7 @@ from quintstore_index import metrics
 from quintstore_index.reads.reader import Reader
 from quintstore_index.storage.checkpoints import verified_checkpoint
 from quintstore_index.storage.database import FORMAT_VERSION
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.store import Store
 from quintstore_index.writes.ingestion import ingest
 
@@ -34,7 +34,7 @@ class IndexService:
 
     def export_metrics(self) -> None:
         for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
-            metrics.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.view), f))  # type: ignore[misc]
+            metrics.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.snapshot), f))  # type: ignore[misc]
         metrics.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.folder.path).free)
         for kind in ("merge", "repack"):
             metrics.MERGES.labels(kind)
@@ -94,24 +94,24 @@ class IndexService:
     ) -> tuple[StoreInfo, Iterator[tuple[str, BinaryIO]]]:
         call.require_write()
         try:
-            view, files = verified_checkpoint(self._store, call, held)
-            info = self._info(view)
-            del view
+            snapshot, files = verified_checkpoint(self._store, call, held)
+            info = self._info(snapshot)
+            del snapshot
             return info, files
         finally:
             release_freed_memory()
 
-    def _info(self, view: View) -> StoreInfo:
+    def _info(self, snapshot: Snapshot) -> StoreInfo:
         return StoreInfo(
-            revision=view.revision,
+            revision=snapshot.revision,
             format_version=FORMAT_VERSION,
-            statements=view.statements,
-            terms=view.dictionaries.terms.size - 2,
-            locations=view.dictionaries.locations.size - 1,
-            intervals=view.dictionaries.intervals.size - 1,
-            segments=len(view.segments),
+            statements=snapshot.statements,
+            terms=snapshot.dictionaries.terms.size - 2,
+            locations=snapshot.dictionaries.locations.size - 1,
+            intervals=snapshot.dictionaries.intervals.size - 1,
+            segments=len(snapshot.segments),
             disk_bytes=self._store.folder.disk_bytes(),
-            time_point=view.settings.time_point,
+            time_point=snapshot.settings.time_point,
         )
 
 

@@ -103,8 +103,8 @@ def test_a_store_and_a_loader_from_before_digests_carry_on(server, tmp_path):
     with replica_in(tmp_path / "a", server) as (_, db):
         add(db, "first", "second")
     with contextlib.closing(Store(tmp_path / "a")) as store:
-        position = Position(*store.view.position[:2])
-        assert len(replace(store.view, position=position).contents().facts["position"]) == 2
+        position = Position(*store.snapshot.position[:2])
+        assert len(replace(store.snapshot, position=position).contents().facts["position"]) == 2
         store.pass_over(position, following.Call())
     entry = on_streams(server.url, lambda streams: streams.get_msg("quintstore-commits", 2))
     tail = CommitRecord.FromString(entry.data).tail.replace(b"second", b"fourth")

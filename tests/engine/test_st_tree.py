@@ -50,9 +50,9 @@ def test_inserts_split_nodes_and_leave_old_views_alone(tmp_path):
         for number in range(100):
             db.add([Statement(f"e{number}", "at", "x", (number - 50, number))])
             if number == 20:
-                early, nodes = store.view, store.view.tree.nodes.array.copy()
-        assert store.view.tree.height >= 4
-        assert store.view.tree.nodes.array[store.view.tree.root, COUNT] <= TINY.tree.capacity
+                early, nodes = store.snapshot, store.snapshot.tree.nodes.array.copy()
+        assert store.snapshot.tree.height >= 4
+        assert store.snapshot.tree.nodes.array[store.snapshot.tree.root, COUNT] <= TINY.tree.capacity
         assert (early.tree.nodes.array == nodes).all()
-        for view in (early, store.view):
-            verify_view(view, lambda: None)
+        for snapshot in (early, store.snapshot):
+            verify_view(snapshot, lambda: None)

@@ -48,7 +48,7 @@ def test_the_tree_is_balanced_and_its_circles_hold_their_members(tmp_path):
     rng, (store, db) = random.Random(1), open_tiny(tmp_path)
     with db:
         db.add(link(rng, 9) for _ in range(4 * SIZE))
-        tree = TGrin.build(store.view.segments[0], store.view.dictionaries, Shape(leaf_size=4), lambda: None)
+        tree = TGrin.build(store.snapshot.segments[0], store.snapshot.dictionaries, Shape(leaf_size=4), lambda: None)
     assert [len(level.centres) for level in tree.levels] == [1, 5, 25, 125]
     assert len(set(tree.members.tolist())) == len(tree.members) == SIZE
     for level in tree.levels:

@@ -59,7 +59,7 @@ class StoreAgainstSet(RuleBasedStateMachine):
     def holds_the_set(self):
         assert rows(self.db, EVERYTHING) == sorted(map(generators.texts, naive.Graph(self.statements).statements))
         assert (self.db.info().statements, self.db.info().revision) == (len(self.statements), self.revision)
-        verify_view(self.store.view, lambda: None)
+        verify_view(self.store.snapshot, lambda: None)
 
 
 TestStoreAgainstSet = StoreAgainstSet.TestCase

@@ -36,10 +36,10 @@ def test_a_write_is_synced_before_it_is_acknowledged(kind, tmp_path, monkeypatch
         db.add(numbered(0, 10))
         if kind == "large":  # it goes past the log, but into the same generation
             monkeypatch.setattr(database, "_BATCH_BYTES", 1000)
-        (logged, synced), generation = logged_and_synced(store), store.view.generation
+        (logged, synced), generation = logged_and_synced(store), store.snapshot.generation
         added = {"small": 1, "large": 500, "bulk": 2000, "unchanged": 0}[kind]
         db.add(numbered(9, 1 + added))
-        assert (store.view.generation != generation) == (kind == "bulk")
+        assert (store.snapshot.generation != generation) == (kind == "bulk")
         writes = 2 if kind == "large" else 1
         assert logged_and_synced(store) == (logged + writes, synced + writes)
         # What went past the log must be in table files by now, which RocksDB syncs as it writes them.
@@ -97,7 +97,7 @@ def test_the_keys_of_such_writes_do_not_pile_up(tmp_path, monkeypatch):
     with embed(store) as db:
         for _ in range(40):
             assert db.remove(numbered(0, 1)) == 0
-        eventually(lambda: store.view.receipts.size < 14, 30)
+        eventually(lambda: store.snapshot.receipts.size < 14, 30)
 
 
 def test_a_replica_keeps_its_vocabulary(tmp_path):
@@ -109,11 +109,11 @@ def test_a_replica_keeps_its_vocabulary(tmp_path):
         Store(tmp_path, vocabulary=other, replicated=True)
     for same in (None, Vocabulary()):
         (store := Store(tmp_path, vocabulary=same, replicated=True)).close()
-        assert (store.view.position, store.view.settings.vocabulary) == (position, Vocabulary())
+        assert (store.snapshot.position, store.snapshot.settings.vocabulary) == (position, Vocabulary())
     # Opened by itself it may change, but it can then no longer pass for a replica of that log.
     for given in (other, None):
         (store := Store(tmp_path, vocabulary=given)).close()
-        assert (store.view.position, store.view.settings.vocabulary) == (OUTSIDE_A_LOG, other)
+        assert (store.snapshot.position, store.snapshot.settings.vocabulary) == (OUTSIDE_A_LOG, other)
 
 
 GROWTH = {

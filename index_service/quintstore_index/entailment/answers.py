@@ -12,24 +12,24 @@ from quintstore_index.entailment.checking import MAXIMAL, Judge
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_spans, to_windows
 from quintstore_index.segments.rows import LOCATION, PREDICATE, WIDTH
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _BYTES_PER_ROW = 128
 
 
-def entail(view: View, request: EntailRequest, response: EntailResponse, call: Call, memory_bytes: int) -> None:
+def entail(snapshot: Snapshot, request: EntailRequest, response: EntailResponse, call: Call, memory_bytes: int) -> None:
     instants, ids = read_array(request.intervals, np.int64, 2), read_array(request.ids, np.int64)
-    constants, size = view.dictionaries.terms.find(Text.of(request.constants)), len(instants)
+    constants, size = snapshot.dictionaries.terms.find(Text.of(request.constants)), len(instants)
     slots = np.array([(each.subject, each.predicate, each.object) for each in request.patterns], np.int64).reshape(
         -1, LOCATION
     )
     if not size or len(ids) % size or not slots.all() or ((slots < -len(constants)) | (slots > len(ids) // size)).any():
         raise InvalidArgumentError("the request refers to a constant or column that it lacks")
-    columns = np.where((ids > 0) & (ids < view.dictionaries.terms.size), ids, 0).astype(np.uint32).reshape(-1, size)
+    columns = np.where((ids > 0) & (ids < snapshot.dictionaries.terms.size), ids, 0).astype(np.uint32).reshape(-1, size)
     used = (
         [constants[-1 - slot]] if slot < 0 else np.unique(columns[slot - 1]) for slot in slots[:, PREDICATE].tolist()
     )
-    evidence, judge = Evidence.of(view, (int(each) for some in used for each in some)), Judge(view, call.check)
+    evidence, judge = Evidence.of(snapshot, (int(each) for some in used for each in some)), Judge(snapshot, call.check)
     rows, windows = np.arange(size), to_windows(instants, evidence.precision)
     quantifier = MAXIMAL if request.maximal else request.claim.quantifier
     # Each triple narrows the windows that the ones before it left.

@@ -22,7 +22,7 @@ from quintstore_index.entailment.evidence import (
 from quintstore_index.indexes.csr import first_pair
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import expand_ranges
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import prefetch_subjects
 
 ANY, THROUGHOUT = int(index_pb2.QUANTIFIER_UNSPECIFIED), int(index_pb2.QUANTIFIER_THROUGHOUT)
@@ -43,8 +43,8 @@ class _Room(NamedTuple):
 class Judge:
     """Serves one call, and remembers the contradictory triples that it met."""
 
-    def __init__(self, view: View, check: Callable[[], None]) -> None:
-        self._view, self._check, self.warnings = view, check, list[str]()
+    def __init__(self, snapshot: Snapshot, check: Callable[[], None]) -> None:
+        self._view, self._check, self.warnings = snapshot, check, list[str]()
 
     def holding(
         self, evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
@@ -67,15 +67,15 @@ class Judge:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def under_relatives(view: View, rows: U32Table) -> tuple[U32Table, Evidence]:
+def under_relatives(snapshot: Snapshot, rows: U32Table) -> tuple[U32Table, Evidence]:
     """The triples that some statements may be about, each with the predicate that it was READ_UNDER."""
-    own = Evidence.of(view, np.unique(rows[:, PREDICATE]).tolist())
+    own = Evidence.of(snapshot, np.unique(rows[:, PREDICATE]).tolist())
     slots = np.searchsorted(own.predicates, rows[:, PREDICATE])
     ranges = np.column_stack((own.starts[slots], own.starts[slots + 1]))
     triples = np.repeat(rows, ranges[:, 1] - ranges[:, 0], axis=0)
     triples[:, READ_UNDER] = triples[:, PREDICATE]
     triples[:, PREDICATE] = own.relatives[expand_ranges(ranges)]
-    return triples, Evidence.of(view, own.relatives.tolist())
+    return triples, Evidence.of(snapshot, own.relatives.tolist())
 
 
 @inline

@@ -16,17 +16,19 @@ from quintstore_index.entailment.checking import AT_LEAST, judge, under_relative
 from quintstore_index.entailment.constraints import conflicting
 from quintstore_index.entailment.evidence import HOW_OFTEN, ROW, SEGMENT, Evidence, statements_about
 from quintstore_index.segments.rows import COUNT, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, sorted_rows, stacked
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _TRIPLES_PER_CALL, _PAGE = 1 << 14, 500
 _ANY_WINDOW = np.array([[0, 1]])
 
 
 def list_contradictions(
-    view: View, request: ContradictionsRequest, response: ContradictionsResponse, call: Call
+    snapshot: Snapshot, request: ContradictionsRequest, response: ContradictionsResponse, call: Call
 ) -> None:
-    triples = stacked([segment.rows[np.setdiff1d(segment.counted, segment.removed.array)] for segment in view.segments])
-    triples, evidence = under_relatives(view, triples)
+    triples = stacked(
+        [segment.rows[np.setdiff1d(segment.counted, segment.removed.array)] for segment in snapshot.segments]
+    )
+    triples, evidence = under_relatives(snapshot, triples)
     triples[:, LOCATION:] = 0
     # By subject and object, since one conflict can show under several predicates of a hierarchy and is listed once.
     swapped = [SUBJECT, OBJECT, PREDICATE, LOCATION, INTERVAL]
@@ -44,14 +46,14 @@ def list_contradictions(
             ends = subject, target
             for causes in _conflicts(_statements(evidence, subject, predicate, target), call):
                 rows = sorted_rows(
-                    np.array([view.segments[at].rows[position] for at, position in causes[:, SEGMENT:].tolist()])
+                    np.array([snapshot.segments[at].rows[position] for at, position in causes[:, SEGMENT:].tolist()])
                 )
                 if rows.tobytes() not in seen:
                     seen.add(rows.tobytes())
                     contradiction = response.contradictions.add()
-                    _write_statement(view, triples[row], contradiction.triple)
+                    _write_statement(snapshot, triples[row], contradiction.triple)
                     for cause in rows:
-                        _write_statement(view, cause, contradiction.statements.add())
+                        _write_statement(snapshot, cause, contradiction.statements.add())
 
 
 def _conflicts(statements: I64Table, call: Call) -> Iterator[I64Table]:
@@ -63,8 +65,8 @@ def _conflicts(statements: I64Table, call: Call) -> Iterator[I64Table]:
         statements = np.delete(statements, counted[statements[counted, HOW_OFTEN].argmin()], axis=0)
 
 
-def _write_statement(view: View, row: U32Table, message: Statement) -> None:
-    dictionaries = view.dictionaries
+def _write_statement(snapshot: Snapshot, row: U32Table, message: Statement) -> None:
+    dictionaries = snapshot.dictionaries
     keys = dictionaries.terms.take(row[:LOCATION]).to_bytes()
     for key, term in zip(keys, (message.subject, message.predicate, message.object), strict=True):
         write_term(from_key(key), term)

@@ -15,7 +15,7 @@ from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import COUNT, INTERVAL, OBJECT, PREDICATE
 from quintstore_index.segments.segment import seek, subject_range
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import bucket_in, dead_in, rows_in, segment_table
 
 FIRST, END, HOW_OFTEN, SEGMENT, ROW = range(5)  # the columns of a table of statements
@@ -23,7 +23,7 @@ _ROWS_PER_SEARCH = 16
 
 
 class Evidence(NamedTuple):
-    """Valid while its view is alive, for triples with one of its predicates."""
+    """Valid while its snapshot is alive, for triples with one of its predicates."""
 
     segments: I64Table
     spans: I64Table
@@ -34,15 +34,15 @@ class Evidence(NamedTuple):
     sides: U32
 
     @classmethod
-    def of(cls, view: View, predicates: Iterable[int]) -> "Evidence":
+    def of(cls, snapshot: Snapshot, predicates: Iterable[int]) -> "Evidence":
         predicates = sorted(set(predicates))
-        families = list(map(view.hierarchy.relatives, predicates))
+        families = list(map(snapshot.hierarchy.relatives, predicates))
         starts = np.array([0, *itertools.accumulate(map(len, families))])
         relatives, sides = np.array([*itertools.chain(*families)], np.uint32).reshape(-1, 2).T.copy()
         stored = (
-            segment_table(view, every_statement=True),
-            view.dictionaries.spans,
-            PRECISIONS[view.settings.time_point],
+            segment_table(snapshot, every_statement=True),
+            snapshot.dictionaries.spans,
+            PRECISIONS[snapshot.settings.time_point],
         )
         return cls(*stored, np.array(predicates, np.uint32), starts, relatives, sides)
 

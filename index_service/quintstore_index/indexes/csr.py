@@ -36,7 +36,7 @@ def paired(keys: NDArray[Any], values: NDArray[Any]) -> I64:
 
 
 def halves(pairs: I64) -> tuple[U32, U32]:
-    """The keys and the values, as views."""
+    """The keys and the values, as snapshots."""
     both = pairs.view(np.uint32)
     return both[1::2], both[::2]
 

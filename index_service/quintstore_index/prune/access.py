@@ -16,7 +16,7 @@ from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.orders import locate_keys, locate_starts
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT
 from quintstore_index.segments.segment import Segment, expand_ranges
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _COLUMN_OF = {BY_PREDICATE: OBJECT, BY_OBJECT: OBJECT, BY_START: INTERVAL, IN_REGION: LOCATION, NEAR_PARTNER: LOCATION}
 _ROWS_PER_STEP = 1 << 20  # between two looks at the deadline
@@ -34,7 +34,7 @@ class Page:
 
 
 def read_edge(
-    view: View,
+    snapshot: Snapshot,
     edge: Edge,
     path: int,
     keys: U32,
@@ -46,9 +46,9 @@ def read_edge(
 
     `keys` are the ids that the path looks up.
     """
-    for number, segment in enumerate(view.segments):
+    for number, segment in enumerate(snapshot.segments):
         for rows in _read_segment(segment, edge, path, keys, subjects, objects, page):
-            for earlier in view.segments[:number] if number and len(rows) and not edge.per_statement else ():
+            for earlier in snapshot.segments[:number] if number and len(rows) and not edge.per_statement else ():
                 rows = rows[earlier.find(rows, LOCATION, _hidden(earlier, edge)) < 0]
             yield rows
 
@@ -87,21 +87,23 @@ def _flags(edge: Edge) -> tuple[bool, bool, bool]:
     return edge.per_statement, edge.needs_location, edge.needs_interval
 
 
-def locations_in(view: View, regions: F64Table) -> U32:
+def locations_in(snapshot: Snapshot, regions: F64Table) -> U32:
     """The ids of the locations that lie in all the regions."""
     smallest = np.argmin(regions[:, 2] - regions[:, 0]) if len(regions) > 1 else 0
-    near = view.r_tree.candidates(regions[smallest : smallest + 1, :4], view.dictionaries.locations.size)
-    return ids_in(near, view.dictionaries.points, regions)
+    near = snapshot.r_tree.candidates(regions[smallest : smallest + 1, :4], snapshot.dictionaries.locations.size)
+    return ids_in(near, snapshot.dictionaries.points, regions)
 
 
-def locations_near(view: View, points: F64Table, km: float, check: Callable[[], None]) -> U32:
+def locations_near(snapshot: Snapshot, points: F64Table, km: float, check: Callable[[], None]) -> U32:
     """The ids of the locations within a distance of any of the points."""
     boxes, parts = widen_all(np.hstack((points, points)), km), []
     for start in range(0, len(boxes), _WINDOWS_PER_STEP):
         check()
-        parts.append(view.r_tree.candidates(boxes[start : start + _WINDOWS_PER_STEP], view.dictionaries.locations.size))
+        parts.append(
+            snapshot.r_tree.candidates(boxes[start : start + _WINDOWS_PER_STEP], snapshot.dictionaries.locations.size)
+        )
     near: U32 = np.unique(np.concatenate(parts))
-    return near[within_reach(view.dictionaries.points[near], points, km, check)]
+    return near[within_reach(snapshot.dictionaries.points[near], points, km, check)]
 
 
 def within_reach(points: F64Table, others: F64Table, km: float, check: Callable[[], None]) -> I64:

@@ -24,29 +24,29 @@ from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
 from quintstore_index.prune.semi_join import Reduction
 from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage import facts
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 # Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.
 _MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20
 _UNBOUND = np.zeros(1, np.int64)
 
 
-def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
+def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
     """Fill in the response. True if it leaves nothing to ask about this pattern."""
-    graph = Graph(request, view)
+    graph = Graph(request, snapshot)
     confined: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
     asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in confined)
     if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
     response.horizon_km = math.inf
-    if graph.has_unknown_constant or misses_span(graph, view):
+    if graph.has_unknown_constant or misses_span(graph, snapshot):
         if request.explain:
             response.steps.add(name="Unknown constant" if graph.has_unknown_constant else "Outside the store's span")
         return True
-    reduction = Reduction(view, graph, Planner(graph, view, request.hints), call, memory_bytes, request.explain)
+    reduction = Reduction(snapshot, graph, Planner(graph, snapshot, request.hints), call, memory_bytes, request.explain)
     for binding in request.bindings:
         reduction.confine(
-            binding.variable, _stored_ids(view, graph, binding.variable, read_array(binding.ids, np.int64))
+            binding.variable, _stored_ids(snapshot, graph, binding.variable, read_array(binding.ids, np.int64))
         )
     for variable, ids in graph.spellings.items():
         reduction.confine(variable, ids)
@@ -67,23 +67,23 @@ def prune(view: View, request: PruneRequest, response: PruneResponse, call: Call
     return complete and not (request.offset or response.next_offset) and math.isinf(response.horizon_km)
 
 
-def resolve(view: View, request: ResolveRequest, response: ResolveResponse, memory_bytes: int) -> None:
+def resolve(snapshot: Snapshot, request: ResolveRequest, response: ResolveResponse, memory_bytes: int) -> None:
     key_ids, place_ids, span_ids = (
         read_array(ids, np.int64) for ids in (request.key_ids, request.place_ids, request.span_ids)
     )
-    keys = facts.keys_of(view, key_ids)
+    keys = facts.keys_of(snapshot, key_ids)
     if (size := keys.total_length) > memory_bytes:
         raise exceeded("query_memory_bytes", size, memory_bytes)
     write_text(keys, response.facts.keys)
-    _write_values(view, place_ids, span_ids, response.facts)
+    _write_values(snapshot, place_ids, span_ids, response.facts)
     if request.HasField("keys"):
-        response.ids = facts.ids_of(view, read_text(request.keys), request.key_space).tobytes()
+        response.ids = facts.ids_of(snapshot, read_text(request.keys), request.key_space).tobytes()
 
 
-def _stored_ids(view: View, graph: Graph, variable: int, ids: I64) -> U32:
+def _stored_ids(snapshot: Snapshot, graph: Graph, variable: int, ids: I64) -> U32:
     """Those of the ids that a variable can take, as plain numbers."""
     space = max(graph.column_of(variable) - OBJECT, 0)
-    size = list(view.dictionaries.named().values())[space].size
+    size = list(snapshot.dictionaries.named().values())[space].size
     stored = ids[(ids >> SPACE_SHIFT == space) & (ids & ID_MASK < size)] & ID_MASK
     return np.asarray(np.append(stored, 0) if space else stored, np.uint32)  # an absent value agrees with any
 
@@ -105,7 +105,7 @@ def _write_candidates(reduction: Reduction, request: PruneRequest, response: Pru
         return np.concatenate([_UNBOUND, *(columns[variable] for variable in variables)]) if variables else _UNBOUND[:0]
 
     place_ids, span_ids, known = ids_of(request.places_of), ids_of(request.spans_of), response.facts
-    _write_values(reduction.view, place_ids, span_ids, known)
+    _write_values(reduction.snapshot, place_ids, span_ids, known)
     known.place_ids, known.span_ids = place_ids.tobytes(), span_ids.tobytes()
     doubtful = graph.space_joins or graph.time_joins or graph.has_cycle
     if sum(len(columns[variable]) for variable in request.keys_of) > (
@@ -113,7 +113,7 @@ def _write_candidates(reduction: Reduction, request: PruneRequest, response: Pru
     ):
         return False
     key_ids = ids_of(request.keys_of)
-    keys: Text = facts.keys_of(reduction.view, key_ids)
+    keys: Text = facts.keys_of(reduction.snapshot, key_ids)
     if keys.total_length > _MOST_KEY_BYTES_ALONG:
         return False
     known.key_ids = key_ids.tobytes()
@@ -121,11 +121,11 @@ def _write_candidates(reduction: Reduction, request: PruneRequest, response: Pru
     return True
 
 
-def _write_values(view: View, place_ids: I64, span_ids: I64, message: Facts) -> None:
+def _write_values(snapshot: Snapshot, place_ids: I64, span_ids: I64, message: Facts) -> None:
     if len(place_ids):
-        message.places = facts.places_of(view, place_ids).tobytes()
+        message.places = facts.places_of(snapshot, place_ids).tobytes()
     if len(span_ids):
-        message.spans = facts.spans_of(view, span_ids).tobytes()
+        message.spans = facts.spans_of(snapshot, span_ids).tobytes()
 
 
 def _needed(graph: Graph) -> list[Edge]:

@@ -8,7 +8,7 @@ from quintstore_index.segments.rows import OBJECT, SUBJECT
 
 
 def confine_around_constants(reduction: Reduction, check: Callable[[], None]) -> None:
-    view, neighbours = reduction.view, dict[int, list[int]]()
+    snapshot, neighbours = reduction.snapshot, dict[int, list[int]]()
     for edge in reduction.graph.edges:
         if edge.number != HIDDEN:
             one, other = (edge.variables[end] or -edge.constants[end] for end in (SUBJECT, OBJECT))
@@ -20,7 +20,7 @@ def confine_around_constants(reduction: Reduction, check: Callable[[], None]) ->
         for variable in [each for each in dict.fromkeys(neighbours[node]) if each not in nearest]:
             nearest[variable] = constant, hops + 1
             queue.append(variable)
-            tree = view.tgrin.built(view.segments[0], view.dictionaries, check)
-            if (terms := tree.around(constant, hops + 1, view.touched.array)) is not None:
+            tree = snapshot.tgrin.built(snapshot.segments[0], snapshot.dictionaries, check)
+            if (terms := tree.around(constant, hops + 1, snapshot.touched.array)) is not None:
                 reduction.confine(variable, terms)
                 reduction.note("Confine", f"?{variable}", len(terms), "tGRIN")

@@ -12,14 +12,14 @@ from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_windows
 from quintstore_index.prune.query_graph import Edge, Graph
 from quintstore_index.segments.rows import PREDICATE
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _MOST_EXPANDED = 1 << 20
 
 
 class Claims:
-    def __init__(self, view: View, graph: Graph, check: Callable[[], None]) -> None:
-        self._view, self._graph, self.judge = view, graph, Judge(view, check)
+    def __init__(self, snapshot: Snapshot, graph: Graph, check: Callable[[], None]) -> None:
+        self._view, self._graph, self.judge = snapshot, graph, Judge(snapshot, check)
 
     @cached_property
     def _evidence(self) -> Evidence:

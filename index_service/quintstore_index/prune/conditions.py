@@ -7,13 +7,13 @@ from quintstore_index.indexes.st_tree import search
 from quintstore_index.indexes.st_tree.nodes import EDGES, OWN
 from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
 from quintstore_index.segments.rows import OBJECT, PREDICATE, SUBJECT
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 
-def misses_span(graph: Graph, view: View) -> bool:
+def misses_span(graph: Graph, snapshot: Snapshot) -> bool:
     """Whether a range assertion lies outside the places or times of the whole store."""
     ranged = [(0, edge) for edge in graph.edges if edge.regions or edge.bounds]
-    return bool(ranged) and search.misses_span(view.tree.nodes.buffer, view.tree.root, *_ranges(ranged))
+    return bool(ranged) and search.misses_span(snapshot.tree.nodes.buffer, snapshot.tree.root, *_ranges(ranged))
 
 
 def tree_conditions(graph: Graph, wanted: int) -> search.Conditions:

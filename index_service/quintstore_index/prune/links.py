@@ -25,6 +25,6 @@ def confine_by_links(reduction: Reduction, request: PruneRequest) -> None:
             reduction.note("Look up", f"?{variable}", len(terms), index)
 
     for words in request.word_ranges:
-        confine(words.variable, terms_with_words(reduction.view, words.words, most), "inverted index")
+        confine(words.variable, terms_with_words(reduction.snapshot, words.words, most), "inverted index")
     for reach in request.reach_ranges:
-        confine(reach.variable, terms_in_reach(reduction.view, reach.key, reach.inverse, most), "walk")
+        confine(reach.variable, terms_in_reach(reduction.snapshot, reach.key, reach.inverse, most), "walk")

@@ -12,7 +12,7 @@ from quintstore_index.prune.planner import ALWAYS, IN_REGION, PATH_NAMES, TREE
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.prune.semi_join import Reduction
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _WORTH_A_SEARCH = 16  # times as many solutions as are wanted
 
@@ -26,25 +26,27 @@ def confine_to_nearest(reduction: Reduction, nearest: Nearest) -> float:
         return math.inf
     if planner.weights[path] != ALWAYS and planner.plan().estimates[-1] < _WORTH_A_SEARCH * count:
         return math.inf
-    view, edge = reduction.view, graph.uses[variable][0][0]
+    snapshot, edge = reduction.snapshot, graph.uses[variable][0][0]
     if path == TREE and graph.is_subject(variable):
         edges = tree_conditions(graph, variable).edges
-        found, horizon = search.nearest(view.tree, edges[edges[:, 0] == 0], lat, lon, count)
+        found, horizon = search.nearest(snapshot.tree, edges[edges[:, 0] == 0], lat, lon, count)
         reduction.confine(variable, found)
-    elif path == IN_REGION and count < view.r_tree.size and (edge.needs_location or _always_located(view, edge)):
-        found = view.r_tree.around(lat, lon, count)
-        horizon = float(np.sort(distances(view.dictionaries.points[found], np.array([[lat, lon]])))[:count][-1])
+    elif (
+        path == IN_REGION and count < snapshot.r_tree.size and (edge.needs_location or _always_located(snapshot, edge))
+    ):
+        found = snapshot.r_tree.around(lat, lon, count)
+        horizon = float(np.sort(distances(snapshot.dictionaries.points[found], np.array([[lat, lon]])))[:count][-1])
         graph.carrier(variable, LOCATION).regions.append(circle(lat, lon, horizon))
-        planner.note_regions(graph.edges.index(edge), edge, view)
+        planner.note_regions(graph.edges.index(edge), edge, snapshot)
     else:
         return math.inf
     reduction.note("Nearest", f"?{variable} within {horizon:.6g} km", len(found), PATH_NAMES[path])
     return horizon
 
 
-def _always_located(view: View, edge: Edge) -> bool:
+def _always_located(snapshot: Snapshot, edge: Edge) -> bool:
     predicate = edge.constants[PREDICATE]
     return all(
         np.diff(segment.runs(LOCATION, predicate)).sum() == np.diff(segment.runs(OBJECT, predicate)).sum()
-        for segment in view.segments
+        for segment in snapshot.segments
     )

@@ -15,7 +15,7 @@ from quintstore_index.prune.query_graph import UNBOUNDED, Edge, Graph
 from quintstore_index.segments.orders import OBJECTS, SUBJECTS, WIDEST_DATE, first_at_least, slot_of, start_range
 from quintstore_index.segments.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import bucket_of, subject_range
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 BY_SUBJECT, BY_PREDICATE, BY_OBJECT, BY_START, IN_REGION, NEAR_PARTNER, EVERY_ROW, TREE = range(8)
 PATH_NAMES = (
@@ -55,14 +55,17 @@ class Plan(NamedTuple):
 class Planner:
     """Holds a graph's figures. `sizes` and `rows_read` follow the reduction, so that paths suit the real numbers."""
 
-    def __init__(self, graph: Graph, view: View, hints: model_pb2.IndexHints) -> None:
+    def __init__(self, graph: Graph, snapshot: Snapshot, hints: model_pb2.IndexHints) -> None:
         self.weights = np.ones(len(PATH_NAMES))
         for indexes, weight in ((hints.always, ALWAYS), (hints.never, NEVER)):
             for index in indexes:
                 self.weights[list(_PATHS_OF.get(index, ()))] = weight
         self.sizes, self.rows_read = np.full(len(graph.uses) + 1, np.inf), np.full(len(graph.edges), np.inf)
         self.partners = {join.edge: join for join in sorted(graph.space_joins, key=lambda join: -join.km)}
-        self._locations, self._rows = view.dictionaries.locations.size, sum(len(each.rows) for each in view.segments)
+        self._locations, self._rows = (
+            snapshot.dictionaries.locations.size,
+            sum(len(each.rows) for each in snapshot.segments),
+        )
         table, self._figures = [], np.zeros((len(graph.edges), _FIGURES))
         for position, edge in enumerate(graph.edges):
             join = self.partners.get(edge)
@@ -74,11 +77,11 @@ class Planner:
             )
             table.append((*edge.constants, *edge.variables, *(edge.bounds or UNBOUNDED), *flags))
             if edge.regions:
-                self.note_regions(position, edge, view)
+                self.note_regions(position, edge, snapshot)
             if join:
                 self._figures[position, _NEAR_ONE] = min(max(join.km, 1e-3) / _CLUSTER_KM, 1) ** 2
         self._edges = np.array(table, np.int64)
-        _add_figures(view, self._edges, self._figures)
+        _add_figures(snapshot, self._edges, self._figures)
         others = [
             (at, each)
             for at, edge in enumerate(graph.edges)
@@ -89,7 +92,7 @@ class Planner:
             positions, predicates = np.array(others).T
             related, figures = self._edges[positions], np.zeros((len(others), _FIGURES))
             related[:, PREDICATE] = predicates
-            _add_figures(view, related, figures)
+            _add_figures(snapshot, related, figures)
             np.add.at(self._figures, positions, figures)
         self._universes = _universes(self._edges, self._figures, len(self.sizes))
 
@@ -103,8 +106,8 @@ class Planner:
         known = self.sizes, self._universes, self.rows_read
         return _cheapest(self._edges, self._figures, position, *known, self.weights, self._locations, self._rows)[:2]
 
-    def note_regions(self, position: int, edge: Edge, view: View) -> None:
-        self._figures[position, _IN_SPACE] = view.r_tree.share_in(np.array(edge.regions))
+    def note_regions(self, position: int, edge: Edge, snapshot: Snapshot) -> None:
+        self._figures[position, _IN_SPACE] = snapshot.r_tree.share_in(np.array(edge.regions))
 
     def rows(self, position: int) -> float:
         """How many rows match an edge's constants."""
@@ -114,8 +117,8 @@ class Planner:
         return not math.isinf(self.weights[path])
 
 
-def _add_figures(view: View, edges: I64Table, figures: F64Table) -> None:
-    for each in view.segments:
+def _add_figures(snapshot: Snapshot, edges: I64Table, figures: F64Table) -> None:
+    for each in snapshot.segments:
         ordered = *each.orders[OBJECT], *each.orders[INTERVAL], each.predicates, each.statistics
         _survey(each.rows, each.directory, each.shift, *ordered, edges, figures)
 

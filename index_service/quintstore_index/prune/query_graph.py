@@ -14,7 +14,7 @@ from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, Time
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
 from quintstore_index.segments.language_tags import spellings_of
 from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 HIDDEN = -1
 UNBOUNDED = (-2 * FOREVER, 2 * FOREVER) * 4
@@ -59,8 +59,8 @@ class TimeJoin(NamedTuple):
 
 
 class Graph:
-    def __init__(self, request: PruneRequest, view: View) -> None:
-        self.constant_ids: list[int] = view.dictionaries.terms.find(Text.of(request.constants)).tolist()
+    def __init__(self, request: PruneRequest, snapshot: Snapshot) -> None:
+        self.constant_ids: list[int] = snapshot.dictionaries.terms.find(Text.of(request.constants)).tolist()
         self.spellings: dict[int, U32] = {}  # the ids for each variable that stands in for a constant; see `_spelt`
         self.edges: list[Edge] = []
         self.uses: dict[int, list[tuple[Edge, int]]] = {}  # each variable's edges and columns
@@ -68,8 +68,8 @@ class Graph:
         self.time_joins: list[TimeJoin] = []
         self._hidden: dict[int, Edge] = {}
         try:
-            self._add_patterns(request, view)
-            self._add_assertions(request, view.shape_reach)
+            self._add_patterns(request, snapshot)
+            self._add_assertions(request, snapshot.shape_reach)
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
 
@@ -133,19 +133,19 @@ class Graph:
                 self.uses.setdefault(variable, []).append((edge, column))
         return edge
 
-    def _add_patterns(self, request: PruneRequest, view: View) -> None:
-        ids, classes = self.constant_ids, {} if INDEX_CLASS_BITMAPS in request.hints.never else view.classes.current
+    def _add_patterns(self, request: PruneRequest, snapshot: Snapshot) -> None:
+        ids, classes = self.constant_ids, {} if INDEX_CLASS_BITMAPS in request.hints.never else snapshot.classes.current
         for number, pattern in enumerate(request.patterns):
             slots = _slots_of(pattern)
             if pattern.object < 0 and request.constants[-1 - pattern.object].startswith(b"@"):
-                slots[OBJECT] = self._spelt(request, pattern.object, view)
+                slots[OBJECT] = self._spelt(request, pattern.object, snapshot)
             constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:LOCATION]]
             edge = self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
             if pattern.HasField("claim"):
                 if edge.per_statement or any(slots[LOCATION:]):
                     raise InvalidArgumentError("a pattern with a claim has three terms")
                 edge.claim = pattern.claim
-                edge.relatives = [each for each, _ in view.hierarchy.relatives(constants[PREDICATE]) if each]
+                edge.relatives = [each for each, _ in snapshot.hierarchy.relatives(constants[PREDICATE]) if each]
             elif slots[SUBJECT] > 0 and not edge.per_statement:
                 edge.members = classes.get((constants[PREDICATE], constants[OBJECT]))
         if not self.edges or max(self.uses, default=0) != len(self.uses):
@@ -157,9 +157,9 @@ class Graph:
                 for edge, column in uses:
                     _require(edge, column)
 
-    def _spelt(self, request: PruneRequest, slot: int, view: View) -> int:
+    def _spelt(self, request: PruneRequest, slot: int, snapshot: Snapshot) -> int:
         """The slot for a string whose language tag may be stored in another case. Several such need a variable."""
-        ids = spellings_of(request.constants[-1 - slot], view.dictionaries.terms)
+        ids = spellings_of(request.constants[-1 - slot], snapshot.dictionaries.terms)
         self.constant_ids[-1 - slot] = int(ids[0]) if len(ids) else 0
         if len(ids) < 2:
             return slot

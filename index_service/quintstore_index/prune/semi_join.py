@@ -31,7 +31,7 @@ from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, Graph
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.segments.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
 _SWEEP_NANOSECONDS, _CALL_ROWS = 20, 1000  # narrowing goes first where the next read costs more
@@ -44,10 +44,10 @@ class Reduction:
     """Each variable that several edges share has a domain: its candidates, as a list and as a bitmap."""
 
     def __init__(
-        self, view: View, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool
+        self, snapshot: Snapshot, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool
     ) -> None:
-        self.view, self.graph, self.planner = view, graph, planner
-        self.claims = Claims(view, graph, call.check)
+        self.snapshot, self.graph, self.planner = snapshot, graph, planner
+        self.claims = Claims(snapshot, graph, call.check)
         self.rows: dict[Edge, U32Table] = {}
         self.domains: dict[int, U32] = {}
         self.steps: list[Step] | None = [] if explain else None
@@ -68,9 +68,9 @@ class Reduction:
         # Where few rows of the first edge lead to a solution, a small page would hold none.
         page.size = max(page.size, min(int(page.size * plan.estimates[0] / max(plan.estimates[-1], 1)), _LARGE_PAGE))
         if plan.seed:
-            found, removed = search.candidates(self.view.tree, tree_conditions(self.graph, plan.seed))
+            found, removed = search.candidates(self.snapshot.tree, tree_conditions(self.graph, plan.seed))
             self._removed.update(dict(zip(search.RULES, removed.tolist(), strict=True)))
-            self.pruned.append(("ST-tree", self.view.tree.entities.size, len(found)))
+            self.pruned.append(("ST-tree", self.snapshot.tree.entities.size, len(found)))
             self.confine(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
         for position, estimate in zip(plan.order, plan.estimates, strict=True):
@@ -134,7 +134,7 @@ class Reduction:
         keys = self._keys(edge, path)
 
         def read(edge: Edge) -> Iterator[U32Table]:
-            return access.read_edge(self.view, edge, path, keys, subjects, objects, page)
+            return access.read_edge(self.snapshot, edge, path, keys, subjects, objects, page)
 
         for rows in read(edge) if edge.claim is None else self.claims.entailed(edge, read):
             self._call.check()
@@ -157,7 +157,7 @@ class Reduction:
         self, edge: Edge, rows: U32Table, regions: list[tuple[float, ...]], bounds: list[int] | None
     ) -> U32Table:
         """Test what no access path does."""
-        variables, dictionaries = edge.variables, self.view.dictionaries
+        variables, dictionaries = edge.variables, self.snapshot.dictionaries
         for column in (LOCATION, INTERVAL):
             if variables[column] in self._bitmaps:
                 rows = selection.keep_members(rows, column, self._bitmaps[variables[column]])
@@ -180,11 +180,11 @@ class Reduction:
     def _keys(self, edge: Edge, path: int) -> U32:
         """The ids that a path looks up."""
         if path == IN_REGION:
-            return access.locations_in(self.view, np.array(edge.regions))
+            return access.locations_in(self.snapshot, np.array(edge.regions))
         if path == NEAR_PARTNER:
             _, other, km = self.planner.partners[edge]
-            points = self.view.dictionaries.points[np.unique(self.rows[other][:, LOCATION])]
-            return access.locations_near(self.view, points, km, self._call.check)
+            points = self.snapshot.dictionaries.points[np.unique(self.rows[other][:, LOCATION])]
+            return access.locations_near(self.snapshot, points, km, self._call.check)
         column = SUBJECT if path == BY_SUBJECT else OBJECT
         if edge.constants[column]:
             return np.array(edge.constants[column : column + 1], np.uint32)
@@ -192,7 +192,7 @@ class Reduction:
 
     def _reach(self, edge: Edge) -> tuple[list[tuple[float, ...]], list[int] | None]:
         """An edge's ranges, with those that follow from its joins to edges that are read."""
-        regions, bounds, dictionaries = edge.regions, edge.bounds, self.view.dictionaries
+        regions, bounds, dictionaries = edge.regions, edge.bounds, self.snapshot.dictionaries
         for joined, other, km in self.graph.space_joins:
             if joined is edge and other in self.rows:
                 box = widen(*selection.box_around(self.rows[other], dictionaries.points), km)
@@ -219,7 +219,7 @@ class Reduction:
     def _narrow_domain(self, variable: int, rows: U32Table, column: int) -> None:
         before = self.domains.get(variable)
         if before is None:
-            kind, dictionaries = self.graph.column_of(variable), self.view.dictionaries
+            kind, dictionaries = self.graph.column_of(variable), self.snapshot.dictionaries
             numbered = {SUBJECT: dictionaries.terms, LOCATION: dictionaries.locations, INTERVAL: dictionaries.intervals}
             self._bitmaps[variable] = borrow_bitmap(numbered[kind].size)
         after = replace_bits(self._bitmaps[variable], NO_IDS if before is None else before, rows, column)
@@ -261,7 +261,7 @@ class Reduction:
 
     def _join_in_space(self) -> bool:
         """Where only a distance ties two parts of the graph, drop the rows that have no partner."""
-        points = self.view.dictionaries.points
+        points = self.snapshot.dictionaries.points
         for one, two, km in self.graph.space_joins[::2]:
             for edge, other in () if self.graph.are_connected(one, two) else ((one, two), (two, one)):
                 rows = self.consistent(edge)

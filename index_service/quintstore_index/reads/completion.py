@@ -6,14 +6,14 @@ from quintstore_core.kernels import I64, U8, inline, kernel, wide
 from quintstore_core.model.keys import IRI_TAG
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import CompleteRequest, CompleteResponse
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _OFFERED, _ENOUGH_TO_CHOOSE_FROM, _AT_ONCE = 12, 1000, 1 << 18
 _SLASH, _HASH, _COLON = b"/#:"
 
 
-def complete(view: View, request: CompleteRequest, response: CompleteResponse, call: Call) -> None:
-    terms, prefix = view.dictionaries.terms, np.frombuffer(request.prefix.encode().lower(), np.uint8)
+def complete(snapshot: Snapshot, request: CompleteRequest, response: CompleteResponse, call: Call) -> None:
+    terms, prefix = snapshot.dictionaries.terms, np.frombuffer(request.prefix.encode().lower(), np.uint8)
 
     def fitting(ids: I64) -> I64:
         return _fitting(terms.data.buffer, terms.offsets.buffer, ids, prefix)
@@ -22,7 +22,7 @@ def complete(view: View, request: CompleteRequest, response: CompleteResponse, c
         keys = terms.take(ids)
         return [key[1:].decode() for key in keys.take(np.argsort(keys.lengths, kind="stable")[:_OFFERED]).to_bytes()]
 
-    predicates = np.unique(np.concatenate([segment.predicates for segment in view.segments])).astype(np.int64)
+    predicates = np.unique(np.concatenate([segment.predicates for segment in snapshot.segments])).astype(np.int64)
     entities = np.empty(0, np.int64)
     for first in range(1, terms.size, _AT_ONCE):
         call.check()

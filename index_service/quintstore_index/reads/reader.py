@@ -14,7 +14,7 @@ from quintstore_index.reads.completion import complete
 from quintstore_index.reads.scanning import scan
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.store import Store
 from quintstore_index.walks.paths import walk
 
@@ -22,11 +22,11 @@ _SECONDS_FOR_A_REVISION = 2.0
 
 
 class Reader:
-    """Holds one view from a query's first call to its last."""
+    """Holds one snapshot from a query's first call to its last."""
 
     def __init__(self, store: Store, limits: Limits, call: Call, replicated: bool) -> None:
         self._store, self._limits, self._call, self._replicated = store, limits, call, replicated
-        self._view: View | None = None
+        self._view: Snapshot | None = None
         self._exploration: Exploration | None = None
         self._scan: Iterator[StatementBatch] | None = None
         self._memory_bytes = 0
@@ -38,36 +38,36 @@ class Reader:
     def ask(self, request: ReadRequest) -> ReadResponse:
         if request.HasField("begin"):
             self._begin(request.begin)
-        if (view := self._view) is None:
+        if (snapshot := self._view) is None:
             raise InvalidArgumentError("a query's first call must have `begin`")
         response, call, memory_bytes = (
-            ReadResponse(revision=view.revision, replicated=self._replicated),
+            ReadResponse(revision=snapshot.revision, replicated=self._replicated),
             self._call,
             self._memory_bytes,
         )
         match request.WhichOneof("call"):
             case "prune":
-                is_whole = answers.prune(view, request.prune, response.prune, call, memory_bytes)
+                is_whole = answers.prune(snapshot, request.prune, response.prune, call, memory_bytes)
                 # With no candidates, the query service may go on to ask why.
                 response.ended = is_whole and request.prune.final and len(response.prune.relations) > 0
             case "resolve":
-                answers.resolve(view, request.resolve, response.resolve, memory_bytes)
+                answers.resolve(snapshot, request.resolve, response.resolve, memory_bytes)
             case "walk":
-                walk(view, request.walk, response.walk, call, memory_bytes)
+                walk(snapshot, request.walk, response.walk, call, memory_bytes)
             case "look_up":
-                look_up(view, request.look_up, response.look_up, call)
+                look_up(snapshot, request.look_up, response.look_up, call)
             case "entail":
-                entail(view, request.entail, response.entail, call, memory_bytes)
+                entail(snapshot, request.entail, response.entail, call, memory_bytes)
             case "contradictions":
-                list_contradictions(view, request.contradictions, response.contradictions, call)
+                list_contradictions(snapshot, request.contradictions, response.contradictions, call)
             case "complete":
-                complete(view, request.complete, response.complete, call)
+                complete(snapshot, request.complete, response.complete, call)
             case "scan":
-                self._scan = self._scan or scan(view, call.check)
+                self._scan = self._scan or scan(snapshot, call.check)
                 response.scan.CopyFrom(next(self._scan, StatementBatch()))
             case "explore":
                 limits = replace(self._limits, query_memory_bytes=memory_bytes)
-                self._exploration = Exploration(view, request.explore, call, limits)
+                self._exploration = Exploration(snapshot, request.explore, call, limits)
                 response.ended = self._exploration.run(response.explore)
             case "trace":
                 if self._exploration is None:
@@ -84,13 +84,13 @@ class Reader:
 
     def _begin(self, begin: Begin) -> None:
         self.close()
-        most, view = self._limits.query_memory_bytes, self._store.latest()
-        if view.revision < begin.min_revision:
+        most, snapshot = self._limits.query_memory_bytes, self._store.latest()
+        if snapshot.revision < begin.min_revision:
             seconds = min(_SECONDS_FOR_A_REVISION, (self._call.remaining() or 1e9) / 2)
-            view = self._store.await_revision(begin.min_revision, seconds)
-            if view.revision < begin.min_revision:
+            snapshot = self._store.await_revision(begin.min_revision, seconds)
+            if snapshot.revision < begin.min_revision:
                 raise UnavailableError(
-                    f"the store is at revision {view.revision}, not yet at {begin.min_revision}",
+                    f"the store is at revision {snapshot.revision}, not yet at {begin.min_revision}",
                     replicated=self._replicated,
                 )
-        self._view, self._memory_bytes = view, min(begin.memory_bytes or most, most)
+        self._view, self._memory_bytes = snapshot, min(begin.memory_bytes or most, most)

@@ -9,23 +9,23 @@ from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION, PREDICATE, renumbered, sorted_rows
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _SUBJECTS_AT_ONCE, _PAGE_ROWS, _PAGE_BYTES = 1 << 14, 1 << 16, 16 << 20
 
 
-def scan(view: View, check: Callable[[], None]) -> Iterator[StatementBatch]:
+def scan(snapshot: Snapshot, check: Callable[[], None]) -> Iterator[StatementBatch]:
     import pyarrow.compute  # nothing else in this service needs its memory
 
     from quintstore_core.columns.arrow import to_arrow
 
-    dictionaries = view.dictionaries
+    dictionaries = snapshot.dictionaries
     by_key = pyarrow.compute.sort_indices(to_arrow(dictionaries.terms.strings.take(slice(1, None)))).to_numpy()
     orders = by_key, *(np.lexsort(table[1:].T[::-1]) for table in (dictionaries.points, dictionaries.spans))
     ids, ranks = [order.astype(np.uint32) + 1 for order in orders], list(map(_ranks, orders))
     for start in range(0, len(by_key), _SUBJECTS_AT_ONCE):
         check()
-        rows = view.rows_of(ids[0][start : start + _SUBJECTS_AT_ONCE])
+        rows = snapshot.rows_of(ids[0][start : start + _SUBJECTS_AT_ONCE])
         rows = renumbered(sorted_rows(renumbered(rows[rows[:, PREDICATE] != DERIVED], *ranks)), *ids)
         sizes = dictionaries.terms.take(rows[:, :LOCATION].ravel()).lengths.reshape(-1, LOCATION).sum(axis=1)
         pages = np.cumsum(sizes + _PAGE_BYTES // _PAGE_ROWS) // _PAGE_BYTES

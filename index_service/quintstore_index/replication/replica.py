@@ -25,7 +25,7 @@ from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_index import metrics
 from quintstore_index.storage.idempotency import find_receipt
-from quintstore_index.storage.snapshot import Position, View
+from quintstore_index.storage.snapshot import Position, Snapshot
 from quintstore_index.storage.store import Store
 from quintstore_index.writes.ingestion import ingest
 
@@ -85,7 +85,7 @@ class Replica:
 
     @property
     def _position(self) -> int:
-        return self._store.view.position.sequence
+        return self._store.snapshot.position.sequence
 
     def _follow(self) -> None:
         while not self._life.cancelled:
@@ -124,15 +124,15 @@ class Replica:
 
     def _join(self) -> str:
         """The log's id. A log starts from one state of a store, which its first replica notes."""
-        view = self._store.view
-        if not view.position.log:
-            self._log.create({"id": uuid.uuid4().hex, "start": _state_of(view)}, self._life.check)
+        snapshot = self._store.snapshot
+        if not snapshot.position.log:
+            self._log.create({"id": uuid.uuid4().hex, "start": _state_of(snapshot)}, self._life.check)
         _, last, noted = self._log.extent(COMMITS, self._life.check)
-        if view.position.log not in ("", noted.get("id")):
+        if snapshot.position.log not in ("", noted.get("id")):
             raise _CannotFollowError(f"it has followed another one. {_RESTORE}")
-        if not view.position.log and noted.get("start") != _state_of(view):
+        if not snapshot.position.log and noted.get("start") != _state_of(snapshot):
             raise _CannotFollowError(f"the log starts from other statements or settings than it has. {_RESTORE}")
-        if self._skip_commit and not view.position.sequence < self._skip_commit <= last:
+        if self._skip_commit and not snapshot.position.sequence < self._skip_commit <= last:
             # A flag that was left in place must not hit a later commit, such as one of a new log.
             logs.warning("ignoring --skip-commit, as no such commit waits to be applied", commit=self._skip_commit)
             self._skip_commit = None
@@ -149,7 +149,7 @@ class Replica:
             raise _CannotFollowError(f"it needs commit {self._position + 1}, and the log starts at {first}. {_RESTORE}")
         self._verify_last_record(first)
         self._to_skip = {int(name.removeprefix(_SKIP)) for name in noted if name.startswith(_SKIP)}
-        for sequence in self._to_skip.difference(self._store.view.position.skipped):
+        for sequence in self._to_skip.difference(self._store.snapshot.position.skipped):
             if sequence <= self._position:
                 raise _CannotFollowError(f"it has applied commit {sequence}, which the others skip. {_RESTORE}")
         self._last = max(self._last, last)
@@ -162,11 +162,11 @@ class Replica:
             return
         # A store of an older release has no digest until its next commit, and trusts the record that it first sees.
         self._first_seen_digest = self._first_seen_digest or digest_of(data)
-        if digest_of(data) != (self._store.view.position.digest or self._first_seen_digest):
+        if digest_of(data) != (self._store.snapshot.position.digest or self._first_seen_digest):
             raise _CannotFollowError(f"commit {self._position} of the log is not the one that it applied. {_REWOUND}")
 
     def _apply(self, sequence: int) -> None:
-        data, skipped = self._entry(COMMITS, sequence), self._store.view.position.skipped
+        data, skipped = self._entry(COMMITS, sequence), self._store.snapshot.position.skipped
         # Verifying after the read also catches a log that was restored just before it.
         self._verify_last_record()
         position = Position(self._log_id, sequence, digest_of(data), skipped)
@@ -259,7 +259,7 @@ class Replica:
         outcome = self._outcomes.get(request.sequence)
         if outcome and outcome.digest == request.digest:
             answer(outcome.response.SerializeToString())
-        elif (commit := find_receipt(self._store.view.receipts, request.idempotency_key)) is not None:
+        elif (commit := find_receipt(self._store.snapshot.receipts, request.idempotency_key)) is not None:
             answer(OutcomeResponse(commit=commit).SerializeToString())
         elif outcome and outcome.response.refusal and not request.digest:  # an older loader asks
             answer(outcome.response.SerializeToString())
@@ -269,6 +269,6 @@ class Replica:
         answer(ReplicaProgress(position=self._position, applying=applying, failure=self._trouble).SerializeToString())
 
 
-def _state_of(view: View) -> str:
-    state = [view.revision, view.statements, view.settings.time_point, view.settings.vocabulary.lists]
+def _state_of(snapshot: Snapshot) -> str:
+    state = [snapshot.revision, snapshot.statements, snapshot.settings.time_point, snapshot.settings.vocabulary.lists]
     return hashlib.sha256(json.dumps(state).encode()).hexdigest()

@@ -21,7 +21,7 @@ from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import OBJECT, PREDICATE
 from quintstore_index.storage.facts import places_of
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table
 
 # In the order of `best_first`: each rule's switch, and its name without and with time.
@@ -41,14 +41,14 @@ _BYTES_PER_PATH = 512
 class Exploration:
     """One search. It keeps its labels until it is closed, for the paths."""
 
-    def __init__(self, view: View, request: ExploreRequest, call: Call, limits: Limits) -> None:
-        self._view, self._request, self._call, self._memory_bytes = view, request, call, limits.query_memory_bytes
+    def __init__(self, snapshot: Snapshot, request: ExploreRequest, call: Call, limits: Limits) -> None:
+        self._view, self._request, self._call, self._memory_bytes = snapshot, request, call, limits.query_memory_bytes
         self._formula, self._words = Formula.of(request), len(request.words)
         limits.enforce("keywords", self._words)
         in_bounds = max(abs(request.first_day), abs(request.last_day)) <= _FARTHEST_DAY
         if not (self._words and len(request.timed) == self._words and request.k and in_bounds):
             raise InvalidArgumentError("a search needs words, a flag for each, a count, and days within the calendar")
-        self._current, self._places = view.place_graph(), np.empty(0, np.uint32)
+        self._current, self._places = snapshot.place_graph(), np.empty(0, np.uint32)
         self._space: workspace.Workspace | None = None
 
     def run(self, response: ExploreResponse) -> bool:
@@ -114,11 +114,11 @@ class Exploration:
             return np.empty((0, 3), np.int64)
         sums, vertices, lengths = map(np.concatenate, zip(*parts, strict=True))
         if paths is not None:
-            view = self._view
+            snapshot = self._view
             terms = _with_predicates(
-                segment_table(view), view.linking_predicates, view.places.terms_of(vertices), lengths
+                segment_table(snapshot), snapshot.linking_predicates, snapshot.places.terms_of(vertices), lengths
             )
-            write_text(view.dictionaries.terms.take(terms), paths.keys)
+            write_text(snapshot.dictionaries.terms.take(terms), paths.keys)
             paths.lengths.extend((2 * lengths - 1).tolist())
         return sums
 

@@ -26,25 +26,25 @@ from quintstore_index.indexes.places.graph import (
 from quintstore_index.indexes.places.packed import NO_VERTEX
 from quintstore_index.indexes.places.reachability import Reachability, cannot_reach, must_reach
 from quintstore_index.segments.rows import NO_IDS
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _STEPS_PER_CALL = 1 << 20
 
 
-def look_up(view: View, request: LookUpRequest, response: LookUpResponse, call: Call) -> None:
-    current = view.place_graph()
-    vertices = _vertices(view, current, read_array(request.ids, np.int64))
+def look_up(snapshot: Snapshot, request: LookUpRequest, response: LookUpResponse, call: Call) -> None:
+    current = snapshot.place_graph()
+    vertices = _vertices(snapshot, current, read_array(request.ids, np.int64))
     if request.HasField("has_words"):
         texts, positions = distinct(read_text(request.has_words))
         _require_partners(len(positions) in (1, len(vertices)))
         words, owners = cut_words(texts)
         starts = np.searchsorted(owners, np.arange(texts.size + 1))
-        answers = _have_words(current.graph, vertices, positions, starts, view.places.word_ids(words))
+        answers = _have_words(current.graph, vertices, positions, starts, snapshot.places.word_ids(words))
     else:
-        targets = _vertices(view, current, read_array(request.reaches, np.int64))
+        targets = _vertices(snapshot, current, read_array(request.reaches, np.int64))
         _require_partners(len(targets) == len(vertices))
         answers, done = np.zeros(len(vertices), np.bool_), 0
-        known = view.places.packed.reachability, current.shaken, current.has_lost_edges
+        known = snapshot.places.packed.reachability, current.shaken, current.has_lost_edges
         marks, queues = _room_to_walk(current)
         while done < len(vertices):
             call.check()
@@ -52,21 +52,21 @@ def look_up(view: View, request: LookUpRequest, response: LookUpResponse, call: 
     response.answers = answers.tobytes()
 
 
-def terms_with_words(view: View, words: Sequence[str], most: float) -> U32 | None:
+def terms_with_words(snapshot: Snapshot, words: Sequence[str], most: float) -> U32 | None:
     """A superset of them, or None if it would be larger than `most`."""
-    current, ids = view.place_graph(), view.places.word_ids(Text.of([word.encode() for word in words]))
+    current, ids = snapshot.place_graph(), snapshot.places.word_ids(Text.of([word.encode() for word in words]))
     vertices, few = _rarest_postings(current.graph, current.postings, ids, int(min(most, 2**40)))
-    return view.places.terms_of(vertices) if few else None
+    return snapshot.places.terms_of(vertices) if few else None
 
 
-def terms_in_reach(view: View, key: bytes, inverse: bool, most: float) -> U32 | None:
+def terms_in_reach(snapshot: Snapshot, key: bytes, inverse: bool, most: float) -> U32 | None:
     """What a term reaches, or is reached by. None if that is more than `most`."""
-    current = view.place_graph()
-    (start,) = _vertices(view, current, view.dictionaries.terms.find(Text.of([key])).astype(np.int64)).tolist()
+    current = snapshot.place_graph()
+    (start,) = _vertices(snapshot, current, snapshot.dictionaries.terms.find(Text.of([key])).astype(np.int64)).tolist()
     if start == NO_VERTEX:
         return NO_IDS
     vertices, few = _closure(current.graph, start, int(inverse), int(min(most, 2**40)), *_room_to_walk(current))
-    return view.places.terms_of(vertices) if few else None
+    return snapshot.places.terms_of(vertices) if few else None
 
 
 def _require_partners(enough: bool) -> None:
@@ -79,9 +79,9 @@ def _room_to_walk(current: Current) -> tuple[U32Table, U32Table]:
     return np.zeros((2, len(current.graph.days)), np.uint32), np.empty((2, len(current.graph.days)), np.uint32)
 
 
-def _vertices(view: View, current: Current, ids: I64) -> U32:
-    vertices = view.places.vertices_of(
-        np.where((ids >= 0) & (ids < view.dictionaries.terms.size), ids, 0).astype(np.uint32)
+def _vertices(snapshot: Snapshot, current: Current, ids: I64) -> U32:
+    vertices = snapshot.places.vertices_of(
+        np.where((ids >= 0) & (ids < snapshot.dictionaries.terms.size), ids, 0).astype(np.uint32)
     )
     vertices[(vertices >= len(current.graph.days)) | np.isin(vertices, current.gone)] = NO_VERTEX
     return vertices

@@ -20,20 +20,20 @@ from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.idempotency import no_receipts
-from quintstore_index.storage.snapshot import Settings, View
+from quintstore_index.storage.snapshot import Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 
 
 def build(
     staging: Staging,
-    earlier: View | None,
+    earlier: Snapshot | None,
     generation: int,
     settings: Settings,
     tuning: Tuning,
     check: Callable[[], None],
 ) -> Outcome:
-    """A view of the staged statements and those of an earlier view, with only the terms that they use."""
+    """A snapshot of the staged statements and those of an earlier snapshot, with only the terms that they use."""
     is_load = staging.size > 0
     if earlier is not None and earlier.statements:
         staging.add(earlier.dictionaries.decode(earlier.statement_rows()))
@@ -66,7 +66,7 @@ def build(
         r_tree = threads.submit(RTree.build, dictionaries.points)
         classes = threads.submit(Classes.build, pairs, segment.result(), dictionaries.terms.size)
     check()
-    view = View(
+    snapshot = Snapshot(
         generation=generation,
         revision=earlier.revision if earlier else 0,
         statements=statements,
@@ -84,16 +84,16 @@ def build(
         touched=Growing.of(NO_IDS),
         receipts=no_receipts(),
     )
-    added = view.statements - (earlier.statements if earlier else 0)
-    unusable = (_new_rows(each, view, earlier) for each in derivation.doubtful)
-    return Outcome(view, added, 0, unusable_value_warnings(dictionaries, *unusable))
+    added = snapshot.statements - (earlier.statements if earlier else 0)
+    unusable = (_new_rows(each, snapshot, earlier) for each in derivation.doubtful)
+    return Outcome(snapshot, added, 0, unusable_value_warnings(dictionaries, *unusable))
 
 
-def _new_rows(rows: U32Table, view: View, earlier: View | None) -> U32Table:
-    """Those of the view's rows that the earlier view lacks."""
+def _new_rows(rows: U32Table, snapshot: Snapshot, earlier: Snapshot | None) -> U32Table:
+    """Those of the snapshot's rows that the earlier snapshot lacks."""
     rows = sorted_rows(rows)
     if earlier is None or not len(rows):
         return rows
-    known = earlier.dictionaries.look_up(view.dictionaries.decode(rows))
+    known = earlier.dictionaries.look_up(snapshot.dictionaries.decode(rows))
     stored = stacked([known[segment.find(known) >= 0] for segment in earlier.segments])
-    return difference(rows, sorted_rows(view.dictionaries.look_up(earlier.dictionaries.decode(stored))))
+    return difference(rows, sorted_rows(snapshot.dictionaries.look_up(earlier.dictionaries.decode(stored))))

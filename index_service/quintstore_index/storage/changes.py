@@ -1,4 +1,4 @@
-"""Applies a change to a view, at a cost that follows the change's size and not the store's."""
+"""Applies a change to a snapshot, at a cost that follows the change's size and not the store's."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.compaction import merge_in_write
 from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.tuning import Tuning
 
 
@@ -40,38 +40,38 @@ class Change(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    view: View
+    snapshot: Snapshot
     added: int
     removed: int
     warnings: list[str]
 
 
-def apply_change(view: View, change: Change, tuning: Tuning) -> Outcome:
-    """The view after a change, with its revision as it was."""
-    dictionaries, added = view.dictionaries.encode(change.additions)
+def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
+    """The snapshot after a change, with its revision as it was."""
+    dictionaries, added = snapshot.dictionaries.encode(change.additions)
     added = sorted_rows(added)
-    unwanted = difference(sorted_rows(view.dictionaries.look_up(change.removals)), added)
-    for segment in view.segments:
+    unwanted = difference(sorted_rows(snapshot.dictionaries.look_up(change.removals)), added)
+    for segment in snapshot.segments:
         added = added[segment.find(added) < 0]
-    after, removed = _without(view, unwanted)
+    after, removed = _without(snapshot, unwanted)
     if not len(added) and not len(removed):
-        return Outcome(view, 0, 0, [])
+        return Outcome(snapshot, 0, 0, [])
 
-    after = replace(after, dictionaries=dictionaries, statements=view.statements + len(added) - len(removed))
+    after = replace(after, dictionaries=dictionaries, statements=snapshot.statements + len(added) - len(removed))
     require_room("statements", after.statements)
-    after = replace(after, classes=view.classes.touched_by(added).touched_by(removed))
+    after = replace(after, classes=snapshot.classes.touched_by(added).touched_by(removed))
     after, affected, derivation = _derive_again(after, added, removed)
-    dictionaries, literal_rows = derive_literals(view.dictionaries.terms.size, derivation.dictionaries)
+    dictionaries, literal_rows = derive_literals(snapshot.dictionaries.terms.size, derivation.dictionaries)
     old_derived = after.rows_of(affected)
     old_derived, new_derived = sorted_rows(old_derived[old_derived[:, PREDICATE] == DERIVED]), derivation.rows
     after, outdated = _without(after, difference(old_derived, new_derived))
     rows = sorted_rows(stacked([added, difference(new_derived, old_derived), literal_rows]))
 
-    reach = max(view.shape_reach, shape_reach(literal_rows, dictionaries))
+    reach = max(snapshot.shape_reach, shape_reach(literal_rows, dictionaries))
     after = merge_in_write(replace(after, dictionaries=dictionaries, shape_reach=reach), rows, tuning)
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
-    after = replace(after, touched=view.touched.extended(touched_by(stacked([rows, outdated, removed]))))
+    after = replace(after, touched=snapshot.touched.extended(touched_by(stacked([rows, outdated, removed]))))
     unusable = (_among(each, added) for each in derivation.doubtful)
     return Outcome(after, len(added), len(removed), unusable_value_warnings(dictionaries, *unusable))
 
@@ -92,47 +92,47 @@ def _among(rows: U32Table, others: U32Table) -> U32Table:
     return difference(rows, difference(rows, others))
 
 
-def _without(view: View, rows: U32Table) -> tuple[View, U32Table]:
-    """The view without these rows, and those of them that it had."""
+def _without(snapshot: Snapshot, rows: U32Table) -> tuple[Snapshot, U32Table]:
+    """The snapshot without these rows, and those of them that it had."""
     if not len(rows):
-        return view, rows
+        return snapshot, rows
     segments, removed = list[Segment](), list[U32Table]()
-    for segment in view.segments:
+    for segment in snapshot.segments:
         positions = segment.find(rows)
         segments.append(segment.without(positions[positions >= 0].astype(np.uint32)))
         removed.append(rows[positions >= 0])
-    return replace(view, segments=tuple(segments)), stacked(removed)
+    return replace(snapshot, segments=tuple(segments)), stacked(removed)
 
 
-def _derive_again(view: View, added: U32Table, removed: U32Table) -> tuple[View, U32, Derivation]:
-    """The entities whose place or life span a change can affect, and their new rows. The view lacks `added` yet."""
-    vocabulary, dictionaries = view.settings.vocabulary, view.dictionaries
+def _derive_again(snapshot: Snapshot, added: U32Table, removed: U32Table) -> tuple[Snapshot, U32, Derivation]:
+    """The entities whose place or life span a change can affect, and their new rows. The snapshot lacks `added` yet."""
+    vocabulary, dictionaries = snapshot.settings.vocabulary, snapshot.dictionaries
     changed = Sources.among(stacked([added, removed]), dictionaries, vocabulary)
     if not len(changed.rows):
-        return view, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
-    linking = {*view.geometry_predicates, *changed.rows[changed.of_role(Role.GEOMETRY), PREDICATE].tolist()}
-    view = replace(view, geometry_predicates=tuple(sorted(linking)))
+        return snapshot, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
+    linking = {*snapshot.geometry_predicates, *changed.rows[changed.of_role(Role.GEOMETRY), PREDICATE].tolist()}
+    snapshot = replace(snapshot, geometry_predicates=tuple(sorted(linking)))
 
     affected = frontier = np.unique(changed.rows[:, SUBJECT])
     while len(frontier) and linking:
-        frontier = np.setdiff1d(_owners_of_geometries(view, frontier), affected)
+        frontier = np.setdiff1d(_owners_of_geometries(snapshot, frontier), affected)
         affected = np.union1d(affected, frontier)
     rows, read, frontier = added, affected, affected
     while len(frontier):
-        rows = stacked([rows, view.rows_of(frontier)])
+        rows = stacked([rows, snapshot.rows_of(frontier)])
         frontier = np.setdiff1d(rows[np.isin(rows[:, PREDICATE], list(linking)), OBJECT], read) if linking else NO_IDS
         read = np.concatenate((read, frontier))
     derivation = derive_entities(Sources.among(rows, dictionaries, vocabulary), dictionaries)
     derived = derivation.rows[np.isin(derivation.rows[:, SUBJECT], affected)]
-    return view, affected, derivation._replace(rows=sorted_rows(derived))
+    return snapshot, affected, derivation._replace(rows=sorted_rows(derived))
 
 
-def _owners_of_geometries(view: View, geometries: U32) -> U32:
+def _owners_of_geometries(snapshot: Snapshot, geometries: U32) -> U32:
     """May include those whose link is removed."""
     owners = [NO_IDS]
-    for segment in view.segments:
+    for segment in snapshot.segments:
         entries = segment.orders[OBJECT].entries
-        for predicate in view.geometry_predicates:
+        for predicate in snapshot.geometry_predicates:
             ranges = locate_keys(entries, segment.runs(OBJECT, predicate), geometries)
             owners.append(entries[expand_ranges(ranges), OWNER])
     return np.concatenate(owners)

@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 from quintstore_core.errors import CorruptStoreError, StoreError
 from quintstore_core.runtime.call import Call
 from quintstore_index.storage.database import Contents, Database, is_disk_full
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.verification import verify_view
 
@@ -16,7 +16,7 @@ _ROCKSDB_FILES = ("CURRENT", "MANIFEST-*", "OPTIONS-*", "*.sst", "*.log")
 
 
 class Checkpoint(NamedTuple):
-    view: View  # as read back from the files, which verifies RocksDB's checksums
+    snapshot: Snapshot  # as read back from the files, which verifies RocksDB's checksums
     files: Iterator[tuple[str, BinaryIO]]
 
 
@@ -32,9 +32,9 @@ def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) ->
         contents, files = _in_place(store, call, held)
     if contents is None:
         raise CorruptStoreError("the store is damaged: it has no manifest")
-    view = View.restore(contents)
-    verify_view(view, call.check)
-    return Checkpoint(view, files)
+    snapshot = Snapshot.restore(contents)
+    verify_view(snapshot, call.check)
+    return Checkpoint(snapshot, files)
 
 
 def _linked(

@@ -7,51 +7,51 @@ from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.storage.idempotency import REMEMBERED
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.tuning import Tuning
 
 _TINY = 32  # rows that cost no more to merge than one does
 
 
-def merge_in_write(view: View, rows: U32Table, tuning: Tuning) -> View:
-    """The view with new rows, merged with its last segments as far as that is quick."""
+def merge_in_write(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapshot:
+    """The snapshot with new rows, merged with its last segments as far as that is quick."""
     if not len(rows):
-        return view
-    behind = len(view.segments) >= tuning.most_segments
+        return snapshot
+    behind = len(snapshot.segments) >= tuning.most_segments
     return _merged(
-        view, _first_to_merge(view, len(rows), tuning, None if behind else tuning.rows_merged_in_write), rows
+        snapshot, _first_to_merge(snapshot, len(rows), tuning, None if behind else tuning.rows_merged_in_write), rows
     )
 
 
-def merge_tail(view: View, tuning: Tuning) -> View:
-    """The view with its segments' sizes falling as they should. It is the same object if they do already."""
-    first = needs_merge(view, tuning)
-    return _merged(view, first, NO_ROWS) if first else view
+def merge_tail(snapshot: Snapshot, tuning: Tuning) -> Snapshot:
+    """The snapshot with its segments' sizes falling as they should. It is the same object if they do already."""
+    first = needs_merge(snapshot, tuning)
+    return _merged(snapshot, first, NO_ROWS) if first else snapshot
 
 
-def needs_merge(view: View, tuning: Tuning) -> int:
+def needs_merge(snapshot: Snapshot, tuning: Tuning) -> int:
     """The position of the first segment that is too small for those after it, or 0."""
-    sizes = [len(segment.rows) for segment in view.segments]
+    sizes = [len(segment.rows) for segment in snapshot.segments]
     return next((at for at in range(1, len(sizes) - 1) if sizes[at] < tuning.growth * sum(sizes[at + 1 :])), 0)
 
 
-def needs_repack(view: View, tuning: Tuning) -> bool:
-    base, *tail = view.segments
+def needs_repack(snapshot: Snapshot, tuning: Tuning) -> bool:
+    base, *tail = snapshot.segments
     untidy = base.removed.size + sum(len(segment.rows) for segment in tail)
     # Merges drop removed rows but not their terms, and a term takes the memory of about one row.
-    unpacked = sum(each.size - view.stored_slots[name][1] for name, each in view.dictionaries.named().items())
+    unpacked = sum(each.size - snapshot.stored_slots[name][1] for name, each in snapshot.dictionaries.named().items())
     untidy = max(untidy, unpacked - tuning.bulk_rows)
     # A node of the tree takes the memory of about four rows.
-    untidy = max(untidy, 4 * (view.tree.nodes.size - view.tree.packed_nodes) - 32 * tuning.bulk_rows)
+    untidy = max(untidy, 4 * (snapshot.tree.nodes.size - snapshot.tree.packed_nodes) - 32 * tuning.bulk_rows)
     # A write that changes nothing still leaves a receipt, and only a repack drops the old ones.
-    untidy = max(untidy, view.receipts.size - 2 * REMEMBERED)
+    untidy = max(untidy, snapshot.receipts.size - 2 * REMEMBERED)
     return untidy > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
 
 
-def _first_to_merge(view: View, size: int, tuning: Tuning, most: int | None) -> int:
-    first = len(view.segments)
+def _first_to_merge(snapshot: Snapshot, size: int, tuning: Tuning, most: int | None) -> int:
+    first = len(snapshot.segments)
     while first > 1:
-        before = len(view.segments[first - 1].rows)
+        before = len(snapshot.segments[first - 1].rows)
         too_large = most is not None and size + before > most
         if too_large or (before >= tuning.growth * max(size, _TINY) and first < tuning.most_segments):
             break
@@ -59,8 +59,8 @@ def _first_to_merge(view: View, size: int, tuning: Tuning, most: int | None) -> 
     return first
 
 
-def _merged(view: View, first: int, rows: U32Table) -> View:
-    rows = sorted_rows(stacked([*(segment.live_rows() for segment in view.segments[first:]), rows]))
-    predicates = distinct_values(rows, PREDICATE, view.dictionaries.terms.size)
-    segment = Segment.build(view.next_segment, rows, predicates, view.dictionaries.spans)
-    return replace(view, segments=(*view.segments[:first], segment), next_segment=view.next_segment + 1)
+def _merged(snapshot: Snapshot, first: int, rows: U32Table) -> Snapshot:
+    rows = sorted_rows(stacked([*(segment.live_rows() for segment in snapshot.segments[first:]), rows]))
+    predicates = distinct_values(rows, PREDICATE, snapshot.dictionaries.terms.size)
+    segment = Segment.build(snapshot.next_segment, rows, predicates, snapshot.dictionaries.spans)
+    return replace(snapshot, segments=(*snapshot.segments[:first], segment), next_segment=snapshot.next_segment + 1)

@@ -14,35 +14,35 @@ from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_index.segments.dictionaries import interval_keys
 from quintstore_index.segments.language_tags import find_in_any_case
 from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 
-def keys_of(view: View, ids: I64) -> Text:
-    if _spaces(view, ids) <= 1 << TERM_SPACE:
-        return view.dictionaries.terms.take(ids)
+def keys_of(snapshot: Snapshot, ids: I64) -> Text:
+    if _spaces(snapshot, ids) <= 1 << TERM_SPACE:
+        return snapshot.dictionaries.terms.take(ids)
     terms, locations, intervals = (np.flatnonzero(ids >> SPACE_SHIFT == space) for space in range(3))
     parts = (
-        view.dictionaries.terms.take(ids[terms]),
-        tagged(tags.WKT, print_points(view.dictionaries.points[ids[locations] & ID_MASK])),
-        tagged(tags.INTERVAL, print_intervals(view.dictionaries.spans[ids[intervals] & ID_MASK, :COUNT])),
+        snapshot.dictionaries.terms.take(ids[terms]),
+        tagged(tags.WKT, print_points(snapshot.dictionaries.points[ids[locations] & ID_MASK])),
+        tagged(tags.INTERVAL, print_intervals(snapshot.dictionaries.spans[ids[intervals] & ID_MASK, :COUNT])),
     )
     positions = np.empty(len(ids), np.int64)
     positions[np.concatenate((terms, locations, intervals))] = np.arange(len(ids))
     return Text.chained(parts).take(positions)
 
 
-def places_of(view: View, ids: I64) -> F64Table:
-    words = view.dictionaries.points.view(np.int64)
-    return _pairs(words, ids, LOCATION_SPACE, _derived(view, ids, LOCATION)).view(np.float64)
+def places_of(snapshot: Snapshot, ids: I64) -> F64Table:
+    words = snapshot.dictionaries.points.view(np.int64)
+    return _pairs(words, ids, LOCATION_SPACE, _derived(snapshot, ids, LOCATION)).view(np.float64)
 
 
-def spans_of(view: View, ids: I64) -> I64Table:
-    return _pairs(view.dictionaries.spans, ids, INTERVAL_SPACE, _derived(view, ids, INTERVAL))
+def spans_of(snapshot: Snapshot, ids: I64) -> I64Table:
+    return _pairs(snapshot.dictionaries.spans, ids, INTERVAL_SPACE, _derived(snapshot, ids, INTERVAL))
 
 
-def ids_of(view: View, keys: Text, space: int) -> I64:
+def ids_of(snapshot: Snapshot, keys: Text, space: int) -> I64:
     """0 for a value that is not stored."""
-    dictionaries = view.dictionaries
+    dictionaries = snapshot.dictionaries
     if space == LOCATION_SPACE:
         ids = dictionaries.locations.find(Text.of_rows(literal_places(keys)))
     elif space == INTERVAL_SPACE:
@@ -53,12 +53,12 @@ def ids_of(view: View, keys: Text, space: int) -> I64:
     return np.where(ids, ids.astype(np.int64) | space << SPACE_SHIFT, 0)
 
 
-def _derived(view: View, ids: I64, column: int) -> I64:
-    return view.derived(ids, column) if _spaces(view, ids) & 1 << TERM_SPACE else np.zeros(len(ids), np.int64)
+def _derived(snapshot: Snapshot, ids: I64, column: int) -> I64:
+    return snapshot.derived(ids, column) if _spaces(snapshot, ids) & 1 << TERM_SPACE else np.zeros(len(ids), np.int64)
 
 
-def _spaces(view: View, ids: I64) -> int:
-    dictionaries = view.dictionaries
+def _spaces(snapshot: Snapshot, ids: I64) -> int:
+    dictionaries = snapshot.dictionaries
     found = _spaces_among(ids, dictionaries.terms.size, dictionaries.locations.size, dictionaries.intervals.size)
     if found < 0:
         raise InvalidArgumentError("an id is not from this query's revision")

@@ -1,4 +1,4 @@
-"""The whole store at one revision. A view never changes, so readers take no lock."""
+"""The whole store at one revision. A snapshot never changes, so readers take no lock."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -47,7 +47,7 @@ OUTSIDE_A_LOG = Position("", 0)
 
 
 @dataclass(frozen=True)
-class View:
+class Snapshot:
     generation: int
     revision: int
     statements: int
@@ -68,7 +68,7 @@ class View:
     tgrin: LazyTGrin = field(default_factory=LazyTGrin)
 
     @classmethod
-    def restore(cls, contents: Contents) -> "View":
+    def restore(cls, contents: Contents) -> "Snapshot":
         facts, dictionaries, slots = contents.facts, {}, {}
         log, sequence = facts.get("position", ("", 0))
 

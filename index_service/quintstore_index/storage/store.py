@@ -1,4 +1,4 @@
-"""An open store: it publishes one view after another, each durable before anyone sees it."""
+"""An open store: it publishes one snapshot after another, each durable before anyone sees it."""
 
 import contextlib
 import itertools
@@ -22,7 +22,7 @@ from quintstore_index.storage.compaction import merge_tail, needs_merge, needs_r
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
 from quintstore_index.storage.directory import Folder
 from quintstore_index.storage.idempotency import find_receipt, recent_receipts, with_receipt
-from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, View
+from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.upgrading import upgraded
@@ -33,9 +33,9 @@ _SECONDS_AFTER_A_FAILURE = 10
 
 
 class Store:
-    """Readers just take `view`. Writers and merges take turns, except that a repack does its long part beside them."""
+    """Readers just take `snapshot`. Writers and merges take turns, except that a repack does its long part beside them."""
 
-    view: View
+    snapshot: Snapshot
 
     def __init__(
         self,
@@ -90,42 +90,42 @@ class Store:
                 f"that one cannot write to it, check it or back it up. {forking.ADVICE}"
             )
 
-    def latest(self) -> View:
-        """`view`, unless this is a forked child, and the parent has written since."""
-        if self._owner != os.getpid() and self.folder.witnessed() > self.view.revision:
+    def latest(self) -> Snapshot:
+        """`snapshot`, unless this is a forked child, and the parent has written since."""
+        if self._owner != os.getpid() and self.folder.witnessed() > self.snapshot.revision:
             raise StoreError(
                 f"the store in {self.folder.path} has changed since this process was forked from the one that "
                 f"opened it, so its answers would be out of date. {forking.ADVICE}"
             )
-        return self.view
+        return self.snapshot
 
-    def await_revision(self, revision: int, seconds: float) -> View:
-        """The latest view, once it has reached a revision or the time has passed."""
+    def await_revision(self, revision: int, seconds: float) -> Snapshot:
+        """The latest snapshot, once it has reached a revision or the time has passed."""
         if self._owner != os.getpid():
             return self.latest()
         with self._published:
-            self._published.wait_for(lambda: self.view.revision >= revision, seconds)
-        return self.view
+            self._published.wait_for(lambda: self.snapshot.revision >= revision, seconds)
+        return self.snapshot
 
     def write(
         self, removals: Staging, additions: Staging, key: str, call: Call, position: Position = OUTSIDE_A_LOG
     ) -> Commit:
         """The position is stored with the change. A write from outside a log takes the store out of its log."""
         with self._turn(call.check):
-            view = self.view
-            if (earlier := find_receipt(view.receipts, key)) is not None:
+            snapshot = self.snapshot
+            if (earlier := find_receipt(snapshot.receipts, key)) is not None:
                 self._move_to(position)
                 return earlier
-            bulk = max(self._tuning.bulk_rows, self._tuning.bulk_share * view.statements)
+            bulk = max(self._tuning.bulk_rows, self._tuning.bulk_share * snapshot.statements)
             if additions.size >= bulk and not removals.size:
-                del view
+                del snapshot
                 return self._write_in_bulk(additions, key, call, position)
             change = Change(removals.take_batch(), additions.take_batch())
             with self._guarded():
-                commit = self._commit(apply_change(view, change, self._tuning), key, position)
+                commit = self._commit(apply_change(snapshot, change, self._tuning), key, position)
             if self._repacking.locked():
                 self._journal.append(change)
-            if needs_merge(self.view, self._tuning) or needs_repack(self.view, self._tuning):
+            if needs_merge(self.snapshot, self._tuning) or needs_repack(self.snapshot, self._tuning):
                 self._untidy.set()
             return commit
 
@@ -148,9 +148,9 @@ class Store:
     def merge(self) -> None:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
         with self._turn():
-            if needs_merge(self.view, self._tuning):
+            if needs_merge(self.snapshot, self._tuning):
                 with metrics.MERGES.labels("merge").time(), self._guarded():
-                    self._publish(merge_tail(self.view, self._tuning))
+                    self._publish(merge_tail(self.snapshot, self._tuning))
 
     def repack(self, settings: Settings | None = None) -> None:
         """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile."""
@@ -159,32 +159,32 @@ class Store:
                 if not self._repacking.acquire(blocking=False):
                     return
                 stack.callback(self._repacking.release)
-                start, self._journal, recoveries = self.view, [], self._recoveries
+                start, self._journal, recoveries = self.snapshot, [], self._recoveries
             stack.callback(release_freed_memory)
             began, generation, settings = time.monotonic(), start.generation, settings or start.settings
 
             def check() -> None:
                 # A write that seemed to fail may turn out to have landed, and is then not in the journal.
                 disturbed = self._faulted or self._recoveries != recoveries
-                if self._closed.is_set() or disturbed or self.view.generation != generation:
+                if self._closed.is_set() or disturbed or self.snapshot.generation != generation:
                     raise CancelledError("the repack is no longer wanted")
 
-            view = build(Staging(), start, next(self._generations), settings, self._tuning, check).view
+            snapshot = build(Staging(), start, next(self._generations), settings, self._tuning, check).snapshot
             del start
-            with self._staged(view, check):
+            with self._staged(snapshot, check):
                 for _ in range(_CATCH_UP_ROUNDS):
-                    view = self._caught_up(view)
+                    snapshot = self._caught_up(snapshot)
                 with self._turn():
                     check()
-                    view, latest = self._caught_up(view), self.view
+                    snapshot, latest = self._caught_up(snapshot), self.snapshot
                     # With other settings it would answer unlike the replicas of its log, so it leaves that log.
                     position = latest.position if settings == latest.settings else OUTSIDE_A_LOG
-                    view = replace(view, revision=latest.revision, position=position)
+                    snapshot = replace(snapshot, revision=latest.revision, position=position)
                     with self._guarded():
-                        self._publish(replace(view, receipts=recent_receipts(latest.receipts)))
+                        self._publish(replace(snapshot, receipts=recent_receipts(latest.receipts)))
                     del latest
             metrics.MERGES.labels("repack").observe(time.monotonic() - began)
-            logs.info("repacked", statements=view.statements, seconds=round(time.monotonic() - began, 3))
+            logs.info("repacked", statements=snapshot.statements, seconds=round(time.monotonic() - began, 3))
 
     def _unlock(self) -> None:
         folder, self._locked_folder = self._locked_folder, None
@@ -224,60 +224,64 @@ class Store:
             raise StoreError(f"the store in {self.folder.path} must be written before it is used, and its disk is full")
         if contents is None:
             settings = Settings(time_point or "day", vocabulary or Vocabulary())
-            self._begin_with(build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).view)
+            self._begin_with(
+                build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).snapshot
+            )
         elif self._database.format_version < FORMAT_VERSION:
             logs.info("upgrading the store", format=self._database.format_version, to=FORMAT_VERSION)
             self._begin_with(upgraded(contents, self._database.format_version, next(self._generations), self._tuning))
             self._database.drop(contents.generation)
         else:
-            self.view = View.restore(contents)
+            self.snapshot = Snapshot.restore(contents)
         del contents
-        settings = self.view.settings
+        settings = self.snapshot.settings
         if time_point not in (None, settings.time_point):
             raise InvalidArgumentError(f"this store's time point is {settings.time_point}, and cannot be {time_point}")
         if vocabulary not in (None, settings.vocabulary):
-            if replicated and self.view.position.log:
+            if replicated and self.snapshot.position.log:
                 raise InvalidArgumentError(
                     f"the store in {self.folder.path} follows a log with another vocabulary, and would answer unlike "
                     "the other replicas: start it without --vocabulary, or with the one that it had"
                 )
             self.repack(replace(settings, vocabulary=vocabulary or settings.vocabulary))
 
-    def _begin_with(self, view: View) -> None:
-        self.view = view
-        self._database.stage(view.contents(), Call().check)
-        self._publish(view)
+    def _begin_with(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._database.stage(snapshot.contents(), Call().check)
+        self._publish(snapshot)
 
     def _write_in_bulk(self, additions: Staging, key: str, call: Call, position: Position) -> Commit:
         try:
-            view = self.view
-            outcome = build(additions, view, next(self._generations), view.settings, self._tuning, call.check)
+            snapshot = self.snapshot
+            outcome = build(additions, snapshot, next(self._generations), snapshot.settings, self._tuning, call.check)
             if not outcome.added:
                 return self._commit_nothing(key, position)
-            with self._staged(outcome.view, call.check), self._guarded():
-                packed = replace(outcome.view, receipts=recent_receipts(view.receipts))
-                del view
-                return self._commit(outcome._replace(view=packed), key, position)
+            with self._staged(outcome.snapshot, call.check), self._guarded():
+                packed = replace(outcome.snapshot, receipts=recent_receipts(snapshot.receipts))
+                del snapshot
+                return self._commit(outcome._replace(snapshot=packed), key, position)
         finally:
             release_freed_memory()
 
     def _commit(self, outcome: Outcome, key: str, position: Position) -> Commit:
-        view, added, removed, warnings = outcome
+        snapshot, added, removed, warnings = outcome
         if not added and not removed:
             return self._commit_nothing(key, position)
-        commit = Commit(revision=view.revision + 1, added=added, removed=removed, warnings=warnings)
-        receipts = with_receipt(view.receipts, key, commit)
-        self._publish(replace(view, revision=commit.revision, receipts=receipts, position=position))
+        commit = Commit(revision=snapshot.revision + 1, added=added, removed=removed, warnings=warnings)
+        receipts = with_receipt(snapshot.receipts, key, commit)
+        self._publish(replace(snapshot, revision=commit.revision, receipts=receipts, position=position))
         return commit
 
     def _commit_nothing(self, key: str, position: Position) -> Commit:
         """Its key is kept all the same, as a late retry could meet other statements and change those."""
-        view, commit = self.view, Commit(revision=self.view.revision)
+        snapshot, commit = self.snapshot, Commit(revision=self.snapshot.revision)
         if key or position.log:
-            receipts = with_receipt(view.receipts, key, commit)
+            receipts = with_receipt(snapshot.receipts, key, commit)
             with self._guarded():
-                self._publish(replace(view, receipts=receipts, position=position if position.log else view.position))
-            if needs_repack(self.view, self._tuning):
+                self._publish(
+                    replace(snapshot, receipts=receipts, position=position if position.log else snapshot.position)
+                )
+            if needs_repack(self.snapshot, self._tuning):
                 self._untidy.set()
         return commit
 
@@ -285,33 +289,33 @@ class Store:
         """For a commit of a log that is refused or repeated."""
         if position.log:
             with self._guarded():
-                self._publish(replace(self.view, position=position))
+                self._publish(replace(self.snapshot, position=position))
 
-    def _publish(self, view: View) -> None:
-        self._database.commit(view.contents())
-        self.folder.witness(view.revision)
+    def _publish(self, snapshot: Snapshot) -> None:
+        self._database.commit(snapshot.contents())
+        self.folder.witness(snapshot.revision)
         with self._published:
-            replaced, self.view = self.view.generation, view
+            replaced, self.snapshot = self.snapshot.generation, snapshot
             self._published.notify_all()
-        if replaced != view.generation:
+        if replaced != snapshot.generation:
             self._database.drop(replaced)
 
-    def _caught_up(self, view: View) -> View:
+    def _caught_up(self, snapshot: Snapshot) -> Snapshot:
         for _ in range(len(self._journal)):
-            view = apply_change(view, self._journal.pop(0), self._tuning).view
-        return merge_tail(view, self._tuning)
+            snapshot = apply_change(snapshot, self._journal.pop(0), self._tuning).snapshot
+        return merge_tail(snapshot, self._tuning)
 
     @contextlib.contextmanager
-    def _staged(self, view: View, check: Callable[[], None]) -> Iterator[None]:
+    def _staged(self, snapshot: Snapshot, check: Callable[[], None]) -> Iterator[None]:
         """Write a new generation, and drop it again unless the block publishes it."""
         try:
-            self._database.stage(view.contents(), check)
+            self._database.stage(snapshot.contents(), check)
             yield
         except BaseException as failure:
             if isinstance(failure, StoreError):
                 self._faulted = True
-            if not self._faulted and self.view.generation != view.generation:
-                self._database.drop(view.generation)
+            if not self._faulted and self.snapshot.generation != snapshot.generation:
+                self._database.drop(snapshot.generation)
             self._untidy.set()
             raise
 
@@ -343,18 +347,18 @@ class Store:
     def _recover(self) -> None:
         contents = self._database.read() if self._database.reopen() else None
         if contents is None:
-            self.view = replace(self.view, dictionaries=self.view.dictionaries.rehashed())
+            self.snapshot = replace(self.snapshot, dictionaries=self.snapshot.dictionaries.rehashed())
         else:
-            self.view = View.restore(contents)
+            self.snapshot = Snapshot.restore(contents)
         self._faulted, self._recoveries = False, self._recoveries + 1
-        logs.warning("reopened the store after a failed write", revision=self.view.revision)
+        logs.warning("reopened the store after a failed write", revision=self.snapshot.revision)
 
     def _maintain(self) -> None:
         while self._untidy.wait() and not self._closed.is_set():
             self._untidy.clear()
             try:
                 self.merge()
-                if needs_repack(self.view, self._tuning):
+                if needs_repack(self.snapshot, self._tuning):
                     self.repack()
             except CancelledError:
                 continue

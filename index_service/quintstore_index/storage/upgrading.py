@@ -12,12 +12,12 @@ from quintstore_index.segments.rows import DERIVED, PREDICATE, stacked
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.database import Contents
-from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, View
+from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 
 
-def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> View:
+def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> Snapshot:
     arrays, facts, unhashed = old.arrays, old.facts, np.empty(0, np.uint32)
     parts = [(arrays[f"{name}.data"], arrays[f"{name}.offsets"]) for name in ("terms", "locations", "intervals")]
     if version == 1:  # its intervals had no count
@@ -29,6 +29,6 @@ def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> Vi
     staging = Staging()
     staging.add(dictionaries.decode(rows[rows[:, PREDICATE] != DERIVED]))
     settings = Settings(facts["time_point"], Vocabulary.from_lists(facts["vocabulary"]))
-    view = build(staging, None, generation, settings, tuning, Call().check).view
+    snapshot = build(staging, None, generation, settings, tuning, Call().check).snapshot
     position = Position(*facts.get("position", OUTSIDE_A_LOG))
-    return replace(view, revision=facts["revision"], receipts=Growing.of(arrays["receipts"]), position=position)
+    return replace(snapshot, revision=facts["revision"], receipts=Growing.of(arrays["receipts"]), position=position)

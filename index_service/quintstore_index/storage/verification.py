@@ -1,4 +1,4 @@
-"""Checks the values of a view, and holds every index against the statements."""
+"""Checks the values of a snapshot, and holds every index against the statements."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,39 +27,41 @@ from quintstore_index.segments.rows import (
 )
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
 
 
-def verify_view(view: View, check: Callable[[], None]) -> None:
-    for name, dictionary in view.dictionaries.named().items():
+def verify_view(snapshot: Snapshot, check: Callable[[], None]) -> None:
+    for name, dictionary in snapshot.dictionaries.named().items():
         _require(np.array_equal(dictionary.find(dictionary.strings)[1:], np.arange(1, dictionary.size)), name)
-    keys = view.dictionaries.terms.strings.take(slice(DERIVED + 1, None))
+    keys = snapshot.dictionaries.terms.strings.take(slice(DERIVED + 1, None))
     _require_valid(fault_in_keys(keys), "terms")
-    for segment in view.segments:
+    for segment in snapshot.segments:
         check()
-        _verify_segment(view, segment)
-    live = stacked([segment.live_rows() for segment in view.segments])
+        _verify_segment(snapshot, segment)
+    live = stacked([segment.live_rows() for segment in snapshot.segments])
     rows = sorted_rows(live)
     derived = rows[:, PREDICATE] == DERIVED
-    _require(len(rows) == len(live) and len(rows) - derived.sum() == view.statements, "the count of statements")
+    _require(len(rows) == len(live) and len(rows) - derived.sum() == snapshot.statements, "the count of statements")
     del live
     _require_valid(fault_in_triples(rows, keys, DERIVED + 1), "statements")
     # Only the intervals of statements, as a derived life span may end before it starts.
-    stated = np.zeros(view.dictionaries.intervals.size, np.bool_)
+    stated = np.zeros(snapshot.dictionaries.intervals.size, np.bool_)
     stated[rows[~derived, INTERVAL]] = True
-    spans = view.dictionaries.spans[1:][stated[1:]]
-    _require_valid(fault_in_values(view.dictionaries.points[1:], spans[:, :-1].copy(), spans[:, -1].copy()), "values")
+    spans = snapshot.dictionaries.spans[1:][stated[1:]]
+    _require_valid(
+        fault_in_values(snapshot.dictionaries.points[1:], spans[:, :-1].copy(), spans[:, -1].copy()), "values"
+    )
     check()
-    _verify_derived(view, rows, rows[derived])
+    _verify_derived(snapshot, rows, rows[derived])
     check()
-    _verify_tree(view, rows)
-    _verify_classes(view, check)
+    _verify_tree(snapshot, rows)
+    _verify_classes(snapshot, check)
     check()
-    _verify_places(view)
-    built = RTree.build(view.dictionaries.points[: view.r_tree.size + 1]).arrays
-    _require(np.array_equal(built["ids"], view.r_tree.arrays["ids"]), "the R-tree's cells")
-    _require(view.r_tree.finds_its_cells(view.dictionaries.points), "the R-tree")
+    _verify_places(snapshot)
+    built = RTree.build(snapshot.dictionaries.points[: snapshot.r_tree.size + 1]).arrays
+    _require(np.array_equal(built["ids"], snapshot.r_tree.arrays["ids"]), "the R-tree's cells")
+    _require(snapshot.r_tree.finds_its_cells(snapshot.dictionaries.points), "the R-tree")
 
 
 def _require(sound: object, part: str) -> None:
@@ -72,29 +74,31 @@ def _require_valid(fault: str | None, part: str) -> None:
         raise CorruptStoreError(f"the store is damaged: {fault}", part=part)
 
 
-def _verify_segment(view: View, segment: Segment) -> None:
-    terms, locations, intervals = (dictionary.size for dictionary in view.dictionaries.named().values())
+def _verify_segment(snapshot: Snapshot, segment: Segment) -> None:
+    terms, locations, intervals = (dictionary.size for dictionary in snapshot.dictionaries.named().values())
     name = f"segment-{segment.number}"
     in_range = (column_ranges(segment.rows)[1] < [terms, terms, terms, locations, intervals]).all()
     _require(in_range and np.array_equal(sorted_rows(segment.rows), segment.rows), f"{name}.rows")
     stored, predicates = segment.arrays(), distinct_values(segment.rows, PREDICATE, terms)
     for part, array in (
-        Segment.build(segment.number, segment.rows, predicates, view.dictionaries.spans).arrays().items()
+        Segment.build(segment.number, segment.rows, predicates, snapshot.dictionaries.spans).arrays().items()
     ):
         _require(part == "removed" or np.array_equal(array, stored[part]), f"{name}.{part}")
 
 
-def _verify_derived(view: View, rows: U32Table, derived: U32Table) -> None:
-    derivation = derive_entities(Sources.among(rows, view.dictionaries, view.settings.vocabulary), view.dictionaries)
+def _verify_derived(snapshot: Snapshot, rows: U32Table, derived: U32Table) -> None:
+    derivation = derive_entities(
+        Sources.among(rows, snapshot.dictionaries, snapshot.settings.vocabulary), snapshot.dictionaries
+    )
     _, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
     _require(np.array_equal(sorted_rows(stacked([derivation.rows, literal_rows])), derived), "places and life spans")
 
 
-def _verify_classes(view: View, check: Callable[[], None]) -> None:
-    for (predicate, target), bits in view.classes.current.items():
+def _verify_classes(snapshot: Snapshot, check: Callable[[], None]) -> None:
+    for (predicate, target), bits in snapshot.classes.current.items():
         check()
         expected = np.zeros_like(bits)
-        for segment in view.segments:
+        for segment in snapshot.segments:
             entries = segment.orders[OBJECT].entries
             found = expand_ranges(locate_keys(entries, segment.runs(OBJECT, predicate), np.array([target], np.uint32)))
             live = np.setdiff1d(entries[found, POSITION], np.append(segment.removed.array, segment.capped))
@@ -104,22 +108,22 @@ def _verify_classes(view: View, check: Callable[[], None]) -> None:
         _require(np.array_equal(bits, expected), "the class bitmaps")
 
 
-def _verify_places(view: View) -> None:
+def _verify_places(snapshot: Snapshot) -> None:
     """The packed index must be that of the packed rows, and each term of a later write must be noted."""
-    (first, *later), stored = view.segments, view.places.packed
+    (first, *later), stored = snapshot.segments, snapshot.places.packed
     unchanged = replace(first, removed=Growing.of(NO_IDS), dead=NO_BITS)
-    built = Packed.build(unchanged, view.dictionaries, view.settings.vocabulary, stored.radius).arrays()
+    built = Packed.build(unchanged, snapshot.dictionaries, snapshot.settings.vocabulary, stored.radius).arrays()
     for name, array in stored.arrays().items():
         _require(
             np.array_equal(built[name][: len(array)] if name == "numbers" else built[name], array), f"places.{name}"
         )
     written = stacked([first.rows[first.removed.array], *(segment.live_rows() for segment in later)])
-    _require(np.isin(touched_by(written), view.touched.array).all(), "the list of touched terms")
+    _require(np.isin(touched_by(written), snapshot.touched.array).all(), "the list of touched terms")
 
 
-def _verify_tree(view: View, rows: U32Table) -> None:
+def _verify_tree(snapshot: Snapshot, rows: U32Table) -> None:
     """Each node must cover its children, and the newest entry of each subject must cover its rows."""
-    tree, nodes = view.tree, view.tree.nodes.array
+    tree, nodes = snapshot.tree, snapshot.tree.nodes.array
 
     def below(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first, count = nodes[parents, FIRST].astype(np.int64), nodes[parents, COUNT]
@@ -134,10 +138,10 @@ def _verify_tree(view: View, rows: U32Table) -> None:
         level = tree.links.array[links]
         _require(covers(nodes[parents], nodes[level]), "the ST-tree's nodes")
     entries, groups = below(level)
-    newest, group_of = np.full(view.dictionaries.terms.size, -1), np.zeros(tree.entities.size, np.int64)
+    newest, group_of = np.full(snapshot.dictionaries.terms.size, -1), np.zeros(tree.entities.size, np.int64)
     np.maximum.at(newest, tree.entities.array[entries], entries)
     group_of[entries] = groups
-    subjects, signatures, summaries = tree.summaries(rows, view.dictionaries)
+    subjects, signatures, summaries = tree.summaries(rows, snapshot.dictionaries)
     entries = newest[subjects]
     _require((entries >= 0).all(), "the ST-tree's entities")
     _require(not (signatures & ~tree.signatures.array[entries]).any(), "the ST-tree's signatures")

@@ -1,6 +1,6 @@
-"""Lets one kernel follow edges through all of a view's segments, by a table of their arrays' addresses.
+"""Lets one kernel follow edges through all of a snapshot's segments, by a table of their arrays' addresses.
 
-The table is only valid while its view is alive.
+The table is only valid while its snapshot is alive.
 """
 
 import numpy as np
@@ -22,15 +22,15 @@ from quintstore_core.kernels import (
 from quintstore_index.segments.orders import first_at_least
 from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.segments.segment import bucket_of, subject_range
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 
 _ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 
 
-def segment_table(view: View, *, every_statement: bool = False) -> I64Table:
+def segment_table(snapshot: Snapshot, *, every_statement: bool = False) -> I64Table:
     """By default, a statement that holds `at most` counts as dead."""
     table = []
-    for each in view.segments:
+    for each in snapshot.segments:
         dead = each.dead if every_statement else each.hidden_triples
         arrays = each.rows, each.directory, dead, each.predicates, *each.orders[OBJECT]
         table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])

@@ -13,7 +13,7 @@ from quintstore_core.wire.v1.index_pb2 import WalkRequest, WalkResponse
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap
 from quintstore_index.segments.orders import KEY, OWNER, POSITION, slot_of
 from quintstore_index.segments.rows import DERIVED, OBJECT, PREDICATE
-from quintstore_index.storage.snapshot import View
+from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import (
     dead_in,
     entries_in,
@@ -32,10 +32,12 @@ _LEAST_ROOM = 1024  # in the queue and among the pairs, at each call
 _MOST_STATES = 4096
 
 
-def walk(view: View, request: WalkRequest, response: WalkResponse, call: Call, memory_bytes: int) -> None:
-    moves, excluded, accepting = _without_free_moves(view, request)
-    terms, segments = view.dictionaries.terms.size, segment_table(view)
-    starts = read_array(request.starts, np.int64) if request.HasField("starts") else _all_starts(view, moves, accepting)
+def walk(snapshot: Snapshot, request: WalkRequest, response: WalkResponse, call: Call, memory_bytes: int) -> None:
+    moves, excluded, accepting = _without_free_moves(snapshot, request)
+    terms, segments = snapshot.dictionaries.terms.size, segment_table(snapshot)
+    starts = (
+        read_array(request.starts, np.int64) if request.HasField("starts") else _all_starts(snapshot, moves, accepting)
+    )
     if (needed := len(accepting) * terms // 8) > memory_bytes:
         raise exceeded("query_memory_bytes", needed, memory_bytes)
     seen, progress = new_bitmap(len(accepting) * terms), np.array([min(request.offset, len(starts)), 0, 0, 0, 0])
@@ -56,14 +58,14 @@ def walk(view: View, request: WalkRequest, response: WalkResponse, call: Call, m
     response.next_offset = int(progress[_NEXT_START]) if progress[_NEXT_START] < len(starts) else 0
 
 
-def _without_free_moves(view: View, request: WalkRequest) -> tuple[I64Table, I64, U8]:
+def _without_free_moves(snapshot: Snapshot, request: WalkRequest) -> tuple[I64Table, I64, U8]:
     """The moves that follow an edge, the predicates that negated ones exclude, and which states accept."""
     states = max((max(move.source, move.target) for move in request.moves), default=_ACCEPT) + 1
     if states > _MOST_STATES:
         raise InvalidArgumentError(f"a path's automaton has at most {_MOST_STATES} states")
     free, following, excluded = dict[int, list[int]](), dict[int, list[list[int]]](), list[int]()
     for move in request.moves:
-        ids = [n for n in view.dictionaries.terms.find(Text.of(move.predicates)).tolist() if n > DERIVED]
+        ids = [n for n in snapshot.dictionaries.terms.find(Text.of(move.predicates)).tolist() if n > DERIVED]
         if move.negated:
             following.setdefault(move.source, []).append(
                 [move.target, 0, move.inverse, len(excluded), len(excluded) + len(ids)]
@@ -84,13 +86,13 @@ def _without_free_moves(view: View, request: WalkRequest) -> tuple[I64Table, I64
     return np.array(table, np.int64).reshape(-1, 6), np.array(excluded, np.int64), np.array(accepting, np.uint8)
 
 
-def _all_starts(view: View, moves: I64Table, accepting: U8) -> I64:
+def _all_starts(snapshot: Snapshot, moves: I64Table, accepting: U8) -> I64:
     """Terms among which is every node that a path can start from."""
     first = moves[moves[:, _SOURCE] == _START]
     if accepting[_START] or not first[:, _PREDICATE].all():
-        return np.arange(DERIVED + 1, view.dictionaries.terms.size)
-    possible = np.zeros(view.dictionaries.terms.size, np.bool_)
-    for segment in view.segments:
+        return np.arange(DERIVED + 1, snapshot.dictionaries.terms.size)
+    possible = np.zeros(snapshot.dictionaries.terms.size, np.bool_)
+    for segment in snapshot.segments:
         for predicate, inverse in first[:, [_PREDICATE, _INVERSE]].tolist():
             for low, high in segment.runs(OBJECT, predicate).tolist():
                 possible[segment.orders[OBJECT].entries[low:high, KEY if inverse else OWNER]] = True

@@ -71,7 +71,7 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
         stack.callback(store.close)
         service, replica = IndexService(store, listener.limits, replicated=bool(log)), None
         service.export_metrics()
-        logs.info("opened the store", revision=store.view.revision, statements=store.view.statements)
+        logs.info("opened the store", revision=store.snapshot.revision, statements=store.snapshot.statements)
         if log:
             from quintstore_index.replication.replica import Replica
 
