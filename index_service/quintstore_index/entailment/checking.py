@@ -19,7 +19,7 @@ from quintstore_index.entailment.evidence import (
     prefetch_intervals,
     statements_about,
 )
-from quintstore_index.indexes.csr import first_pair
+from quintstore_index.indexes.csr import lower_bound
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import expand_ranges
 from quintstore_index.storage.snapshot import Snapshot
@@ -94,7 +94,7 @@ def _solved(
         return _CONTRADICTORY
     if quantifier == MAXIMAL:
         return forced_runs(points, arcs, solution, runs)
-    source, target = first_pair(points, first), first_pair(points, end)
+    source, target = lower_bound(points, first), lower_bound(points, end)
     source, target = (source, target) if quantifier == AT_MOST else (target, source)
     distance = shortest_paths(arcs, len(points), source)[0][target]
     return int(_meets(quantifier, count, end - first, -distance, distance))

@@ -9,7 +9,7 @@ import numpy as np
 from quintstore_core.kernels import I64, I64Table, Mask, Out, inline, kernel, subroutine, wide
 from quintstore_index.entailment.evidence import END, FIRST, HOW_OFTEN, coalesce
 from quintstore_index.indexes.components import strong_components
-from quintstore_index.indexes.csr import first_pair
+from quintstore_index.indexes.csr import lower_bound
 from quintstore_index.indexes.heaps import drop_least, push
 
 _SOURCE, _TARGET, _WEIGHT, _CAUSE = range(4)
@@ -38,7 +38,7 @@ def constraints(statements: I64Table, runs: I64Table, first: int, end: int) -> t
     points, cursors = points[:size], np.zeros(size, np.int64)
     for row in range(len(statements)):
         if statements[row, HOW_OFTEN]:
-            cursors[first_pair(points, statements[row, END if statements[row, HOW_OFTEN] > 0 else FIRST])] += 1
+            cursors[lower_bound(points, statements[row, END if statements[row, HOW_OFTEN] > 0 else FIRST])] += 1
     for node in range(size):
         cursors[node] += (node + 1 < size) + (cursors[node - 1] + 1 if node else 0)
     arcs, run = np.empty((cursors[size - 1], 4), np.int64), 0
@@ -50,7 +50,7 @@ def constraints(statements: I64Table, runs: I64Table, first: int, end: int) -> t
     for row in range(len(statements)):
         count, ends = (
             statements[row, HOW_OFTEN],
-            (first_pair(points, statements[row, FIRST]), first_pair(points, statements[row, END])),
+            (lower_bound(points, statements[row, FIRST]), lower_bound(points, statements[row, END])),
         )
         if count:
             at_least = int(count > 0)
@@ -132,6 +132,6 @@ def conflicting(statements: I64Table) -> Mask:
         forced[node] += forced[node - 1]
     for row in range(len(statements)):
         if not statements[row, HOW_OFTEN]:
-            low, high = first_pair(points, statements[row, FIRST] + 1) - 1, first_pair(points, statements[row, END])
+            low, high = lower_bound(points, statements[row, FIRST] + 1) - 1, lower_bound(points, statements[row, END])
             causes[row] = forced[high] > forced[low]
     return causes

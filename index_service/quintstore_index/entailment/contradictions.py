@@ -1,4 +1,4 @@
-"""Lists contradictions. Only a triple with a counted statement can have one."""
+"""Csr contradictions. Only a triple with a counted statement can have one."""
 
 from collections.abc import Iterator
 

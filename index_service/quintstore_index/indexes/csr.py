@@ -1,4 +1,4 @@
-"""Lists of numbers by key: packed ones from the last repack, and sorted pairs for what came after it.
+"""Csr of numbers by key: packed ones from the last repack, and sorted pairs for what came after it.
 
 A pair is one int64, with the key in its upper half. Positions in the pairs count on from those in the packed lists.
 """
@@ -15,13 +15,13 @@ LOW = 0xFFFFFFFF
 NO_PAIRS: I64 = np.empty(0, np.int64)
 
 
-class Lists(NamedTuple):
+class Csr(NamedTuple):
     starts: U32
     values: U32
     recent: I64
 
     @classmethod
-    def of(cls, pairs: I64, keys: int) -> "Lists":
+    def of(cls, pairs: I64, keys: int) -> "Csr":
         """From sorted pairs, whose keys are below `keys`."""
         starts, values = np.empty(keys + 1, np.uint32), np.empty(len(pairs), np.uint32)
         _pack(pairs, starts, values)
@@ -55,12 +55,12 @@ def flipped(pairs: I64) -> I64:
 
 
 @inline
-def packed_range(lists: Lists, key: int) -> tuple[int, int]:
+def packed_range(lists: Csr, key: int) -> tuple[int, int]:
     return (wide(lists.starts[key]), wide(lists.starts[key + 1])) if key + 1 < len(lists.starts) else (0, 0)
 
 
 @inline
-def first_pair(pairs: I64, least: int) -> int:
+def lower_bound(pairs: I64, least: int) -> int:
     low, high = 0, len(pairs)
     while low < high:
         middle = (low + high) >> 1
@@ -69,13 +69,13 @@ def first_pair(pairs: I64, least: int) -> int:
 
 
 @inline
-def recent_range(lists: Lists, key: int) -> tuple[int, int]:
+def recent_range(lists: Csr, key: int) -> tuple[int, int]:
     skipped = len(lists.values)
-    return skipped + first_pair(lists.recent, key << 32), skipped + first_pair(lists.recent, key + 1 << 32)
+    return skipped + lower_bound(lists.recent, key << 32), skipped + lower_bound(lists.recent, key + 1 << 32)
 
 
 @inline
-def value_at(lists: Lists, position: int) -> int:
+def value_at(lists: Csr, position: int) -> int:
     if position < len(lists.values):
         return wide(lists.values[np.uint64(position)])
     return wide(lists.recent[position - len(lists.values)]) & LOW

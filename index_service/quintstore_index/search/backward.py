@@ -6,7 +6,7 @@ A round's price is known beforehand, and the goal pays it from credit that the f
 """
 
 from quintstore_core.kernels import I64, I64Table, Out, inline, prefetch, wide
-from quintstore_index.indexes.csr import LOW, Lists, first_pair
+from quintstore_index.indexes.csr import LOW, Csr, lower_bound
 from quintstore_index.indexes.places.graph import Graph, inverse_at, inverse_range, inverse_size
 from quintstore_index.indexes.places.tree import FANOUT_BITS
 from quintstore_index.search.goals import (
@@ -88,7 +88,7 @@ def _label_all(
     levels: I64,
     goals: Out[I64Table],
     goal: int,
-    lists: Lists,
+    lists: Csr,
     span: tuple[int, int],
     onward: int,
 ) -> None:
@@ -130,7 +130,7 @@ def _survey(space: Workspace, light: I64, goals: Out[I64Table], goal: int) -> No
     at, end, limit = goals[goal, LIGHT_AT], goals[goal, LIGHT_END], _round_limit(light, goals, goal)
     rest = goals[goal, HEAVIEST] if goals[goal, REST_AT] < goals[goal, REST_END] else NEVER
     goals[goal, UNSEEDED_WEIGHT] = min(light[at] >> 32 if at < end else NEVER, rest)
-    label, price, held = goals[goal, OPEN], first_pair(light[at:end], min(limit + 1, 1 << 30) << 32), 0
+    label, price, held = goals[goal, OPEN], lower_bound(light[at:end], min(limit + 1, 1 << 30) << 32), 0
     while label:
         if cost_of(goals, goal, labels[label, HOPS] + 1, wide(labels[label, WEIGHT])) <= limit:
             price += labels[label, DEGREE]
@@ -140,7 +140,7 @@ def _survey(space: Workspace, light: I64, goals: Out[I64Table], goal: int) -> No
 
 @inline
 def walk_backwards(
-    graph: Graph, postings: Lists, space: Workspace, levels: I64, light: I64, goals: Out[I64Table], goal: int
+    graph: Graph, postings: Csr, space: Workspace, levels: I64, light: I64, goals: Out[I64Table], goal: int
 ) -> None:
     """Take as many rounds as the goal can pay for."""
     labels = space.labels

@@ -10,7 +10,7 @@ import numpy as np
 from quintstore_core.geo.sphere import distance_km, distance_to_box
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, Mask, Out, inline, kernel, wide
 from quintstore_core.places.scoring import Formula
-from quintstore_index.indexes.csr import Lists
+from quintstore_index.indexes.csr import Csr
 from quintstore_index.indexes.heaps import drop_least, exceeds, push
 from quintstore_index.indexes.places.graph import Graph
 from quintstore_index.indexes.places.tree import FANOUT, Tree
@@ -131,7 +131,7 @@ def _keep(search: Search, space: Workspace, score: float, km: float, place: int)
 @kernel
 def advance(
     graph: Graph,
-    postings: Lists,
+    postings: Csr,
     tree: Tree,
     space: Workspace,
     search: Search,

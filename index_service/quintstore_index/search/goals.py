@@ -10,7 +10,7 @@ import numpy as np
 from quintstore_core.kernels import I32, I64, U32, I64Table, Out, inline, kernel, subroutine, wide
 from quintstore_core.places.scoring import Formula, score
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest
-from quintstore_index.indexes.csr import Lists, packed_range, recent_range
+from quintstore_index.indexes.csr import Csr, packed_range, recent_range
 from quintstore_index.indexes.places.current import Current, PlaceIndex
 from quintstore_index.indexes.places.graph import NO_DAY, Graph, inverse_at, inverse_size
 from quintstore_index.indexes.places.neighbourhoods import date_bits, word_bit
@@ -88,7 +88,7 @@ def find_goals(
 
 
 @inline
-def _first_from(postings: Lists, packed_days: I32, low: int, high: int, day: int) -> int:
+def _first_from(postings: Csr, packed_days: I32, low: int, high: int, day: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if packed_days[postings.values[middle]] < day else (low, middle)
@@ -104,7 +104,7 @@ def _days_that_count(goals: I64Table, goal: int) -> tuple[int, int]:
 
 @subroutine
 def _list_sources(
-    graph: Graph, postings: Lists, packed_days: I32, goals: Out[I64Table], goal: int, light: Out[I64]
+    graph: Graph, postings: Csr, packed_days: I32, goals: Out[I64Table], goal: int, light: Out[I64]
 ) -> None:
     kind, (first, last), count = goals[goal, KIND], _days_that_count(goals, goal), goals[goal, LIGHT_AT]
     start, end = packed_range(postings, goals[goal, WORD])
@@ -128,7 +128,7 @@ def _list_sources(
 
 
 @kernel
-def _find_sources(graph: Graph, postings: Lists, packed_days: I32, common: U32, goals: Out[I64Table]) -> I64:
+def _find_sources(graph: Graph, postings: Csr, packed_days: I32, common: U32, goals: Out[I64Table]) -> I64:
     room = 0
     for goal in range(len(goals)):
         room += inverse_size(postings, goals[goal, WORD])

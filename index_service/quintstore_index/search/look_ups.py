@@ -12,7 +12,7 @@ from quintstore_core.places.words import cut_words
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import LookUpRequest, LookUpResponse
-from quintstore_index.indexes.csr import Lists, value_at
+from quintstore_index.indexes.csr import Csr, value_at
 from quintstore_index.indexes.places.current import Current
 from quintstore_index.indexes.places.graph import (
     UNSHAKEN,
@@ -99,7 +99,7 @@ def _have_words(graph: Graph, vertices: U32, texts: U32, starts: I64, words: U32
 
 
 @kernel
-def _rarest_postings(graph: Graph, postings: Lists, words: U32, most: int) -> tuple[U32, bool]:
+def _rarest_postings(graph: Graph, postings: Csr, words: U32, most: int) -> tuple[U32, bool]:
     rarest, size = 0, most + 1
     for word in words:
         if inverse_size(postings, wide(word)) < size:

@@ -15,7 +15,7 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
 from quintstore_index.forking import index_lock
-from quintstore_index.indexes.csr import LOW, NO_PAIRS, Lists, flipped, halves, packed_range, paired, replaced
+from quintstore_index.indexes.csr import LOW, NO_PAIRS, Csr, flipped, halves, packed_range, paired, replaced
 from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
 from quintstore_index.indexes.places.packed import NO_VERTEX, Packed
 from quintstore_index.indexes.places.reading import Reading
@@ -31,7 +31,7 @@ _REVISIONS_KEPT = 2
 class Current(NamedTuple):
     touched: int  # how much of the list of touched terms it has seen
     graph: Graph
-    postings: Lists
+    postings: Csr
     tree: Tree
     shaken: U8  # as in the tree, for each packed vertex
     has_lost_edges: bool
@@ -108,7 +108,7 @@ class PlaceIndex:
         days[: len(old.graph.days)] = old.graph.days
         days[alive] = reading.days
 
-        def merged(lists: Lists, shift: int, pairs: I64) -> Lists:
+        def merged(lists: Csr, shift: int, pairs: I64) -> Csr:
             return lists._replace(recent=replaced(lists.recent, fresh, shift, pairs))
 
         graph = Graph(
@@ -155,7 +155,7 @@ def _with_places(current: Current, fresh: U8, vertices: U32, locations: U32, poi
 
 
 @kernel
-def _are_packed(lists: Lists, pairs: I64) -> Mask:
+def _are_packed(lists: Csr, pairs: I64) -> Mask:
     found = np.empty(len(pairs), np.bool_)
     for row in range(len(pairs)):
         low, high = packed_range(lists, pairs[row] >> 32)

@@ -7,7 +7,7 @@ whether it is their key or one of their values, and the recent pairs hold instea
 from typing import NamedTuple
 
 from quintstore_core.kernels import I32, U8, inline, wide
-from quintstore_index.indexes.csr import Lists, packed_range, recent_range, value_at
+from quintstore_index.indexes.csr import Csr, packed_range, recent_range, value_at
 from quintstore_index.segments.bitmaps import has_bit
 
 NO_DAY = 2**31 - 1
@@ -15,41 +15,41 @@ UNSHAKEN = 255
 
 
 class Graph(NamedTuple):
-    successors: Lists
-    predecessors: Lists
-    documents: Lists  # each vertex's words, in order
+    successors: Csr
+    predecessors: Csr
+    documents: Csr  # each vertex's words, in order
     changed: U8
     days: I32  # each vertex's timestamp
 
 
 @inline
-def own_range(graph: Graph, lists: Lists, vertex: int) -> tuple[int, int]:
+def own_range(graph: Graph, lists: Csr, vertex: int) -> tuple[int, int]:
     """For successors and documents."""
     return recent_range(lists, vertex) if has_bit(graph.changed, vertex) else packed_range(lists, vertex)
 
 
 @inline
-def inverse_range(lists: Lists, key: int, part: int) -> tuple[int, int]:
+def inverse_range(lists: Csr, key: int, part: int) -> tuple[int, int]:
     """For predecessors and postings, which come in parts 0 and 1. Read them with `inverse_at`."""
     return recent_range(lists, key) if part else packed_range(lists, key)
 
 
 @inline
-def inverse_at(graph: Graph, lists: Lists, position: int) -> int:
+def inverse_at(graph: Graph, lists: Csr, position: int) -> int:
     """A vertex, or -1 for a void entry."""
     vertex = value_at(lists, position)
     return -1 if position < len(lists.values) and has_bit(graph.changed, vertex) else vertex
 
 
 @inline
-def inverse_size(lists: Lists, key: int) -> int:
+def inverse_size(lists: Csr, key: int) -> int:
     """With void entries."""
     (low, high), (recent_low, recent_high) = packed_range(lists, key), recent_range(lists, key)
     return high - low + recent_high - recent_low
 
 
 @inline
-def contains(lists: Lists, low: int, end: int, value: int) -> bool:
+def contains(lists: Csr, low: int, end: int, value: int) -> bool:
     high = end
     while low < high:
         middle = (low + high) >> 1

@@ -8,7 +8,7 @@ signature of what lies within 0, 1, ... alpha hops, and a last one of all that i
 import numpy as np
 
 from quintstore_core.kernels import I32, U8, U32, I64Table, Out, inline, kernel, mix, prefetch, wide
-from quintstore_index.indexes.csr import Lists
+from quintstore_index.indexes.csr import Csr
 from quintstore_index.indexes.places.graph import NO_DAY, Graph
 from quintstore_index.indexes.places.reachability import gathered
 from quintstore_index.indexes.places.tree import grouped, with_nodes
@@ -77,7 +77,7 @@ def _own_signatures(starts: U32, values: U32, days: I32, slots: U8) -> I64Table:
     return signatures
 
 
-def _one_hop_further(successors: Lists, within: I64Table, vertices: int) -> I64Table:
+def _one_hop_further(successors: Csr, within: I64Table, vertices: int) -> I64Table:
     further = within[:vertices].copy()
     _add_successors(successors.starts, successors.values, within, further)
     return further

@@ -11,7 +11,7 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32, F64Table, I64Table
 from quintstore_index.indexes.components import strong_components
-from quintstore_index.indexes.csr import NO_PAIRS, Lists, flipped, halves, paired
+from quintstore_index.indexes.csr import NO_PAIRS, Csr, flipped, halves, paired
 from quintstore_index.indexes.places import neighbourhoods
 from quintstore_index.indexes.places.graph import Graph
 from quintstore_index.indexes.places.reachability import Reachability
@@ -33,7 +33,7 @@ class Packed(NamedTuple):
     """Vertices are numbered from 0, the places first and in the order of their tree."""
 
     graph: Graph
-    postings: Lists  # each word's vertices by timestamp, the undated last: the inverted index, plain and temporal
+    postings: Csr  # each word's vertices by timestamp, the undated last: the inverted index, plain and temporal
     words: Dictionary
     reachability: Reachability
     terms: U32  # of each vertex
@@ -66,7 +66,7 @@ class Packed(NamedTuple):
 
         edges, documents = reading.edges(numbers.take), reading.documents(dictionaries, numbers.take, number_words)
         del reading
-        lists = Lists.of(edges, len(terms)), Lists.of(flipped(edges), len(terms)), Lists.of(documents, len(terms))
+        lists = Csr.of(edges, len(terms)), Csr.of(flipped(edges), len(terms)), Csr.of(documents, len(terms))
         graph, postings = Graph(*lists, new_bitmap(0), days), _postings(documents, days, words.size)
         del edges, documents
         components = strong_components(*graph.successors[:2])
@@ -81,7 +81,7 @@ class Packed(NamedTuple):
     @classmethod
     def restore(cls, arrays: Mapping[str, NDArray[Any]]) -> "Packed":
         successors, predecessors, documents, postings = (
-            Lists(arrays[f"{name}_starts"], arrays[name], NO_PAIRS) for name in _LISTS
+            Csr(arrays[f"{name}_starts"], arrays[name], NO_PAIRS) for name in _LISTS
         )
         return cls(
             Graph(successors, predecessors, documents, new_bitmap(0), arrays["days"]),
@@ -97,19 +97,19 @@ class Packed(NamedTuple):
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         arrays = {name: getattr(self, name) for name in _ARRAYS} | self.reachability._asdict()
-        all_lists: Sequence[Lists] = (*self.graph[:3], self.postings)
+        all_lists: Sequence[Csr] = (*self.graph[:3], self.postings)
         for name, lists in zip(_LISTS, all_lists, strict=True):
             arrays[f"{name}_starts"], arrays[name] = lists.starts, lists.values
         arrays |= {"words": self.words.data.array, "word_offsets": self.words.offsets.array}
         return arrays | {"word_slots": self.words.slots, "days": self.graph.days}
 
 
-def _postings(documents: NDArray[np.int64], days: NDArray[np.int32], words: int) -> Lists:
+def _postings(documents: NDArray[np.int64], days: NDArray[np.int32], words: int) -> Csr:
     by_day = halves(np.sort(paired(days, np.arange(len(days)))))[1].copy()
     ranks = np.empty(len(days), np.uint32)
     ranks[by_day] = np.arange(len(days))
     vertices, own_words = halves(documents)
     pairs = paired(own_words, ranks[vertices])
     pairs.sort()
-    postings = Lists.of(pairs, words)
+    postings = Csr.of(pairs, words)
     return postings._replace(values=by_day[postings.values])

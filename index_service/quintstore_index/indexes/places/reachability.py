@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import U32, I64Table, Out, inline, kernel, mix, prefetch, wide
-from quintstore_index.indexes.csr import Lists
+from quintstore_index.indexes.csr import Csr
 
 _BELOW, _ABOVE = range(2)
 
@@ -19,13 +19,13 @@ class Reachability(NamedTuple):
     labels: I64Table  # of each vertex
 
     @classmethod
-    def build(cls, successors: Lists, predecessors: Lists, components: U32, order: U32) -> "Reachability":
+    def build(cls, successors: Csr, predecessors: Csr, components: U32, order: U32) -> "Reachability":
         own = _own_bits(components, int(np.bincount(components, minlength=1).argmax()))
         below = gathered(successors, components, order, own)
         return cls(components, np.hstack((below, gathered(predecessors, components, order[::-1].copy(), own))))
 
 
-def gathered(lists: Lists, components: U32, order: U32, bits: I64Table) -> I64Table:
+def gathered(lists: Csr, components: U32, order: U32, bits: I64Table) -> I64Table:
     """For each vertex, the bits of all that the lists lead to. In `order`, those come first or share its component."""
     bits = bits.copy()
     _gather(lists.starts, lists.values, components, order, bits)
