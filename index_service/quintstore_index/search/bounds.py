@@ -55,14 +55,14 @@ def _lightest_in(tree: Tree, goals: I64Table, goal: int, entry: int, signature: 
 
 @inline
 def raise_floors(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool, by_neighbourhood: bool) -> None:
-    """By an entry's signatures, as far as no write has shaken them."""
-    last, shaken = tree.signatures.shape[1] // SIGNATURE_WIDTH - 1, wide(tree.shaken[entry])
-    trusted = min(last, shaken) if by_neighbourhood else 0
+    """By an entry's signatures, as far as no write has dirty them."""
+    last, dirty = tree.signatures.shape[1] // SIGNATURE_WIDTH - 1, wide(tree.dirty[entry])
+    trusted = min(last, dirty) if by_neighbourhood else 0
     for goal in range(len(goals)):
         weight = _lightest_in(tree, goals, goal, entry, last) if by_reach else goals[goal, LIGHTEST]
         floor = cost_of(goals, goal, trusted, weight)
-        if shaken != UNSHAKEN:
-            floor = min(floor, cost_of(goals, goal, shaken, goals[goal, LIGHTEST]))
+        if dirty != UNSHAKEN:
+            floor = min(floor, cost_of(goals, goal, dirty, goals[goal, LIGHTEST]))
         for hops in range(trusted if weight != NEVER else 0):
             floor = min(floor, cost_of(goals, goal, hops, _lightest_in(tree, goals, goal, entry, hops)))
         goals[goal, FLOOR] = max(goals[goal, FLOOR], floor)

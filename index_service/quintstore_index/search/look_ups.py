@@ -44,7 +44,7 @@ def look_up(snapshot: Snapshot, request: LookUpRequest, response: LookUpResponse
         targets = _vertices(snapshot, current, read_array(request.reaches, np.int64))
         _require_partners(len(targets) == len(vertices))
         answers, done = np.zeros(len(vertices), np.bool_), 0
-        known = snapshot.places.packed.reachability, current.shaken, current.has_lost_edges
+        known = snapshot.places.packed.reachability, current.dirty, current.has_lost_edges
         marks, queues = _room_to_walk(current)
         while done < len(vertices):
             call.check()
@@ -142,19 +142,19 @@ def _closure(
 
 
 @inline
-def _verdict(labels: Reachability, shaken: U8, has_lost_edges: bool, source: int, target: int) -> int:
+def _verdict(labels: Reachability, dirty: U8, has_lost_edges: bool, source: int, target: int) -> int:
     """1 or 0 if the labels still tell whether one reaches the other, and otherwise -1."""
-    if source < len(shaken) and target < len(shaken) and not has_lost_edges and must_reach(labels, source, target):
+    if source < len(dirty) and target < len(dirty) and not has_lost_edges and must_reach(labels, source, target):
         return 1
-    calm = source < len(shaken) and shaken[source] == UNSHAKEN
-    return 0 if calm and (target >= len(shaken) or cannot_reach(labels, source, target)) else -1
+    calm = source < len(dirty) and dirty[source] == UNSHAKEN
+    return 0 if calm and (target >= len(dirty) or cannot_reach(labels, source, target)) else -1
 
 
 @kernel
 def _reach(
     graph: Graph,
     labels: Reachability,
-    shaken: U8,
+    dirty: U8,
     has_lost_edges: bool,
     sources: U32,
     targets: U32,
@@ -175,7 +175,7 @@ def _reach(
         while not reached and head < tail and back_head < back_tail:
             if tail <= back_tail + inverse_size(graph.predecessors, wide(queues[1, back_head])) or head == 0:
                 vertex, head = wide(queues[0, head]), head + 1
-                verdict = _verdict(labels, shaken, has_lost_edges, vertex, target)
+                verdict = _verdict(labels, dirty, has_lost_edges, vertex, target)
                 tail = _step(graph, vertex, 0, row, marks, queues, tail) if verdict < 0 else -1 if verdict else tail
             else:
                 back_head, back_tail = (

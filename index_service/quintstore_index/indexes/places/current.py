@@ -33,7 +33,7 @@ class Current(NamedTuple):
     graph: Graph
     postings: Csr
     tree: Tree
-    shaken: U8  # as in the tree, for each packed vertex
+    dirty: U8  # as in the tree, for each packed vertex
     has_lost_edges: bool
     gone: I64  # changed vertices that no statement has any more, as pairs with the key 0
     located: I64  # changed vertices with a place, as pairs of a position on the curve and the vertex
@@ -49,8 +49,8 @@ class PlaceIndex:
         levels, nowhere = levels_for(len(packed.points)), packed.points[:0]
         calm = np.full(levels[-1], UNSHAKEN, np.uint8)
         tree = Tree(levels, packed.points, packed.boxes, packed.signatures, calm, NO_IDS, nowhere, packed.boxes[:0])
-        shaken = np.full(len(packed.terms), UNSHAKEN, np.uint8)
-        self._first = Current(0, packed.graph, packed.postings, tree, shaken, False, NO_PAIRS, NO_PAIRS, NO_PAIRS)
+        dirty = np.full(len(packed.terms), UNSHAKEN, np.uint8)
+        self._first = Current(0, packed.graph, packed.postings, tree, dirty, False, NO_PAIRS, NO_PAIRS, NO_PAIRS)
         self._latest = deque[Current](maxlen=_REVISIONS_KEPT)
 
     def at(self, touched: U32, read: Callable[[U32], Reading], dictionaries: Dictionaries) -> Current:
@@ -120,11 +120,11 @@ class PlaceIndex:
         )
         gone = replaced(old.gone, fresh, 0, np.setdiff1d(vertices, alive).astype(np.int64))
         current = old._replace(graph=graph, postings=merged(old.postings, 0, flipped(documents)), gone=gone)
-        current = self._shaken_by(current, vertices, edges, documents)
+        current = self._dirty_by(current, vertices, edges, documents)
         placed = reading.locations > 0
         return _with_places(current, fresh, alive[placed], reading.locations[placed], dictionaries.points)
 
-    def _shaken_by(self, current: Current, vertices: U32, edges: I64, documents: I64) -> Current:
+    def _dirty_by(self, current: Current, vertices: U32, edges: I64, documents: I64) -> Current:
         packed = self.packed.graph
         vertices, known_edges = vertices[vertices < len(packed.days)], _are_packed(packed.successors, edges)
         starts, days = packed.successors.starts, current.graph.days[vertices]
@@ -133,12 +133,12 @@ class PlaceIndex:
         gains = halves(edges)[0][~known_edges], halves(documents)[0][~_are_packed(packed.documents, documents)]
         gainers = np.concatenate((*gains, vertices[days != packed.days[vertices]]))
         gainers = gainers[gainers < len(packed.days)]
-        if not current.shaken[gainers].any():
+        if not current.dirty[gainers].any():
             return current
-        shaken = current.shaken.copy()
-        _shake(packed.predecessors.starts, packed.predecessors.values, gainers, shaken)
-        entries = with_nodes(shaken[: len(self.packed.points)], grouped(np.minimum))
-        return current._replace(shaken=shaken, tree=current.tree._replace(shaken=entries))
+        dirty = current.dirty.copy()
+        _shake(packed.predecessors.starts, packed.predecessors.values, gainers, dirty)
+        entries = with_nodes(dirty[: len(self.packed.points)], grouped(np.minimum))
+        return current._replace(dirty=dirty, tree=current.tree._replace(dirty=entries))
 
 
 def _with_places(current: Current, fresh: U8, vertices: U32, locations: U32, points: F64Table) -> Current:
@@ -164,15 +164,15 @@ def _are_packed(lists: Csr, pairs: I64) -> Mask:
 
 
 @kernel
-def _shake(starts: U32, predecessors: U32, gainers: U32, shaken: Out[U8]) -> None:
+def _shake(starts: U32, predecessors: U32, gainers: U32, dirty: Out[U8]) -> None:
     """Packed edges are enough: a path that has others meets a gainer before the first of them."""
-    queue, head, tail = np.empty(len(shaken), np.uint32), 0, 0
+    queue, head, tail = np.empty(len(dirty), np.uint32), 0, 0
     for vertex in gainers:
-        if shaken[vertex]:
-            shaken[vertex], queue[tail], tail = 0, vertex, tail + 1
+        if dirty[vertex]:
+            dirty[vertex], queue[tail], tail = 0, vertex, tail + 1
     while head < tail:
         vertex, head = queue[head], head + 1
-        hops = min(wide(shaken[vertex]) + 1, UNSHAKEN - 1)
+        hops = min(wide(dirty[vertex]) + 1, UNSHAKEN - 1)
         for edge in range(wide(starts[vertex]), wide(starts[wide(vertex) + 1])):
-            if shaken[predecessors[edge]] > hops:
-                shaken[predecessors[edge]], queue[tail], tail = hops, predecessors[edge], tail + 1
+            if dirty[predecessors[edge]] > hops:
+                dirty[predecessors[edge]], queue[tail], tail = hops, predecessors[edge], tail + 1

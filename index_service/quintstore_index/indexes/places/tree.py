@@ -20,7 +20,7 @@ class Tree(NamedTuple):
     points: F64Table  # of the places
     boxes: F64Table  # of the nodes
     signatures: I64Table  # of the entries
-    shaken: U8  # for each entry, the fewest hops to a vertex that has gained an edge, word or date since the repack
+    dirty: U8  # for each entry, the fewest hops to a vertex that has gained an edge, word or date since the repack
     # The places among the changed vertices, in groups of 16.
     loose: U32
     loose_points: F64Table
