@@ -20,8 +20,8 @@ from quintstore_index.prune.conditions import misses_span
 from quintstore_index.prune.links import confine_by_links
 from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
-from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
-from quintstore_index.prune.semi_join import Reduction
+from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
+from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage import facts
 from quintstore_index.storage.snapshot import Snapshot
@@ -33,7 +33,7 @@ _UNBOUND = np.zeros(1, np.int64)
 
 def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
     """Fill in the response. True if it leaves nothing to ask about this pattern."""
-    graph = Graph(request, snapshot)
+    graph = QueryGraph(request, snapshot)
     confined: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
     asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in confined)
     if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
@@ -43,7 +43,9 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
         if request.explain:
             response.steps.add(name="Unknown constant" if graph.has_unknown_constant else "Outside the store's span")
         return True
-    reduction = Reduction(snapshot, graph, Planner(graph, snapshot, request.hints), call, memory_bytes, request.explain)
+    reduction = SemiJoinReduction(
+        snapshot, graph, Planner(graph, snapshot, request.hints), call, memory_bytes, request.explain
+    )
     for binding in request.bindings:
         reduction.confine(
             binding.variable, _stored_ids(snapshot, graph, binding.variable, read_array(binding.ids, np.int64))
@@ -80,7 +82,7 @@ def resolve(snapshot: Snapshot, request: ResolveRequest, response: ResolveRespon
         response.ids = facts.ids_of(snapshot, read_text(request.keys), request.key_space).tobytes()
 
 
-def _stored_ids(snapshot: Snapshot, graph: Graph, variable: int, ids: I64) -> U32:
+def _stored_ids(snapshot: Snapshot, graph: QueryGraph, variable: int, ids: I64) -> U32:
     """Those of the ids that a variable can take, as plain numbers."""
     space = max(graph.column_of(variable) - OBJECT, 0)
     size = list(snapshot.dictionaries.named().values())[space].size
@@ -88,7 +90,7 @@ def _stored_ids(snapshot: Snapshot, graph: Graph, variable: int, ids: I64) -> U3
     return np.asarray(np.append(stored, 0) if space else stored, np.uint32)  # an absent value agrees with any
 
 
-def _write_candidates(reduction: Reduction, request: PruneRequest, response: PruneResponse) -> bool:
+def _write_candidates(reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse) -> bool:
     graph, columns = reduction.graph, dict[int, I64]()
     for edge in _needed(graph):
         variables = [each for each in dict.fromkeys(edge.variables) if each and each not in graph.spellings]
@@ -128,7 +130,7 @@ def _write_values(snapshot: Snapshot, place_ids: I64, span_ids: I64, message: Fa
         message.spans = facts.spans_of(snapshot, span_ids).tobytes()
 
 
-def _needed(graph: Graph) -> list[Edge]:
+def _needed(graph: QueryGraph) -> list[Edge]:
     """The edges to send. A unary one is implied by any other with its variable, which was narrowed to it."""
     needed = [edge for edge in graph.edges if not edge.is_unary]
     covered = {0, *(variable for edge in needed for variable in edge.variables)}

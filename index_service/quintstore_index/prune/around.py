@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from quintstore_index.prune.query_graph import HIDDEN
-from quintstore_index.prune.semi_join import Reduction
+from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.segments.rows import OBJECT, SUBJECT
 
 
-def confine_around_constants(reduction: Reduction, check: Callable[[], None]) -> None:
+def confine_around_constants(reduction: SemiJoinReduction, check: Callable[[], None]) -> None:
     snapshot, neighbours = reduction.snapshot, dict[int, list[int]]()
     for edge in reduction.graph.edges:
         if edge.number != HIDDEN:

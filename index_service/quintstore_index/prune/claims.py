@@ -10,7 +10,7 @@ from quintstore_core.kernels import U32Table
 from quintstore_index.entailment.checking import READ_UNDER, Judge, under_relatives
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_windows
-from quintstore_index.prune.query_graph import Edge, Graph
+from quintstore_index.prune.query_graph import Edge, QueryGraph
 from quintstore_index.segments.rows import PREDICATE
 from quintstore_index.storage.snapshot import Snapshot
 
@@ -18,7 +18,7 @@ _MOST_EXPANDED = 1 << 20
 
 
 class Claims:
-    def __init__(self, snapshot: Snapshot, graph: Graph, check: Callable[[], None]) -> None:
+    def __init__(self, snapshot: Snapshot, graph: QueryGraph, check: Callable[[], None]) -> None:
         self._view, self._graph, self.judge = snapshot, graph, Judge(snapshot, check)
 
     @cached_property

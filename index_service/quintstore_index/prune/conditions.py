@@ -5,18 +5,18 @@ import numpy as np
 from quintstore_core.kernels import F64Table, I64Table
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.indexes.st_tree.nodes import EDGES, OWN
-from quintstore_index.prune.query_graph import HIDDEN, Edge, Graph
+from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
 from quintstore_index.segments.rows import OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.snapshot import Snapshot
 
 
-def misses_span(graph: Graph, snapshot: Snapshot) -> bool:
+def misses_span(graph: QueryGraph, snapshot: Snapshot) -> bool:
     """Whether a range assertion lies outside the places or times of the whole store."""
     ranged = [(0, edge) for edge in graph.edges if edge.regions or edge.bounds]
     return bool(ranged) and search.misses_span(snapshot.tree.nodes.buffer, snapshot.tree.root, *_ranges(ranged))
 
 
-def tree_conditions(graph: Graph, wanted: int) -> search.Conditions:
+def tree_conditions(graph: QueryGraph, wanted: int) -> search.Conditions:
     """For one variable, and for those neighbours of it that have a range of their own to narrow it by."""
     outgoing = [edge for edge, column in graph.uses[wanted] if column == SUBJECT]
     neighbours = {edge.variables[OBJECT] for edge in outgoing}

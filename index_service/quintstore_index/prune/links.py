@@ -5,14 +5,14 @@ import math
 from quintstore_core.kernels import U32
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_core.wire.v1.model_pb2 import INDEX_WORDS
-from quintstore_index.prune.semi_join import Reduction
+from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.search.look_ups import terms_in_reach, terms_with_words
 from quintstore_index.segments.rows import SUBJECT
 
 _ALWAYS_WORTH_IT = 256
 
 
-def confine_by_links(reduction: Reduction, request: PruneRequest) -> None:
+def confine_by_links(reduction: SemiJoinReduction, request: PruneRequest) -> None:
     if INDEX_WORDS in request.hints.never:
         return
     most = (

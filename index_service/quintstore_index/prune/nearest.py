@@ -10,14 +10,14 @@ from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune.conditions import tree_conditions
 from quintstore_index.prune.planner import ALWAYS, IN_REGION, PATH_NAMES, TREE
 from quintstore_index.prune.query_graph import Edge
-from quintstore_index.prune.semi_join import Reduction
+from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.snapshot import Snapshot
 
 _WORTH_A_SEARCH = 16  # times as many solutions as are wanted
 
 
-def confine_to_nearest(reduction: Reduction, nearest: Nearest) -> float:
+def confine_to_nearest(reduction: SemiJoinReduction, nearest: Nearest) -> float:
     """Returns the horizon: no solution that is nearer, or has no place, was ruled out. Infinite if none was."""
     graph, planner, variable = reduction.graph, reduction.planner, nearest.variable
     lat, lon, count = nearest.centre.lat, nearest.centre.lon, min(max(nearest.count, 1), 1 << 40)

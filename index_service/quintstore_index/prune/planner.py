@@ -11,7 +11,7 @@ import numpy as np
 
 from quintstore_core.kernels import F64, I64, U32, F64Table, I64Table, Out, U32Table, inline, kernel, wide
 from quintstore_core.wire.v1 import model_pb2
-from quintstore_index.prune.query_graph import UNBOUNDED, Edge, Graph
+from quintstore_index.prune.query_graph import UNBOUNDED, Edge, QueryGraph
 from quintstore_index.segments.orders import OBJECTS, SUBJECTS, WIDEST_DATE, first_at_least, slot_of, start_range
 from quintstore_index.segments.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import bucket_of, subject_range
@@ -55,7 +55,7 @@ class Plan(NamedTuple):
 class Planner:
     """Holds a graph's figures. `sizes` and `rows_read` follow the reduction, so that paths suit the real numbers."""
 
-    def __init__(self, graph: Graph, snapshot: Snapshot, hints: model_pb2.IndexHints) -> None:
+    def __init__(self, graph: QueryGraph, snapshot: Snapshot, hints: model_pb2.IndexHints) -> None:
         self.weights = np.ones(len(PATH_NAMES))
         for indexes, weight in ((hints.always, ALWAYS), (hints.never, NEVER)):
             for index in indexes:

@@ -58,7 +58,7 @@ class TimeJoin(NamedTuple):
     slack: int
 
 
-class Graph:
+class QueryGraph:
     def __init__(self, request: PruneRequest, snapshot: Snapshot) -> None:
         self.constant_ids: list[int] = snapshot.dictionaries.terms.find(Text.of(request.constants)).tolist()
         self.spellings: dict[int, U32] = {}  # the ids for each variable that stands in for a constant; see `_spelt`

@@ -27,7 +27,7 @@ from quintstore_index.prune.planner import (
     TREE,
     Planner,
 )
-from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, Graph
+from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, QueryGraph
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.segments.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
@@ -40,11 +40,11 @@ _LARGE_PAGE = 1 << 18
 _WORTH_ANOTHER_SWEEP = 0.2  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
 
 
-class Reduction:
+class SemiJoinReduction:
     """Each variable that several edges share has a domain: its candidates, as a list and as a bitmap."""
 
     def __init__(
-        self, snapshot: Snapshot, graph: Graph, planner: Planner, call: Call, memory_bytes: int, explain: bool
+        self, snapshot: Snapshot, graph: QueryGraph, planner: Planner, call: Call, memory_bytes: int, explain: bool
     ) -> None:
         self.snapshot, self.graph, self.planner = snapshot, graph, planner
         self.claims = Claims(snapshot, graph, call.check)
