@@ -35,7 +35,7 @@ class IndexService:
     def export_metrics(self) -> None:
         for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
             metrics.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.snapshot), f))  # type: ignore[misc]
-        metrics.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.folder.path).free)
+        metrics.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.directory.path).free)
         for kind in ("merge", "repack"):
             metrics.MERGES.labels(kind)
 
@@ -110,7 +110,7 @@ class IndexService:
             locations=snapshot.dictionaries.locations.size - 1,
             intervals=snapshot.dictionaries.intervals.size - 1,
             segments=len(snapshot.segments),
-            disk_bytes=self._store.folder.disk_bytes(),
+            disk_bytes=self._store.directory.disk_bytes(),
             time_point=snapshot.settings.time_point,
         )
 

@@ -19,12 +19,12 @@ RANDOM = st.integers(0, 2**32).map(random.Random)
 class StoreAgainstSet(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.folder, self.statements, self.revision = tempfile.TemporaryDirectory(), set(), 0
-        self.store, self.db = open_tiny(Path(self.folder.name))
+        self.directory, self.statements, self.revision = tempfile.TemporaryDirectory(), set(), 0
+        self.store, self.db = open_tiny(Path(self.directory.name))
 
     def teardown(self):
         self.db.close()
-        self.folder.cleanup()
+        self.directory.cleanup()
 
     @rule(rng=RANDOM, removals=st.sampled_from([0, 0, 1, 4, 40]), additions=st.sampled_from([0, 1, 1, 6, 20, 70]))
     def write(self, rng, removals, additions):
@@ -46,7 +46,7 @@ class StoreAgainstSet(RuleBasedStateMachine):
     @rule()
     def restart(self):
         self.db.close()
-        self.store, self.db = open_tiny(Path(self.folder.name))
+        self.store, self.db = open_tiny(Path(self.directory.name))
 
     @rule(rng=RANDOM)
     def query(self, rng):

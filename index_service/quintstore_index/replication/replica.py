@@ -104,7 +104,7 @@ class Replica:
                     self._settled.set()
                     self._wake.wait(_SECONDS_BETWEEN_LOOKS)
             except _CannotFollowError as failure:
-                self.failure = StoreError(f"the store in {self._store.folder.path} cannot follow the log: {failure}")
+                self.failure = StoreError(f"the store in {self._store.directory.path} cannot follow the log: {failure}")
                 self._trouble = f"one cannot follow the log: {failure}"
                 self._settled.set()
                 self._on_failure()

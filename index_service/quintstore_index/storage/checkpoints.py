@@ -41,7 +41,7 @@ def _linked(
     store: Store, call: Call, held: contextlib.ExitStack
 ) -> tuple[Contents | None, Iterator[tuple[str, BinaryIO]]]:
     """RocksDB's checkpoint, which links to the tables and copies the rest. Writers hardly wait."""
-    target = held.enter_context(store.folder.scratch()) / "store"
+    target = held.enter_context(store.directory.scratch()) / "store"
     store.checkpoint(target, call)
 
     def files() -> Iterator[tuple[str, BinaryIO]]:
@@ -59,7 +59,7 @@ def _in_place(
     """The store's own files, which takes no room. RocksDB may delete them later, but never rewrites one."""
     with store.at_rest(call) as database:
         try:
-            files = [(path.name, held.enter_context(path.open("rb"))) for path in _files_in(store.folder.path)]
+            files = [(path.name, held.enter_context(path.open("rb"))) for path in _files_in(store.directory.path)]
         except OSError as error:
             raise StoreError(f"cannot read {error.filename}: {error.strerror}") from None
         return database.read(call.check), iter(files)

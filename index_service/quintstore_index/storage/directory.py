@@ -16,7 +16,7 @@ _SCRATCH = "checkpoint-"
 _BESIDE_A_STORE = {_LOCK, "lost+found"}
 
 
-class Folder:
+class Directory:
     """Holds the folder's lock from construction to `close`, also while RocksDB is reopened after a fault."""
 
     def __init__(self, path: Path) -> None:

@@ -20,7 +20,7 @@ from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
 from quintstore_index.storage.compaction import merge_tail, needs_merge, needs_repack
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
-from quintstore_index.storage.directory import Folder
+from quintstore_index.storage.directory import Directory
 from quintstore_index.storage.idempotency import find_receipt, recent_receipts, with_receipt
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
@@ -53,10 +53,10 @@ class Store:
         self._repacking, self._journal = threading.Lock(), list[Change]()
         self._faulted, self._recoveries = False, 0
         self._owner = os.getpid()
-        self._locked_folder: Folder | None = None
+        self._locked_folder: Directory | None = None
         with contextlib.ExitStack() as opened:
             opened.enter_context(forking.using_rocksdb(self))
-            self.folder = self._locked_folder = Folder(path)
+            self.directory = self._locked_folder = Directory(path)
             opened.callback(self._unlock)
             self._database = opened.enter_context(contextlib.closing(self._opened_database()))
             self._open(time_point, vocabulary, replicated)
@@ -86,15 +86,15 @@ class Store:
         """Refuse a process that has the store only through a fork."""
         if self._owner != os.getpid():
             raise StoreError(
-                f"the store in {self.folder.path} was opened by process {self._owner}, and a process forked from "
+                f"the store in {self.directory.path} was opened by process {self._owner}, and a process forked from "
                 f"that one cannot write to it, check it or back it up. {forking.ADVICE}"
             )
 
     def latest(self) -> Snapshot:
         """`snapshot`, unless this is a forked child, and the parent has written since."""
-        if self._owner != os.getpid() and self.folder.witnessed() > self.snapshot.revision:
+        if self._owner != os.getpid() and self.directory.witnessed() > self.snapshot.revision:
             raise StoreError(
-                f"the store in {self.folder.path} has changed since this process was forked from the one that "
+                f"the store in {self.directory.path} has changed since this process was forked from the one that "
                 f"opened it, so its answers would be out of date. {forking.ADVICE}"
             )
         return self.snapshot
@@ -194,23 +194,23 @@ class Store:
     def _opened_database(self) -> Database:
         """RocksDB writes a few files as it opens. If they do not fit, it opens read-only until a write finds room."""
         try:
-            return Database(self.folder.path)
+            return Database(self.directory.path)
         except StoreError as error:
-            if not is_disk_full(error) or not (self.folder.path / "CURRENT").exists():
+            if not is_disk_full(error) or not (self.directory.path / "CURRENT").exists():
                 raise
             self._wait_for_room(error)
-        return Database(self.folder.path, read_only=True)
+        return Database(self.directory.path, read_only=True)
 
     def _wait_for_room(self, error: StoreError) -> None:
         self._faulted = True
         logs.warning("the disk is full, so writes fail until there is room", cause=str(error))
 
     def _open(self, time_point: str | None, vocabulary: Vocabulary | None, replicated: bool) -> None:
-        contents, witnessed = self._database.read(), self.folder.witnessed()
+        contents, witnessed = self._database.read(), self.directory.witnessed()
         self._generations = itertools.count(contents.generation + 1 if contents else 1)
         if (revision := contents.facts["revision"] if contents else 0) < witnessed:
             raise CorruptStoreError(
-                f"the store in {self.folder.path} is damaged: it had reached revision {witnessed}, "
+                f"the store in {self.directory.path} is damaged: it had reached revision {witnessed}, "
                 f"but its write-ahead log and tables end at revision {revision}"
             )
         if not self._faulted:
@@ -221,7 +221,9 @@ class Store:
                     raise
                 self._wait_for_room(error)
         elif contents is None or self._database.format_version < FORMAT_VERSION:
-            raise StoreError(f"the store in {self.folder.path} must be written before it is used, and its disk is full")
+            raise StoreError(
+                f"the store in {self.directory.path} must be written before it is used, and its disk is full"
+            )
         if contents is None:
             settings = Settings(time_point or "day", vocabulary or Vocabulary())
             self._begin_with(
@@ -240,7 +242,7 @@ class Store:
         if vocabulary not in (None, settings.vocabulary):
             if replicated and self.snapshot.position.log:
                 raise InvalidArgumentError(
-                    f"the store in {self.folder.path} follows a log with another vocabulary, and would answer unlike "
+                    f"the store in {self.directory.path} follows a log with another vocabulary, and would answer unlike "
                     "the other replicas: start it without --vocabulary, or with the one that it had"
                 )
             self.repack(replace(settings, vocabulary=vocabulary or settings.vocabulary))
@@ -293,7 +295,7 @@ class Store:
 
     def _publish(self, snapshot: Snapshot) -> None:
         self._database.commit(snapshot.contents())
-        self.folder.witness(snapshot.revision)
+        self.directory.witness(snapshot.revision)
         with self._published:
             replaced, self.snapshot = self.snapshot.generation, snapshot
             self._published.notify_all()
@@ -337,7 +339,7 @@ class Store:
         try:
             check()
             if self._closed.is_set():
-                raise StoreError(f"the store in {self.folder.path} is closed")
+                raise StoreError(f"the store in {self.directory.path} is closed")
             if self._faulted and recover:
                 self._recover()
             yield
