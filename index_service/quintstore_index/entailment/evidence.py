@@ -76,7 +76,7 @@ def statements_about(
     slot, size, least = slot_of(evidence.predicates, predicate), 0, 1 << 32
     first, end = evidence.starts[slot], evidence.starts[slot + 1]
     for segment in range(len(evidence.segments)):
-        rows, dead = rows_in(evidence.segments, segment), dead_in(evidence.segments, segment)
+        rows, tombstones = rows_in(evidence.segments, segment), dead_in(evidence.segments, segment)
         (row, high), relative = bucket_in(evidence.segments, segment, subject), first
         row, high = subject_range(rows, row, high, subject, 0)
         # Both lists are in order of predicate. Long stretches of either are searched, and short ones read.
@@ -91,7 +91,7 @@ def statements_about(
                     row = _first_with(rows, row, seek(rows, row, high, subject, wanted + 1), target)
             else:
                 interval = wide(rows[row, INTERVAL])
-                count, live = evidence.spans[interval, COUNT], is_live(dead, row)
+                count, live = evidence.spans[interval, COUNT], is_live(tombstones, row)
                 least = min(least, own) if live else least
                 if live and evidence.sides[relative] & (ABOVE if count < 0 else BELOW):
                     at, size = min(size, len(found) - 1), size + 1

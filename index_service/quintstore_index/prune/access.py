@@ -79,7 +79,7 @@ def _read_segment(
 
 def _hidden(segment: Segment, edge: Edge) -> U8:
     if edge.claim is not None:
-        return segment.dead
+        return segment.tombstones
     return segment.hidden_statements if edge.per_statement else segment.hidden_triples
 
 

@@ -56,19 +56,23 @@ def scan_positions(entries: U32Table, ranges: I64Table, subjects: U8, keys: U8) 
 
 @kernel
 def scan_triples(
-    entries: U32Table, ranges: I64Table, subjects: U8, objects: U8, dead: U8, predicate: int, run_start: int
+    entries: U32Table, ranges: I64Table, subjects: U8, objects: U8, tombstones: U8, predicate: int, run_start: int
 ) -> U32Table:
     """Distinct triples straight from the object order. A triple counts at its first live entry, so pages agree."""
     picks = _scan(entries, ranges, subjects, objects)
     rows, count = np.empty((len(picks), WIDTH), np.uint32), 0
     for pick in range(len(picks)):
         entry = wide(picks[pick])
-        subject, target, first = entries[entry, OWNER], entries[entry, KEY], is_live(dead, entries[entry, POSITION])
+        subject, target, first = (
+            entries[entry, OWNER],
+            entries[entry, KEY],
+            is_live(tombstones, entries[entry, POSITION]),
+        )
         while (
             first and entry > run_start and entries[entry - 1, OWNER] == subject and entries[entry - 1, KEY] == target
         ):
             entry -= 1
-            first = not is_live(dead, entries[entry, POSITION])
+            first = not is_live(tombstones, entries[entry, POSITION])
         rows[count, SUBJECT], rows[count, PREDICATE], rows[count, OBJECT] = subject, predicate, target
         rows[count, LOCATION] = rows[count, INTERVAL] = 0
         count += first
@@ -79,7 +83,7 @@ def scan_triples(
 def gather(
     rows: U32Table,
     positions: U32,
-    dead: U8,
+    tombstones: U8,
     subject: int,
     predicate: int,
     target: int,
@@ -99,10 +103,10 @@ def gather(
         matches &= (target == 0) | (rows[at, OBJECT] == target)
         matches &= (rows[at, LOCATION] >= needs_location) & (rows[at, INTERVAL] >= needs_interval)
         matches &= admits(subjects, wide(rows[at, SUBJECT])) & admits(objects, wide(rows[at, OBJECT])) == 1
-        matches &= is_live(dead, at)
+        matches &= is_live(tombstones, at)
         while matches and not per_statement and at and compare_rows(rows, at - 1, rows, position, LOCATION) == 0:
             at -= 1
-            matches = not is_live(dead, at)
+            matches = not is_live(tombstones, at)
         copy_row(rows, position, kept, count)
         count += matches
     return kept[:count]
@@ -113,7 +117,7 @@ def gather_subjects(
     rows: U32Table,
     directory: U32,
     shift: int,
-    dead: U8,
+    tombstones: U8,
     subjects: U32,
     predicate: int,
     target: int,
@@ -128,7 +132,17 @@ def gather_subjects(
     few = total_size(ranges) <= most
     positions = expand_ranges(ranges[: len(ranges) * few])
     return gather(
-        rows, positions, dead, 0, predicate, target, per_statement, needs_location, needs_interval, dead[:0], objects
+        rows,
+        positions,
+        tombstones,
+        0,
+        predicate,
+        target,
+        per_statement,
+        needs_location,
+        needs_interval,
+        tombstones[:0],
+        objects,
     ), few
 
 

@@ -43,8 +43,8 @@ def admits(bits: U8, number: int) -> int:
 
 
 @inline
-def is_live(dead: U8, position: int) -> bool:
-    return len(dead) == 0 or has_bit(dead, position) == 0
+def is_live(tombstones: U8, position: int) -> bool:
+    return len(tombstones) == 0 or has_bit(tombstones, position) == 0
 
 
 @kernel

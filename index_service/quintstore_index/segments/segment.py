@@ -43,7 +43,7 @@ class Segment:
     counted: U32  # positions of the statements that hold `at least` or `at most`
     capped: U32  # of the latter alone
     removed: Growing  # positions
-    dead: U8  # the same, as a bitmap
+    tombstones: U8  # the same, as a bitmap
 
     @classmethod
     def build(
@@ -95,8 +95,8 @@ class Segment:
 
     def _dead_and(self, positions: U32) -> U8:
         if not len(positions):
-            return self.dead
-        bits = self.dead.copy() if len(self.dead) else new_bitmap(len(self.rows))
+            return self.tombstones
+        bits = self.tombstones.copy() if len(self.tombstones) else new_bitmap(len(self.rows))
         set_bits(bits, positions)
         return bits
 
@@ -121,7 +121,7 @@ class Segment:
     def without(self, positions: U32) -> "Segment":
         if not len(positions):
             return self
-        return replace(self, removed=self.removed.extended(positions), dead=self._dead_and(positions))
+        return replace(self, removed=self.removed.extended(positions), tombstones=self._dead_and(positions))
 
     def locate_subjects(self, subjects: U32, predicate: int = 0) -> I64Table:
         """The (low, high) range of each subject's rows, under one predicate unless that is 0."""
@@ -129,18 +129,18 @@ class Segment:
 
     def live_rows(self, ranges: I64Table | None = None, hidden: U8 | None = None) -> U32Table:
         """Here and in `find`, `hidden` takes the place of the removed rows."""
-        hidden = self.dead if hidden is None else hidden
+        hidden = self.tombstones if hidden is None else hidden
         if ranges is None and not len(hidden):
             return self.rows
         return _live_rows(self.rows, hidden, np.array([[0, len(self.rows)]]) if ranges is None else ranges)
 
     def find(self, rows: U32Table, width: int = WIDTH, hidden: U8 | None = None) -> I64:
         """For each row, the position of a live one that agrees in the first `width` columns, or -1."""
-        return _find(self.rows, self.directory, self.shift, self.dead if hidden is None else hidden, rows, width)
+        return _find(self.rows, self.directory, self.shift, self.tombstones if hidden is None else hidden, rows, width)
 
     def fill_derived(self, ids: I64, column: int, values: Out[I64]) -> None:
         """Write the location or interval of each entity whose derived row is here."""
-        _fill_derived(self.rows, self.directory, self.shift, self.dead, ids, column, values)
+        _fill_derived(self.rows, self.directory, self.shift, self.tombstones, ids, column, values)
 
 
 def are_among(rows: U32Table, ordered: U32Table) -> Mask:
@@ -209,18 +209,18 @@ def _counted(rows: U32Table, intervals: I64Table) -> U32:
 
 
 @kernel
-def _live_rows(rows: U32Table, dead: U8, ranges: I64Table) -> U32Table:
+def _live_rows(rows: U32Table, tombstones: U8, ranges: I64Table) -> U32Table:
     live, count = np.empty((total_size(ranges), WIDTH), np.uint32), 0
     for run in range(len(ranges)):
         for position in range(ranges[run, 0], ranges[run, 1]):
-            if is_live(dead, position):
+            if is_live(tombstones, position):
                 copy_row(rows, position, live, count)
                 count += 1
     return live[:count]
 
 
 @kernel
-def _find(rows: U32Table, directory: U32, shift: int, dead: U8, wanted: U32Table, width: int) -> I64:
+def _find(rows: U32Table, directory: U32, shift: int, tombstones: U8, wanted: U32Table, width: int) -> I64:
     positions = np.full(len(wanted), -1)
     for row in range(len(wanted)):
         low, end = bucket_of(directory, shift, wide(wanted[row, SUBJECT]))
@@ -229,14 +229,14 @@ def _find(rows: U32Table, directory: U32, shift: int, dead: U8, wanted: U32Table
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if compare_rows(rows, middle, wanted, row, width) < 0 else (low, middle)
         while positions[row] < 0 and low < end and compare_rows(rows, low, wanted, row, width) == 0:
-            positions[row] = low if is_live(dead, low) else -1
+            positions[row] = low if is_live(tombstones, low) else -1
             low += 1
     return positions
 
 
 @kernel
 def _fill_derived(
-    rows: U32Table, directory: U32, shift: int, dead: U8, ids: I64, column: int, values: Out[I64]
+    rows: U32Table, directory: U32, shift: int, tombstones: U8, ids: I64, column: int, values: Out[I64]
 ) -> None:
     for row in range(len(ids)):
         if row + 32 < len(ids):
@@ -246,7 +246,7 @@ def _fill_derived(
         if shift:
             position = seek(rows, position, high, ids[row], DERIVED)
         derived = position < high and rows[position, SUBJECT] == ids[row] and rows[position, PREDICATE] == DERIVED
-        if derived and rows[position, OBJECT] != SHAPE and is_live(dead, position):
+        if derived and rows[position, OBJECT] != SHAPE and is_live(tombstones, position):
             values[row] = rows[position, column]
 
 

@@ -111,7 +111,7 @@ def _verify_classes(snapshot: Snapshot, check: Callable[[], None]) -> None:
 def _verify_places(snapshot: Snapshot) -> None:
     """The packed index must be that of the packed rows, and each term of a later write must be noted."""
     (first, *later), stored = snapshot.segments, snapshot.places.packed
-    unchanged = replace(first, removed=Growing.of(NO_IDS), dead=NO_BITS)
+    unchanged = replace(first, removed=Growing.of(NO_IDS), tombstones=NO_BITS)
     built = Packed.build(unchanged, snapshot.dictionaries, snapshot.settings.vocabulary, stored.radius).arrays()
     for name, array in stored.arrays().items():
         _require(

@@ -28,11 +28,11 @@ _ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 
 
 def segment_table(snapshot: Snapshot, *, every_statement: bool = False) -> I64Table:
-    """By default, a statement that holds `at most` counts as dead."""
+    """By default, a statement that holds `at most` counts as tombstones."""
     table = []
     for each in snapshot.segments:
-        dead = each.dead if every_statement else each.hidden_triples
-        arrays = each.rows, each.directory, dead, each.predicates, *each.orders[OBJECT]
+        tombstones = each.tombstones if every_statement else each.hidden_triples
+        arrays = each.rows, each.directory, tombstones, each.predicates, *each.orders[OBJECT]
         table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])
     return np.array(table, np.int64)
 
@@ -52,8 +52,8 @@ def entries_in(segments: I64Table, segment: int) -> U32Table:
 
 @subroutine
 def dead_in(segments: I64Table, segment: int) -> U8:
-    dead: U8 = carray(u8_pointer(segments[segment, _DEAD]), segments[segment, _DEAD + 1])
-    return dead
+    tombstones: U8 = carray(u8_pointer(segments[segment, _DEAD]), segments[segment, _DEAD + 1])
+    return tombstones
 
 
 @subroutine

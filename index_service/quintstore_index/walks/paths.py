@@ -103,19 +103,19 @@ def _all_starts(snapshot: Snapshot, moves: I64Table, accepting: U8) -> I64:
 def _is_node(segments: I64Table, term: int) -> bool:
     """Whether a statement has the term as its subject or object."""
     for segment in range(len(segments)):
-        rows, dead, predicates = (
+        rows, tombstones, predicates = (
             rows_in(segments, segment),
             dead_in(segments, segment),
             predicates_in(segments, segment),
         )
         low, high = outgoing(segments, segment, term, 0)
         for row in range(low, high):
-            if rows[row, PREDICATE] != DERIVED and is_live(dead, row):
+            if rows[row, PREDICATE] != DERIVED and is_live(tombstones, row):
                 return True
         for slot in range(len(predicates)):
             low, high = incoming(segments, segment, term, slot)
             for entry in range(low, high):
-                if is_live(dead, wide(entries_in(segments, segment)[entry, POSITION])):
+                if is_live(tombstones, wide(entries_in(segments, segment)[entry, POSITION])):
                     return True
     return False
 
@@ -147,11 +147,11 @@ def _expand(
     for move in range(len(moves)):
         predicate, base = moves[move, _PREDICATE], moves[move, _TARGET] * terms
         for segment in range(len(segments) if moves[move, _SOURCE] == state else 0):
-            dead, predicates = dead_in(segments, segment), predicates_in(segments, segment)
+            tombstones, predicates = dead_in(segments, segment), predicates_in(segments, segment)
             if not moves[move, _INVERSE]:
                 rows, (low, high) = rows_in(segments, segment), outgoing(segments, segment, node, predicate)
                 for row in range(low, high):
-                    if is_live(dead, row) and _allows(moves, move, excluded, wide(rows[row, PREDICATE])):
+                    if is_live(tombstones, row) and _allows(moves, move, excluded, wide(rows[row, PREDICATE])):
                         tail = _enqueue(seen, queue, tail, base + rows[row, OBJECT])
                 continue
             entries, only = entries_in(segments, segment), slot_of(predicates, predicate)
@@ -159,7 +159,7 @@ def _expand(
                 if _allows(moves, move, excluded, wide(predicates[slot])):
                     low, high = incoming(segments, segment, node, slot)
                     for entry in range(low, high):
-                        if is_live(dead, wide(entries[entry, POSITION])):
+                        if is_live(tombstones, wide(entries[entry, POSITION])):
                             tail = _enqueue(seen, queue, tail, base + entries[entry, OWNER])
     return tail
 
