@@ -5,13 +5,13 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import exceeded
+from quintstore_core.model.schema import LOCATION, PREDICATE, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import EntailRequest, EntailResponse
 from quintstore_index.entailment.checking import MAXIMAL, Judge
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_spans, to_windows
-from quintstore_index.segments.rows import LOCATION, PREDICATE, WIDTH
 from quintstore_index.storage.snapshot import Snapshot
 
 _BYTES_PER_ROW = 128

@@ -8,6 +8,7 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, F64Table, I64Table, Out, U32Table, inline, kernel, subroutine, wide
 from quintstore_core.model.keys import from_key
+from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_index.entailment.constraints import constraints, forced_runs, shortest_paths
 from quintstore_index.entailment.evidence import (
@@ -20,7 +21,6 @@ from quintstore_index.entailment.evidence import (
     statements_about,
 )
 from quintstore_index.indexes.csr import lower_bound
-from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.segment import expand_ranges
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import prefetch_subjects

@@ -6,6 +6,7 @@ import numpy as np
 
 from quintstore_core.kernels import I64Table, U32Table, kernel
 from quintstore_core.model.keys import from_key
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.counts import print_count
 from quintstore_core.time.printing import print_dates
@@ -15,7 +16,7 @@ from quintstore_core.wire.v1.model_pb2 import Statement
 from quintstore_index.entailment.checking import AT_LEAST, judge, under_relatives
 from quintstore_index.entailment.constraints import conflicting
 from quintstore_index.entailment.evidence import HOW_OFTEN, ROW, SEGMENT, Evidence, statements_about
-from quintstore_index.segments.rows import COUNT, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, sorted_rows, stacked
+from quintstore_index.segments.rows import COUNT, sorted_rows, stacked
 from quintstore_index.storage.snapshot import Snapshot
 
 _TRIPLES_PER_CALL, _PAGE = 1 << 14, 500

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, U32Table, inline, prefetch, wide
+from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE
 from quintstore_core.time.calendar import END_LAST, START_FIRST, span_instants
 from quintstore_index.entailment.time_points import PRECISIONS, point_of
 from quintstore_index.indexes.heaps import drop_least, push
 from quintstore_index.indexes.hierarchy import ABOVE, BELOW
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
-from quintstore_index.segments.rows import COUNT, INTERVAL, OBJECT, PREDICATE
+from quintstore_index.segments.rows import COUNT
 from quintstore_index.segments.segment import seek, subject_range
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import bucket_in, dead_in, rows_in, segment_table

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from quintstore_core.kernels import I64, U8, U32, Mask, U32Table, kernel, wide
+from quintstore_core.model.schema import OBJECT, PREDICATE
 from quintstore_index.segments.bitmaps import set_bits
 from quintstore_index.segments.orders import KEY, OWNER, POSITION, Order, locate_keys
-from quintstore_index.segments.rows import DERIVED, OBJECT, PREDICATE
+from quintstore_index.segments.rows import DERIVED
 from quintstore_index.segments.segment import Segment
 
 MOST_PAIRS = 64

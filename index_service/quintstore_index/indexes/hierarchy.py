@@ -7,9 +7,9 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.model.namespaces import PREFIXES
+from quintstore_core.model.schema import OBJECT
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import KEY, OWNER, POSITION
-from quintstore_index.segments.rows import OBJECT
 from quintstore_index.segments.segment import Segment
 
 BELOW, ABOVE = 1, 2

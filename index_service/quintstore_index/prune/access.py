@@ -8,13 +8,14 @@ import numpy as np
 from quintstore_core.geo.grid import Grid
 from quintstore_core.geo.sphere import widen_all
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT
 from quintstore_index.indexes.r_tree import ids_in
 from quintstore_index.prune import selection
 from quintstore_index.prune.planner import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.orders import locate_keys, locate_starts
-from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT
+from quintstore_index.segments.rows import DERIVED
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.snapshot import Snapshot
 

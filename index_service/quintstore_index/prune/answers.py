@@ -10,6 +10,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
+from quintstore_core.model.schema import OBJECT, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
@@ -22,7 +23,6 @@ from quintstore_index.prune.nearest import confine_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
 from quintstore_index.prune.semi_join import SemiJoinReduction
-from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage import facts
 from quintstore_index.storage.snapshot import Snapshot
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from quintstore_core.model.schema import OBJECT, SUBJECT
 from quintstore_index.prune.query_graph import HIDDEN
 from quintstore_index.prune.semi_join import SemiJoinReduction
-from quintstore_index.segments.rows import OBJECT, SUBJECT
 
 
 def confine_around_constants(reduction: SemiJoinReduction, check: Callable[[], None]) -> None:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from quintstore_core.kernels import U32Table
+from quintstore_core.model.schema import PREDICATE
 from quintstore_index.entailment.checking import READ_UNDER, Judge, under_relatives
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_windows
 from quintstore_index.prune.query_graph import Edge, QueryGraph
-from quintstore_index.segments.rows import PREDICATE
 from quintstore_index.storage.snapshot import Snapshot
 
 _MOST_EXPANDED = 1 << 20

@@ -3,10 +3,10 @@
 import numpy as np
 
 from quintstore_core.kernels import F64Table, I64Table
+from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.indexes.st_tree.nodes import EDGES, OWN
 from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
-from quintstore_index.segments.rows import OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.snapshot import Snapshot
 
 

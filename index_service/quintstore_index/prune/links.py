@@ -3,11 +3,11 @@
 import math
 
 from quintstore_core.kernels import U32
+from quintstore_core.model.schema import SUBJECT
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_core.wire.v1.model_pb2 import INDEX_WORDS
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.search.look_ups import terms_in_reach, terms_with_words
-from quintstore_index.segments.rows import SUBJECT
 
 _ALWAYS_WORTH_IT = 256
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from quintstore_core.geo.sphere import circle, distances
+from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.wire.v1.index_pb2 import Nearest
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune.conditions import tree_conditions
 from quintstore_index.prune.planner import ALWAYS, IN_REGION, PATH_NAMES, TREE
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.prune.semi_join import SemiJoinReduction
-from quintstore_index.segments.rows import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.storage.snapshot import Snapshot
 
 _WORTH_A_SEARCH = 16  # times as many solutions as are wanted

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import F64, I64, U32, F64Table, I64Table, Out, U32Table, inline, kernel, wide
+from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_index.prune.query_graph import UNBOUNDED, Edge, QueryGraph
 from quintstore_index.segments.orders import OBJECTS, SUBJECTS, WIDEST_DATE, first_at_least, slot_of, start_range
-from quintstore_index.segments.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.rows import DERIVED
 from quintstore_index.segments.segment import bucket_of, subject_range
 from quintstore_index.storage.snapshot import Snapshot
 

@@ -9,11 +9,12 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
 from quintstore_core.kernels import U8, U32
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
 from quintstore_index.segments.language_tags import spellings_of
-from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
 
 HIDDEN = -1

@@ -4,20 +4,11 @@ import numpy as np
 
 from quintstore_core.geo.sphere import in_region
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Out, U32Table, kernel, prefetch, wide
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_core.time.calendar import FOREVER, span_instants
 from quintstore_index.segments.bitmaps import admits, has_bit, is_live
 from quintstore_index.segments.orders import KEY, OWNER, POSITION
-from quintstore_index.segments.rows import (
-    DERIVED,
-    INTERVAL,
-    LOCATION,
-    OBJECT,
-    PREDICATE,
-    SUBJECT,
-    WIDTH,
-    compare_rows,
-    copy_row,
-)
+from quintstore_index.segments.rows import DERIVED, compare_rows, copy_row
 from quintstore_index.segments.segment import expand_ranges, locate_subjects, total_size
 
 

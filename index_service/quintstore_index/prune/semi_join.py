@@ -9,6 +9,7 @@ import numpy as np
 from quintstore_core.geo.sphere import widen
 from quintstore_core.kernels import U8, U32, U32Table
 from quintstore_core.limits import exceeded
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.model_pb2 import Step
@@ -30,7 +31,7 @@ from quintstore_index.prune.planner import (
 from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, QueryGraph
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
-from quintstore_index.segments.rows import INTERVAL, LOCATION, NO_IDS, OBJECT, PREDICATE, SUBJECT, WIDTH, stacked
+from quintstore_index.segments.rows import NO_IDS, stacked
 from quintstore_index.storage.snapshot import Snapshot
 
 _BYTES_PER_ROW = 64  # here, and again in the answer

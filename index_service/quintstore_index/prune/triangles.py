@@ -3,7 +3,8 @@
 import numpy as np
 
 from quintstore_core.kernels import U32, Out, U32Table, kernel, mix, wide
-from quintstore_index.segments.rows import OBJECT, SUBJECT, copy_row
+from quintstore_core.model.schema import OBJECT, SUBJECT
+from quintstore_index.segments.rows import copy_row
 
 
 @kernel

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from quintstore_core.kernels import U32, U32Table
+from quintstore_core.model.schema import INTERVAL, LOCATION, PREDICATE
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.segments.dictionaries import Dictionaries
-from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION, PREDICATE, renumbered, sorted_rows
+from quintstore_index.segments.rows import COUNT, DERIVED, renumbered, sorted_rows
 from quintstore_index.storage.snapshot import Snapshot
 
 _SUBJECTS_AT_ONCE, _PAGE_ROWS, _PAGE_BYTES = 1 << 14, 1 << 16, 16 << 20

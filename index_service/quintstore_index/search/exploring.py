@@ -8,6 +8,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import U32, I64Table, kernel, wide
 from quintstore_core.limits import Limits, exceeded
+from quintstore_core.model.schema import OBJECT, PREDICATE
 from quintstore_core.places.scoring import Formula
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import write_text
@@ -19,7 +20,6 @@ from quintstore_index.search.best_first import Search, advance, retrace
 from quintstore_index.search.goals import CREDIT, LIGHTEST, NEVER, find_goals
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
-from quintstore_index.segments.rows import OBJECT, PREDICATE
 from quintstore_index.storage.facts import places_of
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table

@@ -9,10 +9,11 @@ import numpy as np
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table
+from quintstore_core.model.schema import INTERVAL, LOCATION
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.counts import THROUGHOUT
 from quintstore_index.segments.capacity import require_room
-from quintstore_index.segments.rows import COUNT, INTERVAL, LOCATION, renumbered
+from quintstore_index.segments.rows import COUNT, renumbered
 
 _DERIVED_KEY = b"\0"  # has no tag, so no query or write can name it
 _ROWS_AT_ONCE = 1 << 20  # numpy widens a whole array of indexes at once

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import I64, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.time.calendar import DAY_MS, NO_DATE, last_instant
-from quintstore_index.segments.rows import INTERVAL, OBJECT, PREDICATE, SUBJECT
 
 KEY, OWNER, POSITION = range(3)
 SUBJECTS, OBJECTS, WIDEST_DATE = range(3)

@@ -7,9 +7,8 @@ index, write and merge treats them like a statement's. It sorts first among the 
 import numpy as np
 
 from quintstore_core.kernels import I64, U32, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 
-SUBJECT, PREDICATE, OBJECT, LOCATION, INTERVAL = range(5)
-WIDTH = 5
 COUNT = 2  # the column of an interval, after its start and end, that says how often a statement holds in it
 DERIVED = 1
 SHAPE = 1  # as the object of a derived row: its location is only the centre of a line or polygon, and no place

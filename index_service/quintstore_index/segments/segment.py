@@ -10,23 +10,10 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_index.segments.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.segments.orders import WIDEST_DATE, Order, build_order, gather_statistics
-from quintstore_index.segments.rows import (
-    COUNT,
-    DERIVED,
-    INTERVAL,
-    LOCATION,
-    NO_IDS,
-    OBJECT,
-    PREDICATE,
-    SHAPE,
-    SUBJECT,
-    WIDTH,
-    bucket_subjects,
-    compare_rows,
-    copy_row,
-)
+from quintstore_index.segments.rows import COUNT, DERIVED, NO_IDS, SHAPE, bucket_subjects, compare_rows, copy_row
 
 _ORDERS = {OBJECT: "by_object", LOCATION: "by_location", INTERVAL: "by_start"}
 

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import U32Table
+from quintstore_core.model.schema import OBJECT, PREDICATE
 from quintstore_index.indexes.classes import Classes, common_pairs
 from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import Packed
@@ -14,7 +15,7 @@ from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import build_order
-from quintstore_index.segments.rows import DERIVED, NO_IDS, OBJECT, PREDICATE, difference, sorted_rows, stacked
+from quintstore_index.segments.rows import DERIVED, NO_IDS, difference, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings

@@ -8,22 +8,11 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
 from quintstore_core.model.keys import from_key
+from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
 from quintstore_index.segments.orders import OWNER, locate_keys
-from quintstore_index.segments.rows import (
-    DERIVED,
-    LOCATION,
-    NO_IDS,
-    NO_ROWS,
-    OBJECT,
-    PREDICATE,
-    SUBJECT,
-    difference,
-    sorted_rows,
-    stacked,
-    touched_by,
-)
+from quintstore_index.segments.rows import DERIVED, NO_IDS, NO_ROWS, difference, sorted_rows, stacked, touched_by
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.compaction import merge_in_write

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from quintstore_core.kernels import U32Table
+from quintstore_core.model.schema import PREDICATE
 from quintstore_index.segments.bitmaps import distinct_values
-from quintstore_index.segments.rows import NO_ROWS, PREDICATE, sorted_rows, stacked
+from quintstore_index.segments.rows import NO_ROWS, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.storage.idempotency import REMEMBERED
 from quintstore_index.storage.snapshot import Snapshot

@@ -13,26 +13,14 @@ from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table, 
 from quintstore_core.model.keys import INTERVAL as INTERVAL_TAG
 from quintstore_core.model.keys import STRING, WKT
 from quintstore_core.model.namespaces import local_name
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_places, literal_spans, tag_set
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import slot_of
-from quintstore_index.segments.rows import (
-    COUNT,
-    DERIVED,
-    INTERVAL,
-    LOCATION,
-    NO_ROWS,
-    OBJECT,
-    PREDICATE,
-    SHAPE,
-    SUBJECT,
-    WIDTH,
-    copy_row,
-    stacked,
-)
+from quintstore_index.segments.rows import COUNT, DERIVED, NO_ROWS, SHAPE, copy_row, stacked
 from quintstore_index.segments.vocabulary import Role, Vocabulary
 
 _MAY_BE_DERIVED = IS_DATE | tag_set(WKT, STRING, INTERVAL_TAG)

@@ -8,12 +8,13 @@ from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.model import keys as tags
+from quintstore_core.model.schema import INTERVAL, INTERVAL_SPACE, LOCATION, LOCATION_SPACE, TERM_SPACE
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.values.literals import literal_places, literal_spans
-from quintstore_core.wire.columns import ID_MASK, INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT, TERM_SPACE
+from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT
 from quintstore_index.segments.dictionaries import interval_keys
 from quintstore_index.segments.language_tags import find_in_any_case
-from quintstore_index.segments.rows import COUNT, DERIVED, INTERVAL, LOCATION
+from quintstore_index.segments.rows import COUNT, DERIVED
 from quintstore_index.storage.snapshot import Snapshot
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, U32Table
+from quintstore_core.model.schema import PREDICATE
 from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.hierarchy import Hierarchy
 from quintstore_index.indexes.places.current import Current, PlaceIndex
@@ -20,7 +21,7 @@ from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.indexes.tgrin.tree import LazyTGrin
 from quintstore_index.segments.dictionaries import Dictionaries
-from quintstore_index.segments.rows import DERIVED, PREDICATE, stacked
+from quintstore_index.segments.rows import DERIVED, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.database import Contents

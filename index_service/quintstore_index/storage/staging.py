@@ -5,8 +5,9 @@ import numpy as np
 from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32Table
+from quintstore_core.model.schema import LOCATION, SUBJECT, WIDTH
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
-from quintstore_index.segments.rows import LOCATION, NO_ROWS, SUBJECT, WIDTH, sorted_rows, stacked
+from quintstore_index.segments.rows import NO_ROWS, sorted_rows, stacked
 from quintstore_index.segments.segment import are_among
 
 NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)

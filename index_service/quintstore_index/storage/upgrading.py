@@ -6,9 +6,10 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
+from quintstore_core.model.schema import PREDICATE
 from quintstore_core.runtime.call import Call
 from quintstore_index.segments.dictionaries import Dictionaries, interval_keys
-from quintstore_index.segments.rows import DERIVED, PREDICATE, stacked
+from quintstore_index.segments.rows import DERIVED, stacked
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.database import Contents

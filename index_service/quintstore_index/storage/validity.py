@@ -11,6 +11,7 @@ from quintstore_core.columns.text import Text, byte_at
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, F64Table, I64Table, U32Table, inline, kernel, wide, word_at
 from quintstore_core.model import keys as tags
+from quintstore_core.model.schema import PREDICATE, SUBJECT
 from quintstore_core.time.calendar import (
     DAY,
     DAY_MS,
@@ -26,7 +27,6 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.counts import MOST_POINTS
 from quintstore_core.values.literals import tag_set
 from quintstore_core.wire.terms import checked_literal
-from quintstore_index.segments.rows import PREDICATE, SUBJECT
 
 _IS_TAG = tag_set(tags.IRI_TAG, tags.BLANK, tags.LANGUAGE, tags.TYPED, *tags.DATATYPES)
 _IRI, _BLANK = tags.IRI_TAG, tags.BLANK

@@ -8,23 +8,13 @@ import numpy as np
 from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
+from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
 from quintstore_index.segments.bitmaps import NO_BITS, distinct_values, set_bits
 from quintstore_index.segments.orders import POSITION, locate_keys
-from quintstore_index.segments.rows import (
-    DERIVED,
-    INTERVAL,
-    NO_IDS,
-    OBJECT,
-    PREDICATE,
-    SUBJECT,
-    column_ranges,
-    sorted_rows,
-    stacked,
-    touched_by,
-)
+from quintstore_index.segments.rows import DERIVED, NO_IDS, column_ranges, sorted_rows, stacked, touched_by
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.snapshot import Snapshot

@@ -19,8 +19,8 @@ from quintstore_core.kernels import (
     u8_pointer,
     u32_pointer,
 )
+from quintstore_core.model.schema import OBJECT, WIDTH
 from quintstore_index.segments.orders import first_at_least
-from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.segments.segment import bucket_of, subject_range
 from quintstore_index.storage.snapshot import Snapshot
 

@@ -7,12 +7,13 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel, wide
 from quintstore_core.limits import exceeded
+from quintstore_core.model.schema import OBJECT, PREDICATE
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import WalkRequest, WalkResponse
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap
 from quintstore_index.segments.orders import KEY, OWNER, POSITION, slot_of
-from quintstore_index.segments.rows import DERIVED, OBJECT, PREDICATE
+from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import (
     dead_in,

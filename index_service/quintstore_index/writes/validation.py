@@ -5,10 +5,10 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import BadDataError
 from quintstore_core.kernels import U32Table, kernel, wide
+from quintstore_core.model.schema import OBJECT, WIDTH
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.segments.dictionaries import Batch, interval_keys
-from quintstore_index.segments.rows import OBJECT, WIDTH
 from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, Mask
-from quintstore_core.wire.columns import TERM_SPACE
+from quintstore_core.model.schema import TERM_SPACE
 from quintstore_query.algebra import Apply, Constant, Exists, Expression
 from quintstore_query.algebra.printing import spell
 from quintstore_query.execution.run import Run

@@ -13,7 +13,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import Mask
-from quintstore_core.wire.columns import TERM_SPACE
+from quintstore_core.model.schema import TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Exists, Operator, parts_of
 from quintstore_query.algebra.printing import spell_operator

@@ -6,8 +6,9 @@ SPARQL drops such rows in silence, so a slip such as a missing datatype looks li
 from collections.abc import Iterator, Sequence
 
 from quintstore_core.model import keys as tags
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.model.terms import Literal as LiteralTerm
-from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, SPACE_SHIFT
+from quintstore_core.wire.columns import SPACE_SHIFT
 from quintstore_query.algebra import Apply, Expression
 from quintstore_query.algebra.printing import shortened, spell
 from quintstore_query.expressions.functions import FUNCTIONS

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Bgp, Claim, Term, variables_in
 from quintstore_query.expressions.signatures import KEYS, PLACES, SPANS

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
-from quintstore_core.wire.columns import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
 from quintstore_query.expressions.functions import FUNCTIONS, is_constant

@@ -11,9 +11,10 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, F64Table, I64Table
 from quintstore_core.model import keys as tags
+from quintstore_core.model.schema import TERM_SPACE
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.values.literals import literal_places, literal_spans
-from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, TERM_SPACE, read_array, read_text, write_text
+from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
 from quintstore_query.solutions.hash_tables import FIRST_COLUMN, HashIndex, distinct_ids
 

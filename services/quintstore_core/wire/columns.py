@@ -10,7 +10,6 @@ from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.wire.v1.index_pb2 import Strings
 
 # The bits above an id's lower 32 say which dictionary it is from.
-TERM_SPACE, LOCATION_SPACE, INTERVAL_SPACE = range(3)
 SPACE_SHIFT = 32
 ID_MASK = (1 << SPACE_SHIFT) - 1
 

@@ -10,6 +10,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I32, I64, U8, U32, Out, U32Table, kernel, wide
 from quintstore_core.model.keys import BLANK, IRI_TAG, LANGUAGE, STRING
 from quintstore_core.model.namespaces import local_name
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.places.words import cut_words, local_names
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
 from quintstore_index.indexes.csr import LOW, NO_PAIRS, halves, ordered, paired
@@ -17,7 +18,7 @@ from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import KEY, POSITION, first_at_least, slot_of
-from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.rows import DERIVED
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
 

@@ -29,8 +29,9 @@ from quintstore_core.kernels import (
     prefetch,
     wide,
 )
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.time.calendar import DAY_MS, span_instants
-from quintstore_index.segments.rows import DERIVED, INTERVAL, LOCATION, OBJECT, PREDICATE, SHAPE, SUBJECT
+from quintstore_index.segments.rows import DERIVED, SHAPE
 
 SIGNATURE, MEMBERS, TARGETS, OWN, EDGES, FIRST, COUNT, NODE_WIDTH = 0, 4, 8, 12, 18, 24, 25, 26
 WORDS = 4

@@ -19,9 +19,9 @@ from quintstore_core.kernels import (
     kernel,
     wide,
 )
+from quintstore_core.model.schema import INTERVAL, LOCATION
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_index.indexes.st_tree.nodes import EMPTY, NO_PLACE_BIT, UNITS, WORDS, day_of
-from quintstore_index.segments.rows import INTERVAL, LOCATION
 
 LAT, LON, DAY, ENTITY, ITEM_WIDTH = range(WORDS, WORDS + 5)
 _DEEPEST = 256

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I32Table, U32Table
+from quintstore_core.model.schema import SUBJECT
 from quintstore_index.indexes.st_tree import insertion, packing
 from quintstore_index.indexes.st_tree.nodes import (
     COUNT,
@@ -20,7 +21,7 @@ from quintstore_index.indexes.st_tree.nodes import (
     summarise,
 )
 from quintstore_index.segments.dictionaries import Dictionaries
-from quintstore_index.segments.rows import SUBJECT, subject_runs
+from quintstore_index.segments.rows import subject_runs
 
 _GROWING = ("nodes", "links", "entities", "signatures")
 _INSERTS_PER_CALL = 1024

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import I32, I64, U8, U32, F64Table, I64Table, Out, U32Table, inline, kernel, wide
+from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
 from quintstore_index.indexes.heaps import drop_least, push
 from quintstore_index.indexes.places.graph import NO_DAY
-from quintstore_index.segments.rows import DERIVED, INTERVAL, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.segments.rows import DERIVED
 
 FAR = 255
 _DISTANCE, _HOPS, _GAPS, _DAY, _PART = range(5)  # of the best path to a term so far
