@@ -9,7 +9,7 @@ from quintstore_core.model.schema import LOCATION, PREDICATE, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import EntailRequest, EntailResponse
-from quintstore_index.entailment.checking import MAXIMAL, Judge
+from quintstore_index.entailment.checking import MAXIMAL, EntailmentChecker
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_spans, to_windows
 from quintstore_index.storage.snapshot import Snapshot
@@ -29,7 +29,10 @@ def entail(snapshot: Snapshot, request: EntailRequest, response: EntailResponse,
     used = (
         [constants[-1 - slot]] if slot < 0 else np.unique(columns[slot - 1]) for slot in slots[:, PREDICATE].tolist()
     )
-    evidence, judge = Evidence.of(snapshot, (int(each) for some in used for each in some)), Judge(snapshot, call.check)
+    evidence, checker = (
+        Evidence.of(snapshot, (int(each) for some in used for each in some)),
+        EntailmentChecker(snapshot, call.check),
+    )
     rows, windows = np.arange(size), to_windows(instants, evidence.precision)
     quantifier = MAXIMAL if request.maximal else request.claim.quantifier
     # Each triple narrows the windows that the ones before it left.
@@ -37,10 +40,10 @@ def entail(snapshot: Snapshot, request: EntailRequest, response: EntailResponse,
         triples = np.zeros((len(rows), WIDTH), np.uint32)
         for column, slot in enumerate(pattern):
             triples[:, column] = constants[-1 - slot] if slot < 0 else columns[slot - 1][rows]
-        found = judge.holding(evidence, triples, windows, quantifier, request.claim.count)
+        found = checker.entailed(evidence, triples, windows, quantifier, request.claim.count)
         if len(found) * _BYTES_PER_ROW > memory_bytes:
             raise exceeded("query_memory_bytes", len(found) * _BYTES_PER_ROW, memory_bytes)
         rows, windows = rows[found[:, 0]], found[:, 1:].copy()
     response.rows = rows.tobytes()
     response.spans = to_spans(windows, evidence.precision).tobytes() if request.maximal else b""
-    response.warnings.extend(judge.warnings)
+    response.warnings.extend(checker.warnings)

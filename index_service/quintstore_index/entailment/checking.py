@@ -40,13 +40,13 @@ class _Room(NamedTuple):
     found: I64Table
 
 
-class Judge:
+class EntailmentChecker:
     """Serves one call, and remembers the contradictory triples that it met."""
 
     def __init__(self, snapshot: Snapshot, check: Callable[[], None]) -> None:
         self._view, self._check, self.warnings = snapshot, check, list[str]()
 
-    def holding(
+    def entailed(
         self, evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
     ) -> I64Table:
         """Each position that holds, with its window or each MAXIMAL one in that. One window may serve all."""
@@ -54,7 +54,9 @@ class Judge:
         for start in range(0, max(len(triples), 1), _TRIPLES_PER_CALL):
             self._check()
             own = windows if len(windows) == 1 else windows[start : start + _TRIPLES_PER_CALL]
-            found, contradictory = judge(evidence, triples[start : start + _TRIPLES_PER_CALL], own, quantifier, count)
+            found, contradictory = check_entailment(
+                evidence, triples[start : start + _TRIPLES_PER_CALL], own, quantifier, count
+            )
             for row in contradictory[: _MOST_WARNINGS - len(self.warnings)].tolist():
                 keys = self._view.dictionaries.terms.take(triples[start + row, :LOCATION]).to_bytes()
                 triple = excerpt(" ".join(str(from_key(key)) for key in keys), 160)
@@ -113,7 +115,7 @@ def _report(
 
 
 @inline
-def _judge_uncounted(
+def _check_uncounted(
     evidence: Evidence,
     triples: U32Table,
     windows: I64Table,
@@ -166,14 +168,14 @@ def _room_for(statements: int, found: int) -> _Room:
 
 
 @kernel
-def judge(
+def check_entailment(
     evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
 ) -> tuple[I64Table, I64]:
-    """As `Judge.holding`, and the positions that are contradictory."""
+    """As `EntailmentChecker.entailed`, and the positions that are contradictory."""
     room, contradictory = _room_for(16, len(triples) + 34), np.empty(len(triples), np.int64)
     row = held = failed = 0
     while True:
-        row, held, size, runs = _judge_uncounted(evidence, triples, windows, quantifier, count, room, row, held)
+        row, held, size, runs = _check_uncounted(evidence, triples, windows, quantifier, count, room, row, held)
         if row == len(triples):
             return room.found[:held], contradictory[:failed]
         if runs < 0:

@@ -13,7 +13,7 @@ from quintstore_core.time.printing import print_dates
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.index_pb2 import ContradictionsRequest, ContradictionsResponse
 from quintstore_core.wire.v1.model_pb2 import Statement
-from quintstore_index.entailment.checking import AT_LEAST, judge, under_relatives
+from quintstore_index.entailment.checking import AT_LEAST, check_entailment, under_relatives
 from quintstore_index.entailment.constraints import conflicting
 from quintstore_index.entailment.evidence import HOW_OFTEN, ROW, SEGMENT, Evidence, statements_about
 from quintstore_index.segments.rows import COUNT, sorted_rows, stacked
@@ -38,7 +38,7 @@ def list_contradictions(
     for start in range(min(request.offset, len(triples)), len(triples), _TRIPLES_PER_CALL):
         call.check()
         for row in (
-            start + judge(evidence, triples[start : start + _TRIPLES_PER_CALL], _ANY_WINDOW, AT_LEAST, 0)[1]
+            start + check_entailment(evidence, triples[start : start + _TRIPLES_PER_CALL], _ANY_WINDOW, AT_LEAST, 0)[1]
         ).tolist():
             subject, predicate, target = triples[row, :LOCATION].tolist()
             if ends != (subject, target) and len(response.contradictions) >= _PAGE:

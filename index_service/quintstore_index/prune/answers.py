@@ -60,7 +60,7 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
         response.horizon_km = confine_to_nearest(reduction, request.nearest)
     page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
     solvable = reduction.run(page)
-    response.warnings.extend(reduction.claims.judge.warnings)
+    response.warnings.extend(reduction.claims.checker.warnings)
     response.steps.extend(reduction.steps or ())
     if page.offset + page.size < page.total:
         response.next_offset = page.offset + page.size

@@ -8,7 +8,7 @@ import numpy as np
 
 from quintstore_core.kernels import U32Table
 from quintstore_core.model.schema import PREDICATE
-from quintstore_index.entailment.checking import READ_UNDER, Judge, under_relatives
+from quintstore_index.entailment.checking import READ_UNDER, EntailmentChecker, under_relatives
 from quintstore_index.entailment.evidence import Evidence
 from quintstore_index.entailment.time_points import to_windows
 from quintstore_index.prune.query_graph import Edge, QueryGraph
@@ -19,7 +19,7 @@ _MOST_EXPANDED = 1 << 20
 
 class Claims:
     def __init__(self, snapshot: Snapshot, graph: QueryGraph, check: Callable[[], None]) -> None:
-        self._view, self._graph, self.judge = snapshot, graph, Judge(snapshot, check)
+        self._view, self._graph, self.checker = snapshot, graph, EntailmentChecker(snapshot, check)
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -31,7 +31,7 @@ class Claims:
         for triples, evidence in self._candidates(edge, read):
             if windows is None:
                 windows = to_windows(np.array([[claim.first, claim.last]]), evidence.precision)
-            yield triples[self.judge.holding(evidence, triples, windows, claim.quantifier, claim.count)[:, 0]]
+            yield triples[self.checker.entailed(evidence, triples, windows, claim.quantifier, claim.count)[:, 0]]
 
     def _candidates(
         self, edge: Edge, read: Callable[[Edge], Iterator[U32Table]]
