@@ -11,7 +11,7 @@ from quintstore_core.kernels import I32, I64, U32, I64Table, Out, inline, kernel
 from quintstore_core.places.scoring import Formula, score
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest
 from quintstore_index.indexes.csr import Csr, packed_range, recent_range
-from quintstore_index.indexes.places.current import Current, PlaceIndex
+from quintstore_index.indexes.places.current import PlaceIndex, PlaceSnapshot
 from quintstore_index.indexes.places.graph import NO_DAY, Graph, inverse_at, inverse_size
 from quintstore_index.indexes.places.neighbourhoods import date_bits, word_bit
 from quintstore_index.segments.orders import slot_of
@@ -64,7 +64,7 @@ def floor_score(formula: Formula, goals: I64Table, km: float) -> float:
 
 
 def find_goals(
-    index: PlaceIndex, current: Current, words: U32, request: ExploreRequest, formula: Formula
+    index: PlaceIndex, current: PlaceSnapshot, words: U32, request: ExploreRequest, formula: Formula
 ) -> tuple[I64Table, I64]:
     """The goals, of which the first are one for each word, and their light sources as pairs of weight and vertex."""
     plain, rows = [(word, PLAIN, IN_HOPS, 0, 0, NEVER, 0, 1) for word in words.tolist()], list[tuple[int, ...]]()

@@ -13,7 +13,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import LookUpRequest, LookUpResponse
 from quintstore_index.indexes.csr import Csr, value_at
-from quintstore_index.indexes.places.current import Current
+from quintstore_index.indexes.places.current import PlaceSnapshot
 from quintstore_index.indexes.places.graph import (
     UNSHAKEN,
     Graph,
@@ -74,12 +74,12 @@ def _require_partners(enough: bool) -> None:
         raise InvalidArgumentError("each id needs a partner")
 
 
-def _room_to_walk(current: Current) -> tuple[U32Table, U32Table]:
+def _room_to_walk(current: PlaceSnapshot) -> tuple[U32Table, U32Table]:
     """Marks and a queue for each direction. Pages that are never written take no memory."""
     return np.zeros((2, len(current.graph.days)), np.uint32), np.empty((2, len(current.graph.days)), np.uint32)
 
 
-def _vertices(snapshot: Snapshot, current: Current, ids: I64) -> U32:
+def _vertices(snapshot: Snapshot, current: PlaceSnapshot, ids: I64) -> U32:
     vertices = snapshot.places.vertices_of(
         np.where((ids >= 0) & (ids < snapshot.dictionaries.terms.size), ids, 0).astype(np.uint32)
     )

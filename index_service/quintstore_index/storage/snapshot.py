@@ -14,7 +14,7 @@ from quintstore_core.kernels import I64, U32, U32Table
 from quintstore_core.model.schema import PREDICATE
 from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.hierarchy import Hierarchy
-from quintstore_index.indexes.places.current import Current, PlaceIndex
+from quintstore_index.indexes.places.current import PlaceIndex, PlaceSnapshot
 from quintstore_index.indexes.places.packed import Packed
 from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
@@ -128,7 +128,7 @@ class Snapshot:
             self.generation, facts, arrays | {"touched": self.touched.array, "receipts": self.receipts.array}
         )
 
-    def place_graph(self) -> Current:
+    def place_graph(self) -> PlaceSnapshot:
         read = partial(Reading.of, self.segments, self.dictionaries, self.settings.vocabulary)
         return self.places.at(self.touched.array, read, self.dictionaries)
 

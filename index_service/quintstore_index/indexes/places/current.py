@@ -28,7 +28,7 @@ from quintstore_index.segments.rows import NO_IDS
 _REVISIONS_KEPT = 2
 
 
-class Current(NamedTuple):
+class PlaceSnapshot(NamedTuple):
     touched: int  # how much of the list of touched terms it has seen
     graph: Graph
     postings: Csr
@@ -50,10 +50,10 @@ class PlaceIndex:
         calm = np.full(levels[-1], UNSHAKEN, np.uint8)
         tree = Tree(levels, packed.points, packed.boxes, packed.signatures, calm, NO_IDS, nowhere, packed.boxes[:0])
         dirty = np.full(len(packed.terms), UNSHAKEN, np.uint8)
-        self._first = Current(0, packed.graph, packed.postings, tree, dirty, False, NO_PAIRS, NO_PAIRS, NO_PAIRS)
-        self._latest = deque[Current](maxlen=_REVISIONS_KEPT)
+        self._first = PlaceSnapshot(0, packed.graph, packed.postings, tree, dirty, False, NO_PAIRS, NO_PAIRS, NO_PAIRS)
+        self._latest = deque[PlaceSnapshot](maxlen=_REVISIONS_KEPT)
 
-    def at(self, touched: U32, read: Callable[[U32], Reading], dictionaries: Dictionaries) -> Current:
+    def at(self, touched: U32, read: Callable[[U32], Reading], dictionaries: Dictionaries) -> PlaceSnapshot:
         """`touched` lists the terms of every write since the repack."""
         if not len(touched):
             return self._first
@@ -94,7 +94,7 @@ class PlaceIndex:
         terms[new] = self._new_terms.data.array.view(np.uint32)[vertices[new] - len(self.packed.terms) + 1]
         return terms
 
-    def _with(self, old: Current, terms: U32, reading: Reading, dictionaries: Dictionaries) -> Current:
+    def _with(self, old: PlaceSnapshot, terms: U32, reading: Reading, dictionaries: Dictionaries) -> PlaceSnapshot:
         def number(terms: U32) -> U32:
             return self.vertices_of(terms, add=True)
 
@@ -124,7 +124,7 @@ class PlaceIndex:
         placed = reading.locations > 0
         return _with_places(current, fresh, alive[placed], reading.locations[placed], dictionaries.points)
 
-    def _dirty_by(self, current: Current, vertices: U32, edges: I64, documents: I64) -> Current:
+    def _dirty_by(self, current: PlaceSnapshot, vertices: U32, edges: I64, documents: I64) -> PlaceSnapshot:
         packed = self.packed.graph
         vertices, known_edges = vertices[vertices < len(packed.days)], _are_packed(packed.successors, edges)
         starts, days = packed.successors.starts, current.graph.days[vertices]
@@ -141,7 +141,7 @@ class PlaceIndex:
         return current._replace(dirty=dirty, tree=current.tree._replace(dirty=entries))
 
 
-def _with_places(current: Current, fresh: U8, vertices: U32, locations: U32, points: F64Table) -> Current:
+def _with_places(current: PlaceSnapshot, fresh: U8, vertices: U32, locations: U32, points: F64Table) -> PlaceSnapshot:
     along_curve = np.sort(curve_keys(points[locations]) & ~LOW | vertices)
     located = replaced(current.located, fresh, 0, along_curve)
     if not len(vertices) and len(located) == len(current.located):
