@@ -19,7 +19,7 @@ from benchmarks.harness import parser_for, print_header, print_row, timed, works
 from quintstore.connecting import embed
 from quintstore_core.places.words import distinct_words
 from quintstore_index.indexes.places.current import PlaceIndex
-from quintstore_index.indexes.places.packed import Packed
+from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.storage.store import Store
 
 KINDS = ("kSP", "kSPT-d", "kSPT-r")
@@ -126,7 +126,11 @@ def embedded(folder: Path, searches: dict[str, list[Search]], basic_seconds: flo
         snapshot = store.snapshot
         for radius in (-1, 0, 1, 2, 3, 5):
             packed, seconds = timed(
-                Packed.build, snapshot.segments[0], snapshot.dictionaries, snapshot.settings.vocabulary, radius
+                PackedPlaceIndex.build,
+                snapshot.segments[0],
+                snapshot.dictionaries,
+                snapshot.settings.vocabulary,
+                radius,
             )
             store.snapshot = dataclasses.replace(snapshot, places=PlaceIndex(packed))
             sizes = sum(array.nbytes for array in packed.arrays().values()), packed.signatures.nbytes

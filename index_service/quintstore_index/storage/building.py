@@ -8,7 +8,7 @@ from quintstore_core.kernels import U32Table
 from quintstore_core.model.schema import OBJECT, PREDICATE
 from quintstore_index.indexes.classes import Classes, common_pairs
 from quintstore_index.indexes.places.current import PlaceIndex
-from quintstore_index.indexes.places.packed import Packed
+from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.segments.bitmaps import distinct_values
@@ -63,7 +63,7 @@ def build(
         pairs = common_pairs(predicates, by_object.result())
         tree = threads.submit(STTree.build, rows, pairs, dictionaries, tuning.tree)
         radius = tuning.neighbourhood_radius
-        places = threads.submit(Packed.build, segment.result(), dictionaries, settings.vocabulary, radius)
+        places = threads.submit(PackedPlaceIndex.build, segment.result(), dictionaries, settings.vocabulary, radius)
         r_tree = threads.submit(RTree.build, dictionaries.points)
         classes = threads.submit(Classes.build, pairs, segment.result(), dictionaries.terms.size)
     check()

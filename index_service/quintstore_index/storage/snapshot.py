@@ -15,7 +15,7 @@ from quintstore_core.model.schema import PREDICATE
 from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.hierarchy import Hierarchy
 from quintstore_index.indexes.places.current import PlaceIndex, PlaceSnapshot
-from quintstore_index.indexes.places.packed import Packed
+from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
@@ -94,7 +94,7 @@ class Snapshot:
             Classes(part("classes")["pairs"], part("classes")["bits"], tuple(facts["stale_classes"])),
             STTree.restore(facts["st_tree"], part("st-tree")),
             RTree(part("r-tree")),
-            PlaceIndex(Packed.restore(part("places"))),
+            PlaceIndex(PackedPlaceIndex.restore(part("places"))),
             Growing.of(contents.arrays["touched"]),
             Growing.of(contents.arrays["receipts"]),
             Position(log, sequence, facts.get("position_digest", ""), tuple(facts.get("skipped_commits", ()))),

@@ -9,7 +9,7 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
 from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
-from quintstore_index.indexes.places.packed import Packed
+from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
 from quintstore_index.segments.bitmaps import NO_BITS, distinct_values, set_bits
@@ -102,7 +102,9 @@ def _verify_places(snapshot: Snapshot) -> None:
     """The packed index must be that of the packed rows, and each term of a later write must be noted."""
     (first, *later), stored = snapshot.segments, snapshot.places.packed
     unchanged = replace(first, removed=Growing.of(NO_IDS), tombstones=NO_BITS)
-    built = Packed.build(unchanged, snapshot.dictionaries, snapshot.settings.vocabulary, stored.radius).arrays()
+    built = PackedPlaceIndex.build(
+        unchanged, snapshot.dictionaries, snapshot.settings.vocabulary, stored.radius
+    ).arrays()
     for name, array in stored.arrays().items():
         _require(
             np.array_equal(built[name][: len(array)] if name == "numbers" else built[name], array), f"places.{name}"

@@ -17,7 +17,7 @@ from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, w
 from quintstore_index.forking import index_lock
 from quintstore_index.indexes.csr import LOW, NO_PAIRS, Csr, flipped, halves, packed_range, paired, replaced
 from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
-from quintstore_index.indexes.places.packed import NO_VERTEX, Packed
+from quintstore_index.indexes.places.packed import NO_VERTEX, PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading
 from quintstore_index.indexes.places.tree import Tree, group_boxes, grouped, levels_for, with_nodes
 from quintstore_index.indexes.r_tree import curve_keys
@@ -43,7 +43,7 @@ class PlaceSnapshot(NamedTuple):
 class PlaceIndex:
     """One for each generation. Words and vertices that are new keep the number that they first get."""
 
-    def __init__(self, packed: Packed) -> None:
+    def __init__(self, packed: PackedPlaceIndex) -> None:
         self.packed, self._lock = packed, index_lock()
         self._new_words, self._new_terms = Dictionary.empty(), Dictionary.empty(bytes(4))
         levels, nowhere = levels_for(len(packed.points)), packed.points[:0]

@@ -29,7 +29,7 @@ _ARRAYS = ("terms", "numbers", "common", "points", "boxes", "signatures")
 _BUDGET_PER_ROW, _LEAST_BUDGET = 16, 1 << 20  # bytes
 
 
-class Packed(NamedTuple):
+class PackedPlaceIndex(NamedTuple):
     """Vertices are numbered from 0, the places first and in the order of their tree."""
 
     graph: Graph
@@ -44,7 +44,9 @@ class Packed(NamedTuple):
     signatures: I64Table
 
     @classmethod
-    def build(cls, segment: Segment, dictionaries: Dictionaries, vocabulary: Vocabulary, radius: int) -> "Packed":
+    def build(
+        cls, segment: Segment, dictionaries: Dictionaries, vocabulary: Vocabulary, radius: int
+    ) -> "PackedPlaceIndex":
         """The radius of the neighbourhoods shrinks until they fit their budget."""
         reading = Reading.of([segment], dictionaries, vocabulary)
         placed = np.flatnonzero(reading.locations)
@@ -79,7 +81,7 @@ class Packed(NamedTuple):
         return cls(graph, postings, words, reachability, terms, numbers, common, points, boxes, signatures)
 
     @classmethod
-    def restore(cls, arrays: Mapping[str, NDArray[Any]]) -> "Packed":
+    def restore(cls, arrays: Mapping[str, NDArray[Any]]) -> "PackedPlaceIndex":
         successors, predecessors, documents, postings = (
             Csr(arrays[f"{name}_starts"], arrays[name], NO_PAIRS) for name in _LISTS
         )
