@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.sphere import in_region
 from quintstore_core.kernels import I64, U32, F64Table, kernel, prefetch
-from quintstore_index.forking import index_lock
+from quintstore_index.runtime.forking import index_lock
 
 _CELL = 64
 _SAMPLE = 512

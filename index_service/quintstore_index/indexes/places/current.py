@@ -14,13 +14,13 @@ import numpy as np
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
-from quintstore_index.forking import index_lock
 from quintstore_index.indexes.csr import LOW, NO_PAIRS, Csr, flipped, halves, packed_range, paired, replaced
 from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
 from quintstore_index.indexes.places.packed import NO_VERTEX, PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading
 from quintstore_index.indexes.places.tree import Tree, group_boxes, grouped, levels_for, with_nodes
 from quintstore_index.indexes.r_tree import curve_keys
+from quintstore_index.runtime.forking import index_lock
 from quintstore_index.segments.bitmaps import new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import NO_IDS

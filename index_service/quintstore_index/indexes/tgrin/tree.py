@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import I64, U8, U32
-from quintstore_index.forking import index_lock
 from quintstore_index.indexes.places.graph import NO_DAY
+from quintstore_index.runtime.forking import index_lock
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.segment import Segment
 
