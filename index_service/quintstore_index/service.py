@@ -17,8 +17,8 @@ from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
-from quintstore_index import metrics
 from quintstore_index.reads.reader import Reader
+from quintstore_index.runtime import metrics
 from quintstore_index.storage.checkpoints import verified_checkpoint
 from quintstore_index.storage.database import FORMAT_VERSION
 from quintstore_index.storage.snapshot import Snapshot

@@ -13,7 +13,6 @@ from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, 
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.model_pb2 import Step
-from quintstore_index import metrics
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune import access, selection
 from quintstore_index.prune.claims import Claims
@@ -30,6 +29,7 @@ from quintstore_index.prune.planner import (
 )
 from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, QueryGraph
 from quintstore_index.prune.triangles import keep_closing
+from quintstore_index.runtime import metrics
 from quintstore_index.segments.bitmaps import NO_BITS, borrow_bitmap, members_among, replace_bits, return_bitmap
 from quintstore_index.segments.rows import NO_IDS, stacked
 from quintstore_index.storage.snapshot import Snapshot

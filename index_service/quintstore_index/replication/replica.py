@@ -23,7 +23,7 @@ from quintstore_core.runtime import logs, status
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
-from quintstore_index import metrics
+from quintstore_index.runtime import metrics
 from quintstore_index.storage.idempotency import find_receipt
 from quintstore_index.storage.snapshot import Position, Snapshot
 from quintstore_index.storage.store import Store

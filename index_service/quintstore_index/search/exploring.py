@@ -14,7 +14,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.index_pb2 import ExploreRequest, ExploreResponse, Paths
-from quintstore_index import metrics
+from quintstore_index.runtime import metrics
 from quintstore_index.search import best_first, workspace
 from quintstore_index.search.best_first import Search, advance, retrace
 from quintstore_index.search.goals import CREDIT, LIGHTEST, NEVER, find_goals

@@ -14,8 +14,7 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_index import metrics
-from quintstore_index.runtime import forking
+from quintstore_index.runtime import forking, metrics
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change

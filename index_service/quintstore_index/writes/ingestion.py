@@ -8,7 +8,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_index import metrics
+from quintstore_index.runtime import metrics
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.store import Store
