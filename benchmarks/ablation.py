@@ -58,7 +58,7 @@ def main() -> None:
         for packing, weights in PACKINGS.items():
             with embed(store := Store(root / "store", tuning=Tuning(TreeShape(weights)))) as db:
                 if db.info().statements:
-                    store.repack()
+                    store.compact_major()
                     measure(db, rounds, {f"always the ST-tree, packed by {packing} alone": {"st_tree": True}})
                 else:
                     db.load(table)

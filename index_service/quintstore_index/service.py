@@ -37,7 +37,7 @@ class IndexService:
             metrics.STORE.labels(figure).set_function(lambda f=figure: getattr(self._info(self._store.snapshot), f))  # type: ignore[misc]
         metrics.STORE.labels("disk_free_bytes").set_function(lambda: shutil.disk_usage(self._store.directory.path).free)
         for kind in ("merge", "repack"):
-            metrics.MERGES.labels(kind)
+            metrics.COMPACTIONS.labels(kind)
 
     def reader(self, call: Call) -> Reader:
         return Reader(self._store, self._limits, call, self._replicated)

@@ -152,5 +152,5 @@ def test_holds(seed, tmp_path, monkeypatch):
             stored = list(dict.fromkeys([*(each for each in stored if each not in gone), *new]))
         assert_agreement(rng, db, stored, unit)
         assert db.check().statements == len(stored)
-        store.repack()
+        store.compact_major()
         assert_agreement(rng, db, stored, unit)

@@ -1,4 +1,4 @@
-"""Opening, damage, backups, old stores, and merges beside writes."""
+"""Opening, damage, backups, old stores, and compactions beside writes."""
 
 import shutil
 import threading
@@ -189,7 +189,7 @@ def test_a_growing_array_rewrites_only_its_end():
         assert sum(end - start for start, end in new) == after
 
 
-def test_writes_during_a_repack_are_kept(tmp_path, monkeypatch):
+def test_writes_during_a_major_compaction_are_kept(tmp_path, monkeypatch):
     store, db = open_tiny(tmp_path)
     build = store_module.build
 
@@ -201,13 +201,13 @@ def test_writes_during_a_repack_are_kept(tmp_path, monkeypatch):
     with db:
         db.add(numbered(0, 100))
         monkeypatch.setattr(store_module, "build", build_then_write)
-        store.repack()
+        store.compact_major()
     with quintstore.open(tmp_path) as db:
         assert column(db, EVERYTHING) == sorted(f"s{number}" for number in range(5, 103))
         assert db.check().revision == 2
 
 
-def test_merges_bound_the_segments_and_reclaim_space(db):
+def test_compactions_bound_the_segments_and_reclaim_space(db):
     for start in range(0, 40_000, 500):
         db.add(numbered(start, 500))
         assert db.info().segments <= 12
@@ -233,7 +233,7 @@ def test_a_query_reads_one_revision(tmp_path):
         db.add(numbered(0, 40_000))
         result = db.query(EVERYTHING)
         db.remove(numbered(0, 39_000))
-        store.repack()
+        store.compact_major()
         assert (result.revision, {row["s"] for row in result}) == (1, {f"s{number}" for number in range(40_000)})
 
 

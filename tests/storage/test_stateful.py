@@ -1,4 +1,4 @@
-"""Any sequence of writes, merges and restarts leaves the store equal to a plain set."""
+"""Any sequence of writes, compactions and restarts leaves the store equal to a plain set."""
 
 import random
 import tempfile
@@ -36,12 +36,12 @@ class StoreAgainstSet(RuleBasedStateMachine):
         assert self.db.write(remove=remove, add=add) == self.revision
 
     @rule()
-    def merge(self):
-        self.store.merge()
+    def compact_minor(self):
+        self.store.compact_minor()
 
     @rule()
-    def repack(self):
-        self.store.repack()
+    def compact_major(self):
+        self.store.compact_major()
 
     @rule()
     def restart(self):

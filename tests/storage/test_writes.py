@@ -69,7 +69,7 @@ def triples(count):
     return [(b"<s%d" % number, b"<p", b"<o") for number in range(count)]
 
 
-@pytest.mark.parametrize("then", ["nothing", "a restart", "a repack"])
+@pytest.mark.parametrize("then", ["nothing", "a restart", "a major compaction"])
 @pytest.mark.parametrize(("remove", "count"), [(True, 1), (False, 1), (True, 100), (False, 100)])
 def test_a_write_that_changed_nothing_is_not_applied_later(remove, count, then, tmp_path):
     def write(remove, key):
@@ -83,8 +83,8 @@ def test_a_write_that_changed_nothing_is_not_applied_later(remove, count, then, 
     if then == "a restart":
         db.close()
         store, db = open_tiny(tmp_path)
-    elif then == "a repack":
-        store.repack()
+    elif then == "a major compaction":
+        store.compact_major()
     with db:
         assert write(remove, "the key") == first
         assert db.check().statements == count * remove

@@ -139,7 +139,7 @@ def fuzz_batches(rng, _db, folder):
             if db.info().revision:
                 try:
                     if rng.random() < 0.2:
-                        store.repack()
+                        store.compact_major()
                     with open_tiny(Path(scratch) / "reloaded")[1] as reloaded:
                         use(rng, db, reloaded, Path(scratch))
                 except quintstore.QuintstoreError as error:

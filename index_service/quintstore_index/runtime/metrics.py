@@ -9,7 +9,7 @@ from quintstore_core.runtime.metrics import REGISTRY, later
 
 CHANGED = Counter("quintstore_statements_changed", "Statements written.", ["change"], registry=REGISTRY)
 STORE = Gauge("quintstore_store", "Figures of the latest revision.", ["figure"], registry=REGISTRY)
-MERGES = Summary("quintstore_merge_seconds", "Merges and repacks in the background.", ["kind"], registry=REGISTRY)
+COMPACTIONS = Summary("quintstore_merge_seconds", "Merges and repacks in the background.", ["kind"], registry=REGISTRY)
 REPLICA = Gauge("quintstore_replica", "Where this replica stands in the log.", ["figure"], registry=REGISTRY)
 _CANDIDATES = Counter(
     "quintstore_candidates", "What went into a pruning rule, and out.", ["rule", "side"], registry=REGISTRY

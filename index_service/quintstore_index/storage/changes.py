@@ -15,7 +15,7 @@ from quintstore_index.segments.orders import OWNER, locate_keys
 from quintstore_index.segments.rows import DERIVED, NO_IDS, NO_ROWS, difference, sorted_rows, stacked, touched_by
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
-from quintstore_index.storage.compaction import merge_in_write
+from quintstore_index.storage.compaction import with_rows
 from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.tuning import Tuning
@@ -57,7 +57,7 @@ def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
     rows = sorted_rows(stacked([added, difference(new_derived, old_derived), literal_rows]))
 
     reach = max(snapshot.shape_reach, shape_reach(literal_rows, dictionaries))
-    after = merge_in_write(replace(after, dictionaries=dictionaries, shape_reach=reach), rows, tuning)
+    after = with_rows(replace(after, dictionaries=dictionaries, shape_reach=reach), rows, tuning)
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
     after = replace(after, touched=snapshot.touched.extended(touched_by(stacked([rows, outdated, removed]))))

@@ -14,7 +14,7 @@ from quintstore_index.storage.tuning import Tuning
 _TINY = 32  # rows that cost no more to merge than one does
 
 
-def merge_in_write(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapshot:
+def with_rows(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapshot:
     """The snapshot with new rows, merged with its last segments as far as that is quick."""
     if not len(rows):
         return snapshot
@@ -24,29 +24,29 @@ def merge_in_write(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapsh
     )
 
 
-def merge_tail(snapshot: Snapshot, tuning: Tuning) -> Snapshot:
+def minor_compacted(snapshot: Snapshot, tuning: Tuning) -> Snapshot:
     """The snapshot with its segments' sizes falling as they should. It is the same object if they do already."""
-    first = needs_merge(snapshot, tuning)
+    first = needs_minor_compaction(snapshot, tuning)
     return _merged(snapshot, first, NO_ROWS) if first else snapshot
 
 
-def needs_merge(snapshot: Snapshot, tuning: Tuning) -> int:
+def needs_minor_compaction(snapshot: Snapshot, tuning: Tuning) -> int:
     """The position of the first segment that is too small for those after it, or 0."""
     sizes = [len(segment.rows) for segment in snapshot.segments]
     return next((at for at in range(1, len(sizes) - 1) if sizes[at] < tuning.growth * sum(sizes[at + 1 :])), 0)
 
 
-def needs_repack(snapshot: Snapshot, tuning: Tuning) -> bool:
+def needs_major_compaction(snapshot: Snapshot, tuning: Tuning) -> bool:
     base, *tail = snapshot.segments
-    untidy = base.removed.size + sum(len(segment.rows) for segment in tail)
+    debt = base.removed.size + sum(len(segment.rows) for segment in tail)
     # Merges drop removed rows but not their terms, and a term takes the memory of about one row.
     unpacked = sum(each.size - snapshot.stored_slots[name][1] for name, each in snapshot.dictionaries.named().items())
-    untidy = max(untidy, unpacked - tuning.bulk_rows)
+    debt = max(debt, unpacked - tuning.bulk_rows)
     # A node of the tree takes the memory of about four rows.
-    untidy = max(untidy, 4 * (snapshot.tree.nodes.size - snapshot.tree.packed_nodes) - 32 * tuning.bulk_rows)
+    debt = max(debt, 4 * (snapshot.tree.nodes.size - snapshot.tree.packed_nodes) - 32 * tuning.bulk_rows)
     # A write that changes nothing still leaves a receipt, and only a repack drops the old ones.
-    untidy = max(untidy, snapshot.receipts.size - 2 * REMEMBERED)
-    return untidy > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
+    debt = max(debt, snapshot.receipts.size - 2 * REMEMBERED)
+    return debt > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
 
 
 def _first_to_merge(snapshot: Snapshot, size: int, tuning: Tuning, most: int | None) -> int:

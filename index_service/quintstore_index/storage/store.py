@@ -18,7 +18,7 @@ from quintstore_index.runtime import forking, metrics
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Change, Outcome, apply_change
-from quintstore_index.storage.compaction import merge_tail, needs_merge, needs_repack
+from quintstore_index.storage.compaction import minor_compacted, needs_major_compaction, needs_minor_compaction
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
 from quintstore_index.storage.directory import Directory
 from quintstore_index.storage.idempotency import find_receipt, recent_receipts, with_receipt
@@ -49,8 +49,12 @@ class Store:
         if time_point not in (None, *TIME_POINTS):
             raise InvalidArgumentError(f"a time point is day, month or year, not {time_point!r}")
         self._tuning, self._writing = tuning or Tuning(), threading.Lock()
-        self._published, self._closed, self._untidy = threading.Condition(), threading.Event(), threading.Event()
-        self._repacking, self._journal = threading.Lock(), list[Change]()
+        self._published, self._closed, self._compaction_due = (
+            threading.Condition(),
+            threading.Event(),
+            threading.Event(),
+        )
+        self._major_compaction_lock, self._journal = threading.Lock(), list[Change]()
         self._faulted, self._recoveries = False, 0
         self._owner = os.getpid()
         self._locked_folder: Directory | None = None
@@ -61,18 +65,18 @@ class Store:
             self._database = opened.enter_context(contextlib.closing(self._opened_database()))
             self._open(time_point, vocabulary, replicated)
             self._resources = opened.pop_all()
-        self._maintainer = threading.Thread(target=self._maintain, name="merges", daemon=True)
+        self._compactor = threading.Thread(target=self._compact_in_background, name="merges", daemon=True)
         if self._tuning.background:
-            self._untidy.set()
-            self._maintainer.start()
+            self._compaction_due.set()
+            self._compactor.start()
 
     def close(self) -> None:
         if self._owner != os.getpid():
             return
         self._closed.set()
-        self._untidy.set()
-        if self._maintainer.is_alive():
-            self._maintainer.join()
+        self._compaction_due.set()
+        if self._compactor.is_alive():
+            self._compactor.join()
         with self._writing:
             self._resources.close()
 
@@ -123,10 +127,12 @@ class Store:
             change = Change(removals.take_batch(), additions.take_batch())
             with self._guarded():
                 commit = self._commit(apply_change(snapshot, change, self._tuning), key, position)
-            if self._repacking.locked():
+            if self._major_compaction_lock.locked():
                 self._journal.append(change)
-            if needs_merge(self.snapshot, self._tuning) or needs_repack(self.snapshot, self._tuning):
-                self._untidy.set()
+            if needs_minor_compaction(self.snapshot, self._tuning) or needs_major_compaction(
+                self.snapshot, self._tuning
+            ):
+                self._compaction_due.set()
             return commit
 
     def pass_over(self, position: Position, call: Call) -> None:
@@ -145,20 +151,20 @@ class Store:
             self._database.reopen_read_only()
             yield self._database
 
-    def merge(self) -> None:
+    def compact_minor(self) -> None:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
         with self._turn():
-            if needs_merge(self.snapshot, self._tuning):
-                with metrics.MERGES.labels("merge").time(), self._guarded():
-                    self._publish(merge_tail(self.snapshot, self._tuning))
+            if needs_minor_compaction(self.snapshot, self._tuning):
+                with metrics.COMPACTIONS.labels("merge").time(), self._guarded():
+                    self._publish(minor_compacted(self.snapshot, self._tuning))
 
-    def repack(self, settings: Settings | None = None) -> None:
+    def compact_major(self, settings: Settings | None = None) -> None:
         """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile."""
         with contextlib.ExitStack() as stack:
             with self._turn():
-                if not self._repacking.acquire(blocking=False):
+                if not self._major_compaction_lock.acquire(blocking=False):
                     return
-                stack.callback(self._repacking.release)
+                stack.callback(self._major_compaction_lock.release)
                 start, self._journal, recoveries = self.snapshot, [], self._recoveries
             stack.callback(release_freed_memory)
             began, generation, settings = time.monotonic(), start.generation, settings or start.settings
@@ -183,7 +189,7 @@ class Store:
                     with self._guarded():
                         self._publish(replace(snapshot, receipts=recent_receipts(latest.receipts)))
                     del latest
-            metrics.MERGES.labels("repack").observe(time.monotonic() - began)
+            metrics.COMPACTIONS.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=snapshot.statements, seconds=round(time.monotonic() - began, 3))
 
     def _unlock(self) -> None:
@@ -245,7 +251,7 @@ class Store:
                     f"the store in {self.directory.path} follows a log with another vocabulary, and would answer unlike "
                     "the other replicas: start it without --vocabulary, or with the one that it had"
                 )
-            self.repack(replace(settings, vocabulary=vocabulary or settings.vocabulary))
+            self.compact_major(replace(settings, vocabulary=vocabulary or settings.vocabulary))
 
     def _begin_with(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
@@ -283,8 +289,8 @@ class Store:
                 self._publish(
                     replace(snapshot, receipts=receipts, position=position if position.log else snapshot.position)
                 )
-            if needs_repack(self.snapshot, self._tuning):
-                self._untidy.set()
+            if needs_major_compaction(self.snapshot, self._tuning):
+                self._compaction_due.set()
         return commit
 
     def _move_to(self, position: Position) -> None:
@@ -305,7 +311,7 @@ class Store:
     def _caught_up(self, snapshot: Snapshot) -> Snapshot:
         for _ in range(len(self._journal)):
             snapshot = apply_change(snapshot, self._journal.pop(0), self._tuning).snapshot
-        return merge_tail(snapshot, self._tuning)
+        return minor_compacted(snapshot, self._tuning)
 
     @contextlib.contextmanager
     def _staged(self, snapshot: Snapshot, check: Callable[[], None]) -> Iterator[None]:
@@ -318,7 +324,7 @@ class Store:
                 self._faulted = True
             if not self._faulted and self.snapshot.generation != snapshot.generation:
                 self._database.drop(snapshot.generation)
-            self._untidy.set()
+            self._compaction_due.set()
             raise
 
     @contextlib.contextmanager
@@ -328,7 +334,7 @@ class Store:
             yield
         except BaseException:
             self._faulted = True
-            self._untidy.set()
+            self._compaction_due.set()
             raise
 
     @contextlib.contextmanager
@@ -355,17 +361,17 @@ class Store:
         self._faulted, self._recoveries = False, self._recoveries + 1
         logs.warning("reopened the store after a failed write", revision=self.snapshot.revision)
 
-    def _maintain(self) -> None:
-        while self._untidy.wait() and not self._closed.is_set():
-            self._untidy.clear()
+    def _compact_in_background(self) -> None:
+        while self._compaction_due.wait() and not self._closed.is_set():
+            self._compaction_due.clear()
             try:
-                self.merge()
-                if needs_repack(self.snapshot, self._tuning):
-                    self.repack()
+                self.compact_minor()
+                if needs_major_compaction(self.snapshot, self._tuning):
+                    self.compact_major()
             except CancelledError:
                 continue
             except Exception:
                 if not self._closed.is_set():
                     logs.exception("a merge failed, and will be tried again")
                     self._closed.wait(_SECONDS_AFTER_A_FAILURE)
-                    self._untidy.set()
+                    self._compaction_due.set()
