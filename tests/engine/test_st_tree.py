@@ -6,7 +6,7 @@ import pytest
 
 from quintstore import Statement
 from quintstore_index.indexes.st_tree.nodes import COUNT
-from quintstore_index.storage.verification import verify_view
+from quintstore_index.storage.verification import verify_snapshot
 from tests.engine.test_space_and_time import plan_of
 from tests.support import TINY, open_tiny, rows
 
@@ -55,4 +55,4 @@ def test_inserts_split_nodes_and_leave_old_views_alone(tmp_path):
         assert store.snapshot.tree.nodes.array[store.snapshot.tree.root, COUNT] <= TINY.tree.capacity
         assert (early.tree.nodes.array == nodes).all()
         for snapshot in (early, store.snapshot):
-            verify_view(snapshot, lambda: None)
+            verify_snapshot(snapshot, lambda: None)

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
-from quintstore_index.storage.verification import verify_view
+from quintstore_index.storage.verification import verify_snapshot
 from tests.engine.test_against_naive import SETTINGS, answerable_queries
 from tests.model import generators, naive
 from tests.support import EVERYTHING, open_tiny, rows
@@ -59,7 +59,7 @@ class StoreAgainstSet(RuleBasedStateMachine):
     def holds_the_set(self):
         assert rows(self.db, EVERYTHING) == sorted(map(generators.texts, naive.Graph(self.statements).statements))
         assert (self.db.info().statements, self.db.info().revision) == (len(self.statements), self.revision)
-        verify_view(self.store.snapshot, lambda: None)
+        verify_snapshot(self.store.snapshot, lambda: None)
 
 
 TestStoreAgainstSet = StoreAgainstSet.TestCase

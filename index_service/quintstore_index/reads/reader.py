@@ -26,19 +26,19 @@ class Reader:
 
     def __init__(self, store: Store, limits: Limits, call: Call, replicated: bool) -> None:
         self._store, self._limits, self._call, self._replicated = store, limits, call, replicated
-        self._view: Snapshot | None = None
+        self._snapshot: Snapshot | None = None
         self._exploration: Exploration | None = None
         self._scan: Iterator[StatementBatch] | None = None
         self._memory_bytes = 0
 
     @property
     def is_open(self) -> bool:
-        return self._view is not None
+        return self._snapshot is not None
 
     def ask(self, request: ReadRequest) -> ReadResponse:
         if request.HasField("begin"):
             self._begin(request.begin)
-        if (snapshot := self._view) is None:
+        if (snapshot := self._snapshot) is None:
             raise InvalidArgumentError("a query's first call must have `begin`")
         response, call, memory_bytes = (
             ReadResponse(revision=snapshot.revision, replicated=self._replicated),
@@ -80,7 +80,7 @@ class Reader:
     def close(self) -> None:
         if self._exploration is not None:
             self._exploration.close()
-        self._view = self._exploration = self._scan = None
+        self._snapshot = self._exploration = self._scan = None
 
     def _begin(self, begin: Begin) -> None:
         self.close()
@@ -93,4 +93,4 @@ class Reader:
                     f"the store is at revision {snapshot.revision}, not yet at {begin.min_revision}",
                     replicated=self._replicated,
                 )
-        self._view, self._memory_bytes = snapshot, min(begin.memory_bytes or most, most)
+        self._snapshot, self._memory_bytes = snapshot, min(begin.memory_bytes or most, most)

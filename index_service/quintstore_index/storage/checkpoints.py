@@ -10,7 +10,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_index.storage.database import Contents, Database, is_disk_full
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.store import Store
-from quintstore_index.storage.verification import verify_view
+from quintstore_index.storage.verification import verify_snapshot
 
 _ROCKSDB_FILES = ("CURRENT", "MANIFEST-*", "OPTIONS-*", "*.sst", "*.log")
 
@@ -33,7 +33,7 @@ def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) ->
     if contents is None:
         raise CorruptStoreError("the store is damaged: it has no manifest")
     snapshot = Snapshot.restore(contents)
-    verify_view(snapshot, call.check)
+    verify_snapshot(snapshot, call.check)
     return Checkpoint(snapshot, files)
 
 

@@ -21,7 +21,7 @@ from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
 
 
-def verify_view(snapshot: Snapshot, check: Callable[[], None]) -> None:
+def verify_snapshot(snapshot: Snapshot, check: Callable[[], None]) -> None:
     for name, dictionary in snapshot.dictionaries.named().items():
         _require(np.array_equal(dictionary.find(dictionary.strings)[1:], np.arange(1, dictionary.size)), name)
     keys = snapshot.dictionaries.terms.strings.take(slice(DERIVED + 1, None))
