@@ -97,7 +97,7 @@ def test_the_keys_of_such_writes_do_not_pile_up(tmp_path, monkeypatch):
     with embed(store) as db:
         for _ in range(40):
             assert db.remove(numbered(0, 1)) == 0
-        eventually(lambda: store.snapshot.receipts.size < 14, 30)
+        eventually(lambda: store.snapshot.idempotency_keys.size < 14, 30)
 
 
 def test_a_replica_keeps_its_vocabulary(tmp_path):

@@ -24,7 +24,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse, ReplicaProgress
 from quintstore_index.runtime import metrics
-from quintstore_index.storage.idempotency import find_receipt
+from quintstore_index.storage.idempotency import find_commit
 from quintstore_index.storage.snapshot import Position, Snapshot
 from quintstore_index.storage.store import Store
 from quintstore_index.writes.ingestion import ingest
@@ -259,7 +259,7 @@ class Replica:
         outcome = self._outcomes.get(request.sequence)
         if outcome and outcome.digest == request.digest:
             answer(outcome.response.SerializeToString())
-        elif (commit := find_receipt(self._store.snapshot.receipts, request.idempotency_key)) is not None:
+        elif (commit := find_commit(self._store.snapshot.idempotency_keys, request.idempotency_key)) is not None:
             answer(OutcomeResponse(commit=commit).SerializeToString())
         elif outcome and outcome.response.refusal and not request.digest:  # an older loader asks
             answer(outcome.response.SerializeToString())

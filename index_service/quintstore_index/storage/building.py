@@ -20,7 +20,7 @@ from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
-from quintstore_index.storage.idempotency import no_receipts
+from quintstore_index.storage.idempotency import no_keys
 from quintstore_index.storage.snapshot import Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
@@ -83,7 +83,7 @@ def build(
         r_tree=r_tree.result(),
         places=PlaceIndex(places.result()),
         touched=Growing.of(NO_IDS),
-        receipts=no_receipts(),
+        idempotency_keys=no_keys(),
     )
     added = snapshot.statements - (earlier.statements if earlier else 0)
     unusable = (_new_rows(each, snapshot, earlier) for each in derivation.doubtful)

@@ -45,7 +45,7 @@ def needs_major_compaction(snapshot: Snapshot, tuning: Tuning) -> bool:
     # A node of the tree takes the memory of about four rows.
     debt = max(debt, 4 * (snapshot.tree.nodes.size - snapshot.tree.packed_nodes) - 32 * tuning.bulk_rows)
     # A write that changes nothing still leaves a receipt, and only a repack drops the old ones.
-    debt = max(debt, snapshot.receipts.size - 2 * REMEMBERED)
+    debt = max(debt, snapshot.idempotency_keys.size - 2 * REMEMBERED)
     return debt > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
 
 

@@ -10,29 +10,29 @@ from quintstore_core.wire.v1.model_pb2 import Commit
 REMEMBERED = 50_000
 
 
-def no_receipts() -> Growing:
+def no_keys() -> Growing:
     """Each row is two words of the key's hash, then the revision, and the statements added and removed."""
     return Growing.of(np.empty((0, 5), np.int64))
 
 
-def with_receipt(receipts: Growing, key: str, commit: Commit) -> Growing:
+def with_key(idempotency_keys: Growing, key: str, commit: Commit) -> Growing:
     if not key:
-        return receipts
-    return receipts.extended(np.array([[*_digest(key), commit.revision, commit.added, commit.removed]]))
+        return idempotency_keys
+    return idempotency_keys.extended(np.array([[*_digest(key), commit.revision, commit.added, commit.removed]]))
 
 
-def find_receipt(receipts: Growing, key: str) -> Commit | None:
+def find_commit(idempotency_keys: Growing, key: str) -> Commit | None:
     if not key:
         return None
-    recent, (first, second) = receipts.array[-REMEMBERED:], _digest(key)
+    recent, (first, second) = idempotency_keys.array[-REMEMBERED:], _digest(key)
     for _, other, revision, added, removed in recent[recent[:, 0] == first].tolist():
         if other == second:
             return Commit(revision=revision, added=added, removed=removed)
     return None
 
 
-def recent_receipts(receipts: Growing) -> Growing:
-    return Growing.of(receipts.array[-REMEMBERED:].copy())
+def recent_keys(idempotency_keys: Growing) -> Growing:
+    return Growing.of(idempotency_keys.array[-REMEMBERED:].copy())
 
 
 def _digest(key: str) -> list[int]:

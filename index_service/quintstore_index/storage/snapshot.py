@@ -64,7 +64,7 @@ class Snapshot:
     r_tree: RTree
     places: PlaceIndex
     touched: Growing  # the subjects and objects of each write since the repack
-    receipts: Growing
+    idempotency_keys: Growing
     position: Position = OUTSIDE_A_LOG
     tgrin: LazyTGrin = field(default_factory=LazyTGrin)
 
@@ -125,7 +125,7 @@ class Snapshot:
             "st_tree": self.tree.facts(),
         }
         return Contents(
-            self.generation, facts, arrays | {"touched": self.touched.array, "receipts": self.receipts.array}
+            self.generation, facts, arrays | {"touched": self.touched.array, "receipts": self.idempotency_keys.array}
         )
 
     def place_graph(self) -> PlaceSnapshot:

@@ -21,7 +21,7 @@ from quintstore_index.storage.changes import Change, Outcome, apply_change
 from quintstore_index.storage.compaction import minor_compacted, needs_major_compaction, needs_minor_compaction
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
 from quintstore_index.storage.directory import Directory
-from quintstore_index.storage.idempotency import find_receipt, recent_receipts, with_receipt
+from quintstore_index.storage.idempotency import find_commit, recent_keys, with_key
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
@@ -117,7 +117,7 @@ class Store:
         """The position is stored with the change. A write from outside a log takes the store out of its log."""
         with self._turn(call.check):
             snapshot = self.snapshot
-            if (earlier := find_receipt(snapshot.receipts, key)) is not None:
+            if (earlier := find_commit(snapshot.idempotency_keys, key)) is not None:
                 self._move_to(position)
                 return earlier
             bulk = max(self._tuning.bulk_rows, self._tuning.bulk_share * snapshot.statements)
@@ -187,7 +187,7 @@ class Store:
                     position = latest.position if settings == latest.settings else OUTSIDE_A_LOG
                     snapshot = replace(snapshot, revision=latest.revision, position=position)
                     with self._guarded():
-                        self._publish(replace(snapshot, receipts=recent_receipts(latest.receipts)))
+                        self._publish(replace(snapshot, idempotency_keys=recent_keys(latest.idempotency_keys)))
                     del latest
             metrics.COMPACTIONS.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=snapshot.statements, seconds=round(time.monotonic() - began, 3))
@@ -265,7 +265,7 @@ class Store:
             if not outcome.added:
                 return self._commit_nothing(key, position)
             with self._staged(outcome.snapshot, call.check), self._guarded():
-                packed = replace(outcome.snapshot, receipts=recent_receipts(snapshot.receipts))
+                packed = replace(outcome.snapshot, idempotency_keys=recent_keys(snapshot.idempotency_keys))
                 del snapshot
                 return self._commit(outcome._replace(snapshot=packed), key, position)
         finally:
@@ -276,18 +276,22 @@ class Store:
         if not added and not removed:
             return self._commit_nothing(key, position)
         commit = Commit(revision=snapshot.revision + 1, added=added, removed=removed, warnings=warnings)
-        receipts = with_receipt(snapshot.receipts, key, commit)
-        self._publish(replace(snapshot, revision=commit.revision, receipts=receipts, position=position))
+        idempotency_keys = with_key(snapshot.idempotency_keys, key, commit)
+        self._publish(replace(snapshot, revision=commit.revision, idempotency_keys=idempotency_keys, position=position))
         return commit
 
     def _commit_nothing(self, key: str, position: Position) -> Commit:
         """Its key is kept all the same, as a late retry could meet other statements and change those."""
         snapshot, commit = self.snapshot, Commit(revision=self.snapshot.revision)
         if key or position.log:
-            receipts = with_receipt(snapshot.receipts, key, commit)
+            idempotency_keys = with_key(snapshot.idempotency_keys, key, commit)
             with self._guarded():
                 self._publish(
-                    replace(snapshot, receipts=receipts, position=position if position.log else snapshot.position)
+                    replace(
+                        snapshot,
+                        idempotency_keys=idempotency_keys,
+                        position=position if position.log else snapshot.position,
+                    )
                 )
             if needs_major_compaction(self.snapshot, self._tuning):
                 self._compaction_due.set()

@@ -32,4 +32,6 @@ def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> Sn
     settings = Settings(facts["time_point"], Vocabulary.from_lists(facts["vocabulary"]))
     snapshot = build(staging, None, generation, settings, tuning, Call().check).snapshot
     position = Position(*facts.get("position", OUTSIDE_A_LOG))
-    return replace(snapshot, revision=facts["revision"], receipts=Growing.of(arrays["receipts"]), position=position)
+    return replace(
+        snapshot, revision=facts["revision"], idempotency_keys=Growing.of(arrays["receipts"]), position=position
+    )
