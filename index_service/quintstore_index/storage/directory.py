@@ -20,7 +20,7 @@ class Directory:
     """Holds the folder's lock from construction to `close`, also while RocksDB is reopened after a fault."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._witness = path, path.absolute() / _LOCK
+        self.path, self._lock_file = path, path.absolute() / _LOCK
         try:
             new = [folder for folder in (path, *path.parents) if not folder.exists()]
             path.mkdir(parents=True, exist_ok=True)
@@ -49,16 +49,16 @@ class Directory:
         """In a forked child: leave the lock to the parent alone, so that it ends when the parent does."""
         os.close(self._descriptor)
 
-    def witness(self, revision: int) -> None:
+    def set_high_water_mark(self, revision: int) -> None:
         """Note a revision after it is durable. RocksDB reads a lost or shortened log as less data; this tells."""
         with contextlib.suppress(OSError):
             os.pwrite(self._descriptor, b"%020d\n" % revision, 0)
 
-    def witnessed(self) -> int:
+    def high_water_mark(self) -> int:
         try:
-            text = self._witness.read_bytes()[:20]
+            text = self._lock_file.read_bytes()[:20]
         except OSError as error:
-            raise StoreError(f"cannot read {self._witness}: {error.strerror}") from None
+            raise StoreError(f"cannot read {self._lock_file}: {error.strerror}") from None
         return int(text) if text.isdigit() else 0
 
     def disk_bytes(self) -> int:

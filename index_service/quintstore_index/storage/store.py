@@ -48,7 +48,7 @@ class Store:
     ) -> None:
         if time_point not in (None, *TIME_POINTS):
             raise InvalidArgumentError(f"a time point is day, month or year, not {time_point!r}")
-        self._tuning, self._writing = tuning or Tuning(), threading.Lock()
+        self._tuning, self._write_lock = tuning or Tuning(), threading.Lock()
         self._published, self._closed, self._compaction_due = (
             threading.Condition(),
             threading.Event(),
@@ -57,10 +57,10 @@ class Store:
         self._major_compaction_lock, self._journal = threading.Lock(), list[Change]()
         self._faulted, self._recoveries = False, 0
         self._owner = os.getpid()
-        self._locked_folder: Directory | None = None
+        self._locked_directory: Directory | None = None
         with contextlib.ExitStack() as opened:
             opened.enter_context(forking.using_rocksdb(self))
-            self.directory = self._locked_folder = Directory(path)
+            self.directory = self._locked_directory = Directory(path)
             opened.callback(self._unlock)
             self._database = opened.enter_context(contextlib.closing(self._opened_database()))
             self._open(time_point, vocabulary, replicated)
@@ -77,12 +77,12 @@ class Store:
         self._compaction_due.set()
         if self._compactor.is_alive():
             self._compactor.join()
-        with self._writing:
+        with self._write_lock:
             self._resources.close()
 
     def disown(self) -> None:
         """Runs in a child, straight after a fork."""
-        folder, self._locked_folder = self._locked_folder, None
+        folder, self._locked_directory = self._locked_directory, None
         if folder:
             folder.disown()
 
@@ -96,7 +96,7 @@ class Store:
 
     def latest(self) -> Snapshot:
         """`snapshot`, unless this is a forked child, and the parent has written since."""
-        if self._owner != os.getpid() and self.directory.witnessed() > self.snapshot.revision:
+        if self._owner != os.getpid() and self.directory.high_water_mark() > self.snapshot.revision:
             raise StoreError(
                 f"the store in {self.directory.path} has changed since this process was forked from the one that "
                 f"opened it, so its answers would be out of date. {forking.ADVICE}"
@@ -115,7 +115,7 @@ class Store:
         self, removals: Staging, additions: Staging, key: str, call: Call, position: Position = OUTSIDE_A_LOG
     ) -> Commit:
         """The position is stored with the change. A write from outside a log takes the store out of its log."""
-        with self._turn(call.check):
+        with self._writing(call.check):
             snapshot = self.snapshot
             if (earlier := find_commit(snapshot.idempotency_keys, key)) is not None:
                 self._move_to(position)
@@ -136,24 +136,24 @@ class Store:
             return commit
 
     def pass_over(self, position: Position, call: Call) -> None:
-        with self._turn(call.check):
+        with self._writing(call.check):
             self._move_to(position)
 
     def checkpoint(self, target: Path, call: Call) -> None:
-        with self._turn(call.check):
+        with self._writing(call.check):
             self._database.checkpoint(target)
 
     @contextlib.contextmanager
     def at_rest(self, call: Call) -> Iterator[Database]:
         """The database, read-only. No file changes during the block, and the next write opens it again."""
-        with self._turn(call.check, recover=False):
+        with self._writing(call.check, recover=False):
             self._faulted = True
             self._database.reopen_read_only()
             yield self._database
 
     def compact_minor(self) -> None:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
-        with self._turn():
+        with self._writing():
             if needs_minor_compaction(self.snapshot, self._tuning):
                 with metrics.COMPACTIONS.labels("merge").time(), self._guarded():
                     self._publish(minor_compacted(self.snapshot, self._tuning))
@@ -161,7 +161,7 @@ class Store:
     def compact_major(self, settings: Settings | None = None) -> None:
         """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile."""
         with contextlib.ExitStack() as stack:
-            with self._turn():
+            with self._writing():
                 if not self._major_compaction_lock.acquire(blocking=False):
                     return
                 stack.callback(self._major_compaction_lock.release)
@@ -180,7 +180,7 @@ class Store:
             with self._staged(snapshot, check):
                 for _ in range(_CATCH_UP_ROUNDS):
                     snapshot = self._caught_up(snapshot)
-                with self._turn():
+                with self._writing():
                     check()
                     snapshot, latest = self._caught_up(snapshot), self.snapshot
                     # With other settings it would answer unlike the replicas of its log, so it leaves that log.
@@ -193,7 +193,7 @@ class Store:
             logs.info("repacked", statements=snapshot.statements, seconds=round(time.monotonic() - began, 3))
 
     def _unlock(self) -> None:
-        folder, self._locked_folder = self._locked_folder, None
+        folder, self._locked_directory = self._locked_directory, None
         if folder:
             folder.close()
 
@@ -212,11 +212,11 @@ class Store:
         logs.warning("the disk is full, so writes fail until there is room", cause=str(error))
 
     def _open(self, time_point: str | None, vocabulary: Vocabulary | None, replicated: bool) -> None:
-        contents, witnessed = self._database.read(), self.directory.witnessed()
+        contents, high_water_mark = self._database.read(), self.directory.high_water_mark()
         self._generations = itertools.count(contents.generation + 1 if contents else 1)
-        if (revision := contents.facts["revision"] if contents else 0) < witnessed:
+        if (revision := contents.facts["revision"] if contents else 0) < high_water_mark:
             raise CorruptStoreError(
-                f"the store in {self.directory.path} is damaged: it had reached revision {witnessed}, "
+                f"the store in {self.directory.path} is damaged: it had reached revision {high_water_mark}, "
                 f"but its write-ahead log and tables end at revision {revision}"
             )
         if not self._faulted:
@@ -305,7 +305,7 @@ class Store:
 
     def _publish(self, snapshot: Snapshot) -> None:
         self._database.commit(snapshot.contents())
-        self.directory.witness(snapshot.revision)
+        self.directory.set_high_water_mark(snapshot.revision)
         with self._published:
             replaced, self.snapshot = self.snapshot.generation, snapshot
             self._published.notify_all()
@@ -342,9 +342,9 @@ class Store:
             raise
 
     @contextlib.contextmanager
-    def _turn(self, check: Callable[[], None] = lambda: None, *, recover: bool = True) -> Iterator[None]:
+    def _writing(self, check: Callable[[], None] = lambda: None, *, recover: bool = True) -> Iterator[None]:
         self.require_owner()
-        while not self._writing.acquire(timeout=0.05):
+        while not self._write_lock.acquire(timeout=0.05):
             check()
         try:
             check()
@@ -354,7 +354,7 @@ class Store:
                 self._recover()
             yield
         finally:
-            self._writing.release()
+            self._write_lock.release()
 
     def _recover(self) -> None:
         contents = self._database.read() if self._database.reopen() else None
