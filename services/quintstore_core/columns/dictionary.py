@@ -80,6 +80,7 @@ def distinct(strings: Text) -> tuple[Text, U32]:
 
 @inline
 def hash_bytes(data: U8, start: int, end: int) -> int:
+    """Hash a span, eight bytes at a time. Hash tables are stored, so the function is part of the stored format."""
     state = mix(end - start)
     if end - start < 8:
         if start + 8 <= len(data):
@@ -95,6 +96,7 @@ def hash_bytes(data: U8, start: int, end: int) -> int:
 
 @kernel
 def _spans_of(offsets: I64, ids: I64) -> tuple[I64, I64]:
+    """Where the string of each id starts and ends. Every id must be in the dictionary. O(ids)."""
     starts, ends = np.empty(len(ids), np.int64), np.empty(len(ids), np.int64)
     for row in range(len(ids)):
         starts[row], ends[row] = offsets[ids[row]], offsets[ids[row] + 1]
@@ -103,6 +105,11 @@ def _spans_of(offsets: I64, ids: I64) -> tuple[I64, I64]:
 
 @kernel
 def _insert(data: U8, offsets: I64, first: int, size: int, slots: Out[U32]) -> None:
+    """Enter the ids from `first` up to `size` in the hash table, by linear probing.
+
+    Their strings must be distinct and not yet in the table, whose length is a power of two and leaves a slot free.
+    Expected time is linear in their bytes. Ids go in blocks, so that the cache misses of a block overlap.
+    """
     mask, homes = len(slots) - 1, np.empty(256, np.int64)
     for block in range(first, size, len(homes)):
         count = min(len(homes), size - block)
@@ -120,6 +127,12 @@ def _insert(data: U8, offsets: I64, first: int, size: int, slots: Out[U32]) -> N
 def _number(
     data: Out[U8], offsets: Out[I64], size: int, slots: Out[U32], text: U8, starts: I64, ends: I64, add: bool
 ) -> tuple[U32, int]:
+    """Look up the id of each string. A new string gets the next id if `add` is set, and 0 if not.
+
+    Returns the ids and the new size. With `add`, `data`, `offsets` and `slots` must have room for every string, and
+    there must be no other writer. An id below `size` never changes its slot or its bytes, which keeps older versions
+    valid. Expected time is linear in the bytes of the strings.
+    """
     mask, count = len(slots) - 1, len(starts)
     ids = np.empty(count, np.uint32)
     for row in range(count):
@@ -149,7 +162,11 @@ def _number(
 
 @kernel
 def _distinct(data: U8, starts: I64, ends: I64) -> tuple[I64, U32]:
-    """A slot holds 32 bits of hash above a position, so that different strings are seldom compared."""
+    """The first row of each distinct string, and for each row the position of its string among those.
+
+    There must be fewer than 2**31 rows. A slot of the hash table holds 32 bits of hash above the position plus one, so
+    different strings are seldom compared. Expected time is linear in the bytes.
+    """
     mask, count = 7, len(starts)
     while mask < 2 * count:
         mask = 2 * mask + 1

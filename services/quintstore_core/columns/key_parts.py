@@ -18,6 +18,7 @@ def text_start(data: U8, start: int, end: int) -> int:
 
 @kernel
 def _split(data: U8, starts: I64, ends: I64) -> tuple[U8, I64]:
+    """Each key's tag, and the position at which its text begins. It reads only the heads of the keys, once."""
     tags, middles = np.zeros(len(starts), np.uint8), np.empty(len(starts), np.int64)
     for row in range(len(starts)):
         if starts[row] < ends[row]:

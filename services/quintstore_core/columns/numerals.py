@@ -19,7 +19,8 @@ def is_digit(byte: int) -> bool:
 def scan_numeral(data: U8, at: int, end: int) -> tuple[int, int, float]:
     """Read as much of a numeral as there is. Returns where it stops, its form, and its value.
 
-    The value is NaN unless digits and power of ten are both exact doubles, which makes one division round right.
+    The value is NaN unless both the digits and the power of ten are exact as doubles. Only then does one multiplication
+    or division round correctly (Clinger's fast path).
     """
     sign = -1.0 if byte_at(data, at, end) == _MINUS else 1.0
     at += byte_at(data, at, end) == _MINUS or byte_at(data, at, end) == _PLUS
@@ -49,6 +50,10 @@ def scan_numeral(data: U8, at: int, end: int) -> tuple[int, int, float]:
 
 @kernel
 def _parse(data: U8, starts: I64, ends: I64) -> tuple[F64, U8, I64]:
+    """Each text's value and form, and the rows that the fast path of `scan_numeral` could not convert.
+
+    The caller must convert those rows, whose values are NaN. It accepts any bytes, and reads each once.
+    """
     values, forms = np.empty(len(starts)), np.empty(len(starts), np.uint8)
     hard, count = np.empty(len(starts), np.int64), 0
     for row in range(len(starts)):

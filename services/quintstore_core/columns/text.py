@@ -1,4 +1,7 @@
-"""A column of byte strings, as spans of one buffer."""
+"""A column of byte strings, as spans of one buffer.
+
+Every kernel here assumes that `0 <= starts[i] <= ends[i] <= len(data)`. Spans may overlap and come in any order.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -85,7 +88,7 @@ class Text(NamedTuple):
 
 @inline
 def copy_bytes(source: U8, start: int, end: int, target: Out[U8], at: int) -> int:
-    """Copy a span to `at`, and return where it ends there."""
+    """Copy a span to `target[at:]`, which must have room, and return where it ends there."""
     for offset in range(end - start):
         target[np.uint64(at + offset)] = source[np.uint64(start + offset)]
     return at + end - start
@@ -93,6 +96,7 @@ def copy_bytes(source: U8, start: int, end: int, target: Out[U8], at: int) -> in
 
 @inline
 def same_bytes(left: U8, left_start: int, right: U8, right_start: int, length: int) -> bool:
+    """Whether two spans of one length are equal. Both must lie within their buffers."""
     offset = 0
     while offset + 8 <= length:
         if word_at(left, left_start + offset) != word_at(right, right_start + offset):
@@ -145,6 +149,7 @@ def row_in(length: int, row: int) -> int:
 
 @kernel
 def _total_length(_data: U8, starts: I64, ends: I64) -> int:
+    """The sum of the strings' lengths. O(rows), with no temporary array."""
     total = 0
     for row in range(len(starts)):
         total += ends[row] - starts[row]
@@ -153,6 +158,7 @@ def _total_length(_data: U8, starts: I64, ends: I64) -> int:
 
 @kernel
 def _spans(lengths: U32) -> tuple[I64, I64]:
+    """The starts and ends of strings that lie end to end, as two views of one array of offsets. O(rows)."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     for row in range(len(lengths)):
         offsets[row + 1] = offsets[row] + lengths[row]
@@ -161,6 +167,10 @@ def _spans(lengths: U32) -> tuple[I64, I64]:
 
 @kernel
 def _pack(data: U8, starts: I64, ends: I64, separated: bool) -> tuple[U8, U32]:
+    """Copy the strings end to end, and return them with their lengths. O(bytes).
+
+    If `separated`, each string is followed by a separator, which its length does not count.
+    """
     lengths, total = np.empty(len(starts), np.uint32), 0
     for row in range(len(starts)):
         lengths[row] = ends[row] - starts[row]
@@ -177,6 +187,10 @@ def _pack(data: U8, starts: I64, ends: I64, separated: bool) -> tuple[U8, U32]:
 
 @kernel
 def _concatenate(data: U8, starts: I64, ends: I64, tails: U8, tail_starts: I64, tail_ends: I64) -> tuple[U8, I64, I64]:
+    """Append each tail to the string in its row. O(bytes of the result).
+
+    The columns must have the same number of rows, unless one has a single row, which stands for a constant.
+    """
     count = broadcast(len(starts), len(tail_starts))
     offsets = np.zeros(count + 1, np.int64)
     for row in range(count):
@@ -192,6 +206,7 @@ def _concatenate(data: U8, starts: I64, ends: I64, tails: U8, tail_starts: I64, 
 
 @kernel
 def _starts_with(data: U8, starts: I64, ends: I64, prefix: U8) -> Mask:
+    """Which strings begin with `prefix`. O(rows * len(prefix))."""
     found = np.empty(len(starts), np.bool_)
     for row in range(len(starts)):
         found[row] = ends[row] - starts[row] >= len(prefix) and same_bytes(data, starts[row], prefix, 0, len(prefix))

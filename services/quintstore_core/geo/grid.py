@@ -29,11 +29,13 @@ class Grid:
 
 @inline
 def _cell(band: int, lon: float) -> int:
+    """The least key of the cell that holds a longitude in a band."""
     return (band << 16 | int((lon + 180) / 360 * _LON_STEPS)) << 32
 
 
 @inline
 def _band(lat: float, km: float) -> int:
+    """The band of a latitude. A band is at least `km` high, so a match lies in the same band or a neighbour."""
     return int((lat + 90) / max((km + MARGIN_KM) / DEGREE_KM, _FINEST_BAND))
 
 
@@ -48,6 +50,7 @@ def lower_bound(values: I64, low: int, high: int, wanted: int) -> int:
 
 @kernel
 def _grid_keys(points: F64Table, km: float) -> I64:
+    """The key of each point that is not NaN, unsorted. There must be fewer than 2**32 points. O(points)."""
     keys, count = np.empty(len(points), np.int64), 0
     for row in range(len(points)):
         if not np.isnan(points[row, 0]):
@@ -60,7 +63,14 @@ def _grid_keys(points: F64Table, km: float) -> I64:
 def _pairs(
     keys: I64, points: F64Table, probes: F64Table, km: float, first_only: bool, most: int, cursor: Out[I64]
 ) -> tuple[I64, I64]:
-    """The cursor holds the probe, its run and the position in the keys at which to go on."""
+    """The next pairs of a probe's row and a point's row that lie within `km`, plus the margin for rounding.
+
+    `keys` must be the sorted `_grid_keys` of `points` for the same `km`. With `first_only`, a probe yields at most one
+    pair. A call stops after `most` pairs or `_STEPS_PER_CALL` candidates. `cursor` starts as zeros and holds the probe,
+    its run of keys, and the position in that run at which to resume; every pair before it has been returned once.
+
+    A probe costs one binary search for each of its runs, and one step for each point in them.
+    """
     lefts, rights = np.empty(most, np.int64), np.empty(most, np.int64)
     count, steps = 0, 0
     while cursor[0] < len(probes):

@@ -51,7 +51,11 @@ def _skip_separators(data: U8, at: int, end: int) -> int:
 
 @kernel
 def _find_pairs(data: U8, starts: I64, ends: I64) -> I64Table:
-    """Where each latitude and longitude starts and ends; empty spans for no pair."""
+    """Find the two numerals of each text, latitude first. It accepts any bytes, and is linear in them.
+
+    The result has a column for each text, and four rows: the start and end of the latitude, then those of the
+    longitude. Both spans are empty for a text that is not a pair.
+    """
     spans = np.zeros((4, len(starts)), np.int64)
     for row in range(len(starts)):
         lat = _skip_separators(data, starts[row], ends[row])
@@ -65,7 +69,10 @@ def _find_pairs(data: U8, starts: I64, ends: I64) -> I64Table:
 
 @kernel
 def _find_wkt(data: U8, starts: I64, ends: I64) -> I64Table:
-    """As `_find_pairs`. A reference system other than CRS84 or EPSG:4326 gives no point."""
+    """Find the coordinates of each WKT point, laid out as by `_find_pairs`.
+
+    A reference system other than CRS84 or EPSG:4326 gives no point. It accepts any bytes, and is linear in them.
+    """
     spans = np.zeros((4, len(starts)), np.int64)
     for row in range(len(starts)):
         at, end = trim(data, starts[row], ends[row])

@@ -19,6 +19,7 @@ MARGIN_KM = 1e-3  # covers rounding in any bound; the haversine loses most near 
 
 @inline
 def distance_km(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    """The great-circle distance by the haversine formula. Coordinates are in degrees."""
     across = math.sin(math.radians(other_lat - lat) / 2)
     along = math.sin(math.radians(other_lon - lon) / 2)
     haversine = across * across + math.cos(math.radians(lat)) * math.cos(math.radians(other_lat)) * along * along
@@ -32,6 +33,7 @@ def in_box(lat: float, lon: float, south: float, west: float, north: float, east
 
 @inline
 def in_region(lat: float, lon: float, regions: F64Table, row: int) -> bool:
+    """Whether a point lies in the region `regions[row]`. A circle is widened by the margin for rounding."""
     if not in_box(lat, lon, regions[row, 0], regions[row, 1], regions[row, 2], regions[row, 3]):
         return False
     km: float = regions[row, 6]
@@ -48,7 +50,10 @@ def boxes_meet(box: tuple[float, float, float, float], south: float, west: float
 
 @kernel
 def widen(south: float, west: float, north: float, east: float, km: float) -> tuple[float, float, float, float]:
-    """A box around every point within `km` of a box that does not cross 180°."""
+    """A box around every point within `km` of a box that does not cross 180°. O(1).
+
+    The result may cross 180°, and spans every longitude if it comes near a pole.
+    """
     reach = (km + MARGIN_KM) / DEGREE_KM
     polemost = max(abs(south), abs(north))
     south, north = max(south - reach, -90.0), min(north + reach, 90.0)
@@ -77,7 +82,10 @@ def distance_to_box(lat: float, lon: float, box: tuple[float, float, float, floa
 
 @kernel
 def distances(points: F64Table, others: F64Table) -> F64:
-    """Kilometres between (lat, lon) rows; NaN where a point is missing."""
+    """The kilometres between the (lat, lon) rows of two tables, or NaN where a point is missing. O(rows).
+
+    The tables must have the same number of rows, unless one has a single row, which stands for a constant.
+    """
     km = np.empty(broadcast(len(points), len(others)))
     for row in range(len(km)):
         one, other = row_in(len(points), row), row_in(len(others), row)
@@ -92,6 +100,7 @@ def circle(lat: float, lon: float, km: float) -> tuple[float, ...]:
 
 @kernel
 def widen_all(boxes: F64Table, km: float) -> F64Table:
+    """Apply `widen` to each (south, west, north, east) row. No given box may cross 180°. O(rows)."""
     wider = np.empty((len(boxes), 4))
     for row in range(len(boxes)):
         wider[row, 0], wider[row, 1], wider[row, 2], wider[row, 3] = widen(

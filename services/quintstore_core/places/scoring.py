@@ -47,6 +47,7 @@ class Formula(NamedTuple):
 
 @inline
 def temporal_looseness(formula: Formula, timed: int, untimed: int) -> float:
+    """The looseness of a search with time, from the sums over its keywords with and without a time condition."""
     most = formula.max_looseness
     if not formula.is_range:
         return timed / (most * formula.max_days * max(formula.timed_words, 1))
@@ -56,7 +57,10 @@ def temporal_looseness(formula: Formula, timed: int, untimed: int) -> float:
 
 @inline
 def score(formula: Formula, hops: int, timed: int, untimed: int, km: float) -> float:
-    """It never falls as one of its arguments grows, so bounds on them give a bound on it."""
+    """The score of a place, where lower is better.
+
+    It never falls as one of its arguments grows, so lower bounds on them give a lower bound on it.
+    """
     plain = min(1 + hops, formula.max_looseness) / formula.max_looseness
     looseness = formula.gamma * temporal_looseness(formula, timed, untimed) + (1 - formula.gamma) * plain
     return looseness * (min(km, formula.max_km) / formula.max_km)
@@ -64,7 +68,10 @@ def score(formula: Formula, hops: int, timed: int, untimed: int, km: float) -> f
 
 @kernel
 def scores(formula: Formula, sums: I64Table, km: F64) -> tuple[F64, F64]:
-    """Each place's score and looseness."""
+    """Each place's score and looseness. O(places).
+
+    `sums` must have a row for each distance in `km`, with the `hops`, `timed` and `untimed` that `score` takes.
+    """
     scored, looseness = np.empty(len(km)), np.empty(len(km))
     for row in range(len(km)):
         hops, timed, untimed = sums[row, 0], sums[row, 1], sums[row, 2]

@@ -66,6 +66,10 @@ def _code_at(data: U8, at: int, end: int) -> tuple[int, int]:
 
 @kernel
 def _codes_beyond_ascii(data: U8, starts: I64, ends: I64) -> I64:
+    """The distinct code points above ASCII in the texts, ascending.
+
+    It accepts any bytes. The cost is linear in them, plus the range from the least code point to the greatest.
+    """
     seen, least, greatest = np.zeros(_CODES >> 3, np.uint8), _CODES, 0
     for row in range(len(starts)):
         at = starts[row]
@@ -83,6 +87,7 @@ def _codes_beyond_ascii(data: U8, starts: I64, ends: I64) -> I64:
 
 @inline
 def _slot_of(beyond_ascii: I64, code: int) -> int:
+    """A code point's row in the folding table. It must be ASCII or occur in the sorted `beyond_ascii`."""
     if code < _ASCII:
         return code
     low, high = 0, len(beyond_ascii)
@@ -105,6 +110,12 @@ def _cut(
     camel_case: bool,
     room: int,
 ) -> tuple[U8, I64, I64, I64]:
+    """Fold the texts and cut them into words. Returns the words as a `Text`'s arrays, and the row of each.
+
+    `beyond_ascii` must be the `_codes_beyond_ascii` of these texts, `folded` and `cases` its `_table`, and `room` at
+    least the length of all the folded text. The cost is linear in the bytes, plus a binary search for each character
+    above ASCII.
+    """
     letters, offsets, rows = np.empty(room, np.uint8), np.empty(room + 1, np.int64), np.empty(room, np.int64)
     size = count = 0
     for row in range(len(starts)):
@@ -126,6 +137,7 @@ def _cut(
 
 @inline
 def _hex_digit(byte: int) -> int:
+    """The value of a hexadecimal digit. Any other byte gives a number that makes a two-digit escape negative."""
     if ord("0") <= byte <= ord("9"):
         return byte - ord("0")
     return (byte | 32) - ord("a") + 10 if ord("a") <= byte | 32 <= ord("f") else -256
@@ -133,6 +145,7 @@ def _hex_digit(byte: int) -> int:
 
 @kernel
 def _local_names(data: U8, starts: I64, ends: I64, room: int) -> tuple[U8, I64, I64]:
+    """The percent-decoded local name of each IRI. `room` must be at least their total length. O(bytes)."""
     names, offsets, size = np.empty(room, np.uint8), np.zeros(len(starts) + 1, np.int64), 0
     for row in range(len(starts)):
         at = end = ends[row]

@@ -31,6 +31,7 @@ def month_start(month: int) -> int:
 
 @inline
 def month_of(day: int) -> int:
+    """The month that holds a day, as `month_start` counts them. It steps back from an estimate that is never early."""
     month = (day - _MARCH_OF_YEAR_ZERO) * 4800 // _DAYS_IN_400_YEARS + 3
     while month_start(month) > day:
         month -= 1
@@ -48,7 +49,10 @@ def add_months(instant: int, months: int) -> int:
 
 @inline
 def local_start(first: int, precision: int) -> int:
-    """The first instant of a date without its time zone, which is what parts it from the nearest boundary."""
+    """The first instant of a date on the clock of its own time zone.
+
+    The zone is not stored. It is recovered as the offset from the nearest start of a day or month.
+    """
     if precision <= MONTH:
         return month_start(month_of(first // DAY_MS + 2)) * DAY_MS
     return (first + DAY_MS // 2) // DAY_MS * DAY_MS if precision == DAY else first
@@ -56,6 +60,7 @@ def local_start(first: int, precision: int) -> int:
 
 @inline
 def last_instant(date: int) -> int:
+    """The last millisecond that a date covers at its precision. The date must not be NO_DATE."""
     first, precision = date >> 4, date & 15
     if precision >= DAY:
         return first + (DAY_MS, 3_600_000, 60_000, 1000, 1)[precision - DAY] - 1
@@ -73,7 +78,7 @@ def span_instants(start: int, end: int) -> tuple[int, int, int, int]:
 
 @kernel
 def last_instants(dates: I64) -> I64:
-    """The last instant of each date; NO_DATE stays."""
+    """The last instant of each date, or NO_DATE where there is no date. O(dates)."""
     lasts = np.empty(len(dates), np.int64)
     for row in range(len(dates)):
         lasts[row] = NO_DATE if dates[row] == NO_DATE else last_instant(dates[row])

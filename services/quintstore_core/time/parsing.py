@@ -26,6 +26,7 @@ _ZERO, _PLUS, _MINUS, _WILD, _COLON, _POINT, _SPACE, _SLASH, _T, _Z = b"0+-#:. /
 
 @inline
 def _two_digits(data: U8, at: int, end: int) -> int:
+    """The number that two digits spell, or -1 if there are not two."""
     if is_digit(byte_at(data, at, end)) and is_digit(byte_at(data, at + 1, end)):
         return (byte_at(data, at, end) - _ZERO) * 10 + byte_at(data, at + 1, end) - _ZERO
     return -1
@@ -78,7 +79,10 @@ def _zone(data: U8, at: int, end: int) -> tuple[int, int]:
 
 @kernel
 def parse_date(data: U8, start: int, end: int) -> tuple[int, int, int]:
-    """The date, how the reading went, and the nanoseconds that were dropped."""
+    """Read one date. Returns it, the outcome, and the nanoseconds that were dropped.
+
+    The date is NO_DATE if the outcome is ABSENT or INVALID. It accepts any bytes, and is linear in them.
+    """
     at, end = trim(data, start, end)
     if at == end or (end - at == 2 and data[at] == _POINT and data[at + 1] == _POINT):
         return NO_DATE, ABSENT, 0
@@ -118,7 +122,7 @@ def parse_date(data: U8, start: int, end: int) -> tuple[int, int, int]:
 
 @kernel
 def parse_dates(data: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
-    """Each text's date or NO_DATE, and how the reading went."""
+    """Each text's date and outcome, as `parse_date` gives them. It accepts any bytes, and is linear in them."""
     dates, outcomes = np.empty(len(starts), np.int64), np.empty(len(starts), np.uint8)
     for row in range(len(starts)):
         if starts[row] == ends[row]:
@@ -130,7 +134,11 @@ def parse_dates(data: U8, starts: I64, ends: I64) -> tuple[I64, U8]:
 
 @kernel
 def parse_intervals(data: U8, starts: I64, ends: I64) -> I64Table:
-    """Read `start/end`, with `..` for an open side. Anything else gives two NO_DATEs."""
+    """Read each `start/end` into a row of two dates, with NO_DATE for an open side, which is written `..`.
+
+    A text that is no interval, or ends before it starts, gives two NO_DATEs. It accepts any bytes, and is linear in
+    them.
+    """
     spans = np.full((len(starts), 2), NO_DATE)
     for row in range(len(starts)):
         slash = starts[row]

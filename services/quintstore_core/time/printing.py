@@ -36,6 +36,7 @@ def _put(out: Out[U8], at: int, lead: int, value: int, width: int) -> int:
 
 @inline
 def _put_date(out: Out[U8], at: int, date: int) -> int:
+    """Write a date, or `..` for NO_DATE, and return where it ends. `out` must have `_WIDEST` bytes of room."""
     if date == NO_DATE:
         out[at] = out[at + 1] = _POINT
         return at + 2
@@ -71,6 +72,10 @@ def _put_date(out: Out[U8], at: int, date: int) -> int:
 
 @kernel
 def _print_rows(dates: I64Table) -> tuple[U8, I64, I64]:
+    """Print each row as a date if the table has one column, or as an interval if it has two. O(rows).
+
+    Every value must be a packed date or NO_DATE, so that it takes at most `_WIDEST` bytes.
+    """
     out, offsets = np.empty(dates.size * _WIDEST, np.uint8), np.zeros(len(dates) + 1, np.int64)
     for row in range(len(dates)):
         at = _put_date(out, offsets[row], dates[row, 0])
