@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from quintstore.statements import Date, date_text
+from quintstore.model.statements import Date, date_text
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.model.terms import Value, to_term
 from quintstore_core.wire.terms import write_term

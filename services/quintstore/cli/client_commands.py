@@ -16,7 +16,7 @@ from quintstore.cli.options import (
     store_options,
     warn,
 )
-from quintstore.statements import Contradiction
+from quintstore.model.statements import Contradiction
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.results.formats import FORMATS
 from quintstore_core.results.spelling import printable

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from quintstore.statements import Statement
+from quintstore.model.statements import Statement
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.model.terms import Literal
 
