@@ -11,9 +11,9 @@ The names in `__all__`, and `quintstore.aio`, are the public interface. Everythi
 from quintstore.connecting import connect, open
 from quintstore.database import Database, QuintstoreWarning
 from quintstore.model.hits import Hit, Hits
+from quintstore.model.reports import ExportReport, LoadReport, StoreInfo
 from quintstore.model.results import Result, Row
 from quintstore.model.statements import Contradiction, Statement
-from quintstore.reports import ExportReport, LoadReport, StoreInfo
 from quintstore_core.errors import (
     BadDataError,
     CancelledError,
