@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from quintstore.database import Database
-from quintstore.remote import Remote
+from quintstore.transport.remote import Remote
 from quintstore.uploads import FilePath
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.access import Tls

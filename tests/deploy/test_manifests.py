@@ -9,7 +9,7 @@ import yaml
 
 from deploy.local.cluster import DEPLOY
 from quintstore.cli import quintstore as main
-from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
+from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore_core.runtime.remote_index import INDEX_SERVICE
 from tests.support import ROOT, need
 

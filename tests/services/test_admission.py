@@ -9,7 +9,7 @@ import pytest
 
 import quintstore
 from quintstore import Limits
-from quintstore.remote import QUERY_SERVICE
+from quintstore.transport.remote import QUERY_SERVICE
 from quintstore_core.runtime import admission as admission_module
 from quintstore_core.runtime.access import Tokens
 from quintstore_core.runtime.admission import Admission

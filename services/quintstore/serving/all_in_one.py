@@ -15,9 +15,9 @@ import aiohttp
 from aiohttp import web
 
 from quintstore.database import Database
-from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
+from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore_core.errors import StoreError
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import compiling, logs

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from aiohttp import web
 from google.protobuf.descriptor import ServiceDescriptor
 
-from quintstore.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore.serving.process import Ports, stop_signal
+from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
 from quintstore_core.log.address import LogAddress
