@@ -19,7 +19,7 @@ from quintstore.model.hits import Hits
 from quintstore.model.reports import ExportReport, LoadReport, StoreInfo, read_load_report, read_store_info
 from quintstore.model.results import Result
 from quintstore.model.statements import Contradiction, Date, Statement, read_contradiction, to_changes
-from quintstore.requests import query_request, search_request
+from quintstore.transport.requests import query_request, search_request
 from quintstore.uploads import (
     STANDARD_STREAM,
     FilePath,
