@@ -6,7 +6,7 @@ from typing import Any
 
 from quintstore.database import Database
 from quintstore.transport.remote import Remote
-from quintstore.uploads import FilePath
+from quintstore.transport.uploads import FilePath
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.access import Tls
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT

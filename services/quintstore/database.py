@@ -20,7 +20,7 @@ from quintstore.model.reports import ExportReport, LoadReport, StoreInfo, read_l
 from quintstore.model.results import Result
 from quintstore.model.statements import Contradiction, Date, Statement, read_contradiction, to_changes
 from quintstore.transport.requests import query_request, search_request
-from quintstore.uploads import (
+from quintstore.transport.uploads import (
     STANDARD_STREAM,
     FilePath,
     Loadable,

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
-from quintstore.uploads import STANDARD_STREAM, FilePath
+from quintstore.transport.uploads import STANDARD_STREAM, FilePath
 from quintstore_core.errors import InvalidArgumentError, StoreError, UnavailableError
 from quintstore_core.model.file_formats import EXPORT_FORMATS
 from quintstore_core.results.spelling import inert

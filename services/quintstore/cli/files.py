@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from quintstore.cli.options import MIN_REVISION, TIME_POINT, StoreChoice, store_options, warn
-from quintstore.uploads import can_be_read_again
+from quintstore.transport.uploads import can_be_read_again
 from quintstore_core.model.file_formats import EXPORT_FORMATS, INPUT_FORMATS
 
 _FILE = click.Path(dir_okay=False, allow_dash=True)
