@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self, TypeVar
 
-from quintstore.backups import receive_backup
 from quintstore.model.hits import Hits
 from quintstore.model.reports import ExportReport, LoadReport, StoreInfo, read_load_report, read_store_info
 from quintstore.model.results import Result
 from quintstore.model.statements import Contradiction, Date, Statement, read_contradiction, to_changes
+from quintstore.transport.backups import receive_backup
 from quintstore.transport.downloads import export_format, whole_file, write_bad_rows, write_export
 from quintstore.transport.requests import query_request, search_request
 from quintstore.transport.uploads import (

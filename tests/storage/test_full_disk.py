@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import quintstore
 from quintstore import Statement
-from quintstore.backups import receive_backup
+from quintstore.transport.backups import receive_backup
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.query_pb2 import BackupRequest
 
