@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from quintstore.database import Database
+from quintstore.client.database import Database
 from quintstore.transport.remote import Remote
 from quintstore.transport.uploads import FilePath
 from quintstore_core.limits import Limits

@@ -10,7 +10,7 @@ import pytest
 
 import quintstore
 from quintstore import Statement
-from quintstore.database import Database
+from quintstore.client.database import Database
 from quintstore_core.log.address import LogAddress
 from quintstore_core.log.jet_stream import JetStream
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse

@@ -14,7 +14,7 @@ from pathlib import Path
 import aiohttp
 from aiohttp import web
 
-from quintstore.database import Database
+from quintstore.client.database import Database
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
 from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE

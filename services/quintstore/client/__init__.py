@@ -1,0 +1,1 @@
+"""The blocking client: `Database`, and the two ways to get one."""
