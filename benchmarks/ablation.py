@@ -9,7 +9,7 @@ import quintstore
 from benchmarks import workload
 from benchmarks.engines.ours import Quintstore
 from benchmarks.harness import median_ms, parser_for, print_header, print_row, timed, workspace
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_core.runtime.memory import tune_allocator
 from quintstore_index.indexes.st_tree.tree import TreeShape
 from quintstore_index.storage.store import Store

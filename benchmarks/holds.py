@@ -12,7 +12,7 @@ import pyarrow.csv
 import quintstore
 from benchmarks.graph import name
 from benchmarks.harness import median_ms, parser_for, print_header, print_row, timed
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_index.storage.store import Store
 
 SUB_PROPERTY_OF = "http://www.w3.org/2000/01/rdf-schema#subPropertyOf"

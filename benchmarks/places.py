@@ -16,7 +16,7 @@ import quintstore
 from benchmarks.engines.ours import Quintstore
 from benchmarks.graph import STATEMENTS_PER_PLACE
 from benchmarks.harness import parser_for, print_header, print_row, timed, workspace
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_core.places.words import distinct_words
 from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import PackedPlaceIndex

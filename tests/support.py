@@ -14,7 +14,7 @@ import pytest
 
 import quintstore
 from deploy.local.cluster import tool
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_index.indexes.st_tree.tree import TreeShape
 from quintstore_index.storage.store import Store
 from quintstore_index.storage.tuning import Tuning

@@ -8,8 +8,8 @@
 The names in `__all__`, and `quintstore.aio`, are the public interface. Everything else may change.
 """
 
+from quintstore.client.connecting import connect, open
 from quintstore.client.database import Database, QuintstoreWarning
-from quintstore.connecting import connect, open
 from quintstore.model.hits import Hit, Hits
 from quintstore.model.reports import ExportReport, LoadReport, StoreInfo
 from quintstore.model.results import Result, Row

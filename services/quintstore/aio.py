@@ -15,8 +15,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
-from quintstore import connecting
-from quintstore.client import database
+from quintstore.client import connecting, database
 from quintstore.model import results
 from quintstore_core.runtime.call import Call
 

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from quintstore import Statement
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_index.indexes.tgrin.tree import LazyTGrin, Shape
 from quintstore_index.prune import semi_join
 from quintstore_index.storage.store import Store

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from quintstore import BlankNode, Literal, Statement
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_core.columns.text import Text
 from quintstore_core.places.words import cut_words, distinct_words, local_names
 from quintstore_index.storage.store import Store

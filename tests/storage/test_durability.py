@@ -10,7 +10,7 @@ import rocksdict
 
 import quintstore
 from quintstore import Statement
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.segments.segment import Segment

@@ -9,7 +9,7 @@ import pytest
 
 import quintstore
 from quintstore import Statement
-from quintstore.connecting import embed
+from quintstore.client.connecting import embed
 from quintstore_core.runtime.call import Call
 from quintstore_index.segments import capacity
 from quintstore_index.segments.vocabulary import Vocabulary
