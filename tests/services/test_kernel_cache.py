@@ -7,7 +7,7 @@ import sys
 from tests.support import run
 
 MODULE = """
-from quintstore_core.runtime import compiling
+from quintstore_core import compiling
 from quintstore_core.kernels import kernel
 
 compiling.on_start(lambda: print("compiling"))

@@ -13,7 +13,8 @@ import click
 import quintstore
 from quintstore.cli.options import PORT, print_chunks, tell_of_compiling
 from quintstore.example import geonames as real
-from quintstore_core.runtime import compiling, logs
+from quintstore_core import compiling
+from quintstore_core.runtime import logs
 from quintstore_core.runtime.listener import Listener
 
 QUESTION = "Who was born within 400 km of 49°N 10°E before 1910, and won the physics prize before turning 50?"

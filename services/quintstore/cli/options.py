@@ -12,8 +12,9 @@ from typing import Any
 import click
 
 import quintstore
+from quintstore_core import compiling
 from quintstore_core.errors import InvalidArgumentError, StoreError
-from quintstore_core.runtime import compiling, origins
+from quintstore_core.runtime import origins
 from quintstore_core.runtime.access import Tls, Tokens, read_tokens
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener

@@ -12,9 +12,10 @@ from typing import Any
 import click
 
 from quintstore.cli.options import FILE, FOLDER, TIME_POINT, bundled, index_options, listener_options, setting
+from quintstore_core import compiling
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError
 from quintstore_core.log.address import LogAddress
-from quintstore_core.runtime import compiling, logs
+from quintstore_core.runtime import logs
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 

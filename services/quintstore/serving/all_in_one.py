@@ -18,9 +18,10 @@ from quintstore.client.database import Database
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
 from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE
+from quintstore_core import compiling
 from quintstore_core.errors import StoreError
 from quintstore_core.log.address import LogAddress
-from quintstore_core.runtime import compiling, logs
+from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener

@@ -12,7 +12,7 @@ import numba
 from numba.core import event
 from numba.extending import is_jitted
 
-from quintstore_core.runtime import compiling
+from quintstore_core import compiling
 
 
 class Locator(NamedTuple):
