@@ -7,7 +7,7 @@ from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table, kern
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
-from quintstore_loader.drafts import Draft
+from quintstore_loader.model.drafts import Draft
 
 
 def write_batch(draft: Draft, batch: StatementBatch) -> None:

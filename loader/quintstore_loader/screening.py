@@ -11,7 +11,7 @@ from quintstore_core.limits import Limits, exceeded
 from quintstore_core.model import keys as tags
 from quintstore_core.model.keys import from_key
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadResponse
-from quintstore_loader.drafts import TERM_COLUMNS, Draft, Fault, TermColumn
+from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Fault, TermColumn
 
 _ROWS_SHOWN = 5
 

@@ -10,7 +10,7 @@ from quintstore_core.kernels import F64, I64, U8, F64Table, I64Table, Mask
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.counts import MOST_POINTS, parse_count
 from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
-from quintstore_loader.drafts import Faults, shown
+from quintstore_loader.model.drafts import Faults, shown
 
 NO_DATE_CAUSE = "is no date; write one as 1921, 1921-05, 1921-05-03, 1921-05-03T10:00:00Z, 192# or 19##"
 _MOST_DEGREES = np.array([90.0, 180.0])

@@ -21,7 +21,7 @@ from quintstore_core.model.terms import STRING, Literal
 from quintstore_core.results.spelling import IN_STRING
 from quintstore_core.time.calendar import MILLISECOND, NO_DATE, SECOND, YEAR
 from quintstore_core.time.printing import print_dates
-from quintstore_loader.drafts import rewritten
+from quintstore_loader.model.drafts import rewritten
 
 # IRIs that every parser takes as they are. No segment starts with a point, and the first of a name has no colon.
 _LETTER = r"[\pL\pN_~!$&'()*+,;=-]|%[0-9A-Fa-f]{2}"

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from quintstore_core.time.calendar import NO_DATE
-from quintstore_loader.drafts import Draft
 from quintstore_loader.folding.numbering import Numbering, group_rows
+from quintstore_loader.model.drafts import Draft
 from quintstore_loader.values import are_reversed
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.kernels import I64, U32, I64Table
-from quintstore_loader.drafts import Draft, TermColumn
+from quintstore_loader.model.drafts import Draft, TermColumn
 
 _ROWS_PER_DRAFT = 1 << 16
 

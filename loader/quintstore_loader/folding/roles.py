@@ -8,7 +8,7 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.kernels import U8
 from quintstore_core.model.keys import BLANK, IRI_TAG
 from quintstore_core.model.namespaces import HOLDS, RDF, local_name
-from quintstore_loader.drafts import TermColumn
+from quintstore_loader.model.drafts import TermColumn
 
 # An annotation: its subject may turn out to stand for a statement, and its object is then a value of that.
 START, END, ON, LAT, LON, COUNT, PAIR, WKT = range(1, 9)

@@ -8,7 +8,7 @@ from typing import Any
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.model.file_formats import INPUT_FORMATS
-from quintstore_loader.drafts import Draft
+from quintstore_loader.model.drafts import Draft
 from quintstore_loader.readers.rdf.lines import read_lines
 from quintstore_loader.readers.rdf.terms import split_lines
 from quintstore_loader.readers.rdf.turtle import read_rdf_xml, read_turtle

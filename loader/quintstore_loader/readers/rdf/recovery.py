@@ -12,7 +12,7 @@ import pyoxigraph
 from pyoxigraph import RdfFormat
 
 from quintstore_core.errors import excerpt
-from quintstore_loader.drafts import Draft, TermColumn
+from quintstore_loader.model.drafts import Draft, TermColumn
 from quintstore_loader.readers.rdf.shielding import Shield
 from quintstore_loader.sources.blocks import Source
 

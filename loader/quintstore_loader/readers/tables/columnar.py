@@ -13,7 +13,7 @@ import pyarrow.parquet
 from quintstore_core.columns.arrow import from_arrow
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
-from quintstore_loader.drafts import Draft
+from quintstore_loader.model.drafts import Draft
 from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
 from quintstore_loader.readers.tables.table import Cells, TableReader
 from quintstore_loader.sources.upload import Pipe, Upload

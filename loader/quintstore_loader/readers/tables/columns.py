@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
-from quintstore_loader.drafts import TERM_COLUMNS
+from quintstore_loader.model.drafts import TERM_COLUMNS
 from quintstore_loader.sources.upload import Upload
 
 _SYNONYMS = {

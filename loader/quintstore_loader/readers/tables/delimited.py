@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from quintstore_loader.drafts import Draft
+from quintstore_loader.model.drafts import Draft
 from quintstore_loader.readers.tables.columns import IGNORED, MOST_ROWS_ABOVE, Layout, find_header, without_header
 from quintstore_loader.readers.tables.records import BAD_QUOTE, TOO_MANY_CELLS, split_records
 from quintstore_loader.readers.tables.table import Cells, TableReader

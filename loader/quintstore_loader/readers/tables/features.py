@@ -13,7 +13,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, F64Table, Mask
 from quintstore_core.model.cells import to_cell
-from quintstore_loader.drafts import TERM_COLUMNS
+from quintstore_loader.model.drafts import TERM_COLUMNS
 from quintstore_loader.readers.tables.table import Cells, to_column
 from quintstore_loader.sources.upload import Upload
 from quintstore_loader.values import PAST_THE_EDGE, snap_to_edges

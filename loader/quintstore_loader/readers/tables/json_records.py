@@ -11,7 +11,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
-from quintstore_loader.drafts import TERM_COLUMNS, Draft, rewritten
+from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, rewritten
 from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
 from quintstore_loader.readers.tables.features import feature_cells, require_degrees
 from quintstore_loader.readers.tables.json_bounds import OUT_OF_BOUNDS, bounded, out_of_bounds

@@ -10,7 +10,7 @@ from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import F64, I64, Mask
-from quintstore_loader.drafts import rewritten
+from quintstore_loader.model.drafts import rewritten
 from quintstore_loader.sources.upload import Upload
 
 _COMMA, _POINT = b",."

@@ -18,7 +18,7 @@ from openpyxl.worksheet.cell_range import CellRange
 from quintstore_core.errors import excerpt
 from quintstore_core.limits import MIB
 from quintstore_core.model.cells import is_midnight, to_cell
-from quintstore_loader.drafts import Draft
+from quintstore_loader.model.drafts import Draft
 from quintstore_loader.readers.tables.columns import IGNORED, MOST_ROWS_ABOVE, Layout, find_header, without_header
 from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
 from quintstore_loader.sources.upload import Upload
