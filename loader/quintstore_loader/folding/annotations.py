@@ -18,7 +18,7 @@ from quintstore_loader.folding.grouping import FACT, to_statements
 from quintstore_loader.folding.held import Held
 from quintstore_loader.folding.numbering import Numbering, group_rows
 from quintstore_loader.model.drafts import Draft, Faults, TermColumn
-from quintstore_loader.values import NO_DATE_CAUSE, read_counts
+from quintstore_loader.model.values import NO_DATE_CAUSE, read_counts
 
 _ROLE, _FILE, _LINE = range(3, 6)  # the columns of an annotation, after its triple
 

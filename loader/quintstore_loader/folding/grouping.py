@@ -11,7 +11,7 @@ from quintstore_core.kernels import I64, F64Table, I64Table, Mask
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_loader.folding.numbering import group_rows
 from quintstore_loader.folding.roles import COUNT, END, LAT, LON, ON, START
-from quintstore_loader.values import are_reversed
+from quintstore_loader.model.values import are_reversed
 
 FACT, KIND, VALUE, ROW = range(4)  # the columns of a table of values; a coordinate is the bits of its double
 _NOWHERE = int(np.array(np.nan).view(np.int64))

@@ -7,7 +7,7 @@ import numpy as np
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_loader.folding.numbering import Numbering, group_rows
 from quintstore_loader.model.drafts import Draft
-from quintstore_loader.values import are_reversed
+from quintstore_loader.model.values import are_reversed
 
 
 def joined_halves(halves: Iterable[Draft], warnings: dict[str, None]) -> Iterator[Draft]:

@@ -11,7 +11,7 @@ from quintstore_core.wire.terms import read_term
 from quintstore_core.wire.v1.loader_pb2 import Changes
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Point, Statement, Term
 from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn
-from quintstore_loader.values import check_points, read_counts, read_spans
+from quintstore_loader.model.values import check_points, read_counts, read_spans
 
 _FIXED_64, _DELIMITED, _FIXED_32 = 1, 2, 5  # wire types
 _FIELDS = 1 + max(field.number for message in (Statement, Term, Point) for field in message.DESCRIPTOR.fields)

@@ -9,7 +9,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64Table
 from quintstore_core.time.calendar import DAY, DAY_MS, NO_DATE, last_instants
 from quintstore_loader.model.drafts import Faults
-from quintstore_loader.values import are_reversed, read_spans
+from quintstore_loader.model.values import are_reversed, read_spans
 
 _PERIOD = re.compile(rb'"\s*([\[(])([^,]*),([^,]*)([\])])\s*"')
 _OPEN = (b"uc", b"now")

@@ -14,9 +14,9 @@ from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, F64Table, Mask
 from quintstore_core.model.cells import to_cell
 from quintstore_loader.model.drafts import TERM_COLUMNS
+from quintstore_loader.model.values import PAST_THE_EDGE, snap_to_edges
 from quintstore_loader.readers.tables.table import Cells, to_column
 from quintstore_loader.sources.upload import Upload
-from quintstore_loader.values import PAST_THE_EDGE, snap_to_edges
 
 _MOST_SHOWN = 1000  # characters of a refused feature
 _SYSTEM = re.compile(rb'"crs"\s*:\s*\{.*?"name"\s*:\s*"([^"]*)"', re.DOTALL)

@@ -17,6 +17,7 @@ from quintstore_core.model.cells import to_cell
 from quintstore_core.model.keys import STRING
 from quintstore_loader.folding.roles import HALF, roles_of
 from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
+from quintstore_loader.model.values import PAST_THE_EDGE, read_counts, read_points, read_spans
 from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.spaces import trimmed
 from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, IGNORED, SIDE
@@ -24,7 +25,6 @@ from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_d
 from quintstore_loader.readers.tables.numbers import NumberReader
 from quintstore_loader.sources.upload import Upload
 from quintstore_loader.spool import Spool
-from quintstore_loader.values import PAST_THE_EDGE, read_counts, read_points, read_spans
 
 _COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
 _VALUE_COLUMNS = {"lat", "lon", "start", "end", "date", "holds"}
