@@ -10,7 +10,7 @@ import numpy as np
 from quintstore_core.kernels import I64, F64Table, I64Table, Mask
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_loader.folding.numbering import group_rows
-from quintstore_loader.folding.roles import COUNT, END, LAT, LON, ON, START
+from quintstore_loader.model.roles import COUNT, END, LAT, LON, ON, START
 from quintstore_loader.model.values import are_reversed
 
 FACT, KIND, VALUE, ROW = range(4)  # the columns of a table of values; a coordinate is the bits of its double

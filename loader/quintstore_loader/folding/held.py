@@ -8,8 +8,8 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
-from quintstore_loader.folding.roles import HALF, SUBJECT
 from quintstore_loader.model.drafts import Draft, TermColumn
+from quintstore_loader.model.roles import HALF, SUBJECT
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.spool import Spool
 

@@ -11,7 +11,7 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
 from quintstore_core.model.namespaces import EXPORT_MARK, RDF
-from quintstore_loader.folding import roles
+from quintstore_loader.model import roles
 from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
 from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.rdf.periods import read_periods

@@ -15,8 +15,8 @@ from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, U8, Mask
 from quintstore_core.model.cells import to_cell
 from quintstore_core.model.keys import STRING
-from quintstore_loader.folding.roles import HALF, roles_of
 from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
+from quintstore_loader.model.roles import HALF, roles_of
 from quintstore_loader.model.values import PAST_THE_EDGE, read_counts, read_points, read_spans
 from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.spaces import trimmed
