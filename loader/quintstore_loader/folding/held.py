@@ -11,7 +11,7 @@ from quintstore_core.kernels import I64, U8
 from quintstore_loader.model.drafts import Draft, TermColumn
 from quintstore_loader.model.roles import HALF, SUBJECT
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
-from quintstore_loader.spool import Spool
+from quintstore_loader.sources.spool import Spool
 
 _UNSCOPED = f"_{BLANK_PLACEHOLDER}".encode()
 

@@ -17,7 +17,7 @@ import zstandard
 from quintstore_core.errors import BadDataError, QuintstoreError
 from quintstore_core.limits import MIB, Limits
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions
-from quintstore_loader.spool import scratch_file, write_all
+from quintstore_loader.sources.spool import scratch_file, write_all
 
 _ZSTD_STEP = 4096  # a step can grow 30,000-fold
 

@@ -16,8 +16,8 @@ from quintstore_core.errors import excerpt
 from quintstore_loader.model.drafts import Draft
 from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
 from quintstore_loader.readers.tables.table import Cells, TableReader
+from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Pipe, Upload
-from quintstore_loader.spool import Spool
 
 _ROWS_AT_ONCE = 1 << 15
 _TICKS_A_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(("s", "ms", "us", "ns"))}

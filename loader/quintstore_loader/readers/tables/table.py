@@ -23,8 +23,8 @@ from quintstore_loader.readers.spaces import trimmed
 from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, IGNORED, SIDE
 from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_day_numbers, bare_years
 from quintstore_loader.readers.tables.numbers import NumberReader
+from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Upload
-from quintstore_loader.spool import Spool
 
 _COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
 _VALUE_COLUMNS = {"lat", "lon", "start", "end", "date", "holds"}
