@@ -10,7 +10,6 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_UNSPECIFIED, BlankScope, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.loader_pb2 import Changes, LoadOptions, LoadRequest, LoadResponse
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_loader.batching import write_batch
 from quintstore_loader.folding.annotations import Folder
 from quintstore_loader.folding.halves import joined_halves
 from quintstore_loader.folding.held import Held
@@ -19,6 +18,7 @@ from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
 from quintstore_loader.screening import Screen
+from quintstore_loader.sinks.batching import write_batch
 from quintstore_loader.sources.upload import Upload
 
 _MOST_WARNINGS = 50
