@@ -18,8 +18,8 @@ from quintstore_index.replication import replica as following
 from quintstore_index.service import IndexService
 from quintstore_index.storage.snapshot import Position
 from quintstore_index.storage.store import Store
-from quintstore_loader import publishing
 from quintstore_loader.service import LoaderService
+from quintstore_loader.sinks import publishing
 from quintstore_query.service import QueryService
 from tests.deploy.nats_server import NatsServer, on_streams
 from tests.support import Service, column, eventually, load_text
