@@ -17,7 +17,7 @@ from quintstore_core.wire.v1 import loader_pb2
 from quintstore_core.wire.v1.index_pb2 import ApplyRequest
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, LoadResponse, WriteRequest, WriteResponse
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_loader.loading import Load
+from quintstore_loader.pipeline.loading import Load
 
 _ROWS = Counter("quintstore_loader_rows", "Rows read.", registry=metrics.REGISTRY)
 _REFUSED = Counter("quintstore_loader_changes_refused", "Changes that bad data failed.", registry=metrics.REGISTRY)

@@ -1,0 +1,1 @@
+"""Drives a load through its stages, and decides what becomes of bad rows."""
