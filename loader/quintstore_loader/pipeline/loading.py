@@ -14,10 +14,10 @@ from quintstore_loader.folding.annotations import Folder
 from quintstore_loader.folding.halves import joined_halves
 from quintstore_loader.folding.held import Held
 from quintstore_loader.model.drafts import Draft
+from quintstore_loader.pipeline.validation import Screen
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
-from quintstore_loader.screening import Screen
 from quintstore_loader.sinks.batching import write_batch
 from quintstore_loader.sources.upload import Upload
 
