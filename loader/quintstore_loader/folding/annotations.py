@@ -14,8 +14,8 @@ from quintstore_core.model.namespaces import RDF
 from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_ALWAYS, WITHDRAWAL_IF_LAST, WITHDRAWAL_UNSPECIFIED, Withdrawal
 from quintstore_loader.folding.grouping import FACT, to_statements
-from quintstore_loader.folding.held import Held
 from quintstore_loader.folding.numbering import Numbering, group_rows
+from quintstore_loader.folding.pending import Held
 from quintstore_loader.model import roles
 from quintstore_loader.model.drafts import Draft, Faults, TermColumn
 from quintstore_loader.model.values import NO_DATE_CAUSE, read_counts

@@ -11,8 +11,8 @@ from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_UNSPECIFIED, BlankScope
 from quintstore_core.wire.v1.loader_pb2 import Changes, LoadOptions, LoadRequest, LoadResponse
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_loader.folding.annotations import Folder
-from quintstore_loader.folding.held import Held
 from quintstore_loader.folding.pairing import joined_halves
+from quintstore_loader.folding.pending import Held
 from quintstore_loader.model.drafts import Draft
 from quintstore_loader.pipeline.validation import Screen
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
