@@ -13,7 +13,7 @@ from pyoxigraph import RdfFormat
 
 from quintstore_core.errors import excerpt
 from quintstore_loader.model.drafts import Draft, TermColumn
-from quintstore_loader.readers.rdf.shielding import Shield
+from quintstore_loader.readers.rdf.escaping import Shield
 from quintstore_loader.sources.blocks import Source
 
 _STRINGS = "|".join(

@@ -14,9 +14,9 @@ from quintstore_core.errors import InvalidArgumentError, LimitExceededError
 from quintstore_core.limits import MIB
 from quintstore_loader.model.drafts import Draft, TermColumn, rewritten
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
+from quintstore_loader.readers.rdf.escaping import Shield
 from quintstore_loader.readers.rdf.lines import LineReader
 from quintstore_loader.readers.rdf.recovery import Recovery, cause_of
-from quintstore_loader.readers.rdf.shielding import Shield
 from quintstore_loader.readers.rdf.xml_checks import XmlChecker
 from quintstore_loader.sources.blocks import Block, Source
 from quintstore_loader.sources.upload import Pipe
