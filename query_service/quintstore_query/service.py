@@ -13,7 +13,7 @@ How a query travels from text to rows:
 import contextlib
 from collections.abc import Generator, Iterator
 
-from quintstore_core.limits import Limits
+from quintstore_core.limits import SLOW_QUERY_SECONDS, Limits
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.access import Tokens
 from quintstore_core.runtime.admission import Admission
@@ -37,8 +37,6 @@ from quintstore_query.places.ranking import search_places
 from quintstore_query.planning.prepared import PreparedQueries
 from quintstore_query.syntax.tokens import without_constants
 
-SLOW_SECONDS = 1.0
-
 
 class QueryService:
     def __init__(
@@ -46,7 +44,7 @@ class QueryService:
         index: IndexApi,
         limits: Limits | None = None,
         admission: Admission | None = None,
-        slow_seconds: float = SLOW_SECONDS,
+        slow_seconds: float = SLOW_QUERY_SECONDS,
     ) -> None:
         self._index, self._limits, self._slow_seconds = index, limits or Limits(), slow_seconds
         self._admission = admission or Admission(Tokens(), self._limits)

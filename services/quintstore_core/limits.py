@@ -6,6 +6,7 @@ from quintstore_core.errors import LimitExceededError
 
 MIB = 1 << 20
 MESSAGE_BYTES = 64 * MIB  # from a client; calls between services are bounded by `query_memory_bytes`
+SLOW_QUERY_SECONDS = 1.0  # by default, a query that takes this long is logged
 
 
 @dataclass(frozen=True)

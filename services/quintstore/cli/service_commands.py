@@ -14,6 +14,7 @@ import click
 from quintstore.cli.options import FILE, FOLDER, TIME_POINT, bundled, index_options, listener_options, setting
 from quintstore_core import compiling
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError
+from quintstore_core.limits import SLOW_QUERY_SECONDS
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.channel import Target
@@ -42,7 +43,9 @@ _log = bundled(
 _queries = bundled(
     "queries",
     lambda slow_seconds, tile_url: {"slow_seconds": slow_seconds, "tile_url": tile_url or ""},
-    setting("--slow-seconds", "Log the queries that take this long.", default=1.0, type=click.FloatRange(0)),
+    setting(
+        "--slow-seconds", "Log the queries that take this long.", default=SLOW_QUERY_SECONDS, type=click.FloatRange(0)
+    ),
     setting("--tile-url", "Map tiles for the console, as https://HOST/{z}/{x}/{y}.png."),
 )
 

@@ -14,7 +14,7 @@ from google.protobuf.descriptor import ServiceDescriptor
 from quintstore.serving.process import Ports, stop_signal
 from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.limits import Limits
+from quintstore_core.limits import SLOW_QUERY_SECONDS, Limits
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.apis import IndexApi
@@ -51,7 +51,7 @@ class StoreOptions:
 
 @dataclass(frozen=True)
 class QueryOptions:
-    slow_seconds: float = 1.0
+    slow_seconds: float = SLOW_QUERY_SECONDS
     tile_url: str = ""
 
 
