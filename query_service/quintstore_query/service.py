@@ -17,13 +17,12 @@ from quintstore_core.limits import SLOW_QUERY_SECONDS, Limits
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.access import Tokens
 from quintstore_core.runtime.admission import Admission
-from quintstore_core.runtime.apis import IndexApi
+from quintstore_core.runtime.apis import IndexApi, begin_read
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.failover import failing_over, stream_failing_over
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import query_pb2
 from quintstore_core.wire.v1.index_pb2 import (
-    Begin,
     CheckpointRequest,
     CompleteRequest,
     CompleteResponse,
@@ -100,9 +99,9 @@ class QueryService:
 
     def complete(self, prefix: str, call: Call) -> CompleteResponse:
         def attempt() -> CompleteResponse:
-            begin = Begin(timeout_seconds=call.remaining())
+            asked = begin_read(ReadRequest(complete=CompleteRequest(prefix=prefix)), call)
             with contextlib.closing(self._index.reader(call)) as reader:
-                return reader.ask(ReadRequest(begin=begin, complete=CompleteRequest(prefix=prefix))).complete
+                return reader.ask(asked).complete
 
         return failing_over(attempt)
 
@@ -116,7 +115,7 @@ class QueryService:
     def check_consistency(
         self, request: query_pb2.CheckConsistencyRequest, call: Call
     ) -> Generator[query_pb2.CheckConsistencyResponse, None, None]:
-        asked = ReadRequest(begin=Begin(min_revision=request.min_revision, timeout_seconds=call.remaining()))
+        asked = begin_read(ReadRequest(), call, request.min_revision)
         asked.contradictions.SetInParent()
         with contextlib.closing(self._index.reader(call)) as reader:
             while True:

@@ -7,11 +7,11 @@ import pyoxigraph
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.limits import MIB
-from quintstore_core.runtime.apis import IndexReader
+from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import read_array, read_text
-from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, StatementBatch
+from quintstore_core.wire.v1.index_pb2 import ReadRequest, StatementBatch
 from quintstore_core.wire.v1.loader_pb2 import ExportRequest, ExportResponse
 from quintstore_loader.export.writers import WRITERS, Page
 
@@ -25,8 +25,7 @@ def export(request: ExportRequest, reader: IndexReader, call: Call) -> Iterator[
         pyoxigraph.NamedNode(request.base or "urn:none")
     except ValueError as error:
         raise InvalidArgumentError(f"the base {excerpt(request.base)} is no absolute IRI: {error}") from None
-    begin = Begin(min_revision=request.min_revision, timeout_seconds=call.remaining())
-    revision, statements = reader.ask(ReadRequest(begin=begin)).revision, 0
+    revision, statements = reader.ask(begin_read(ReadRequest(), call, request.min_revision)).revision, 0
 
     def pages() -> Iterator[Page]:
         nonlocal statements

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from quintstore_core.kernels import I64
 from quintstore_core.limits import Limits
 from quintstore_core.model import keys as tags
-from quintstore_core.runtime.apis import IndexReader
+from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import Step
@@ -71,9 +71,7 @@ class Run:
     def ask(self, request: ReadRequest) -> ReadResponse:
         self.call.check()
         if self.revision is None:
-            begin = request.begin
-            begin.min_revision, begin.memory_bytes = self.request.min_revision, self._limits.query_memory_bytes
-            begin.timeout_seconds = self.call.remaining() or 0
+            begin_read(request, self.call, self.request.min_revision, self._limits.query_memory_bytes)
         began, stage = time.perf_counter(), self.watch.switch(INDEX)
         response = self._reader.ask(request)
         self.watch.switch(stage)

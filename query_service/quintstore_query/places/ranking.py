@@ -10,7 +10,7 @@ from quintstore_core.errors import excerpt
 from quintstore_core.limits import Limits
 from quintstore_core.model.keys import IRI_TAG
 from quintstore_core.places.scoring import Formula, scores
-from quintstore_core.runtime.apis import IndexReader
+from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import ExploreResponse, Paths, ReadRequest, ReadResponse
@@ -26,8 +26,7 @@ def search_places(
     began, first, response = time.perf_counter(), ReadRequest(), SearchPlacesResponse()
     to_exploration(request, limits, first.explore)
     formula, words, plan = Formula.of(first.explore), first.explore.words[:], response.plan
-    first.begin.min_revision, first.begin.memory_bytes = request.min_revision, limits.query_memory_bytes
-    first.begin.timeout_seconds = call.remaining() or 0
+    begin_read(first, call, request.min_revision, limits.query_memory_bytes)
     answer = _ask(reader, first, plan, "Explore")
     found, response.revision = answer.explore, answer.revision
     response.missing_words.extend(found.missing_words)

@@ -15,6 +15,16 @@ class IndexReader(Protocol):
     def close(self) -> None: ...
 
 
+def begin_read(
+    request: index_pb2.ReadRequest, call: Call, min_revision: int = 0, memory_bytes: int = 0
+) -> index_pb2.ReadRequest:
+    """Make a request the first of its reader, in place, and return it. The index service then pins a snapshot."""
+    begin = request.begin
+    # An assignment marks `begin` as present even if the value is 0.
+    begin.min_revision, begin.memory_bytes, begin.timeout_seconds = min_revision, memory_bytes, call.remaining() or 0
+    return request
+
+
 class Writer(Protocol):
     """Where a loader's changes go: to the index service, or into the log."""
 
