@@ -1,10 +1,11 @@
 """Tells the user that a start will be slow, if and when a kernel turns out not to be cached."""
 
+import logging
 from collections.abc import Callable
 
-from quintstore_core.runtime import logs
-
-_pending: list[Callable[[], object]] = [lambda: logs.info("compiling kernels, which can take a few minutes")]
+# The kernels lie below `runtime/`, so this writes to the logger of `runtime.logs` without importing that module.
+_LOGGER = logging.getLogger("quintstore")
+_pending: list[Callable[[], object]] = [lambda: _LOGGER.info("compiling kernels, which can take a few minutes")]
 
 
 def on_start(notify: Callable[[], object]) -> None:
