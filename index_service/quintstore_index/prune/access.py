@@ -8,10 +8,16 @@ import numpy as np
 from quintstore_core.geo.grid import Grid
 from quintstore_core.geo.sphere import widen_all
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table
-from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT
+from quintstore_core.model.schema import (
+    INTERVAL,
+    LOCATION,
+    OBJECT,
+    PREDICATE,
+    TRIPLE_WIDTH,
+)
 from quintstore_index.indexes.r_tree import ids_in
 from quintstore_index.prune import selection
-from quintstore_index.prune.planner import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
+from quintstore_index.prune.cost_model import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.orders import locate_keys, locate_starts
@@ -50,7 +56,7 @@ def read_edge(
     for number, segment in enumerate(snapshot.segments):
         for rows in _read_segment(segment, edge, path, keys, subjects, objects, page):
             for earlier in snapshot.segments[:number] if number and len(rows) and not edge.per_statement else ():
-                rows = rows[earlier.find(rows, LOCATION, _hidden(earlier, edge)) < 0]
+                rows = rows[earlier.find(rows, TRIPLE_WIDTH, _hidden(earlier, edge)) < 0]
             yield rows
 
 
@@ -117,7 +123,7 @@ def within_reach(points: F64Table, others: F64Table, km: float, check: Callable[
 
 
 def _locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
-    predicate = edge.constants[1]
+    predicate = edge.constants[PREDICATE]
     if path == BY_SUBJECT:
         return segment.locate_subjects(keys, predicate)
     if path not in _COLUMN_OF:
@@ -126,11 +132,11 @@ def _locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
     if path == BY_START:
         widest = segment.widest_date(predicate)
         return locate_starts(entries, runs, np.array(edge.bounds), widest, predicate != DERIVED)
-    return runs if path == BY_PREDICATE and not edge.constants[2] else locate_keys(entries, runs, keys)
+    return runs if path == BY_PREDICATE and not edge.constants[OBJECT] else locate_keys(entries, runs, keys)
 
 
 def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects: U8, objects: U8) -> U32Table:
-    column, predicate = _COLUMN_OF.get(path), edge.constants[1]
+    column, predicate = _COLUMN_OF.get(path), edge.constants[PREDICATE]
     if column is None:
         positions = expand_ranges(ranges)
     elif column == OBJECT and predicate and not edge.per_statement:

@@ -10,16 +10,16 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
-from quintstore_core.model.schema import OBJECT, WIDTH
+from quintstore_core.model.schema import SPACE_OF, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
 from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN
 from quintstore_index.prune import access
-from quintstore_index.prune.around import confine_around_constants
+from quintstore_index.prune.around import restrict_around_constants
 from quintstore_index.prune.conditions import misses_span
-from quintstore_index.prune.links import confine_by_links
-from quintstore_index.prune.nearest import confine_to_nearest
+from quintstore_index.prune.links import restrict_by_links
+from quintstore_index.prune.nearest import restrict_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
 from quintstore_index.prune.semi_join import SemiJoinReduction
@@ -34,8 +34,8 @@ _UNBOUND = np.zeros(1, np.int64)
 def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
     """Fill in the response. True if it leaves nothing to ask about this pattern."""
     graph = QueryGraph(request, snapshot)
-    confined: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
-    asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in confined)
+    restricted: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
+    asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in restricted)
     if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
     response.horizon_km = math.inf
@@ -47,17 +47,17 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
         snapshot, graph, Planner(graph, snapshot, request.hints), call, memory_bytes, request.explain
     )
     for binding in request.bindings:
-        reduction.confine(
+        reduction.restrict(
             binding.variable, _stored_ids(snapshot, graph, binding.variable, read_array(binding.ids, np.int64))
         )
     for variable, ids in graph.spellings.items():
-        reduction.confine(variable, ids)
+        reduction.restrict(variable, ids)
     if request.word_ranges or request.reach_ranges:
-        confine_by_links(reduction, request)
+        restrict_by_links(reduction, request)
     if INDEX_TGRIN in request.hints.always:
-        confine_around_constants(reduction, call.check)
+        restrict_around_constants(reduction, call.check)
     if request.HasField("nearest"):
-        response.horizon_km = confine_to_nearest(reduction, request.nearest)
+        response.horizon_km = restrict_to_nearest(reduction, request.nearest)
     page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
     solvable = reduction.run(page)
     response.warnings.extend(reduction.claims.checker.warnings)
@@ -84,7 +84,7 @@ def resolve(snapshot: Snapshot, request: ResolveRequest, response: ResolveRespon
 
 def _stored_ids(snapshot: Snapshot, graph: QueryGraph, variable: int, ids: I64) -> U32:
     """Those of the ids that a variable can take, as plain numbers."""
-    space = max(graph.column_of(variable) - OBJECT, 0)
+    space = graph.space_of(variable)
     size = list(snapshot.dictionaries.named().values())[space].size
     stored = ids[(ids >> SPACE_SHIFT == space) & (ids & ID_MASK < size)] & ID_MASK
     return np.asarray(np.append(stored, 0) if space else stored, np.uint32)  # an absent value agrees with any
@@ -131,7 +131,7 @@ def _write_values(snapshot: Snapshot, place_ids: I64, span_ids: I64, message: Fa
 
 
 def _needed(graph: QueryGraph) -> list[Edge]:
-    """The edges to send. A unary one is implied by any other with its variable, which was narrowed to it."""
+    """The edges to send. A unary one is implied by any other with its variable, which was reduced to it."""
     needed = [edge for edge in graph.edges if not edge.is_unary]
     covered = {0, *(variable for edge in needed for variable in edge.variables)}
     for edge in graph.edges:
@@ -143,11 +143,11 @@ def _needed(graph: QueryGraph) -> list[Edge]:
 
 @kernel
 def _to_ids(rows: U32Table, columns: int) -> I64Table:
-    """The columns whose bit is set, with their spaces."""
+    """The columns whose bit is set, as int64 ids with their spaces. An absent value stays 0. One pass for each."""
     ids, count = np.empty((WIDTH, len(rows)), np.int64), 0
     for column in range(WIDTH):
         if columns >> column & 1:
-            space = max(column - OBJECT, 0) << SPACE_SHIFT
+            space = SPACE_OF[column] << SPACE_SHIFT
             for row in range(len(rows)):
                 ids[count, row] = rows[row, column] | space if rows[row, column] else 0
             count += 1

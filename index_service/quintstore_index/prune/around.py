@@ -1,13 +1,16 @@
-"""Confines variables by the tGRIN tree. A match is no more hops from a constant than its variable is in the query."""
+"""Restricts variables by the tGRIN tree. A match is no more hops from a constant than its variable is in the query."""
 
 from collections.abc import Callable
 
-from quintstore_core.model.schema import OBJECT, SUBJECT
+from quintstore_core.model.schema import (
+    OBJECT,
+    SUBJECT,
+)
 from quintstore_index.prune.query_graph import HIDDEN
 from quintstore_index.prune.semi_join import SemiJoinReduction
 
 
-def confine_around_constants(reduction: SemiJoinReduction, check: Callable[[], None]) -> None:
+def restrict_around_constants(reduction: SemiJoinReduction, check: Callable[[], None]) -> None:
     snapshot, neighbours = reduction.snapshot, dict[int, list[int]]()
     for edge in reduction.graph.edges:
         if edge.number != HIDDEN:
@@ -22,5 +25,5 @@ def confine_around_constants(reduction: SemiJoinReduction, check: Callable[[], N
             queue.append(variable)
             tree = snapshot.tgrin.built(snapshot.segments[0], snapshot.dictionaries, check)
             if (terms := tree.around(constant, hops + 1, snapshot.touched.array)) is not None:
-                reduction.confine(variable, terms)
+                reduction.restrict(variable, terms)
                 reduction.note("Confine", f"?{variable}", len(terms), "tGRIN")

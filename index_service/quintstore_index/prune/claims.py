@@ -19,11 +19,11 @@ _MOST_EXPANDED = 1 << 20
 
 class Claims:
     def __init__(self, snapshot: Snapshot, graph: QueryGraph, check: Callable[[], None]) -> None:
-        self._view, self._graph, self.checker = snapshot, graph, EntailmentChecker(snapshot, check)
+        self._snapshot, self._graph, self.checker = snapshot, graph, EntailmentChecker(snapshot, check)
 
     @cached_property
     def _evidence(self) -> Evidence:
-        return Evidence.of(self._view, (edge.constants[PREDICATE] for edge in self._graph.edges if edge.relatives))
+        return Evidence.of(self._snapshot, (edge.constants[PREDICATE] for edge in self._graph.edges if edge.relatives))
 
     def entailed(self, edge: Edge, read: Callable[[Edge], Iterator[U32Table]]) -> Iterator[U32Table]:
         assert edge.claim is not None
@@ -44,6 +44,6 @@ class Claims:
                 rows[:, READ_UNDER], rows[:, PREDICATE] = relative, predicate
                 yield rows, self._evidence
         for rows in () if predicate else read(edge):
-            step = max(_MOST_EXPANDED // self._view.hierarchy.size, 1)
+            step = max(_MOST_EXPANDED // self._snapshot.hierarchy.size, 1)
             for start in range(0, len(rows), step):
-                yield under_relatives(self._view, rows[start : start + step])
+                yield under_relatives(self._snapshot, rows[start : start + step])

@@ -1,9 +1,13 @@
-"""Puts a graph's edges and assertions in the terms of the ST-tree."""
+"""Puts a graph's edges and pushed-down predicates in the terms of the ST-tree."""
 
 import numpy as np
 
 from quintstore_core.kernels import F64Table, I64Table
-from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import (
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+)
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.indexes.st_tree.nodes import EDGES, OWN
 from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
@@ -11,13 +15,13 @@ from quintstore_index.storage.snapshot import Snapshot
 
 
 def misses_span(graph: QueryGraph, snapshot: Snapshot) -> bool:
-    """Whether a range assertion lies outside the places or times of the whole store."""
+    """Whether a range pushed-down predicate lies outside the places or times of the whole store."""
     ranged = [(0, edge) for edge in graph.edges if edge.regions or edge.bounds]
     return bool(ranged) and search.misses_span(snapshot.tree.nodes.buffer, snapshot.tree.root, *_ranges(ranged))
 
 
 def tree_conditions(graph: QueryGraph, wanted: int) -> search.Conditions:
-    """For one variable, and for those neighbours of it that have a range of their own to narrow it by."""
+    """For one variable, and for those neighbours of it that have a range of their own to prune it by."""
     outgoing = [edge for edge, column in graph.uses[wanted] if column == SUBJECT]
     neighbours = {edge.variables[OBJECT] for edge in outgoing}
     neighbours |= {join.other.variables[SUBJECT] for join in graph.space_joins if join.edge in outgoing}

@@ -1,15 +1,22 @@
-"""Confines a variable to the neighbourhood of a point, for `ORDER BY distance(...) LIMIT k`."""
+"""Restricts a variable to the neighbourhood of a point, for `ORDER BY distance(...) LIMIT k`."""
 
 import math
 
 import numpy as np
 
 from quintstore_core.geo.sphere import circle, distances
-from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import (
+    LOCATION,
+    OBJECT,
+    PREDICATE,
+    SPACE_OF,
+    TERM_SPACE,
+)
 from quintstore_core.wire.v1.index_pb2 import Nearest
 from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune.conditions import tree_conditions
-from quintstore_index.prune.planner import ALWAYS, IN_REGION, PATH_NAMES, TREE
+from quintstore_index.prune.cost_model import IN_REGION, PATH_NAMES, TREE
+from quintstore_index.prune.planner import ALWAYS
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.storage.snapshot import Snapshot
@@ -17,11 +24,11 @@ from quintstore_index.storage.snapshot import Snapshot
 _WORTH_A_SEARCH = 16  # times as many solutions as are wanted
 
 
-def confine_to_nearest(reduction: SemiJoinReduction, nearest: Nearest) -> float:
+def restrict_to_nearest(reduction: SemiJoinReduction, nearest: Nearest) -> float:
     """Returns the horizon: no solution that is nearer, or has no place, was ruled out. Infinite if none was."""
     graph, planner, variable = reduction.graph, reduction.planner, nearest.variable
     lat, lon, count = nearest.centre.lat, nearest.centre.lon, min(max(nearest.count, 1), 1 << 40)
-    path = {SUBJECT: TREE, LOCATION: IN_REGION}.get(graph.column_of(variable))
+    path = {TERM_SPACE: TREE, SPACE_OF[LOCATION]: IN_REGION}.get(graph.space_of(variable))
     if path is None or not planner.allows(path):
         return math.inf
     if planner.weights[path] != ALWAYS and planner.plan().estimates[-1] < _WORTH_A_SEARCH * count:
@@ -30,7 +37,7 @@ def confine_to_nearest(reduction: SemiJoinReduction, nearest: Nearest) -> float:
     if path == TREE and graph.is_subject(variable):
         edges = tree_conditions(graph, variable).edges
         found, horizon = search.nearest(snapshot.tree, edges[edges[:, 0] == 0], lat, lon, count)
-        reduction.confine(variable, found)
+        reduction.restrict(variable, found)
     elif (
         path == IN_REGION and count < snapshot.r_tree.size and (edge.needs_location or _always_located(snapshot, edge))
     ):

@@ -1,4 +1,4 @@
-"""A Prune request as edges over ids, each with the assertions that concern it."""
+"""A Prune request as edges over ids, each with the pushed-down predicates that concern it."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,18 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
 from quintstore_core.kernels import U8, U32
-from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import (
+    INTERVAL,
+    IS_OPTIONAL,
+    LOCATION,
+    OBJECT,
+    PREDICATE,
+    SPACE_OF,
+    SUBJECT,
+    TERM_SPACE,
+    TRIPLE_WIDTH,
+    WIDTH,
+)
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
@@ -40,7 +51,7 @@ class Edge:
     @property
     def is_unary(self) -> bool:
         """Whether it has one variable at most, and one row at most for each of its values."""
-        return self.variables.count(0) >= 4 and (self.number == HIDDEN or not self.per_statement)
+        return self.variables.count(0) >= WIDTH - 1 and (self.number == HIDDEN or not self.per_statement)
 
 
 class SpaceJoin(NamedTuple):
@@ -70,7 +81,7 @@ class QueryGraph:
         self._hidden: dict[int, Edge] = {}
         try:
             self._add_patterns(request, snapshot)
-            self._add_assertions(request, snapshot.shape_reach)
+            self._add_predicates(request, snapshot.shape_reach)
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
 
@@ -83,10 +94,9 @@ class QueryGraph:
         """For a connected graph."""
         return sum(len(uses) - 1 for uses in self.uses.values()) >= len(self.edges)
 
-    def column_of(self, variable: int) -> int:
-        """LOCATION or INTERVAL for such a variable, and SUBJECT for one that stands for terms."""
-        column = self.uses[variable][0][1]
-        return column if column >= LOCATION else SUBJECT
+    def space_of(self, variable: int) -> int:
+        """The dictionary of a variable's values."""
+        return SPACE_OF[self.uses[variable][0][1]]
 
     def is_subject(self, variable: int) -> bool:
         return any(column == SUBJECT for _, column in self.uses[variable])
@@ -107,20 +117,24 @@ class QueryGraph:
         edges = [edge for edge in self.edges if 0 != edge.variables[SUBJECT] != edge.variables[OBJECT] != 0]
         for edge in edges:
             for column in (SUBJECT, OBJECT):
-                links.setdefault(edge.variables[column], {})[edge.variables[OBJECT - column]] = edge, column
+                links.setdefault(edge.variables[column], {})[
+                    edge.variables[OBJECT if column == SUBJECT else SUBJECT]
+                ] = edge, column
         ends = ((edge, links[edge.variables[SUBJECT]], links[edge.variables[OBJECT]]) for edge in edges)
         return [(edge, one[third], other[third]) for edge, one, other in ends for third in one.keys() & other.keys()]
 
     def carrier(self, variable: int, column: int) -> Edge:
         """The edge whose LOCATION or INTERVAL is the variable's place or span, which must then be present."""
-        if self.column_of(variable) == column:
+        if self.space_of(variable) == SPACE_OF[column]:
             edge = self.uses[variable][0][0]
-        elif self.column_of(variable) != SUBJECT:
+        elif self.space_of(variable) != TERM_SPACE:
             raise InvalidArgumentError("a location has no time, and an interval no place")
         elif variable in self._hidden:
             edge = self._hidden[variable]
         else:
-            edge = self._hidden[variable] = self._add(Edge(HIDDEN, [0, DERIVED, 0], [variable, 0, 0, 0, 0], True))
+            edge = self._hidden[variable] = self._add(
+                Edge(HIDDEN, [0, DERIVED, 0], [variable * (each == SUBJECT) for each in range(WIDTH)], True)
+            )
         _require(edge, column)
         return edge
 
@@ -140,10 +154,10 @@ class QueryGraph:
             slots = _slots_of(pattern)
             if pattern.object < 0 and request.constants[-1 - pattern.object].startswith(b"@"):
                 slots[OBJECT] = self._spelt(request, pattern.object, snapshot)
-            constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:LOCATION]]
+            constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:TRIPLE_WIDTH]]
             edge = self._add(Edge(number, constants, [max(slot, 0) for slot in slots], pattern.per_statement))
             if pattern.HasField("claim"):
-                if edge.per_statement or any(slots[LOCATION:]):
+                if edge.per_statement or any(slots[TRIPLE_WIDTH:]):
                     raise InvalidArgumentError("a pattern with a claim has three terms")
                 edge.claim = pattern.claim
                 edge.relatives = [each for each, _ in snapshot.hierarchy.relatives(constants[PREDICATE]) if each]
@@ -152,7 +166,7 @@ class QueryGraph:
         if not self.edges or max(self.uses, default=0) != len(self.uses):
             raise InvalidArgumentError("a request needs a pattern, and variables numbered from 1 without gaps")
         for uses in self.uses.values():
-            if len(uses) > 1 and any(column > OBJECT for _, column in uses):
+            if len(uses) > 1 and any(IS_OPTIONAL[column] for _, column in uses):
                 if any(column != uses[0][1] for _, column in uses):
                     raise InvalidArgumentError("a variable stands for terms, locations or intervals, not for several")
                 for edge, column in uses:
@@ -168,7 +182,7 @@ class QueryGraph:
         self.spellings[variable] = ids
         return variable
 
-    def _add_assertions(self, request: PruneRequest, shape_reach: float) -> None:
+    def _add_predicates(self, request: PruneRequest, shape_reach: float) -> None:
         for space in request.space_ranges:
             region = (*space.region, 0.0, 0.0, math.inf)[:REGION_WIDTH]
             if len(region) < REGION_WIDTH:

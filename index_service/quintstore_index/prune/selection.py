@@ -4,7 +4,15 @@ import numpy as np
 
 from quintstore_core.geo.sphere import in_region
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Out, U32Table, kernel, prefetch, wide
-from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
+from quintstore_core.model.schema import (
+    INTERVAL,
+    LOCATION,
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+    TRIPLE_WIDTH,
+    WIDTH,
+)
 from quintstore_core.time.calendar import FOREVER, span_instants
 from quintstore_index.segments.bitmaps import admits, has_bit, is_live
 from quintstore_index.segments.orders import KEY, OWNER, POSITION
@@ -14,7 +22,7 @@ from quintstore_index.segments.segment import expand_ranges, locate_subjects, to
 
 @kernel
 def window(ranges: I64Table, skip: int, take: int) -> tuple[I64Table, int]:
-    """The ranges cut down to `take` numbers after the first `skip`, and how many they held in all."""
+    """The ranges cut down to `take` numbers after the first `skip`, and how many they held in all. One pass."""
     cut, count, total = np.empty_like(ranges), 0, 0
     for run in range(len(ranges)):
         low, high = ranges[run, 0], ranges[run, 1]
@@ -25,7 +33,10 @@ def window(ranges: I64Table, skip: int, take: int) -> tuple[I64Table, int]:
 
 @kernel
 def _scan(entries: U32Table, ranges: I64Table, subjects: U8, keys: U8) -> U32:
-    """The entries whose subject and key are candidates. Branch-free, as most scans keep an unpredictable few."""
+    """The entries in some ranges of an order whose subject and key are in two bitmaps. An empty one admits all.
+
+    One sequential pass. It is branch-free, as most scans keep an unpredictable few.
+    """
     picks, count = np.empty(total_size(ranges), np.uint32), 0
     for run in range(len(ranges)):
         prefetch(entries, ranges[min(run + 8, len(ranges) - 1), 0])
@@ -39,6 +50,7 @@ def _scan(entries: U32Table, ranges: I64Table, subjects: U8, keys: U8) -> U32:
 
 @kernel
 def scan_positions(entries: U32Table, ranges: I64Table, subjects: U8, keys: U8) -> U32:
+    """As `_scan`, but gives the positions of the entries' rows."""
     picks = _scan(entries, ranges, subjects, keys)
     for pick in range(len(picks)):
         picks[pick] = entries[picks[pick], POSITION]
@@ -49,7 +61,11 @@ def scan_positions(entries: U32Table, ranges: I64Table, subjects: U8, keys: U8) 
 def scan_triples(
     entries: U32Table, ranges: I64Table, subjects: U8, objects: U8, tombstones: U8, predicate: int, run_start: int
 ) -> U32Table:
-    """Distinct triples straight from the object order. A triple counts at its first live entry, so pages agree."""
+    """Distinct triples straight from the object order, without reading the rows.
+
+    The ranges must lie in the run of `predicate`, which begins at `run_start`. The entries of one triple are adjacent
+    there, and it counts at the first live one, so pages never repeat it. One sequential pass.
+    """
     picks = _scan(entries, ranges, subjects, objects)
     rows, count = np.empty((len(picks), WIDTH), np.uint32), 0
     for pick in range(len(picks)):
@@ -84,7 +100,10 @@ def gather(
     subjects: U8,
     objects: U8,
 ) -> U32Table:
-    """The live rows at these positions that match. Unless `per_statement`, a triple counts at its first live row."""
+    """The live rows at these positions that match the constants, of which 0 matches anything, and the bitmaps.
+
+    Unless `per_statement`, a triple counts only at its first live row. One prefetched random read for each position.
+    """
     kept, count = np.empty((len(positions), WIDTH), np.uint32), 0
     for pick in range(len(positions)):
         prefetch(rows, positions[min(pick + 24, len(positions) - 1)])
@@ -95,7 +114,7 @@ def gather(
         matches &= (rows[at, LOCATION] >= needs_location) & (rows[at, INTERVAL] >= needs_interval)
         matches &= admits(subjects, wide(rows[at, SUBJECT])) & admits(objects, wide(rows[at, OBJECT])) == 1
         matches &= is_live(tombstones, at)
-        while matches and not per_statement and at and compare_rows(rows, at - 1, rows, position, LOCATION) == 0:
+        while matches and not per_statement and at and compare_rows(rows, at - 1, rows, position, TRIPLE_WIDTH) == 0:
             at -= 1
             matches = not is_live(tombstones, at)
         copy_row(rows, position, kept, count)
@@ -118,7 +137,10 @@ def gather_subjects(
     objects: U8,
     most: int,
 ) -> tuple[U32Table, bool]:
-    """Locate and gather in one call, unless the subjects have more than `most` rows."""
+    """Locates the rows of some subjects and gathers them, in one call for the sake of small queries.
+
+    If they are more than `most`, it gathers none and returns False. Two random reads for each subject.
+    """
     ranges = locate_subjects(rows, directory, shift, subjects, predicate)
     few = total_size(ranges) <= most
     positions = expand_ranges(ranges[: len(ranges) * few])
@@ -139,7 +161,7 @@ def gather_subjects(
 
 @kernel
 def keep_members(rows: Out[U32Table], column: int, members: U8) -> U32Table:
-    """This and the next two filter in place."""
+    """Keeps the rows whose id in a column is in a bitmap. It overwrites `rows`, in one pass."""
     count = 0
     for row in range(len(rows)):
         copy_row(rows, row, rows, count)
@@ -149,6 +171,7 @@ def keep_members(rows: Out[U32Table], column: int, members: U8) -> U32Table:
 
 @kernel
 def keep_in_regions(rows: Out[U32Table], points: F64Table, regions: F64Table) -> U32Table:
+    """Keeps the rows whose location lies in all the regions. It overwrites `rows`; one random read for each."""
     count = 0
     for row in range(len(rows)):
         prefetch(points, rows[min(row + 24, len(rows) - 1), LOCATION])
@@ -162,6 +185,10 @@ def keep_in_regions(rows: Out[U32Table], points: F64Table, regions: F64Table) ->
 
 @kernel
 def keep_in_bounds(rows: Out[U32Table], spans: I64Table, bounds: I64) -> U32Table:
+    """Keeps the rows whose interval has each of its four instants within a least and a greatest value.
+
+    It overwrites `rows`, at one random read for each.
+    """
     count = 0
     for row in range(len(rows)):
         prefetch(spans, rows[min(row + 24, len(rows) - 1), INTERVAL])
@@ -175,6 +202,7 @@ def keep_in_bounds(rows: Out[U32Table], spans: I64Table, bounds: I64) -> U32Tabl
 
 @kernel
 def points_of(rows: U32Table, points: F64Table) -> F64Table:
+    """The (lat, lon) of each row's location; NaN where it has none. One random read for each."""
     found = np.empty((len(rows), 2))
     for row in range(len(rows)):
         found[row, 0], found[row, 1] = points[rows[row, LOCATION], 0], points[rows[row, LOCATION], 1]
@@ -183,6 +211,7 @@ def points_of(rows: U32Table, points: F64Table) -> F64Table:
 
 @kernel
 def box_around(rows: U32Table, points: F64Table) -> tuple[float, float, float, float]:
+    """The south, west, north and east bounds of the rows' locations, which must all be present. One pass."""
     south, west, north, east = 90.0, 180.0, -90.0, -180.0
     for row in range(len(rows)):
         lat, lon = points[rows[row, LOCATION], 0], points[rows[row, LOCATION], 1]
@@ -192,6 +221,7 @@ def box_around(rows: U32Table, points: F64Table) -> tuple[float, float, float, f
 
 @kernel
 def instant_range(rows: U32Table, spans: I64Table, instant: int) -> tuple[int, int]:
+    """The least and the greatest value of one of the four instants of the rows' intervals. One pass."""
     least, greatest = FOREVER, -FOREVER
     for row in range(len(rows)):
         prefetch(spans, rows[min(row + 24, len(rows) - 1), INTERVAL])

@@ -1,4 +1,10 @@
-"""Reads a graph's edges in the planned order, and narrows them against each other until they are arc consistent."""
+"""Semi-join reduction: scans a graph's edges in the planned order, and drops the rows that can be in no solution.
+
+Each variable that several edges share has a domain, which is the set of its candidates. A scan tests its rows against
+the domains so far, and then shrinks them to its own values. Sweeps over the edges pass such losses on until the
+graph is arc consistent. Without cycles and filters, every row that is left is then in a solution
+(Yannakakis, 1981).
+"""
 
 import math
 import time
@@ -9,7 +15,15 @@ import numpy as np
 from quintstore_core.geo.sphere import widen
 from quintstore_core.kernels import U8, U32, U32Table
 from quintstore_core.limits import exceeded
-from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
+from quintstore_core.model.schema import (
+    INTERVAL,
+    LOCATION,
+    OBJECT,
+    PREDICATE,
+    SUBJECT,
+    TRIPLE_WIDTH,
+    WIDTH,
+)
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.model_pb2 import Step
@@ -17,7 +31,7 @@ from quintstore_index.indexes.st_tree import search
 from quintstore_index.prune import access, selection
 from quintstore_index.prune.claims import Claims
 from quintstore_index.prune.conditions import tree_conditions
-from quintstore_index.prune.planner import (
+from quintstore_index.prune.cost_model import (
     BY_OBJECT,
     BY_PREDICATE,
     BY_SUBJECT,
@@ -25,8 +39,8 @@ from quintstore_index.prune.planner import (
     NEAR_PARTNER,
     PATH_NAMES,
     TREE,
-    Planner,
 )
+from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, QueryGraph
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.runtime import metrics
@@ -35,14 +49,14 @@ from quintstore_index.segments.rows import NO_IDS, stacked
 from quintstore_index.storage.snapshot import Snapshot
 
 _BYTES_PER_ROW = 64  # here, and again in the answer
-_SWEEP_NANOSECONDS, _CALL_ROWS = 20, 1000  # narrowing goes first where the next read costs more
+_SWEEP_NANOSECONDS, _CALL_ROWS = 20, 1000  # a sweep goes first where the next read costs more
 _WORTH_TRIANGLES = 4096
 _LARGE_PAGE = 1 << 18
 _WORTH_ANOTHER_SWEEP = 0.2  # a cycle can lose a few rows in each of very many sweeps; the join drops those faster
 
 
 class SemiJoinReduction:
-    """Each variable that several edges share has a domain: its candidates, as a list and as a bitmap."""
+    """The state of one reduction. Each domain is held both as a list and as a bitmap."""
 
     def __init__(
         self, snapshot: Snapshot, graph: QueryGraph, planner: Planner, call: Call, memory_bytes: int, explain: bool
@@ -54,7 +68,7 @@ class SemiJoinReduction:
         self.steps: list[Step] | None = [] if explain else None
         self._call, self._memory_bytes, self._rows_held = call, memory_bytes, 0
         self._bitmaps: dict[int, U8] = {}
-        self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were narrowed
+        self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were reduced
         self._removed: dict[str, int] = {}
         self.pruned: list[metrics.Pruning] = []
         self._began = time.perf_counter()
@@ -72,7 +86,7 @@ class SemiJoinReduction:
             found, removed = search.candidates(self.snapshot.tree, tree_conditions(self.graph, plan.seed))
             self._removed.update(dict(zip(search.RULES, removed.tolist(), strict=True)))
             self.pruned.append(("ST-tree", self.snapshot.tree.entities.size, len(found)))
-            self.confine(plan.seed, found)
+            self.restrict(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
         for position, estimate in zip(plan.order, plan.estimates, strict=True):
             edge = self.graph.edges[position]
@@ -107,11 +121,11 @@ class SemiJoinReduction:
             variable, bits = self._bitmaps.popitem()
             return_bitmap(bits, self.domains[variable])
 
-    def confine(self, variable: int, ids: U32) -> None:
+    def restrict(self, variable: int, ids: U32) -> None:
         """Before the run, rule out all other values of a variable."""
         for bits in [self._bitmaps[variable]] if variable in self._bitmaps else self._class_bitmaps(variable, None):
             ids = members_among(ids, bits)
-        self._narrow_domain(variable, ids.reshape(-1, 1), 0)
+        self._reduce_domain(variable, ids.reshape(-1, 1), 0)
 
     def note(self, name: str, detail: str, rows: int, index: str = "", estimate: float | None = None) -> None:
         """Record a step for `explain`, with the time and the removals since the last."""
@@ -128,7 +142,7 @@ class SemiJoinReduction:
         variables, bitmaps = edge.variables, self._bitmaps
         # What each term must be among. A path tests one set for the subject and one for the object as it reads.
         sets = [
-            [bitmaps[each]] if each in bitmaps else self._class_bitmaps(each, edge) for each in variables[:LOCATION]
+            [bitmaps[each]] if each in bitmaps else self._class_bitmaps(each, edge) for each in variables[:TRIPLE_WIDTH]
         ]
         subjects, objects = (sets[column].pop() if sets[column] else NO_BITS for column in (SUBJECT, OBJECT))
         regions, bounds = self._reach(edge) if edge.needs_location or edge.needs_interval else ([], None)
@@ -142,7 +156,7 @@ class SemiJoinReduction:
             for column, others in enumerate(sets):
                 for bits in others:
                     rows = selection.keep_members(rows, column, bits)
-            parts.append(rows := self._sifted(edge, rows, regions, bounds))
+            parts.append(rows := self._filtered(edge, rows, regions, bounds))
             self._rows_held += len(rows)
             if self._rows_held * _BYTES_PER_ROW > self._memory_bytes:
                 raise exceeded("query_memory_bytes", self._rows_held * _BYTES_PER_ROW, self._memory_bytes)
@@ -154,7 +168,7 @@ class SemiJoinReduction:
             self.note("Read", detail, len(rows), PATH_NAMES[path], estimate)
         return len(rows) > 0
 
-    def _sifted(
+    def _filtered(
         self, edge: Edge, rows: U32Table, regions: list[tuple[float, ...]], bounds: list[int] | None
     ) -> U32Table:
         """Test what no access path does."""
@@ -214,15 +228,14 @@ class SemiJoinReduction:
         self.rows[edge] = rows
         for column, variable in enumerate(edge.variables):
             if variable and len(self.graph.uses[variable]) > 1:
-                self._narrow_domain(variable, rows, column)
+                self._reduce_domain(variable, rows, column)
         self._stale.discard(edge)
 
-    def _narrow_domain(self, variable: int, rows: U32Table, column: int) -> None:
+    def _reduce_domain(self, variable: int, rows: U32Table, column: int) -> None:
         before = self.domains.get(variable)
         if before is None:
-            kind, dictionaries = self.graph.column_of(variable), self.snapshot.dictionaries
-            numbered = {SUBJECT: dictionaries.terms, LOCATION: dictionaries.locations, INTERVAL: dictionaries.intervals}
-            self._bitmaps[variable] = borrow_bitmap(numbered[kind].size)
+            dictionaries = list(self.snapshot.dictionaries.named().values())
+            self._bitmaps[variable] = borrow_bitmap(dictionaries[self.graph.space_of(variable)].size)
         after = replace_bits(self._bitmaps[variable], NO_IDS if before is None else before, rows, column)
         self.domains[variable], self.planner.sizes[variable] = after, len(after)
         if before is not None and len(after) < len(before):
@@ -230,7 +243,7 @@ class SemiJoinReduction:
             self._stale.update(e for e, _ in self.graph.uses[variable] if e in self.rows and not e.is_unary)
 
     def _sweep(self) -> bool:
-        """Narrow stale edges, backwards and forwards in turn. Two sweeps settle a graph without cycles."""
+        """Reduce stale edges, backwards and forwards in turn. Two sweeps settle a graph without cycles."""
         order, sweeps = list(self.rows), 0
         while self._stale:
             order.reverse()
