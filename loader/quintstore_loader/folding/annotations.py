@@ -24,9 +24,9 @@ _ROLE, _FILE, _LINE = range(3, 6)  # the columns of an annotation, after its tri
 
 
 class Folder:
-    def __init__(self, held: Held, screen: Callable[[Draft, str], object], warnings: dict[str, None]) -> None:
-        """`screen` is shown each file's annotations with their faults."""
-        self._held, self._screen, self._warnings, self._numbering = held, screen, warnings, Numbering()
+    def __init__(self, held: Held, validate: Callable[[Draft, str], object], warnings: dict[str, None]) -> None:
+        """`validate` is shown each file's annotations with their faults."""
+        self._held, self._validate, self._warnings, self._numbering = held, validate, warnings, Numbering()
         self._units: dict[int, str] = {}
 
     def changes(self) -> Iterator[tuple[Draft, Withdrawal]]:
@@ -140,7 +140,7 @@ class Folder:
             draft.text, objects = text, split_keys(draft.terms[2].cells)[2]
             for fault in faults.found:
                 draft.faults.add(fault.rows[rows], fault.column, fault.cause, objects)
-            self._screen(draft, self._held.files[file])
+            self._validate(draft, self._held.files[file])
 
     def _reification(self, facts: I64, triples: I64Table) -> Iterator[tuple[I64Table, Withdrawal]]:
         """What says which triple a fact is. It stays if something else is said about the fact."""

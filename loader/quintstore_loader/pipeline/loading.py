@@ -14,7 +14,7 @@ from quintstore_loader.folding.annotations import Folder
 from quintstore_loader.folding.pairing import joined_halves
 from quintstore_loader.folding.pending import Held
 from quintstore_loader.model.drafts import Draft
-from quintstore_loader.pipeline.validation import Screen
+from quintstore_loader.pipeline.validation import Validator
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
@@ -26,7 +26,7 @@ _MOST_WARNINGS = 50
 
 class Load:
     def __init__(self, options: LoadOptions, limits: Limits, call: Call) -> None:
-        self._options, self._limits, self._call, self._screen = options, limits, call, Screen(limits, options)
+        self._options, self._limits, self._call, self._validator = options, limits, call, Validator(limits, options)
         self._warnings: dict[str, None] = {}
         self._next: LoadRequest | None = None
 
@@ -55,14 +55,14 @@ class Load:
         message = IngestRequest()
         for draft, remove in zip(read_changes(changes), (True, False), strict=True):
             if draft:
-                write_batch(self._screen.passed(draft, None), message.batches.add(remove=remove))
-        self._screen.report.rows += len(changes.add) + len(changes.remove)
+                write_batch(self._validator.valid_rows(draft, None), message.batches.add(remove=remove))
+        self._validator.report.rows += len(changes.add) + len(changes.remove)
         return message
 
     def report(self, commit: Commit) -> LoadResponse:
-        commit.warnings[:0] = [*self._screen.warnings(), *self._warnings][:_MOST_WARNINGS]
-        self._screen.report.commit.CopyFrom(commit)
-        return self._screen.report
+        commit.warnings[:0] = [*self._validator.warnings(), *self._warnings][:_MOST_WARNINGS]
+        self._validator.report.commit.CopyFrom(commit)
+        return self._validator.report
 
     def _file(self, name: str, requests: Iterator[LoadRequest], held: Held) -> Iterator[IngestRequest]:
         digest = hashlib.sha256()
@@ -77,13 +77,13 @@ class Load:
             raise CancelledError("the load ended within a file, so nothing was stored")
 
         held.files.append(name)
-        seen = self._screen.report.rows + self._screen.report.skipped
+        seen = self._validator.report.rows + self._validator.report.skipped
         with contextlib.ExitStack() as stack:
             for draft in read_file(Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)):
-                good = self._screen.passed(draft, name)
-                self._screen.report.rows += len(good.lines)
+                good = self._validator.valid_rows(draft, name)
+                self._validator.report.rows += len(good.lines)
                 yield self._message(held.note(good))
-        if self._screen.report.rows + self._screen.report.skipped == seen:
+        if self._validator.report.rows + self._validator.report.skipped == seen:
             self._warnings[f"{name} holds no statements"] = None
         for _ in given:
             pass  # padding, after a format's own end
@@ -93,9 +93,11 @@ class Load:
 
     def _folded(self, held: Held) -> Iterator[IngestRequest]:
         if held.may_fold:
-            skipped = self._screen.report.skipped
-            yield from (self._message(*each) for each in Folder(held, self._screen.passed, self._warnings).changes())
-            self._screen.report.rows -= self._screen.report.skipped - skipped
+            skipped = self._validator.report.skipped
+            yield from (
+                self._message(*each) for each in Folder(held, self._validator.valid_rows, self._warnings).changes()
+            )
+            self._validator.report.rows -= self._validator.report.skipped - skipped
         yield from map(self._message, joined_halves(held.halves(), self._warnings))
 
     def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:

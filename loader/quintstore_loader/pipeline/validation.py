@@ -16,14 +16,14 @@ from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Fault, TermColum
 _ROWS_SHOWN = 5
 
 
-class Screen:
+class Validator:
     """Serves one load."""
 
     def __init__(self, limits: Limits, options: LoadOptions) -> None:
         self._limits, self._options, self.report = limits, options, LoadResponse()
         self._truncated_dates, self._first_skipped, self._listed_bytes = 0, "", 0
 
-    def passed(self, draft: Draft, file: str | None) -> Draft:
+    def valid_rows(self, draft: Draft, file: str | None) -> Draft:
         """The draft's good rows. Without a file, its rows are typed statements, and are never skipped."""
         self._check_terms(draft, file)
         self._truncated_dates += draft.truncated_dates
