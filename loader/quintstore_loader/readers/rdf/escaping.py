@@ -14,31 +14,31 @@ _UNUSUAL_TAG = re.compile(rb"""(?<=["']@)(?![a-z]{2,3}(?![\w-]))[a-zA-Z]++(?:-[a
 _DEEP_END = re.compile(rb"\)>>(?=(?:(?:\s|#[^\r\n]*+)*+\)>>){8})")
 
 
-class Shield:
+class Escaper:
     def __init__(self) -> None:
         self._mark = mark = uuid.uuid4().hex[:8].encode()
-        self._host, self._hidden_tag = b"relative://" + mark, re.compile(b"x-%b((?:-[0-9a-f]{2,8})+)-z" % mark)
+        self._host, self._escaped_tag = b"relative://" + mark, re.compile(b"x-%b((?:-[0-9a-f]{2,8})+)-z" % mark)
         self.base = f"{self._host.decode()}/here/"
-        self._hide_tag, self._show_tag = (
+        self._escape_tag, self._unescape_tag = (
             functools.cache(self._hex),
             functools.cache(lambda digits: bytes.fromhex(digits.decode().replace("-", ""))),
         )
 
-    def hide(self, text: bytes) -> bytes:
+    def escape(self, text: bytes) -> bytes:
         """Of whole tokens."""
         mark = self._mark
         if b"\\u" in text or b"\\U" in text:
             text = text.replace(b"\\\\", mark + b"b").replace(b"\\u", mark + b"u").replace(b"\\U", mark + b"w")
             text = text.replace(mark + b"b", b"\\\\")
         text = _DEEP_END.sub(b")>>%bn" % mark, text)
-        return _UNUSUAL_TAG.sub(lambda tag: self._hide_tag(tag[0]), text) if b"@" in text else text
+        return _UNUSUAL_TAG.sub(lambda tag: self._escape_tag(tag[0]), text) if b"@" in text else text
 
-    def show(self, text: bytes) -> bytes:
+    def unescape(self, text: bytes) -> bytes:
         mark = self._mark
         if mark not in text:
             return text
         text = text.replace(b"<%b/here/" % self._host, b"<").replace(b"<" + self._host, b"<")
-        text = self._hidden_tag.sub(lambda tag: self._show_tag(tag[1]), text)
+        text = self._escaped_tag.sub(lambda tag: self._unescape_tag(tag[1]), text)
         return text.replace(mark + b"u", b"\\u").replace(mark + b"w", b"\\U").replace(mark + b"n", b"")
 
     def _hex(self, tag: bytes) -> bytes:

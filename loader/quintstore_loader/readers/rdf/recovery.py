@@ -13,7 +13,7 @@ from pyoxigraph import RdfFormat
 
 from quintstore_core.errors import excerpt
 from quintstore_loader.model.drafts import Draft, TermColumn
-from quintstore_loader.readers.rdf.escaping import Shield
+from quintstore_loader.readers.rdf.escaping import Escaper
 from quintstore_loader.sources.blocks import Source
 
 _STRINGS = "|".join(
@@ -32,8 +32,8 @@ def cause_of(error: SyntaxError) -> str:
 
 
 class Recovery:
-    def __init__(self, source: Source, shield: Shield, base: str) -> None:
-        self._source, self._shield, self._base, self._prefixes = source, shield, base, b""
+    def __init__(self, source: Source, escaper: Escaper, base: str) -> None:
+        self._source, self._escaper, self._base, self._prefixes = source, escaper, base, b""
         self._graph, self._line = b"", 1  # what opened the graph that the text is in
 
     def parsed(self) -> Iterator[bytes | Draft]:
@@ -59,7 +59,7 @@ class Recovery:
         for statement in statements if b"{" in text or graph else ():
             graph = statement if statement.endswith(b"{") else b"" if statement.endswith(b"}") else graph
         try:
-            whole = self._prefixes + self._shield.hide(self._graph + text) + b"\n}" * bool(graph)
+            whole = self._prefixes + self._escaper.escape(self._graph + text) + b"\n}" * bool(graph)
             quads = pyoxigraph.parse(whole, RdfFormat.TRIG, base_iri=self._base)
             found = pyoxigraph.serialize(quads, format=RdfFormat.N_QUADS) or b""
         except SyntaxError as error:

@@ -14,7 +14,7 @@ from quintstore_core.errors import InvalidArgumentError, LimitExceededError
 from quintstore_core.limits import MIB
 from quintstore_loader.model.drafts import Draft, TermColumn, rewritten
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
-from quintstore_loader.readers.rdf.escaping import Shield
+from quintstore_loader.readers.rdf.escaping import Escaper
 from quintstore_loader.readers.rdf.lines import LineReader
 from quintstore_loader.readers.rdf.recovery import Recovery, cause_of
 from quintstore_loader.readers.rdf.xml_checks import XmlChecker
@@ -26,26 +26,26 @@ _XML_DECLARATION = re.compile(rb"\A\s*<\?xml[^>]*\?>")
 
 
 def read_turtle(source: Source) -> Iterator[Draft]:
-    shield, options = Shield(), source.upload.options
-    base = _checked(options.base or shield.base)
+    escaper, options = Escaper(), source.upload.options
+    base = _checked(options.base or escaper.base)
     if options.skip_bad:
-        return _drafts(source, shield, Recovery(source, shield, base).parsed())
-    return _drafts(source, shield, _parsed(source, map(shield.hide, _whole_tokens(source)), RdfFormat.TRIG, base))
+        return _drafts(source, escaper, Recovery(source, escaper, base).parsed())
+    return _drafts(source, escaper, _parsed(source, map(escaper.escape, _whole_tokens(source)), RdfFormat.TRIG, base))
 
 
 def read_rdf_xml(source: Source) -> Iterator[Draft]:
-    shield = Shield()
-    base = _checked(source.upload.options.base or shield.base)
-    return _drafts(source, shield, _parsed(source, _xml_in_utf8(source), RdfFormat.RDF_XML, base))
+    escaper = Escaper()
+    base = _checked(source.upload.options.base or escaper.base)
+    return _drafts(source, escaper, _parsed(source, _xml_in_utf8(source), RdfFormat.RDF_XML, base))
 
 
-def _drafts(source: Source, shield: Shield, parsed: Iterator[bytes | Draft]) -> Iterator[Draft]:
+def _drafts(source: Source, escaper: Escaper, parsed: Iterator[bytes | Draft]) -> Iterator[Draft]:
     reader, count = LineReader(source, "", _BlankLabels().numbered), 1
     for each in parsed:
         if isinstance(each, Draft):
             yield each
             continue
-        text = shield.show(each)
+        text = escaper.unescape(each)
         for draft in reader.drafts(Block(text, text, True), count):
             draft.unit, count = "triple", count + text.count(b"\n")
             yield draft
