@@ -15,7 +15,7 @@ from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_ALWAYS, WITHDRAWAL_IF_LAST, WITHDRAWAL_UNSPECIFIED, Withdrawal
 from quintstore_loader.folding.grouping import FACT, to_statements
 from quintstore_loader.folding.numbering import Numbering, group_rows
-from quintstore_loader.folding.pending import Held
+from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.model import roles
 from quintstore_loader.model.drafts import Draft, Faults, TermColumn
 from quintstore_loader.model.values import NO_DATE_CAUSE, read_counts
@@ -23,10 +23,12 @@ from quintstore_loader.model.values import NO_DATE_CAUSE, read_counts
 _ROLE, _FILE, _LINE = range(3, 6)  # the columns of an annotation, after its triple
 
 
-class Folder:
-    def __init__(self, held: Held, validate: Callable[[Draft, str], object], warnings: dict[str, None]) -> None:
+class AnnotationFolding:
+    def __init__(
+        self, pending: PendingRows, validate: Callable[[Draft, str], object], warnings: dict[str, None]
+    ) -> None:
         """`validate` is shown each file's annotations with their faults."""
-        self._held, self._validate, self._warnings, self._numbering = held, validate, warnings, Numbering()
+        self._pending, self._validate, self._warnings, self._numbering = pending, validate, warnings, Numbering()
         self._units: dict[int, str] = {}
 
     def changes(self) -> Iterator[tuple[Draft, Withdrawal]]:
@@ -62,7 +64,7 @@ class Folder:
 
     def _read_annotations(self) -> I64Table:
         parts = []
-        for file, draft in self._held.annotations():
+        for file, draft in self._pending.annotations():
             assert draft.roles is not None
             self._units[file] = draft.unit
             parts.append(
@@ -76,7 +78,7 @@ class Folder:
         """The triple that each annotated term stands for, or zeros, and whether the term has no name."""
         size = self._numbering.terms.size
         triples, anonymous, unclear = np.zeros((size, 3), np.int64), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-        for names, given, terms in self._held.parts():
+        for names, given, terms in self._pending.parts():
             facts = self._numbering.terms.find(names.keys)[names.positions]
             rows = np.flatnonzero((facts > 0) & (facts < size))
             facts, columns, ids = (
@@ -140,7 +142,7 @@ class Folder:
             draft.text, objects = text, split_keys(draft.terms[2].cells)[2]
             for fault in faults.found:
                 draft.faults.add(fault.rows[rows], fault.column, fault.cause, objects)
-            self._validate(draft, self._held.files[file])
+            self._validate(draft, self._pending.files[file])
 
     def _reification(self, facts: I64, triples: I64Table) -> Iterator[tuple[I64Table, Withdrawal]]:
         """What says which triple a fact is. It stays if something else is said about the fact."""

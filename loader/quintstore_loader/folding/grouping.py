@@ -42,21 +42,23 @@ def to_statements(groups: I64, values: I64Table, anonymous: Mask, rows: int) -> 
     )
     dated = counts[:, ON] > 0
     table[dated, START] = table[dated, END] = table[dated, ON]
-    tangles, tangled = _Tangles(rows), np.flatnonzero(~simple[numbers])
-    tangled = tangled[np.lexsort((values[tangled, ROW], groups[tangled]))]
-    for own in np.split(tangled, np.flatnonzero(np.diff(groups[tangled])) + 1) if len(tangled) else ():
-        tangles.undo(int(groups[own[0]]), values[own].tolist(), bool(anonymous[groups[own[0]]]))
-    table = np.concatenate((table[simple], np.array(tangles.statements, np.int64).reshape(-1, COUNT + 1)))
+    multi_valued, involved = _MultiValued(rows), np.flatnonzero(~simple[numbers])
+    involved = involved[np.lexsort((values[involved, ROW], groups[involved]))]
+    for own in np.split(involved, np.flatnonzero(np.diff(groups[involved])) + 1) if len(involved) else ():
+        multi_valued.resolve(int(groups[own[0]]), values[own].tolist(), bool(anonymous[groups[own[0]]]))
+    table = np.concatenate((table[simple], np.array(multi_valued.statements, np.int64).reshape(-1, COUNT + 1)))
     points = table[:, LAT : LON + 1].copy().view(np.float64)
-    return Statements(table[:, 0], points, table[:, START : END + 1], table[:, COUNT], tangles.faults, tangles.unpaired)
+    return Statements(
+        table[:, 0], points, table[:, START : END + 1], table[:, COUNT], multi_valued.faults, multi_valued.unpaired
+    )
 
 
-class _Tangles:
+class _MultiValued:
     def __init__(self, rows: int) -> None:
         self.statements, self.unpaired = list[tuple[int, ...]](), 0
         self.faults = defaultdict[str, Mask](lambda: np.zeros(rows, np.bool_))
 
-    def undo(self, fact: int, values: list[list[int]], anonymous: bool) -> None:
+    def resolve(self, fact: int, values: list[list[int]], anonymous: bool) -> None:
         """A mention that is whole stands by itself, and the others are pooled."""
         mentions, pooled = defaultdict[int, list[list[int]]](list), list[list[int]]()
         for value in values:

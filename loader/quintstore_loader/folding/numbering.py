@@ -1,4 +1,4 @@
-"""Numbers the terms of held rows, so that they can be sorted and joined as integers."""
+"""Numbers the terms of pending rows, so that they can be sorted and joined as integers."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -24,7 +24,7 @@ class Parts(NamedTuple):
     terms: TermColumn
 
 
-class Held:
+class PendingRows:
     """Annotations and parts are sent on like any row, and taken back later if they fold. Halves are kept back."""
 
     def __init__(self, stack: contextlib.ExitStack) -> None:

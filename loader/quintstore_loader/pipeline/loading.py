@@ -10,9 +10,9 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_UNSPECIFIED, BlankScope, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.loader_pb2 import Changes, LoadOptions, LoadRequest, LoadResponse
 from quintstore_core.wire.v1.model_pb2 import Commit
-from quintstore_loader.folding.annotations import Folder
+from quintstore_loader.folding.annotations import AnnotationFolding
 from quintstore_loader.folding.pairing import joined_halves
-from quintstore_loader.folding.pending import Held
+from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.model.drafts import Draft
 from quintstore_loader.pipeline.validation import Validator
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
@@ -33,16 +33,16 @@ class Load:
     def messages(self, requests: Iterator[LoadRequest]) -> Generator[IngestRequest, None, None]:
         """Of the requests after the options."""
         with contextlib.ExitStack() as stack:
-            held, self._next = Held(stack), next(requests, None)
+            pending, self._next = PendingRows(stack), next(requests, None)
             while (request := self._next) is not None:
                 self._call.check()
                 if request.HasField("file"):
-                    yield from self._file(request.file.name or "the file", requests, held)
+                    yield from self._file(request.file.name or "the file", requests, pending)
                 elif request.HasField("changes"):
                     yield self.typed(request.changes)
                     self._next = next(requests, None)
                 elif request.commit:
-                    yield from self._folded(held)
+                    yield from self._folded(pending)
                     yield IngestRequest(commit=True, idempotency_key=self._options.idempotency_key)
                     return
                 else:
@@ -64,7 +64,7 @@ class Load:
         self._validator.report.commit.CopyFrom(commit)
         return self._validator.report
 
-    def _file(self, name: str, requests: Iterator[LoadRequest], held: Held) -> Iterator[IngestRequest]:
+    def _file(self, name: str, requests: Iterator[LoadRequest], pending: PendingRows) -> Iterator[IngestRequest]:
         digest = hashlib.sha256()
 
         def chunks() -> Iterator[bytes]:
@@ -76,29 +76,30 @@ class Load:
                 yield data
             raise CancelledError("the load ended within a file, so nothing was stored")
 
-        held.files.append(name)
+        pending.files.append(name)
         seen = self._validator.report.rows + self._validator.report.skipped
         with contextlib.ExitStack() as stack:
             for draft in read_file(Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)):
                 good = self._validator.valid_rows(draft, name)
                 self._validator.report.rows += len(good.lines)
-                yield self._message(held.note(good))
+                yield self._message(pending.note(good))
         if self._validator.report.rows + self._validator.report.skipped == seen:
             self._warnings[f"{name} holds no statements"] = None
         for _ in given:
             pass  # padding, after a format's own end
         scope = digest.hexdigest()[: len(BLANK_PLACEHOLDER) - 1] + "_"
-        held.scopes.append(scope.encode())
+        pending.scopes.append(scope.encode())
         yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))
 
-    def _folded(self, held: Held) -> Iterator[IngestRequest]:
-        if held.may_fold:
+    def _folded(self, pending: PendingRows) -> Iterator[IngestRequest]:
+        if pending.may_fold:
             skipped = self._validator.report.skipped
             yield from (
-                self._message(*each) for each in Folder(held, self._validator.valid_rows, self._warnings).changes()
+                self._message(*each)
+                for each in AnnotationFolding(pending, self._validator.valid_rows, self._warnings).changes()
             )
             self._validator.report.rows -= self._validator.report.skipped - skipped
-        yield from map(self._message, joined_halves(held.halves(), self._warnings))
+        yield from map(self._message, joined_halves(pending.halves(), self._warnings))
 
     def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:
         self._call.check()
