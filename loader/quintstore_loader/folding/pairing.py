@@ -10,9 +10,9 @@ from quintstore_loader.model.drafts import Draft
 from quintstore_loader.model.values import are_reversed
 
 
-def joined_halves(halves: Iterable[Draft], warnings: dict[str, None]) -> Iterator[Draft]:
+def pair_since_and_until(one_sided: Iterable[Draft], warnings: dict[str, None]) -> Iterator[Draft]:
     numbering = Numbering()
-    if not (parts := [np.hstack((numbering.triples(draft), draft.spans)) for draft in halves]):
+    if not (parts := [np.hstack((numbering.triples(draft), draft.spans)) for draft in one_sided]):
         return
     table = np.concatenate(parts)
     table = table[group_rows(table)[0]]  # of a triple's rows, those without a start come first

@@ -9,7 +9,7 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
 from quintstore_loader.model.drafts import Draft, TermColumn
-from quintstore_loader.model.roles import HALF, SUBJECT
+from quintstore_loader.model.roles import ONE_SIDED, SUBJECT
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.sources.spool import Spool
 
@@ -28,7 +28,7 @@ class PendingRows:
     """Annotations and parts are sent on like any row, and taken back later if they fold. Halves are kept back."""
 
     def __init__(self, stack: contextlib.ExitStack) -> None:
-        self._annotations, self._halves = Spool[tuple[int, Draft]](stack), Spool[tuple[int, Draft]](stack)
+        self._annotations, self._one_sided = Spool[tuple[int, Draft]](stack), Spool[tuple[int, Draft]](stack)
         self._parts = Spool[tuple[int, Parts]](stack)
         self.files: list[str] = []
         self.scopes: list[bytes] = []  # of the blank nodes of the files that have ended
@@ -45,20 +45,23 @@ class PendingRows:
                 self._parts.add((file, _parts(draft.fact_ids, np.full(len(draft.lines), role, np.uint8), column, rows)))
         if roles is None or not roles.any():
             return draft
-        if len(rows := np.flatnonzero((roles >= SUBJECT) & (roles < HALF))):
+        if len(rows := np.flatnonzero((roles >= SUBJECT) & (roles < ONE_SIDED))):
             self._parts.add((file, _parts(draft.terms[0], roles, draft.terms[2], rows)))
-        for spool, mask in ((self._annotations, (roles > 0) & (roles < SUBJECT)), (self._halves, roles == HALF)):
+        for spool, mask in (
+            (self._annotations, (roles > 0) & (roles < SUBJECT)),
+            (self._one_sided, roles == ONE_SIDED),
+        ):
             if mask.any():
                 own = draft.take(np.flatnonzero(mask))
                 own.terms, own.fact_ids = list(map(_packed, own.terms)), None
                 spool.add((file, own))
-        return draft.take(roles != HALF) if (roles == HALF).any() else draft
+        return draft.take(roles != ONE_SIDED) if (roles == ONE_SIDED).any() else draft
 
     def annotations(self) -> Iterator[tuple[int, Draft]]:
         return self._scoped(self._annotations)
 
-    def halves(self) -> Iterator[Draft]:
-        return (draft for _, draft in self._scoped(self._halves))
+    def one_sided(self) -> Iterator[Draft]:
+        return (draft for _, draft in self._scoped(self._one_sided))
 
     def parts(self) -> Iterator[Parts]:
         for file, (facts, roles, terms) in self._parts.drain():

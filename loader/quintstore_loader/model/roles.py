@@ -16,7 +16,7 @@ START, END, ON, LAT, LON, COUNT, PAIR, WKT = range(1, 9)
 SUBJECT, PREDICATE, OBJECT = range(9, 12)
 ANONYMOUS = 16  # added to those if the subject has no name, so that it stands for any mention of the triple
 # The row is a statement that has only one side of its interval, and may find the other on another row.
-HALF = 32
+ONE_SIDED = 32
 
 PART_KEYS = [f"<{RDF}{name}".encode() for name in ("subject", "predicate", "object")]
 _ANNOTATIONS = {

@@ -11,7 +11,7 @@ from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_UNSPECIFIED, BlankScope
 from quintstore_core.wire.v1.loader_pb2 import Changes, LoadOptions, LoadRequest, LoadResponse
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_loader.folding.annotations import AnnotationFolding
-from quintstore_loader.folding.pairing import joined_halves
+from quintstore_loader.folding.pairing import pair_since_and_until
 from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.model.drafts import Draft
 from quintstore_loader.pipeline.validation import Validator
@@ -99,7 +99,7 @@ class Load:
                 for each in AnnotationFolding(pending, self._validator.valid_rows, self._warnings).changes()
             )
             self._validator.report.rows -= self._validator.report.skipped - skipped
-        yield from map(self._message, joined_halves(pending.halves(), self._warnings))
+        yield from map(self._message, pair_since_and_until(pending.one_sided(), self._warnings))
 
     def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:
         self._call.check()

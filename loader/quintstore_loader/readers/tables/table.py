@@ -16,7 +16,7 @@ from quintstore_core.kernels import I64, U8, Mask
 from quintstore_core.model.cells import to_cell
 from quintstore_core.model.keys import STRING
 from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
-from quintstore_loader.model.roles import HALF, roles_of
+from quintstore_loader.model.roles import ONE_SIDED, roles_of
 from quintstore_loader.model.values import PAST_THE_EDGE, read_counts, read_points, read_spans
 from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.spaces import trimmed
@@ -105,30 +105,30 @@ class TableReader:
         terms = [subjects, predicates, self._objects(cells["object"], cells.lines, predicates, faults)]
         if any(_COMBINING_ACCENT.search(column.keys.data.data) for column in terms):
             self._upload.warn("has accents that are separate characters; terms keep them so, and a query must too")
-        starts, ends, halves = self._sides(cells)
+        starts, ends, one_sided = self._sides(cells)
         names = ("date", "date") if starts is ends else ("start", "end")
         spans, truncated = read_spans(starts, ends, faults, names, lambda each: self._dates.parse(each, cells.lines))
         for name, side, dates in zip(names, (starts, ends), spans.T, strict=True):
             faults.add(are_day_numbers(side, dates), name, DAY_NUMBER, side)
-            self._warn_of_indexes(cells, side, dates, halves)
+            self._warn_of_indexes(cells, side, dates, one_sided)
         counts = read_counts(cells["holds"], faults)
         if faults.found and self._blank_placeholders(cells):
             return self._draft(cells)
         draft = Draft(cells.lines, terms, points, spans, faults, counts, truncated)
-        draft.unit, draft.text, draft.roles = cells.unit, cells.text, halves
+        draft.unit, draft.text, draft.roles = cells.unit, cells.text, one_sided
         if FACT_ID in cells.columns:
             ids, draft.roles = self._terms.read(cells[FACT_ID], FACT_ID, Faults()), roles_of(*terms[1:], parts=False)
             absent = np.flatnonzero(cells[FACT_ID].lengths == 0)
             draft.fact_ids = ids.with_rows(absent, TermColumn.repeated(b"", len(absent)))
         return draft
 
-    def _warn_of_indexes(self, cells: Cells, side: Text, dates: I64, halves: U8 | None) -> None:
+    def _warn_of_indexes(self, cells: Cells, side: Text, dates: I64, one_sided: U8 | None) -> None:
         """Benchmarks number their entities and their days. A bare year is in doubt if two of three signs point to that.
 
         The signs are a missing header, terms that are all numbers, and a year that is far from the present.
         """
         numbered = all(cells[role].item(0).isdigit() for role in TERM_COLUMNS)
-        signs = numbered + (FOURTH in cells.columns and halves is None)
+        signs = numbered + (FOURTH in cells.columns and one_sided is None)
         if self._warned_of_years or not signs:
             return
         rows, years = bare_years(side, dates)
@@ -162,7 +162,7 @@ class TableReader:
         return terms.with_rows(rows, TermColumn.of(tagged(STRING, cells.take(rows))))
 
     def _sides(self, cells: Cells) -> tuple[Text, Text, U8 | None]:
-        """The cells of the starts and ends, and which rows are halves."""
+        """The cells of the starts and ends, and which rows have only a since or an until date."""
         if FOURTH not in cells.columns:
             date = cells.columns.get("date")
             return (date, date, None) if date else (cells["start"], cells["end"], None)
@@ -182,7 +182,7 @@ class TableReader:
         end_rows = np.flatnonzero(plain) if self._fourth_is == "date" else np.empty(0, np.int64)
         ends = rewritten(_only(fifth, ~since), end_rows, fourth.take(end_rows))
         starts = rewritten(_only(fourth, plain), np.flatnonzero(since), fifth.take(since))
-        return starts, ends, np.where(plain, 0, HALF).astype(np.uint8)
+        return starts, ends, np.where(plain, 0, ONE_SIDED).astype(np.uint8)
 
 
 def _only(cells: Text, kept: Mask) -> Text:
