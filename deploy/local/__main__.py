@@ -26,8 +26,8 @@ def main(drill: bool) -> None:
         each = [[name] for name in (*LOG_SERVERS, *REPLICAS, *QUERY_SERVICES, *SINGLE_PROCESSES)]
         tally = run_drill(cluster, killed=each, frozen=each, seconds_down=10)
         for name, seconds in (("writes", tally.writes), ("reads", tally.reads)):
-            figures = f"median {1000 * statistics.median(seconds):.0f} ms, slowest {max(seconds):.1f} s"
-            click.echo(f"{len(seconds)} {name}: {figures}")
+            latency = f"median {1000 * statistics.median(seconds):.0f} ms, slowest {max(seconds):.1f} s"
+            click.echo(f"{len(seconds)} {name}: {latency}")
         click.echo(f"{tally.failed} calls failed while the only loader or proxy was down, and none at other times.")
         first, second = final_exports(cluster)
         if first != second or first.count(b"<beatOf>") != len(tally.writes):

@@ -11,16 +11,16 @@ def render(step: Step) -> str:
 
 
 def _lines(step: Step, lead: str, indent: str) -> Iterator[str]:
-    figures = [f"by {step.index}"] if step.index else []
+    statistics = [f"by {step.index}"] if step.index else []
     if step.name not in ("Parse", "Resolve", "Begin", "Walk", "Trace", "Look up", "Entail"):
-        figures.append(f"{step.rows:,} row{'s' * (step.rows != 1)}")
+        statistics.append(f"{step.rows:,} row{'s' * (step.rows != 1)}")
     if step.HasField("estimated_rows"):
-        figures[-1] += f" (estimated {step.estimated_rows:,})"
-    figures += (f"{count:,} removed by {rule}" for rule, count in sorted(step.removed.items()))
+        statistics[-1] += f" (estimated {step.estimated_rows:,})"
+    statistics += (f"{count:,} removed by {rule}" for rule, count in sorted(step.removed.items()))
     if step.rpcs:
-        figures.append(f"{step.rpcs} RPC{'s' * (step.rpcs != 1)} of {step.bytes:,} bytes")
-    figures.append(f"{1000 * step.seconds:.2f} ms")
-    yield f"{lead}{printable(f'{step.name} {step.detail}'.rstrip())}  [{'; '.join(figures)}]"
+        statistics.append(f"{step.rpcs} RPC{'s' * (step.rpcs != 1)} of {step.bytes:,} bytes")
+    statistics.append(f"{1000 * step.seconds:.2f} ms")
+    yield f"{lead}{printable(f'{step.name} {step.detail}'.rstrip())}  [{'; '.join(statistics)}]"
     for number, child in enumerate(step.children, 1):
         branch, below = ("└─ ", "   ") if number == len(step.children) else ("├─ ", "│  ")
         yield from _lines(child, indent + branch, indent + below)

@@ -16,9 +16,9 @@ _SECONDS = Histogram("quintstore_rpc_seconds", "Time per call.", ["method"], buc
 _UNRECORDED = deque[tuple[Callable[..., None], tuple[Any, ...]]]()
 
 
-def later(record: Callable[..., None], *figures: Any) -> None:
-    """Figures are recorded in batches. One at a time, with cold caches, would add a few percent to a short query."""
-    _UNRECORDED.append((record, figures))
+def later(record: Callable[..., None], *values: Any) -> None:
+    """Metrics are recorded in batches. One at a time, with cold caches, would add a few percent to a short query."""
+    _UNRECORDED.append((record, values))
     if len(_UNRECORDED) > 128:
         _catch_up()
 
@@ -40,5 +40,5 @@ def _record_call(method: str, code: str, seconds: float) -> None:
 def _catch_up() -> None:
     with contextlib.suppress(IndexError):
         while True:
-            record, figures = _UNRECORDED.popleft()
-            record(*figures)
+            record, values = _UNRECORDED.popleft()
+            record(*values)
