@@ -83,7 +83,7 @@ class AnnotationFolding:
             rows = np.flatnonzero((facts > 0) & (facts < size))
             facts, columns, ids = (
                 facts[rows],
-                given[rows] % roles.ANONYMOUS - roles.SUBJECT,
+                given[rows] % roles.ANONYMOUS - roles.RDF_SUBJECT,
                 self._numbering.add(terms.take(rows)),
             )
             before, triples[facts, columns] = triples[facts, columns], ids

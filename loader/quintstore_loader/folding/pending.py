@@ -9,7 +9,7 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
 from quintstore_loader.model.drafts import Draft, TermColumn
-from quintstore_loader.model.roles import ONE_SIDED, SUBJECT
+from quintstore_loader.model.roles import ONE_SIDED, RDF_SUBJECT
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.sources.spool import Spool
 
@@ -41,14 +41,14 @@ class PendingRows:
         """From the last of the files. Returns what is to be sent now."""
         file, roles = len(self.files) - 1, draft.roles
         if draft.fact_ids and len(rows := np.flatnonzero(draft.fact_ids.cells.lengths)):
-            for role, column in enumerate(draft.terms, SUBJECT):
+            for role, column in enumerate(draft.terms, RDF_SUBJECT):
                 self._parts.add((file, _parts(draft.fact_ids, np.full(len(draft.lines), role, np.uint8), column, rows)))
         if roles is None or not roles.any():
             return draft
-        if len(rows := np.flatnonzero((roles >= SUBJECT) & (roles < ONE_SIDED))):
+        if len(rows := np.flatnonzero((roles >= RDF_SUBJECT) & (roles < ONE_SIDED))):
             self._parts.add((file, _parts(draft.terms[0], roles, draft.terms[2], rows)))
         for spool, mask in (
-            (self._annotations, (roles > 0) & (roles < SUBJECT)),
+            (self._annotations, (roles > 0) & (roles < RDF_SUBJECT)),
             (self._one_sided, roles == ONE_SIDED),
         ):
             if mask.any():

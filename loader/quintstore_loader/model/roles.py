@@ -13,7 +13,7 @@ from quintstore_loader.model.drafts import TermColumn
 # An annotation: its subject may turn out to stand for a statement, and its object is then a value of that.
 START, END, ON, LAT, LON, COUNT, PAIR, WKT = range(1, 9)
 # Its subject stands for a statement, and its object is a term of that.
-SUBJECT, PREDICATE, OBJECT = range(9, 12)
+RDF_SUBJECT, RDF_PREDICATE, RDF_OBJECT = range(9, 12)
 ANONYMOUS = 16  # added to those if the subject has no name, so that it stands for any mention of the triple
 # The row is a statement that has only one side of its interval, and may find the other on another row.
 ONE_SIDED = 32
@@ -35,13 +35,13 @@ def roles_of(predicates: TermColumn, objects: TermColumn, *, parts: bool) -> U8:
     """With `parts`, the predicates of classic reification count too."""
     known = np.array([_role(key, parts) for key in predicates.keys.to_bytes()], np.uint8)
     roles, tags = known[predicates.positions], split_keys(objects.keys)[0]
-    roles[(roles < SUBJECT) & ((tags == IRI_TAG) | (tags == BLANK))[objects.positions]] = 0
+    roles[(roles < RDF_SUBJECT) & ((tags == IRI_TAG) | (tags == BLANK))[objects.positions]] = 0
     return roles
 
 
 @functools.lru_cache(4096)
 def _role(key: bytes, parts: bool) -> int:
     if key in PART_KEYS:
-        return (SUBJECT + PART_KEYS.index(key)) * parts
+        return (RDF_SUBJECT + PART_KEYS.index(key)) * parts
     iri = key[1:].decode(errors="replace")
     return COUNT if iri == HOLDS else _BY_LOCAL_NAME.get(local_name(iri), 0)

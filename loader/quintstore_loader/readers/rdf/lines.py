@@ -55,7 +55,7 @@ class LineReader:
         draft.roles[len(rows) - len(parts) :] = parts
         if len(parts):
             own = np.append(np.zeros(len(rows) - len(parts)), parts % roles.ANONYMOUS)
-            wrong = (own == roles.SUBJECT) & cells[2].starts_with(b'"') | (own == roles.PREDICATE) & ~cells[
+            wrong = (own == roles.RDF_SUBJECT) & cells[2].starts_with(b'"') | (own == roles.RDF_PREDICATE) & ~cells[
                 2
             ].starts_with(b"<")
             faults.add(wrong, "", "quotes a triple whose subject or predicate is of the wrong kind", whole)
@@ -98,5 +98,5 @@ class LineReader:
             Text.chained([own.take(kept), *more])
             for own, more in zip((subjects, predicates, objects), added, strict=True)
         ]
-        part_roles = roles.SUBJECT + part + roles.ANONYMOUS * np.tile(anonymous, 3)
+        part_roles = roles.RDF_SUBJECT + part + roles.ANONYMOUS * np.tile(anonymous, 3)
         return cells, np.append(kept, np.tile(origins, 3)), part_roles.astype(np.uint8)
