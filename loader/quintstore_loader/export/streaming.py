@@ -7,6 +7,7 @@ import pyoxigraph
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.limits import MIB
+from quintstore_core.model.schema import INTERVAL, LOCATION, TRIPLE, WIDTH
 from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.calendar import NO_DATE
@@ -45,12 +46,13 @@ def export(request: ExportRequest, reader: IndexReader, call: Call) -> Iterator[
 
 
 def _page(batch: StatementBatch, first: int) -> Page:
-    rows = read_array(batch.rows, np.uint32, 5)
-    points = np.vstack(((np.nan, np.nan), read_array(batch.locations, np.float64, 2)))[rows[:, 3]]
-    spans = np.vstack(((NO_DATE, NO_DATE), read_array(batch.intervals, np.int64, 2)))[rows[:, 4]]
-    counts = np.append(0, read_array(batch.counts, np.int64))[rows[:, 4]]
-    has_twin = np.append((rows[1:, :3] == rows[:-1, :3]).all(axis=1), False)
-    return Page(first, read_text(batch.terms), rows[:, :3] - 1, points, spans, counts, has_twin)
+    rows = read_array(batch.rows, np.uint32, WIDTH)
+    points = np.vstack(((np.nan, np.nan), read_array(batch.locations, np.float64, 2)))[rows[:, LOCATION]]
+    spans = np.vstack(((NO_DATE, NO_DATE), read_array(batch.intervals, np.int64, 2)))[rows[:, INTERVAL]]
+    counts = np.append(0, read_array(batch.counts, np.int64))[rows[:, INTERVAL]]
+    triples = rows.take(TRIPLE, axis=1)
+    has_twin = np.append((triples[1:] == triples[:-1]).all(axis=1), False)
+    return Page(first, read_text(batch.terms), triples - 1, points, spans, counts, has_twin)
 
 
 def _triple(page: Page, row: int) -> list[bytes]:

@@ -11,6 +11,7 @@ from quintstore_core.geo.points import parse_pairs, parse_wkt_points
 from quintstore_core.kernels import I64, I64Table, Mask
 from quintstore_core.model.keys import BLANK, IRI_TAG, from_key
 from quintstore_core.model.namespaces import RDF
+from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDTH
 from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_ALWAYS, WITHDRAWAL_IF_LAST, WITHDRAWAL_UNSPECIFIED, Withdrawal
 from quintstore_loader.folding.grouping import FACT, to_statements
@@ -20,7 +21,8 @@ from quintstore_loader.model import roles
 from quintstore_loader.model.drafts import Draft, Faults, TermColumn
 from quintstore_loader.model.values import NO_DATE_CAUSE, read_counts
 
-_ROLE, _FILE, _LINE = range(3, 6)  # the columns of an annotation, after its triple
+# The columns of an annotation, after its triple, whose subject is the fact and whose object is the value.
+_ROLE, _FILE, _LINE = range(TRIPLE_WIDTH, TRIPLE_WIDTH + 3)
 
 
 class AnnotationFolding:
@@ -34,10 +36,10 @@ class AnnotationFolding:
     def changes(self) -> Iterator[tuple[Draft, Withdrawal]]:
         annotations = self._read_annotations()
         triples, anonymous = self._read_facts()
-        annotations = annotations[triples[annotations[:, 0]].all(axis=1)]
+        annotations = annotations[triples[annotations[:, SUBJECT]].all(axis=1)]
         if not len(annotations):
             return
-        faults, facts = Faults(), np.unique(annotations[:, 0])
+        faults, facts = Faults(), np.unique(annotations[:, SUBJECT])
         values, truncated = self._read_values(annotations, faults)
         # Facts without a name are one if their triple is.
         firsts, numbers = group_rows(np.column_stack((triples[facts], facts * ~anonymous[facts])))
@@ -52,7 +54,7 @@ class AnnotationFolding:
             ] = None
         folded = triples[statements.facts]
         for withdrawn, how in (
-            (annotations[:, :3], WITHDRAWAL_ALWAYS),
+            (annotations[:, :TRIPLE_WIDTH], WITHDRAWAL_ALWAYS),
             (folded, WITHDRAWAL_ALWAYS),
             *self._reification(facts, triples),
         ):
@@ -77,7 +79,8 @@ class AnnotationFolding:
     def _read_facts(self) -> tuple[I64Table, Mask]:
         """The triple that each annotated term stands for, or zeros, and whether the term has no name."""
         size = self._numbering.terms.size
-        triples, anonymous, unclear = np.zeros((size, 3), np.int64), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+        triples = np.zeros((size, TRIPLE_WIDTH), np.int64)
+        anonymous, unclear = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
         for names, given, terms in self._pending.parts():
             facts = self._numbering.terms.find(names.keys)[names.positions]
             rows = np.flatnonzero((facts > 0) & (facts < size))
@@ -89,7 +92,9 @@ class AnnotationFolding:
             before, triples[facts, columns] = triples[facts, columns], ids
             unclear[facts[(triples[facts, columns] != ids) | ((before > 0) & (before != ids))]] = True
             anonymous[facts] = given[rows] >= roles.ANONYMOUS
-        subjects, predicates = (split_keys(self._numbering.terms.take(ids))[0] for ids in triples.T[:2].copy())
+        subjects, predicates = (
+            split_keys(self._numbering.terms.take(triples[:, column].copy()))[0] for column in (SUBJECT, PREDICATE)
+        )
         unclear |= triples.all(axis=1) & ((predicates != IRI_TAG) | ((subjects != IRI_TAG) & (subjects != BLANK)))
         if unclear.any():
             self._warnings[
@@ -100,13 +105,15 @@ class AnnotationFolding:
 
     def _read_values(self, annotations: I64Table, faults: Faults) -> tuple[I64Table, int]:
         """The valid ones as `grouping` takes them, and how many dates lost digits."""
-        texts, kinds = split_keys(self._numbering.terms.take(annotations[:, 2].copy()))[2], annotations[:, _ROLE]
-        found = []
+        texts = split_keys(self._numbering.terms.take(annotations[:, OBJECT].copy()))[2]
+        kinds, found = annotations[:, _ROLE], []
 
         def read(rows: I64, kind: I64 | int, values: np.ndarray, valid: Mask, cause: str) -> None:
             faults.add(np.bincount(rows[~valid], minlength=len(kinds)) > 0, "object", cause, texts)
             found.append(
-                np.column_stack(np.broadcast_arrays(annotations[rows, 0], kind, values.view(np.int64), rows))[valid]
+                np.column_stack(np.broadcast_arrays(annotations[rows, SUBJECT], kind, values.view(np.int64), rows))[
+                    valid
+                ]
             )
 
         dates, outcomes = parse_dates(*texts.take(rows := np.flatnonzero(kinds <= roles.ON)))
@@ -133,13 +140,13 @@ class AnnotationFolding:
         bad = np.logical_or.reduce([np.zeros(len(annotations), np.bool_), *(fault.rows for fault in faults.found)])
         for file, unit in self._units.items():
             rows = np.flatnonzero(bad & (annotations[:, _FILE] == file))
-            draft = self._numbering.draft(annotations[rows, :3])
+            draft = self._numbering.draft(annotations[rows, :TRIPLE_WIDTH])
             draft.lines, draft.unit, draft.truncated_dates, truncated = annotations[rows, _LINE], unit, truncated, 0
 
             def text(row: int, terms: list[TermColumn] = draft.terms) -> str:
                 return " ".join(str(from_key(column.keys.item(column.positions[row]))) for column in terms)
 
-            draft.text, objects = text, split_keys(draft.terms[2].cells)[2]
+            draft.text, objects = text, split_keys(draft.terms[OBJECT].cells)[2]
             for fault in faults.found:
                 draft.faults.add(fault.rows[rows], fault.column, fault.cause, objects)
             self._validate(draft, self._pending.files[file])

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from quintstore_core.model.schema import TRIPLE_WIDTH
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_loader.folding.numbering import Numbering, group_rows
 from quintstore_loader.model.drafts import Draft
@@ -16,7 +17,7 @@ def pair_since_and_until(one_sided: Iterable[Draft], warnings: dict[str, None]) 
         return
     table = np.concatenate(parts)
     table = table[group_rows(table)[0]]  # of a triple's rows, those without a start come first
-    (firsts, triples), spans = group_rows(table[:, :3]), table[:, 3:]
+    (firsts, triples), spans = group_rows(table[:, :TRIPLE_WIDTH]), table[:, TRIPLE_WIDTH:]
     sides = np.column_stack([np.bincount(triples, column != NO_DATE) for column in spans.T])
     pairs = firsts[(sides == 1).all(axis=1) & (np.bincount(triples) == 2)]
     pairs = pairs[~are_reversed(spans[pairs + 1, 0], spans[pairs, 1])]
@@ -24,4 +25,4 @@ def pair_since_and_until(one_sided: Iterable[Draft], warnings: dict[str, None]) 
         warnings[f"{apart:,} triples have several starts or ends, or an end before the start; each stands alone"] = None
     spans[pairs + 1, 1] = spans[pairs, 1]
     table = np.delete(table, pairs, axis=0)
-    yield from numbering.drafts(table[:, :3], spans=table[:, 3:])
+    yield from numbering.drafts(table[:, :TRIPLE_WIDTH], spans=table[:, TRIPLE_WIDTH:])

@@ -8,6 +8,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
+from quintstore_core.model.schema import OBJECT, SUBJECT
 from quintstore_loader.model.drafts import Draft, TermColumn
 from quintstore_loader.model.roles import ONE_SIDED, RDF_SUBJECT
 from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
@@ -46,7 +47,7 @@ class PendingRows:
         if roles is None or not roles.any():
             return draft
         if len(rows := np.flatnonzero((roles >= RDF_SUBJECT) & (roles < ONE_SIDED))):
-            self._parts.add((file, _parts(draft.terms[0], roles, draft.terms[2], rows)))
+            self._parts.add((file, _parts(draft.terms[SUBJECT], roles, draft.terms[OBJECT], rows)))
         for spool, mask in (
             (self._annotations, (roles > 0) & (roles < RDF_SUBJECT)),
             (self._one_sided, roles == ONE_SIDED),

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Mask
+from quintstore_core.model.schema import COLUMNS, TRIPLE
 from quintstore_core.time.calendar import NO_DATE
 
-TERM_COLUMNS = ("subject", "predicate", "object")
+TERM_COLUMNS = tuple(COLUMNS[column].name for column in TRIPLE)
 
 
 class TermColumn(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table, kernel
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
@@ -20,7 +21,7 @@ def write_batch(draft: Draft, batch: StatementBatch) -> None:
     rows, points, spans = _rows(*positions, *sizes, draft.points, draft.spans, counts)
     batch.rows, batch.locations, batch.intervals = rows.tobytes(), points.tobytes(), spans.tobytes()
     if draft.counts is not None:
-        batch.counts = counts[rows[:, -1] > 0].tobytes()
+        batch.counts = counts[rows[:, INTERVAL] > 0].tobytes()
     write_text(Text.chained([column.keys for column in draft.terms]), batch.terms)
 
 
@@ -36,15 +37,16 @@ def _rows(
     counts: I64,
 ) -> tuple[U32Table, F64Table, I64Table]:
     """The rows of a batch, and the locations and intervals that are present."""
-    rows, locations, intervals = np.zeros((len(subjects), 5), np.uint32), np.empty_like(points), np.empty_like(spans)
+    rows = np.zeros((len(subjects), WIDTH), np.uint32)
+    locations, intervals = np.empty_like(points), np.empty_like(spans)
     located = timed = 0
     for row in range(len(rows)):
-        rows[row, 0], rows[row, 1] = 1 + subjects[row], 1 + subject_keys + predicates[row]
-        rows[row, 2] = 1 + subject_keys + predicate_keys + objects[row]
+        rows[row, SUBJECT], rows[row, PREDICATE] = 1 + subjects[row], 1 + subject_keys + predicates[row]
+        rows[row, OBJECT] = 1 + subject_keys + predicate_keys + objects[row]
         has_place = not np.isnan(points[row, 0])
         has_time = spans[row, 0] != NO_DATE or spans[row, 1] != NO_DATE or counts[row] != 0
         for side in range(2):
             locations[located, side], intervals[timed, side] = points[row, side], spans[row, side]
         located, timed = located + has_place, timed + has_time
-        rows[row, 3], rows[row, 4] = located * has_place, timed * has_time
+        rows[row, LOCATION], rows[row, INTERVAL] = located * has_place, timed * has_time
     return rows, locations[:located], intervals[:timed]

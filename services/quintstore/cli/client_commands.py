@@ -90,7 +90,7 @@ def _list_contradictions(found: list[Contradiction]) -> None:
         for each in statements:
             when = f"{f'{each.holds} in' if each.holds else 'throughout'} {each.start or '..'}/{each.end or '..'}"
             where = " at {}, {}".format(*each.location) if each.location else ""
-            lines.append(f"  {' '.join(map(str, each[:3]))}{where}: {when}")
+            lines.append(f"  {' '.join(map(str, (each.subject, each.predicate, each.object)))}{where}: {when}")
         print_chunks(printable(line) + "\n" for line in lines)
     click.echo(f"{len(found) or 'no'} contradiction{'s' * (len(found) != 1)}", err=bool(found))
     if found:

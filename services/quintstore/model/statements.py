@@ -42,7 +42,8 @@ class Contradiction(NamedTuple):
 
 
 def read_contradiction(message: model_pb2.Contradiction) -> Contradiction:
-    return Contradiction(_read(message.triple)[:3], tuple(map(_read, message.statements)))
+    fact = _read(message.triple)
+    return Contradiction((fact.subject, fact.predicate, fact.object), tuple(map(_read, message.statements)))
 
 
 def _read(message: model_pb2.Statement) -> Statement:

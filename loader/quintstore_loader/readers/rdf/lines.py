@@ -11,6 +11,7 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
 from quintstore_core.model.namespaces import EXPORT_MARK, RDF
+from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDTH
 from quintstore_loader.model import roles
 from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
 from quintstore_loader.readers.cells import CellReader
@@ -51,13 +52,13 @@ class LineReader:
         terms = [self._cells.read(column, name, faults) for column, name in zip(cells, TERM_COLUMNS, strict=True)]
         terms = list(map(self._relabel, terms)) if self._relabel else terms
         draft = Draft.of_triples(lines.numbers[rows] + first_line, terms, faults=faults, text=shown(whole))
-        draft.roles = roles.roles_of(terms[1], terms[2], parts=not self._is_export)
+        draft.roles = roles.roles_of(terms[PREDICATE], terms[OBJECT], parts=not self._is_export)
         draft.roles[len(rows) - len(parts) :] = parts
         if len(parts):
             own = np.append(np.zeros(len(rows) - len(parts)), parts % roles.ANONYMOUS)
-            wrong = (own == roles.RDF_SUBJECT) & cells[2].starts_with(b'"') | (own == roles.RDF_PREDICATE) & ~cells[
-                2
-            ].starts_with(b"<")
+            wrong = (own == roles.RDF_SUBJECT) & cells[OBJECT].starts_with(b'"') | (
+                own == roles.RDF_PREDICATE
+            ) & ~cells[OBJECT].starts_with(b"<")
             faults.add(wrong, "", "quotes a triple whose subject or predicate is of the wrong kind", whole)
         if lines.contexts.total_length:
             self._in_graphs += int(
@@ -82,7 +83,9 @@ class LineReader:
             np.concatenate(quoted),
             split_quoted(Text.chained([subjects.take(quoted[0]), objects.take(quoted[1])])),
         )
-        self._quoted, numbers = self._quoted.extended(inner[0].followed_by(inner[1]).followed_by(inner[2]))
+        self._quoted, numbers = self._quoted.extended(
+            inner[SUBJECT].followed_by(inner[PREDICATE]).followed_by(inner[OBJECT])
+        )
         nodes = Text.of([_MADE_UP]).followed_by(Text.of_fixed(numbers.astype("S10")))
         subjects = rewritten(subjects, quoted[0], nodes.take(slice(len(quoted[0]))))
         objects = rewritten(objects, quoted[1], nodes.take(slice(len(quoted[0]), None)))
@@ -92,11 +95,11 @@ class LineReader:
         anonymous = nodes.starts_with(_MADE_UP)
         if self._relabel:
             anonymous |= nodes.starts_with(b"_:") & np.isin(nodes.lengths, _RANDOM_LABEL_LENGTHS)
-        part = np.repeat(np.arange(3), len(origins))
-        added = [nodes] * 3, [_PARTS.take(part)], inner
+        part = np.repeat(np.arange(TRIPLE_WIDTH), len(origins))
+        added = [nodes] * TRIPLE_WIDTH, [_PARTS.take(part)], inner
         cells = [
             Text.chained([own.take(kept), *more])
             for own, more in zip((subjects, predicates, objects), added, strict=True)
         ]
-        part_roles = roles.RDF_SUBJECT + part + roles.ANONYMOUS * np.tile(anonymous, 3)
-        return cells, np.append(kept, np.tile(origins, 3)), part_roles.astype(np.uint8)
+        part_roles = roles.RDF_SUBJECT + part + roles.ANONYMOUS * np.tile(anonymous, TRIPLE_WIDTH)
+        return cells, np.append(kept, np.tile(origins, TRIPLE_WIDTH)), part_roles.astype(np.uint8)

@@ -12,6 +12,7 @@ import pyoxigraph
 from pyoxigraph import RdfFormat
 
 from quintstore_core.errors import excerpt
+from quintstore_core.model.schema import TRIPLE_WIDTH
 from quintstore_loader.model.drafts import Draft, TermColumn
 from quintstore_loader.readers.rdf.escaping import Escaper
 from quintstore_loader.sources.blocks import Source
@@ -79,7 +80,8 @@ class Recovery:
 
     def _bad(self, text: bytes, cause: str) -> Draft:
         gap = len(text) - len(statement := _LEADING_GAP.sub(b"", text, 1))
-        lines, terms = np.array([self._line + text.count(b"\n", 0, gap)]), [TermColumn.repeated(b"<", 1)] * 3
+        lines = np.array([self._line + text.count(b"\n", 0, gap)])
+        terms = [TermColumn.repeated(b"<", 1)] * TRIPLE_WIDTH
         draft = Draft.of_triples(lines, terms, text=lambda _: statement.decode(errors="replace"))
         draft.faults.add(np.ones(1, np.bool_), "", f"is no valid Turtle: {cause}", draft.text)
         return draft
