@@ -9,9 +9,8 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8
 from quintstore_core.model.schema import OBJECT, SUBJECT
-from quintstore_loader.model.drafts import Draft, TermColumn
+from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft, TermColumn
 from quintstore_loader.model.roles import ONE_SIDED, RDF_SUBJECT
-from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.sources.spool import Spool
 
 _UNSCOPED = f"_{BLANK_PLACEHOLDER}".encode()

@@ -12,6 +12,8 @@ from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Mask
 from quintstore_core.model.schema import COLUMNS, TRIPLE
 from quintstore_core.time.calendar import NO_DATE
 
+# A blank node is scoped by a hash of its file. This stands in for the hash until the whole file has been read.
+BLANK_PLACEHOLDER = "#" * 24 + "_"
 TERM_COLUMNS = tuple(COLUMNS[column].name for column in TRIPLE)
 
 

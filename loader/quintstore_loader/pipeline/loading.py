@@ -13,9 +13,8 @@ from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_loader.folding.annotations import AnnotationFolding
 from quintstore_loader.folding.pairing import pair_since_and_until
 from quintstore_loader.folding.pending import PendingRows
-from quintstore_loader.model.drafts import Draft
+from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft
 from quintstore_loader.pipeline.validation import Validator
-from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
 from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
 from quintstore_loader.sinks.batching import write_batch

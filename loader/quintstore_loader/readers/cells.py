@@ -12,12 +12,10 @@ from quintstore_core.kernels import I64, U8, I64Table, Out, inline, kernel, wide
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
-from quintstore_loader.model.drafts import Faults, TermColumn
+from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Faults, TermColumn
 from quintstore_loader.readers.escapes import unescape
 from quintstore_loader.readers.scanning import skip_visible
 from quintstore_loader.readers.spaces import plain_spaces
-
-BLANK_PLACEHOLDER = "#" * 24 + "_"
 
 # What a cell is. Each kind's number is that of its key's head; the prefixes' follow.
 _NAME, _INTEGER, _DECIMAL, _DOUBLE, _ABSOLUTE, _RELATIVE, _BLANK, _STRING, _QUALIFIED, _FIRST_PREFIX = range(10)

@@ -12,8 +12,7 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError, LimitExceededError
 from quintstore_core.limits import MIB
-from quintstore_loader.model.drafts import Draft, TermColumn, rewritten
-from quintstore_loader.readers.cells import BLANK_PLACEHOLDER
+from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft, TermColumn, rewritten
 from quintstore_loader.readers.rdf.escaping import Escaper
 from quintstore_loader.readers.rdf.lines import LineReader
 from quintstore_loader.readers.rdf.recovery import Recovery, cause_of
