@@ -21,7 +21,7 @@ x-quintstore: &quintstore
 x-nats: &nats
   <<: *hardened
   image: nats:2.15-alpine
-  command: [--config, /etc/nats/nats.conf]
+  command: [--config, /etc/nats/nats.conf, --routes, "nats://nats-1:6222,nats://nats-2:6222,nats://nats-3:6222"]
 
 services:
   nats-1:

@@ -149,7 +149,8 @@ class Cluster:
 
     def _nats(self, name: str) -> list[str]:
         data = '"/data"', json.dumps(str(self.folder / name))
-        return [_required("nats-server"), "--config", self._localised("nats/nats.conf", name, data)]
+        routes = ",".join(f"nats://{self.address(each, 6222)}" for each in LOG_SERVERS)
+        return [_required("nats-server"), "--config", self._localised("nats/nats.conf", name, data), "--routes", routes]
 
     def _quintstore(self, name: str, port: int) -> list[str]:
         role = name.partition("-")[0]

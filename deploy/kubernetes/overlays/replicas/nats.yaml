@@ -35,7 +35,11 @@ spec:
       containers:
         - name: nats
           image: nats:2.15-alpine
-          args: [--config, /etc/nats/nats.conf]
+          args:
+            - --config=/etc/nats/nats.conf
+            - --routes=nats://nats-0.nats:6222,nats://nats-1.nats:6222,nats://nats-2.nats:6222
+            - --http_port=8222
+            - --no_advertise
           env: [{name: NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}]
           livenessProbe: {httpGet: {port: 8222, path: "/healthz?js-enabled-only=true"}, timeoutSeconds: 5}
           readinessProbe: {httpGet: {port: 8222, path: /healthz}, timeoutSeconds: 5}
