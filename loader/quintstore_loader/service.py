@@ -1,4 +1,12 @@
-"""The loader service's calls."""
+"""The loader service's RPCs: load, write and export.
+
+A file travels through the folders in this order, driven by `pipeline/loading`. `sources/` decompresses and decodes its
+bytes. `readers/` parses them into drafts (`model/drafts`), which are columns of statements with their bad rows marked.
+`pipeline/validation` refuses or skips those rows. `folding/` keeps the rows that may describe another statement, and
+joins them when the load ends. `sinks/` makes column batches for the index service or the log.
+
+A write of typed statements starts at `readers/typed` and is not folded. `export/` goes the other way.
+"""
 
 import contextlib
 import itertools

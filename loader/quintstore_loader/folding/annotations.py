@@ -26,6 +26,8 @@ _ROLE, _FILE, _LINE = range(TRIPLE_WIDTH, TRIPLE_WIDTH + 3)
 
 
 class AnnotationFolding:
+    """Runs once, at the end of a load, over the rows that are pending."""
+
     def __init__(
         self, pending: PendingRows, validate: Callable[[Draft, str], object], warnings: dict[str, None]
     ) -> None:
@@ -34,6 +36,7 @@ class AnnotationFolding:
         self._units: dict[int, str] = {}
 
     def changes(self) -> Iterator[tuple[Draft, Withdrawal]]:
+        """The rows to withdraw from the load, and then the folded statements that replace them."""
         annotations = self._read_annotations()
         triples, anonymous = self._read_facts()
         annotations = annotations[triples[annotations[:, SUBJECT]].all(axis=1)]
@@ -104,7 +107,7 @@ class AnnotationFolding:
         return triples, anonymous
 
     def _read_values(self, annotations: I64Table, faults: Faults) -> tuple[I64Table, int]:
-        """The valid ones as `grouping` takes them, and how many dates lost digits."""
+        """The valid values as the table that `grouping` takes, and how many dates lost digits."""
         texts = split_keys(self._numbering.terms.take(annotations[:, OBJECT].copy()))[2]
         kinds, found = annotations[:, _ROLE], []
 
@@ -152,7 +155,7 @@ class AnnotationFolding:
             self._validate(draft, self._pending.files[file])
 
     def _reification(self, facts: I64, triples: I64Table) -> Iterator[tuple[I64Table, Withdrawal]]:
-        """What says which triple a fact is. It stays if something else is said about the fact."""
+        """The rows that say which triple a fact is. They stay if something else is said about the fact."""
         keys = Text.of([*roles.PART_KEYS, f"<{RDF}type".encode(), f"<{RDF}Statement".encode()])
         *predicates, statement = self._numbering.add(TermColumn.of(keys)).tolist()
         for predicate, objects in zip(predicates, (*triples[facts].T, statement), strict=True):

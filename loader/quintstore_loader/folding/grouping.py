@@ -29,7 +29,10 @@ class Statements(NamedTuple):
 
 
 def to_statements(groups: I64, values: I64Table, anonymous: Mask, rows: int) -> Statements:
-    """`groups` has the fact that each value counts for, which for facts without a name is the first of their triple."""
+    """Combine each fact's values into statements.
+
+    `groups` has the fact that each value counts for, which for facts without a name is the first of their triple.
+    """
     facts, numbers = np.unique(groups, return_inverse=True)
     distinct = group_rows(np.column_stack((numbers, values[:, KIND : VALUE + 1])))[0]
     distinct = distinct[(values[distinct, KIND] > ON) | (values[distinct, VALUE] != NO_DATE)]
@@ -54,12 +57,14 @@ def to_statements(groups: I64, values: I64Table, anonymous: Mask, rows: int) -> 
 
 
 class _MultiValued:
+    """The slow path, for a fact that has several values of one kind, or values that do not fit together."""
+
     def __init__(self, rows: int) -> None:
         self.statements, self.unpaired = list[tuple[int, ...]](), 0
         self.faults = defaultdict[str, Mask](lambda: np.zeros(rows, np.bool_))
 
     def resolve(self, fact: int, values: list[list[int]], anonymous: bool) -> None:
-        """A mention that is whole stands by itself, and the others are pooled."""
+        """A mention of the fact that has values of several kinds stands by itself. The other mentions are pooled."""
         mentions, pooled = defaultdict[int, list[list[int]]](list), list[list[int]]()
         for value in values:
             if value[KIND] > ON or value[VALUE] != NO_DATE:

@@ -30,7 +30,7 @@ class Numbering:
         return Draft.of_triples(np.arange(len(triples)), terms)
 
     def drafts(self, triples: I64Table, **values: NDArray[Any]) -> Iterator[Draft]:
-        """Of bounded size. The values are fields of a draft."""
+        """The triples as drafts of bounded size. `values` are further fields of a draft, with a row for each triple."""
         for start in range(0, len(triples), _ROWS_PER_DRAFT):
             draft = self.draft(triples[start : start + _ROWS_PER_DRAFT])
             for name, column in values.items():
@@ -39,7 +39,7 @@ class Numbering:
 
 
 def group_rows(table: I64Table) -> tuple[I64, I64]:
-    """A first row of each kind, in sorted order, and the number of each row's kind."""
+    """Group equal rows. Returns the first row of each group, in sorted order, and each row's group."""
     order = np.lexsort(table.T[::-1])
     new, numbers = np.ones(len(table), np.bool_), np.empty(len(table), np.int64)
     new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)

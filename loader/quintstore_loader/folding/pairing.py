@@ -1,4 +1,4 @@
-"""Joins a triple's one `occursSince` row and its one `occursUntil` row, if they are in order."""
+"""Since and until pairing: joins a triple's one `occursSince` row and its one `occursUntil` row, if in order."""
 
 from collections.abc import Iterable, Iterator
 

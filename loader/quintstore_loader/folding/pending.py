@@ -25,7 +25,11 @@ class Parts(NamedTuple):
 
 
 class PendingRows:
-    """Annotations and parts are sent on like any row, and taken back later if they fold. Halves are kept back."""
+    """The rows of a load that folding may need.
+
+    Annotations and parts are also sent on like any row, and are withdrawn later if they fold. A row with only a since
+    or an until date is not sent until the load ends.
+    """
 
     def __init__(self, stack: contextlib.ExitStack) -> None:
         self._annotations, self._one_sided = Spool[tuple[int, Draft]](stack), Spool[tuple[int, Draft]](stack)
@@ -38,7 +42,7 @@ class PendingRows:
         return bool(self._annotations.size and self._parts.size)
 
     def note(self, draft: Draft) -> Draft:
-        """From the last of the files. Returns what is to be sent now."""
+        """Keep what folding may need of a draft from the current file. Returns the rows to send now."""
         file, roles = len(self.files) - 1, draft.roles
         if draft.fact_ids and len(rows := np.flatnonzero(draft.fact_ids.cells.lengths)):
             for role, column in enumerate(draft.terms, RDF_SUBJECT):

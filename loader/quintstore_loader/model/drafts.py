@@ -18,6 +18,8 @@ TERM_COLUMNS = tuple(COLUMNS[column].name for column in TRIPLE)
 
 
 class TermColumn(NamedTuple):
+    """A dictionary-encoded column of terms."""
+
     keys: Text  # each once, or nearly, and each in use
     positions: U32  # of each row's key
 
@@ -45,7 +47,7 @@ class TermColumn(NamedTuple):
         return TermColumn(self.keys.take(used), (np.cumsum(used, dtype=np.uint32) - 1)[positions])
 
     def with_rows(self, rows: I64, others: "TermColumn") -> "TermColumn":
-        """With other terms in some rows."""
+        """A copy in which the given rows hold `others`."""
         order = np.arange(len(self.positions))
         order[rows] = len(order) + np.arange(len(rows))
         return TermColumn.chained([self, others]).take(order)
@@ -71,7 +73,7 @@ class Faults:
 
 @dataclass
 class Draft:
-    """Rows of one line stand or fall together."""
+    """A batch of parsed statements. If one row is bad, every row from the same line is left out with it."""
 
     lines: I64  # where each row is in its file, or which statement of a request it is
     terms: list[TermColumn]
@@ -82,7 +84,7 @@ class Draft:
     truncated_dates: int = 0  # that had digits below a millisecond
     unit: str = "line"  # what `lines` counts
     text: Callable[[int], str] = str  # of a row, as it was given
-    roles: U8 | None = None  # the part that each row may play in another statement; see `folding.roles`
+    roles: U8 | None = None  # the part that each row may play in another statement; see `model.roles`
     fact_ids: TermColumn | None = None  # what other rows call each statement; an empty key for nothing
 
     @classmethod
@@ -90,7 +92,7 @@ class Draft:
         return cls(lines, terms, np.full((len(lines), 2), np.nan), np.full((len(lines), 2), NO_DATE), **more)
 
     def take(self, rows: NDArray[Any]) -> "Draft":
-        """Without its faults."""
+        """A draft of the chosen rows, without the faults."""
         return replace(
             self,
             lines=self.lines[rows],
@@ -106,11 +108,12 @@ class Draft:
 
 
 def shown(cells: Text) -> Callable[[int], str]:
+    """A function that gives a row's cell as text, for an error message."""
     return lambda row: cells.item(row).decode(errors="replace")
 
 
 def rewritten(cells: Text, rows: I64, others: Text) -> Text:
-    """With other texts in some rows."""
+    """A copy of the cells in which the given rows hold `others`."""
     order = np.arange(cells.size)
     order[rows] = cells.size + np.arange(len(rows))
     return Text.chained([cells, others]).take(order)

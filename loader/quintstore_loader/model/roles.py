@@ -32,7 +32,7 @@ _BY_LOCAL_NAME = {name: role for role, names in _ANNOTATIONS.items() for name in
 
 
 def roles_of(predicates: TermColumn, objects: TermColumn, *, parts: bool) -> U8:
-    """With `parts`, the predicates of classic reification count too."""
+    """The role of each row, or 0. With `parts`, the predicates of classic reification count too."""
     known = np.array([_role(key, parts) for key in predicates.keys.to_bytes()], np.uint8)
     roles, tags = known[predicates.positions], split_keys(objects.keys)[0]
     roles[(roles < RDF_SUBJECT) & ((tags == IRI_TAG) | (tags == BLANK))[objects.positions]] = 0

@@ -1,4 +1,4 @@
-"""Translates one client's stream into the index service's."""
+"""Drives one load: turns the client's stream of files and changes into the index service's stream of batches."""
 
 import contextlib
 import hashlib
@@ -24,13 +24,15 @@ _MOST_WARNINGS = 50
 
 
 class Load:
+    """One atomic change. Nothing is stored unless its messages end with a commit."""
+
     def __init__(self, options: LoadOptions, limits: Limits, call: Call) -> None:
         self._options, self._limits, self._call, self._validator = options, limits, call, Validator(limits, options)
         self._warnings: dict[str, None] = {}
         self._next: LoadRequest | None = None
 
     def messages(self, requests: Iterator[LoadRequest]) -> Generator[IngestRequest, None, None]:
-        """Of the requests after the options."""
+        """The messages for the index service, from the requests that follow the load's options."""
         with contextlib.ExitStack() as stack:
             pending, self._next = PendingRows(stack), next(requests, None)
             while (request := self._next) is not None:
@@ -51,6 +53,7 @@ class Load:
         raise CancelledError("the load ended without a commit, so nothing was stored")
 
     def typed(self, changes: Changes) -> IngestRequest:
+        """The message for typed statements, with the removals before the additions."""
         message = IngestRequest()
         for draft, remove in zip(read_changes(changes), (True, False), strict=True):
             if draft:
@@ -91,6 +94,8 @@ class Load:
         yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))
 
     def _folded(self, pending: PendingRows) -> Iterator[IngestRequest]:
+        """The messages that had to wait for the end of the load: folded annotations, and paired since and until rows.
+        """
         if pending.may_fold:
             skipped = self._validator.report.skipped
             yield from (

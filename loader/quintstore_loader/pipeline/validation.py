@@ -1,4 +1,4 @@
-"""Decides what becomes of bad rows, and counts what a load's report needs."""
+"""Validation: checks the terms of drafts, refuses or skips bad rows, and counts them for the load's report."""
 
 import re
 from collections import Counter
@@ -17,7 +17,7 @@ _ROWS_SHOWN = 5
 
 
 class Validator:
-    """Serves one load."""
+    """Validates the drafts of one load, and builds its report."""
 
     def __init__(self, limits: Limits, options: LoadOptions) -> None:
         self._limits, self._options, self.report = limits, options, LoadResponse()

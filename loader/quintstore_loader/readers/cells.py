@@ -97,7 +97,7 @@ class CellReader:
 
 @inline
 def _number_kind(data: U8, start: int, end: int) -> int:
-    """_NAME unless it is a number as in Turtle, without a leading zero."""
+    """The form of a cell that is a number as in Turtle, without a leading zero. Any other cell is a _NAME."""
     stop, form, _ = scan_numeral(data, start, end)
     digits = start + (data[start] == _PLUS or data[start] == _MINUS)
     padded = byte_at(data, digits, end) == _ZERO and is_digit(byte_at(data, digits + 1, end))
@@ -130,7 +130,11 @@ def _iri_kind(data: Out[U8], start: int, end: int) -> int:
 
 @kernel
 def _unquote(data: Out[U8], starts: I64, ends: I64, may_be_literal: bool) -> I64:
-    """A cell in quotes is a spreadsheet's if it has doubled quotes and no others, or a comma where no literal fits."""
+    """Remove a spreadsheet's quoting in place, and return the new ends.
+
+    Quotes around a cell are a spreadsheet's if it has doubled quotes and no others, or a comma where no literal fits.
+    Cells must not overlap. It reads each byte at most twice.
+    """
     ends = ends.copy()
     for row in range(len(starts)):
         start, last = starts[row], ends[row] - 1
@@ -160,7 +164,12 @@ def _classify(
     prefix_starts: I64,
     prefix_ends: I64,
 ) -> tuple[I64, I64Table, I64]:
-    """Each cell's kind, where its text starts and ends, and where a literal's language or datatype starts."""
+    """Each cell's kind, where its text starts and ends, and where a literal's language or datatype starts.
+
+    Cells must be trimmed and must not overlap, since escapes and spaces are rewritten in place. A negative kind is a
+    fault, and has an empty text. The cost is linear in the bytes, plus a comparison with each prefix for an absolute
+    IRI without brackets.
+    """
     kinds, texts = np.empty(len(starts), np.int64), np.empty((2, len(starts)), np.int64)
     qualifiers = np.empty(len(starts), np.int64)
     for row in range(len(starts)):

@@ -30,9 +30,10 @@ def _code_point(data: U8, at: int, end: int) -> tuple[int, int]:
 
 @kernel
 def unescape(data: Out[U8], start: int, end: int, strict: bool) -> int:
-    """Replace escapes in place, and return the new end. Unless `strict`, only code points count as escapes.
+    """Replace escapes in place, and return the new end. O(bytes).
 
-    Returns -1 for an invalid escape.
+    If `strict`, an invalid escape gives -1. Otherwise only code points count as escapes, and other backslashes stay. No
+    escape is shorter than what it stands for, so writing never overtakes reading.
     """
     at = written = skip_to(data, start, end, _BACKSLASH, 0)
     while at < end:

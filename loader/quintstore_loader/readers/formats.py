@@ -18,7 +18,7 @@ from quintstore_loader.sources.upload import Upload
 
 
 def _later(module: str, name: str) -> Callable[[Any], Iterator[Draft]]:
-    """Their libraries take memory that most loads do without."""
+    """A reader that is imported at its first use, since its library takes memory that most loads do not need."""
     return lambda file: getattr(importlib.import_module(f"quintstore_loader.readers.tables.{module}"), name)(file)
 
 
@@ -48,6 +48,7 @@ _TURTLE_LINE_END = re.compile(rb"""[\s>"'][.;,{}][ \t\r]*(?:\n|\Z)""")
 
 
 def read_file(upload: Upload) -> Iterator[Draft]:
+    """The drafts of a file, from the reader of its format."""
     if (chosen := upload.options.format) and chosen not in INPUT_FORMATS:
         raise InvalidArgumentError(f"there is no format {excerpt(chosen)}; the formats are {', '.join(INPUT_FORMATS)}")
     upload.decompress()

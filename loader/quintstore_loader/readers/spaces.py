@@ -31,7 +31,10 @@ def _space_at(data: U8, at: int, end: int, zero_width: bool) -> int:
 
 @kernel
 def _trim(data: U8, starts: I64, ends: I64) -> tuple[I64, I64]:
-    """Assumes UTF-8. It reads two bytes of a cell that has nothing to trim."""
+    """The spans without Unicode spaces at either end.
+
+    The cells must be UTF-8. It reads only the spaces, and one more character at each end.
+    """
     starts, ends = starts.copy(), ends.copy()
     for row in range(len(starts)):
         start, end = starts[row], ends[row]

@@ -70,6 +70,7 @@ def _terms(messages: Text, column: str, faults: Faults) -> TermColumn:
 
 @inline
 def _varint(data: U8, at: int) -> tuple[int, int]:
+    """The protobuf varint at a position, and the position after it. It must be whole."""
     value, shift = 0, 0
     while data[at] & 0x80:
         value, shift, at = value | (data[at] & 0x7F) << shift, shift + 7, at + 1
@@ -90,7 +91,10 @@ def _next_field(data: U8, at: int) -> tuple[int, int, int]:
 
 @kernel
 def _repeated(data: U8, number: int, count: int) -> tuple[I64, I64]:
-    """Where each value of a repeated field starts and ends. Assumes a whole message that has `count` of them."""
+    """Where each value of a repeated field starts and ends. O(fields).
+
+    `data` must be a well-formed message with `count` values of the field `number`.
+    """
     starts, ends, at, found = np.empty(count, np.int64), np.empty(count, np.int64), 0, 0
     while found < count:
         field, starts[found], at = _next_field(data, at)
@@ -100,7 +104,10 @@ def _repeated(data: U8, number: int, count: int) -> tuple[I64, I64]:
 
 @kernel
 def _find_fields(data: U8, starts: I64, ends: I64) -> tuple[I64Table, I64Table]:
-    """Assumes whole messages. A field whose number has no row in the tables is passed over. One step a field."""
+    """Where each field's value starts and ends, by field number and then by message. O(fields).
+
+    The messages must be well-formed. An absent field has an empty span, and a number beyond the tables is skipped.
+    """
     field_starts, field_ends = np.zeros((_FIELDS, len(starts)), np.int64), np.zeros((_FIELDS, len(starts)), np.int64)
     for row in range(len(starts)):
         at = starts[row]
@@ -113,7 +120,10 @@ def _find_fields(data: U8, starts: I64, ends: I64) -> tuple[I64Table, I64Table]:
 
 @kernel
 def _around_value(data: U8, starts: I64, ends: I64, value_starts: I64, value_ends: I64) -> tuple[I64, I64]:
-    """Where the value's field starts, with its tag and length, and where it ends."""
+    """The span of the whole field that holds each message's value, with its tag and length. O(fields).
+
+    The value's span must come from `_find_fields`. A message without one gets an empty span at its end.
+    """
     cuts, resumes = ends.copy(), ends.copy()
     for row in range(len(starts)):
         at = starts[row]

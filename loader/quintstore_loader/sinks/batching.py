@@ -1,4 +1,4 @@
-"""Turns drafts without faults into batches for the index service."""
+"""Turns validated drafts into column batches for the index service."""
 
 import numpy as np
 
@@ -36,7 +36,12 @@ def _rows(
     spans: I64Table,
     counts: I64,
 ) -> tuple[U32Table, F64Table, I64Table]:
-    """The rows of a batch, and the locations and intervals that are present."""
+    """The rows of a batch, and the locations and intervals that are present. O(rows).
+
+    All arrays must have one entry for each statement. The batch lists the keys of its subjects, then of its predicates,
+    then of its objects, so the positions of the later columns are shifted by the earlier counts of keys. Every id in a
+    row is a position plus one, which leaves 0 for no location or no interval.
+    """
     rows = np.zeros((len(subjects), WIDTH), np.uint32)
     locations, intervals = np.empty_like(points), np.empty_like(spans)
     located = timed = 0

@@ -13,7 +13,7 @@ _T = TypeVar("_T")
 
 
 def scratch_file(stack: contextlib.ExitStack) -> IO[bytes]:
-    """It has no name, and takes to the disk only once it is large."""
+    """An unnamed temporary file, which stays in memory until it is large."""
     return stack.enter_context(tempfile.SpooledTemporaryFile(8 * MIB))
 
 
@@ -26,6 +26,8 @@ def write_all(file: IO[bytes], chunks: Iterable[bytes]) -> None:
 
 
 class Spool(Generic[_T]):
+    """A queue of objects in a temporary file."""
+
     def __init__(self, stack: contextlib.ExitStack) -> None:
         self._file, self.size = scratch_file(stack), 0
 

@@ -1,7 +1,7 @@
-"""Hides from the parser what it would change or refuse, and brings it back afterwards.
+"""Escapes what the RDF parser would change or refuse, and unescapes it in the parser's output.
 
-It needs a base, checks what escapes stand for in an IRI, and puts language tags in lower case. Terms must come back as
-they went in. Each disguise can be undone wherever it lands, be that in a string or a comment.
+The parser needs a base, checks what escapes stand for in an IRI, and puts language tags in lower case. Terms must come
+back as they went in. Each escape can be undone wherever it lands, be that in a string or a comment.
 """
 
 import functools
@@ -15,6 +15,8 @@ _DEEP_END = re.compile(rb"\)>>(?=(?:(?:\s|#[^\r\n]*+)*+\)>>){8})")
 
 
 class Escaper:
+    """Serves one file. Its escapes hold a random mark, so that no text of the file is mistaken for one."""
+
     def __init__(self) -> None:
         self._mark = mark = uuid.uuid4().hex[:8].encode()
         self._host, self._escaped_tag = b"relative://" + mark, re.compile(b"x-%b((?:-[0-9a-f]{2,8})+)-z" % mark)
@@ -25,7 +27,7 @@ class Escaper:
         )
 
     def escape(self, text: bytes) -> bytes:
-        """Of whole tokens."""
+        """The text to give the parser. It must not begin or end within a token."""
         mark = self._mark
         if b"\\u" in text or b"\\U" in text:
             text = text.replace(b"\\\\", mark + b"b").replace(b"\\u", mark + b"u").replace(b"\\U", mark + b"w")
@@ -34,6 +36,7 @@ class Escaper:
         return _UNUSUAL_TAG.sub(lambda tag: self._escape_tag(tag[0]), text) if b"@" in text else text
 
     def unescape(self, text: bytes) -> bytes:
+        """The parser's output, with the original text in place of each escape."""
         mark = self._mark
         if mark not in text:
             return text

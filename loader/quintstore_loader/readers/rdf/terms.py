@@ -42,12 +42,14 @@ def split_quoted(triples: Text) -> list[Text]:
 
 @inline
 def _iri_end(data: U8, at: int, end: int) -> int:
+    """The position after the IRI that opens at `at`, or -1 if it is not closed."""
     at = skip_to(data, at + 1, end, _GREATER, _GREATER - _LESS)
     return at + 1 if byte_at(data, at, end) == _GREATER else -1
 
 
 @inline
 def _word_end(data: U8, at: int, end: int) -> int:
+    """Where a blank node's label or a language tag ends. A final point belongs to the statement."""
     while at < end and data[at] > _SPACE and data[at] != _LESS and data[at] != _QUOTE and data[at] != _HASH:
         if wide(data[at]) in (_GREATER, _CLOSE, _COMMA, _SEMICOLON):
             break
@@ -75,11 +77,13 @@ def _plain_end(data: U8, at: int, end: int) -> int:
 
 @inline
 def _first_within(data: U8, at: int, end: int) -> int:
+    """Where the subject starts in the `<<` or `<<(` that opens at `at`."""
     return trim(data, at + 2 + (byte_at(data, at + 2, end) == _OPEN), end)[0]
 
 
 @inline
 def _term_end(data: U8, at: int, end: int) -> int:
+    """Where the term at a position ends, or -1. It may be a quoted triple, but not a nested one."""
     if byte_at(data, at, end) != _LESS or byte_at(data, at + 1, end) != _LESS:
         return _plain_end(data, at, end)
     at = _first_within(data, at, end)
@@ -94,6 +98,7 @@ def _term_end(data: U8, at: int, end: int) -> int:
 
 @kernel
 def _split_quoted(data: U8, firsts: I64, lasts: I64, starts: Out[I64Table], ends: Out[I64Table]) -> None:
+    """Fill in the spans of the three terms of each quoted triple, which `_split` must have accepted. O(bytes)."""
     for row in range(len(firsts)):
         at = _first_within(data, firsts[row], lasts[row])
         for column in range(_CONTEXT):
@@ -103,6 +108,11 @@ def _split_quoted(data: U8, firsts: I64, lasts: I64, starts: Out[I64Table], ends
 
 @kernel
 def _split(data: U8, starts: Out[I64Table], ends: Out[I64Table]) -> tuple[I64, Mask]:
+    """Find the terms of each line. Returns the number of each line with content, and whether it is well-formed.
+
+    `starts` and `ends` must have a column for each line of `data`. Their rows get the three terms, the context and the
+    whole line. It accepts any bytes, and is linear in them.
+    """
     lines, sound, count, next_line = np.empty(starts.shape[1], np.int64), np.empty(starts.shape[1], np.bool_), 0, 0
     for line in range(len(lines)):
         start = min(next_line, len(data))

@@ -53,13 +53,19 @@ def _scan(data: U8, start: int, end: int, state: Out[I64]) -> bool:
 
 @kernel
 def _exceeds(data: U8, state: Out[I64]) -> bool:
-    """Goes on from the state that the chunk before left. One step a byte."""
+    """Whether a chunk of JSON nests too deeply or has too long a number. O(bytes).
+
+    `state` must be zeros for the first chunk, and carries the scan on to the next.
+    """
     return _scan(data, 0, len(data), state)
 
 
 @kernel
 def _each_exceeds(data: U8, starts: I64, ends: I64) -> Mask:
-    """One step a byte, but none for a document that is too short to be out of bounds."""
+    """Which JSON documents nest too deeply or have too long a number.
+
+    The cost is linear in the bytes. A document that is too short to exceed a bound is not read.
+    """
     found, state = np.zeros(len(starts), np.bool_), np.zeros(3, np.int64)
     for row in range(len(starts)):
         if ends[row] - starts[row] > _MOST_LEVELS:

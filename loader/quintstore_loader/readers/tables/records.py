@@ -70,6 +70,13 @@ def _split(
     places: Out[I64Table],
     flaws: Out[U8],
 ) -> tuple[int, int, int]:
+    """Cut `data` into records and cells. Returns the number of records, and the bytes and lines that were used.
+
+    The outputs must have room for a record on each line. `places` gets each record's start, end and line. `unquoted` is
+    a copy of `data` in which quoted cells are rewritten, or is empty if the format has no quoting. Unless `final`, it
+    stops before a record that may go on. The cost is linear in the bytes, except that what follows a stray quote is
+    read again.
+    """
     count, used, line, size = 0, 0, 0, len(data)
     while used < size:
         at, column, inner_lines, filled, flaw = used, 0, 0, False, SOUND
