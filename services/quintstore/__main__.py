@@ -1,3 +1,5 @@
+"""Runs the command line as `python -m quintstore`."""
+
 from quintstore.cli import main
 
 main()

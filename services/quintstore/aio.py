@@ -61,10 +61,12 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
+        """What there is to know about the answer. The list is complete once all rows are read."""
         return self._result.warnings
 
     @property
     def plan(self) -> str | None:
+        """With `explain=True`, the steps that ran, once all rows are read."""
         return self._result.plan
 
     def __bool__(self) -> bool:
@@ -77,15 +79,19 @@ class Result:
                 yield row
 
     async def serialize(self, format: str) -> str:
+        """The whole answer as text, in one of the formats of `quintstore.Result.serialize`."""
         return await self._work.run(lambda: self._result.serialize(format))
 
     async def to_arrow(self) -> Any:
+        """The whole answer as a `pyarrow.Table`."""
         return await self._work.run(self._result.to_arrow)
 
     async def to_pandas(self) -> Any:
+        """The whole answer as a data frame. It needs pandas."""
         return await self._work.run(self._result.to_pandas)
 
     def close(self) -> None:
+        """Stop the query without reading the rest."""
         self._work.cancel()
 
 
@@ -136,6 +142,7 @@ class Database:
     backup = _awaitable(database.Database.backup)
 
     async def close(self) -> None:
+        """Close the connection, or the embedded store, and let its threads end."""
         await asyncio.to_thread(self._blocking.close)
         self._threads.shutdown(wait=False)
 

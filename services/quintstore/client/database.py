@@ -195,11 +195,11 @@ class Database:
         return ExportReport(last.statements, last.revision)
 
     def add(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
-        """Returns the new revision."""
+        """Add statements in one atomic change, and return the new revision."""
         return self._write((), statements, timeout)
 
     def remove(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
-        """Each must match in all its parts. Returns the new revision."""
+        """Remove statements in one atomic change, and return the new revision. Each must match in all its parts."""
         return self._write(statements, (), timeout)
 
     def write(
@@ -213,6 +213,7 @@ class Database:
         return self._write(remove, add, timeout)
 
     def info(self, *, timeout: float | None = None) -> StoreInfo:
+        """The store's revision, counts and size on disk."""
         return read_store_info(self._run(lambda call: self._queries.info(query_pb2.InfoRequest(), call), timeout).store)
 
     def check(self, *, timeout: float | None = None) -> StoreInfo:
@@ -248,6 +249,7 @@ class Database:
         return read_store_info(self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout))
 
     def close(self) -> None:
+        """Close the connection, or the embedded store. Closing again does nothing."""
         close, self._close = self._close, None
         if close:
             close()

@@ -27,7 +27,7 @@ class Hit(NamedTuple):
 
 
 class Hits(list[Hit]):
-    """Best first. It is empty if a keyword occurs nowhere, and `missing_words` then names it."""
+    """A list of hits, best first. It is empty if a keyword occurs nowhere, and `missing_words` then names it."""
 
     def __init__(self, found: SearchPlacesResponse) -> None:
         for hit in found.hits:
@@ -43,7 +43,7 @@ class Hits(list[Hit]):
         return render(self._found.plan) if self._found.HasField("plan") else None
 
     def serialize(self, format: str) -> str:
-        """As `table`, `json`, `geojson`, `csv` or `tsv`."""
+        """The hits as text, in the format `table`, `json`, `geojson`, `csv` or `tsv`."""
         if format not in HIT_FORMATS:
             raise InvalidArgumentError(f"there is no format {format!r}; the formats are {', '.join(HIT_FORMATS)}")
         return HIT_FORMATS[format](self._found)

@@ -9,6 +9,11 @@ from quintstore_core.wire.v1.loader_pb2 import LoadResponse
 
 @dataclass(frozen=True)
 class LoadReport:
+    """What a load did: the statements that it added and removed, and the bad rows that it skipped.
+
+    `rows` counts the good rows that were read.
+    """
+
     added: int
     removed: int
     skipped: int
@@ -20,12 +25,16 @@ class LoadReport:
 
 @dataclass(frozen=True)
 class ExportReport:
+    """How many statements an export wrote, and the revision that they are from."""
+
     statements: int
     revision: int
 
 
 @dataclass(frozen=True)
 class StoreInfo:
+    """A store's revision, counts and size on disk, its unit of time, and the version of its format."""
+
     revision: int
     statements: int
     terms: int

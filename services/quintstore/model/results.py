@@ -61,6 +61,7 @@ class Result:
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The names of the columns, in order and without `?`."""
         return tuple(self._head.variables)
 
     @property
@@ -70,7 +71,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Complete once all rows are read."""
+        """What there is to know about the answer. The list is complete once all rows are read."""
         return self._summary.warnings[:] if self._summary else []
 
     @property
@@ -85,7 +86,10 @@ class Result:
         return itertools.chain.from_iterable(map(self._rows, self._batches()))
 
     def serialize(self, format: str) -> str:
-        """As `json`, `xml`, `csv`, `tsv`, `geojson` or `table`; for CONSTRUCT and DESCRIBE also `nt` or `ttl`."""
+        """The whole answer as text.
+
+        The format is `json`, `xml`, `csv`, `tsv`, `geojson` or `table`; for CONSTRUCT and DESCRIBE also `nt` or `ttl`.
+        """
         return "".join(self._chunks(format))
 
     def to_arrow(self) -> Any:
