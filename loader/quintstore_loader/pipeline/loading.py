@@ -94,7 +94,7 @@ class Load:
         yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))
 
     def _folded(self, pending: PendingRows) -> Iterator[IngestRequest]:
-        """The messages that had to wait for the end of the load: folded annotations, and paired since and until rows."""
+        """The messages that wait for the end of the load: folded annotations, and paired since and until rows."""
         if pending.may_fold:
             skipped = self._validator.report.skipped
             yield from (

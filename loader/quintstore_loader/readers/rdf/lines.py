@@ -56,9 +56,8 @@ class LineReader:
         draft.roles[len(rows) - len(parts) :] = parts
         if len(parts):
             own = np.append(np.zeros(len(rows) - len(parts)), parts % roles.ANONYMOUS)
-            wrong = (own == roles.RDF_SUBJECT) & cells[OBJECT].starts_with(b'"') | (
-                own == roles.RDF_PREDICATE
-            ) & ~cells[OBJECT].starts_with(b"<")
+            wrong = (own == roles.RDF_SUBJECT) & cells[OBJECT].starts_with(b'"')
+            wrong |= (own == roles.RDF_PREDICATE) & ~cells[OBJECT].starts_with(b"<")
             faults.add(wrong, "", "quotes a triple whose subject or predicate is of the wrong kind", whole)
         if lines.contexts.total_length:
             self._in_graphs += int(
