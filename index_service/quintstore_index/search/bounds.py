@@ -1,7 +1,7 @@
 """Floors on the goals' costs for a place or a node of the tree, without a walk."""
 
 from quintstore_core.kernels import I64Table, Out, inline, wide
-from quintstore_index.indexes.places.graph import UNSHAKEN
+from quintstore_index.indexes.places.graph import CLEAN
 from quintstore_index.indexes.places.neighbourhoods import DATES, SIGNATURE_WIDTH
 from quintstore_index.indexes.places.tree import Tree
 from quintstore_index.search.goals import (
@@ -61,7 +61,7 @@ def raise_floors(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool, b
     for goal in range(len(goals)):
         weight = _lightest_in(tree, goals, goal, entry, last) if by_reach else goals[goal, LIGHTEST]
         floor = cost_of(goals, goal, trusted, weight)
-        if dirty != UNSHAKEN:
+        if dirty != CLEAN:
             floor = min(floor, cost_of(goals, goal, dirty, goals[goal, LIGHTEST]))
         for hops in range(trusted if weight != NEVER else 0):
             floor = min(floor, cost_of(goals, goal, hops, _lightest_in(tree, goals, goal, entry, hops)))

@@ -15,7 +15,7 @@ from quintstore_core.wire.v1.index_pb2 import LookUpRequest, LookUpResponse
 from quintstore_index.indexes.csr import Csr, value_at
 from quintstore_index.indexes.places.current import PlaceSnapshot
 from quintstore_index.indexes.places.graph import (
-    UNSHAKEN,
+    CLEAN,
     Graph,
     has_word,
     inverse_at,
@@ -146,8 +146,8 @@ def _verdict(labels: Reachability, dirty: U8, has_lost_edges: bool, source: int,
     """1 or 0 if the labels still tell whether one reaches the other, and otherwise -1."""
     if source < len(dirty) and target < len(dirty) and not has_lost_edges and must_reach(labels, source, target):
         return 1
-    calm = source < len(dirty) and dirty[source] == UNSHAKEN
-    return 0 if calm and (target >= len(dirty) or cannot_reach(labels, source, target)) else -1
+    clean = source < len(dirty) and dirty[source] == CLEAN
+    return 0 if clean and (target >= len(dirty) or cannot_reach(labels, source, target)) else -1
 
 
 @kernel

@@ -15,7 +15,7 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
 from quintstore_index.indexes.csr import LOW, NO_PAIRS, Csr, flipped, halves, packed_range, paired, replaced
-from quintstore_index.indexes.places.graph import NO_DAY, UNSHAKEN, Graph, contains
+from quintstore_index.indexes.places.graph import CLEAN, NO_DAY, Graph, contains
 from quintstore_index.indexes.places.packed import NO_VERTEX, PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading
 from quintstore_index.indexes.places.tree import Tree, group_boxes, grouped, levels_for, with_nodes
@@ -47,9 +47,9 @@ class PlaceIndex:
         self.packed, self._lock = packed, index_lock()
         self._new_words, self._new_terms = Dictionary.empty(), Dictionary.empty(bytes(4))
         levels, nowhere = levels_for(len(packed.points)), packed.points[:0]
-        calm = np.full(levels[-1], UNSHAKEN, np.uint8)
-        tree = Tree(levels, packed.points, packed.boxes, packed.signatures, calm, NO_IDS, nowhere, packed.boxes[:0])
-        dirty = np.full(len(packed.terms), UNSHAKEN, np.uint8)
+        clean = np.full(levels[-1], CLEAN, np.uint8)
+        tree = Tree(levels, packed.points, packed.boxes, packed.signatures, clean, NO_IDS, nowhere, packed.boxes[:0])
+        dirty = np.full(len(packed.terms), CLEAN, np.uint8)
         self._first = PlaceSnapshot(0, packed.graph, packed.postings, tree, dirty, False, NO_PAIRS, NO_PAIRS, NO_PAIRS)
         self._latest = deque[PlaceSnapshot](maxlen=_REVISIONS_KEPT)
 
@@ -120,23 +120,23 @@ class PlaceIndex:
         )
         gone = replaced(old.gone, fresh, 0, np.setdiff1d(vertices, alive).astype(np.int64))
         current = old._replace(graph=graph, postings=merged(old.postings, 0, flipped(documents)), gone=gone)
-        current = self._dirty_by(current, vertices, edges, documents)
+        current = self._with_dirty_vertices(current, vertices, edges, documents)
         placed = reading.locations > 0
         return _with_places(current, fresh, alive[placed], reading.locations[placed], dictionaries.points)
 
-    def _dirty_by(self, current: PlaceSnapshot, vertices: U32, edges: I64, documents: I64) -> PlaceSnapshot:
+    def _with_dirty_vertices(self, current: PlaceSnapshot, vertices: U32, edges: I64, documents: I64) -> PlaceSnapshot:
         packed = self.packed.graph
         vertices, known_edges = vertices[vertices < len(packed.days)], _are_packed(packed.successors, edges)
         starts, days = packed.successors.starts, current.graph.days[vertices]
         if known_edges.sum() < (starts[vertices + 1] - starts[vertices]).sum():
             current = current._replace(has_lost_edges=True)
         gains = halves(edges)[0][~known_edges], halves(documents)[0][~_are_packed(packed.documents, documents)]
-        gainers = np.concatenate((*gains, vertices[days != packed.days[vertices]]))
-        gainers = gainers[gainers < len(packed.days)]
-        if not current.dirty[gainers].any():
+        seeds = np.concatenate((*gains, vertices[days != packed.days[vertices]]))
+        seeds = seeds[seeds < len(packed.days)]
+        if not current.dirty[seeds].any():
             return current
         dirty = current.dirty.copy()
-        _shake(packed.predecessors.starts, packed.predecessors.values, gainers, dirty)
+        _mark_dirty(packed.predecessors.starts, packed.predecessors.values, seeds, dirty)
         entries = with_nodes(dirty[: len(self.packed.points)], grouped(np.minimum))
         return current._replace(dirty=dirty, tree=current.tree._replace(dirty=entries))
 
@@ -164,15 +164,15 @@ def _are_packed(lists: Csr, pairs: I64) -> Mask:
 
 
 @kernel
-def _shake(starts: U32, predecessors: U32, gainers: U32, dirty: Out[U8]) -> None:
+def _mark_dirty(starts: U32, predecessors: U32, seeds: U32, dirty: Out[U8]) -> None:
     """Packed edges are enough: a path that has others meets a gainer before the first of them."""
     queue, head, tail = np.empty(len(dirty), np.uint32), 0, 0
-    for vertex in gainers:
+    for vertex in seeds:
         if dirty[vertex]:
             dirty[vertex], queue[tail], tail = 0, vertex, tail + 1
     while head < tail:
         vertex, head = queue[head], head + 1
-        hops = min(wide(dirty[vertex]) + 1, UNSHAKEN - 1)
+        hops = min(wide(dirty[vertex]) + 1, CLEAN - 1)
         for edge in range(wide(starts[vertex]), wide(starts[wide(vertex) + 1])):
             if dirty[predecessors[edge]] > hops:
                 dirty[predecessors[edge]], queue[tail], tail = hops, predecessors[edge], tail + 1

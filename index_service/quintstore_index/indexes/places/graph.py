@@ -11,7 +11,7 @@ from quintstore_index.indexes.csr import Csr, packed_range, recent_range, value_
 from quintstore_index.segments.bitmaps import has_bit
 
 NO_DAY = 2**31 - 1
-UNSHAKEN = 255
+CLEAN = 255
 
 
 class Graph(NamedTuple):
