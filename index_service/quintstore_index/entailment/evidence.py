@@ -17,7 +17,7 @@ from quintstore_index.segments.orders import slot_of
 from quintstore_index.segments.rows import COUNT
 from quintstore_index.segments.segment import seek, subject_range
 from quintstore_index.storage.snapshot import Snapshot
-from quintstore_index.walks.adjacency import bucket_in, dead_in, rows_in, segment_table
+from quintstore_index.walks.adjacency import bucket_in, rows_in, segment_table, tombstones_in
 
 FIRST, END, HOW_OFTEN, SEGMENT, ROW = range(5)  # the columns of a table of statements
 _ROWS_PER_SEARCH = 16
@@ -77,7 +77,7 @@ def statements_about(
     slot, size, least = slot_of(evidence.predicates, predicate), 0, 1 << 32
     first, end = evidence.starts[slot], evidence.starts[slot + 1]
     for segment in range(len(evidence.segments)):
-        rows, tombstones = rows_in(evidence.segments, segment), dead_in(evidence.segments, segment)
+        rows, tombstones = rows_in(evidence.segments, segment), tombstones_in(evidence.segments, segment)
         (row, high), relative = bucket_in(evidence.segments, segment, subject), first
         row, high = subject_range(rows, row, high, subject, 0)
         # Both lists are in order of predicate. Long stretches of either are searched, and short ones read.

@@ -22,7 +22,7 @@ from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
 from quintstore_index.storage.facts import places_of
 from quintstore_index.storage.snapshot import Snapshot
-from quintstore_index.walks.adjacency import dead_in, outgoing, rows_in, segment_table
+from quintstore_index.walks.adjacency import outgoing, rows_in, segment_table, tombstones_in
 
 # In the order of `best_first`: each rule's switch, and its name without and with time.
 _RULES = (
@@ -155,7 +155,11 @@ def _with_predicates(segments: I64Table, linking: U32, terms: U32, lengths: U32)
             for segment in range(len(segments) if step + 1 < length else 0):
                 rows, (low, high) = rows_in(segments, segment), outgoing(segments, segment, wide(terms[at - 1]), 0)
                 for row in range(low, high):
-                    if rows[row, OBJECT] == terms[at] and not paths[size] and is_live(dead_in(segments, segment), row):
+                    if (
+                        rows[row, OBJECT] == terms[at]
+                        and not paths[size]
+                        and is_live(tombstones_in(segments, segment), row)
+                    ):
                         paths[size] = rows[row, PREDICATE] * (slot_of(linking, wide(rows[row, PREDICATE])) >= 0)
             size += step + 1 < length
     return paths

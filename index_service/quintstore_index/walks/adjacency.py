@@ -24,7 +24,7 @@ from quintstore_index.segments.orders import first_at_least
 from quintstore_index.segments.segment import bucket_of, subject_range
 from quintstore_index.storage.snapshot import Snapshot
 
-_ROWS, _DIRECTORY, _DEAD, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
+_ROWS, _DIRECTORY, _TOMBSTONES, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 
 
 def segment_table(snapshot: Snapshot, *, every_statement: bool = False) -> I64Table:
@@ -51,8 +51,8 @@ def entries_in(segments: I64Table, segment: int) -> U32Table:
 
 
 @subroutine
-def dead_in(segments: I64Table, segment: int) -> U8:
-    tombstones: U8 = carray(u8_pointer(segments[segment, _DEAD]), segments[segment, _DEAD + 1])
+def tombstones_in(segments: I64Table, segment: int) -> U8:
+    tombstones: U8 = carray(u8_pointer(segments[segment, _TOMBSTONES]), segments[segment, _TOMBSTONES + 1])
     return tombstones
 
 

@@ -16,13 +16,13 @@ from quintstore_index.segments.orders import KEY, OWNER, POSITION, slot_of
 from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import (
-    dead_in,
     entries_in,
     incoming,
     outgoing,
     predicates_in,
     rows_in,
     segment_table,
+    tombstones_in,
 )
 
 _START, _ACCEPT = 0, 1
@@ -106,7 +106,7 @@ def _is_node(segments: I64Table, term: int) -> bool:
     for segment in range(len(segments)):
         rows, tombstones, predicates = (
             rows_in(segments, segment),
-            dead_in(segments, segment),
+            tombstones_in(segments, segment),
             predicates_in(segments, segment),
         )
         low, high = outgoing(segments, segment, term, 0)
@@ -148,7 +148,7 @@ def _expand(
     for move in range(len(moves)):
         predicate, base = moves[move, _PREDICATE], moves[move, _TARGET] * terms
         for segment in range(len(segments) if moves[move, _SOURCE] == state else 0):
-            tombstones, predicates = dead_in(segments, segment), predicates_in(segments, segment)
+            tombstones, predicates = tombstones_in(segments, segment), predicates_in(segments, segment)
             if not moves[move, _INVERSE]:
                 rows, (low, high) = rows_in(segments, segment), outgoing(segments, segment, node, predicate)
                 for row in range(low, high):
