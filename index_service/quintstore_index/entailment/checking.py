@@ -44,7 +44,7 @@ class EntailmentChecker:
     """Serves one call, and remembers the contradictory triples that it met."""
 
     def __init__(self, snapshot: Snapshot, check: Callable[[], None]) -> None:
-        self._view, self._check, self.warnings = snapshot, check, list[str]()
+        self._snapshot, self._check, self.warnings = snapshot, check, list[str]()
 
     def entailed(
         self, evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
@@ -58,7 +58,7 @@ class EntailmentChecker:
                 evidence, triples[start : start + _TRIPLES_PER_CALL], own, quantifier, count
             )
             for row in contradictory[: _MOST_WARNINGS - len(self.warnings)].tolist():
-                keys = self._view.dictionaries.terms.take(triples[start + row, :LOCATION]).to_bytes()
+                keys = self._snapshot.dictionaries.terms.take(triples[start + row, :LOCATION]).to_bytes()
                 triple = excerpt(" ".join(str(from_key(key)) for key in keys), 160)
                 self.warnings.append(
                     f"HOLDS left out {triple}, whose statements conflict; see `quintstore check --consistency`"

@@ -42,7 +42,12 @@ class Exploration:
     """One search. It keeps its labels until it is closed, for the paths."""
 
     def __init__(self, snapshot: Snapshot, request: ExploreRequest, call: Call, limits: Limits) -> None:
-        self._view, self._request, self._call, self._memory_bytes = snapshot, request, call, limits.query_memory_bytes
+        self._snapshot, self._request, self._call, self._memory_bytes = (
+            snapshot,
+            request,
+            call,
+            limits.query_memory_bytes,
+        )
         self._formula, self._words = Formula.of(request), len(request.words)
         limits.enforce("keywords", self._words)
         in_bounds = max(abs(request.first_day), abs(request.last_day)) <= _FARTHEST_DAY
@@ -54,8 +59,8 @@ class Exploration:
     def run(self, response: ExploreResponse) -> bool:
         """True if that leaves nothing to ask."""
         began, request, (graph, tree) = time.perf_counter(), self._request, (self._current.graph, self._current.tree)
-        words = self._view.places.word_ids(Text.of([word.encode() for word in request.words]))
-        self._goals, light = find_goals(self._view.places, self._current, words, request, self._formula)
+        words = self._snapshot.places.word_ids(Text.of([word.encode() for word in request.words]))
+        self._goals, light = find_goals(self._snapshot.places, self._current, words, request, self._formula)
         weights = self._goals[:, LIGHTEST].tolist()
         response.missing_words.extend(
             word for word, least in zip(request.words, weights, strict=False) if least == NEVER
@@ -73,9 +78,9 @@ class Exploration:
             score, km, _ = -search.kept[0]
             found = found[(found[:, 0] < score) | ((found[:, 0] == score) & (found[:, 1] <= km))]
         self._places, with_paths = found[:, 2].astype(np.uint32), len(found) <= search.k
-        terms = self._view.places.terms_of(self._places).astype(np.int64)
-        write_text(self._view.dictionaries.terms.take(terms), response.keys)
-        response.positions = np.hstack((places_of(self._view, terms), found[:, 1:2])).tobytes()
+        terms = self._snapshot.places.terms_of(self._places).astype(np.int64)
+        write_text(self._snapshot.dictionaries.terms.take(terms), response.keys)
+        response.positions = np.hstack((places_of(self._snapshot, terms), found[:, 1:2])).tobytes()
         response.sums = self._retraced(self._places, response.paths if with_paths else None).tobytes()
         self._describe(search, response.step, time.perf_counter() - began)
         return with_paths
@@ -114,7 +119,7 @@ class Exploration:
             return np.empty((0, 3), np.int64)
         sums, vertices, lengths = map(np.concatenate, zip(*parts, strict=True))
         if paths is not None:
-            snapshot = self._view
+            snapshot = self._snapshot
             terms = _with_predicates(
                 segment_table(snapshot), snapshot.linking_predicates, snapshot.places.terms_of(vertices), lengths
             )
