@@ -1,6 +1,6 @@
 """Csr of numbers by key: packed ones from the last repack, and sorted pairs for what came after it.
 
-A pair is one int64, with the key in its upper half. Positions in the pairs count on from those in the packed lists.
+A pair is one int64, with the key in its upper half. Positions in the pairs count on from those in the packed csr.
 """
 
 from typing import Any, NamedTuple
@@ -35,7 +35,7 @@ def paired(keys: NDArray[Any], values: NDArray[Any]) -> I64:
     return pairs
 
 
-def halves(pairs: I64) -> tuple[U32, U32]:
+def split_pairs(pairs: I64) -> tuple[U32, U32]:
     """The keys and the values, as snapshots."""
     both = pairs.view(np.uint32)
     return both[1::2], both[::2]
@@ -49,14 +49,14 @@ def ordered(pairs: I64) -> I64:
 
 def flipped(pairs: I64) -> I64:
     """Distinct pairs, ordered by what were their values."""
-    pairs = paired(*halves(pairs)[::-1])
+    pairs = paired(*split_pairs(pairs)[::-1])
     pairs.sort()
     return pairs
 
 
 @inline
-def packed_range(lists: Csr, key: int) -> tuple[int, int]:
-    return (wide(lists.starts[key]), wide(lists.starts[key + 1])) if key + 1 < len(lists.starts) else (0, 0)
+def packed_range(csr: Csr, key: int) -> tuple[int, int]:
+    return (wide(csr.starts[key]), wide(csr.starts[key + 1])) if key + 1 < len(csr.starts) else (0, 0)
 
 
 @inline
@@ -69,16 +69,16 @@ def lower_bound(pairs: I64, least: int) -> int:
 
 
 @inline
-def recent_range(lists: Csr, key: int) -> tuple[int, int]:
-    skipped = len(lists.values)
-    return skipped + lower_bound(lists.recent, key << 32), skipped + lower_bound(lists.recent, key + 1 << 32)
+def recent_range(csr: Csr, key: int) -> tuple[int, int]:
+    skipped = len(csr.values)
+    return skipped + lower_bound(csr.recent, key << 32), skipped + lower_bound(csr.recent, key + 1 << 32)
 
 
 @inline
-def value_at(lists: Csr, position: int) -> int:
-    if position < len(lists.values):
-        return wide(lists.values[np.uint64(position)])
-    return wide(lists.recent[position - len(lists.values)]) & LOW
+def value_at(csr: Csr, position: int) -> int:
+    if position < len(csr.values):
+        return wide(csr.values[np.uint64(position)])
+    return wide(csr.recent[position - len(csr.values)]) & LOW
 
 
 @kernel

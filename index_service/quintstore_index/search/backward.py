@@ -88,19 +88,19 @@ def _label_all(
     levels: I64,
     goals: Out[I64Table],
     goal: int,
-    lists: Csr,
+    csr: Csr,
     span: tuple[int, int],
     onward: int,
 ) -> None:
     """The predecessors of the label `onward`, or with 0, sources of the greatest weight."""
     hops = space.labels[onward, HOPS] + 1 if onward else 0
     weight = wide(space.labels[onward, WEIGHT]) if onward else goals[goal, HEAVIEST]
-    for position in range(span[0], min(span[1], len(lists.values))):
+    for position in range(span[0], min(span[1], len(csr.values))):
         if position < span[0] + 32:
-            prefetch(space.marks, lists.values[position])
-            prefetch(graph.predecessors.starts, lists.values[position])
+            prefetch(space.marks, csr.values[position])
+            prefetch(graph.predecessors.starts, csr.values[position])
     for position in range(span[0], span[1]):
-        vertex = inverse_at(graph, lists, position)
+        vertex = inverse_at(graph, csr, position)
         if vertex >= 0:
             _label(graph, space, levels, goals, goal, vertex, hops, weight, onward)
 

@@ -14,7 +14,7 @@ import numpy as np
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, U32, F64Table, Mask, Out, kernel, wide
-from quintstore_index.indexes.csr import LOW, NO_PAIRS, Csr, flipped, halves, packed_range, paired, replaced
+from quintstore_index.indexes.csr import LOW, NO_PAIRS, Csr, flipped, packed_range, paired, replaced, split_pairs
 from quintstore_index.indexes.places.graph import CLEAN, NO_DAY, Graph, contains
 from quintstore_index.indexes.places.packed import NO_VERTEX, PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading
@@ -108,8 +108,8 @@ class PlaceIndex:
         days[: len(old.graph.days)] = old.graph.days
         days[alive] = reading.days
 
-        def merged(lists: Csr, shift: int, pairs: I64) -> Csr:
-            return lists._replace(recent=replaced(lists.recent, fresh, shift, pairs))
+        def merged(csr: Csr, shift: int, pairs: I64) -> Csr:
+            return csr._replace(recent=replaced(csr.recent, fresh, shift, pairs))
 
         graph = Graph(
             merged(old.graph.successors, 32, edges),
@@ -130,7 +130,10 @@ class PlaceIndex:
         starts, days = packed.successors.starts, current.graph.days[vertices]
         if known_edges.sum() < (starts[vertices + 1] - starts[vertices]).sum():
             current = current._replace(has_lost_edges=True)
-        gains = halves(edges)[0][~known_edges], halves(documents)[0][~_are_packed(packed.documents, documents)]
+        gains = (
+            split_pairs(edges)[0][~known_edges],
+            split_pairs(documents)[0][~_are_packed(packed.documents, documents)],
+        )
         seeds = np.concatenate((*gains, vertices[days != packed.days[vertices]]))
         seeds = seeds[seeds < len(packed.days)]
         if not current.dirty[seeds].any():
@@ -147,19 +150,19 @@ def _with_places(current: PlaceSnapshot, fresh: U8, vertices: U32, locations: U3
     if not len(vertices) and len(located) == len(current.located):
         return current
     by_vertex = replaced(current.locations, fresh, 32, np.sort(paired(vertices, locations)))
-    loose, location_of = halves(located)[1].copy(), np.empty(len(current.graph.days), np.uint32)
-    location_of[halves(by_vertex)[0]] = halves(by_vertex)[1]
+    loose, location_of = split_pairs(located)[1].copy(), np.empty(len(current.graph.days), np.uint32)
+    location_of[split_pairs(by_vertex)[0]] = split_pairs(by_vertex)[1]
     own = points[location_of[loose]]
     tree = current.tree._replace(loose=loose, loose_points=own, loose_boxes=group_boxes(own))
     return current._replace(tree=tree, located=located, locations=by_vertex)
 
 
 @kernel
-def _are_packed(lists: Csr, pairs: I64) -> Mask:
+def _are_packed(csr: Csr, pairs: I64) -> Mask:
     found = np.empty(len(pairs), np.bool_)
     for row in range(len(pairs)):
-        low, high = packed_range(lists, pairs[row] >> 32)
-        found[row] = contains(lists, low, high, pairs[row] & LOW)
+        low, high = packed_range(csr, pairs[row] >> 32)
+        found[row] = contains(csr, low, high, pairs[row] & LOW)
     return found
 
 

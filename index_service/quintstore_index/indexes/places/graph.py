@@ -23,38 +23,38 @@ class Graph(NamedTuple):
 
 
 @inline
-def own_range(graph: Graph, lists: Csr, vertex: int) -> tuple[int, int]:
+def own_range(graph: Graph, csr: Csr, vertex: int) -> tuple[int, int]:
     """For successors and documents."""
-    return recent_range(lists, vertex) if has_bit(graph.changed, vertex) else packed_range(lists, vertex)
+    return recent_range(csr, vertex) if has_bit(graph.changed, vertex) else packed_range(csr, vertex)
 
 
 @inline
-def inverse_range(lists: Csr, key: int, part: int) -> tuple[int, int]:
+def inverse_range(csr: Csr, key: int, part: int) -> tuple[int, int]:
     """For predecessors and postings, which come in parts 0 and 1. Read them with `inverse_at`."""
-    return recent_range(lists, key) if part else packed_range(lists, key)
+    return recent_range(csr, key) if part else packed_range(csr, key)
 
 
 @inline
-def inverse_at(graph: Graph, lists: Csr, position: int) -> int:
+def inverse_at(graph: Graph, csr: Csr, position: int) -> int:
     """A vertex, or -1 for a void entry."""
-    vertex = value_at(lists, position)
-    return -1 if position < len(lists.values) and has_bit(graph.changed, vertex) else vertex
+    vertex = value_at(csr, position)
+    return -1 if position < len(csr.values) and has_bit(graph.changed, vertex) else vertex
 
 
 @inline
-def inverse_size(lists: Csr, key: int) -> int:
+def inverse_size(csr: Csr, key: int) -> int:
     """With void entries."""
-    (low, high), (recent_low, recent_high) = packed_range(lists, key), recent_range(lists, key)
+    (low, high), (recent_low, recent_high) = packed_range(csr, key), recent_range(csr, key)
     return high - low + recent_high - recent_low
 
 
 @inline
-def contains(lists: Csr, low: int, end: int, value: int) -> bool:
+def contains(csr: Csr, low: int, end: int, value: int) -> bool:
     high = end
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if value_at(lists, middle) < value else (low, middle)
-    return low < end and value_at(lists, low) == value
+        low, high = (middle + 1, high) if value_at(csr, middle) < value else (low, middle)
+    return low < end and value_at(csr, low) == value
 
 
 @inline

@@ -11,7 +11,7 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32, F64Table, I64Table
 from quintstore_index.indexes.components import strong_components
-from quintstore_index.indexes.csr import NO_PAIRS, Csr, flipped, halves, paired
+from quintstore_index.indexes.csr import NO_PAIRS, Csr, flipped, paired, split_pairs
 from quintstore_index.indexes.places import neighbourhoods
 from quintstore_index.indexes.places.graph import Graph
 from quintstore_index.indexes.places.reachability import Reachability
@@ -24,7 +24,7 @@ from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
 
 NO_VERTEX = 0xFFFFFFFF
-_LISTS = ("successors", "predecessors", "documents", "postings")
+_CSR_NAMES = ("successors", "predecessors", "documents", "postings")
 _ARRAYS = ("terms", "numbers", "common", "points", "boxes", "signatures")
 _BUDGET_PER_ROW, _LEAST_BUDGET = 16, 1 << 20  # bytes
 
@@ -51,7 +51,7 @@ class PackedPlaceIndex(NamedTuple):
         reading = Reading.of([segment], dictionaries, vocabulary)
         placed = np.flatnonzero(reading.locations)
         points = dictionaries.points[reading.locations[placed]]
-        along_curve = halves(np.sort(curve_keys(points)))[1]
+        along_curve = split_pairs(np.sort(curve_keys(points)))[1]
         order, points = np.append(placed[along_curve], np.flatnonzero(reading.locations == 0)), points[along_curve]
         terms, days, numbers = (
             reading.vertices[order],
@@ -68,8 +68,8 @@ class PackedPlaceIndex(NamedTuple):
 
         edges, documents = reading.edges(numbers.take), reading.documents(dictionaries, numbers.take, number_words)
         del reading
-        lists = Csr.of(edges, len(terms)), Csr.of(flipped(edges), len(terms)), Csr.of(documents, len(terms))
-        graph, postings = Graph(*lists, new_bitmap(0), days), _postings(documents, days, words.size)
+        csr = Csr.of(edges, len(terms)), Csr.of(flipped(edges), len(terms)), Csr.of(documents, len(terms))
+        graph, postings = Graph(*csr, new_bitmap(0), days), _postings(documents, days, words.size)
         del edges, documents
         components = strong_components(*graph.successors[:2])
         common = neighbourhoods.costly_words(graph, words.size)
@@ -83,7 +83,7 @@ class PackedPlaceIndex(NamedTuple):
     @classmethod
     def restore(cls, arrays: Mapping[str, NDArray[Any]]) -> "PackedPlaceIndex":
         successors, predecessors, documents, postings = (
-            Csr(arrays[f"{name}_starts"], arrays[name], NO_PAIRS) for name in _LISTS
+            Csr(arrays[f"{name}_starts"], arrays[name], NO_PAIRS) for name in _CSR_NAMES
         )
         return cls(
             Graph(successors, predecessors, documents, new_bitmap(0), arrays["days"]),
@@ -99,18 +99,18 @@ class PackedPlaceIndex(NamedTuple):
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         arrays = {name: getattr(self, name) for name in _ARRAYS} | self.reachability._asdict()
-        all_lists: Sequence[Csr] = (*self.graph[:3], self.postings)
-        for name, lists in zip(_LISTS, all_lists, strict=True):
-            arrays[f"{name}_starts"], arrays[name] = lists.starts, lists.values
+        adjacencies: Sequence[Csr] = (*self.graph[:3], self.postings)
+        for name, csr in zip(_CSR_NAMES, adjacencies, strict=True):
+            arrays[f"{name}_starts"], arrays[name] = csr.starts, csr.values
         arrays |= {"words": self.words.data.array, "word_offsets": self.words.offsets.array}
         return arrays | {"word_slots": self.words.slots, "days": self.graph.days}
 
 
 def _postings(documents: NDArray[np.int64], days: NDArray[np.int32], words: int) -> Csr:
-    by_day = halves(np.sort(paired(days, np.arange(len(days)))))[1].copy()
+    by_day = split_pairs(np.sort(paired(days, np.arange(len(days)))))[1].copy()
     ranks = np.empty(len(days), np.uint32)
     ranks[by_day] = np.arange(len(days))
-    vertices, own_words = halves(documents)
+    vertices, own_words = split_pairs(documents)
     pairs = paired(own_words, ranks[vertices])
     pairs.sort()
     postings = Csr.of(pairs, words)

@@ -25,10 +25,10 @@ class Reachability(NamedTuple):
         return cls(components, np.hstack((below, gathered(predecessors, components, order[::-1].copy(), own))))
 
 
-def gathered(lists: Csr, components: U32, order: U32, bits: I64Table) -> I64Table:
+def gathered(csr: Csr, components: U32, order: U32, bits: I64Table) -> I64Table:
     """For each vertex, the bits of all that the lists lead to. In `order`, those come first or share its component."""
     bits = bits.copy()
-    _gather(lists.starts, lists.values, components, order, bits)
+    _gather(csr.starts, csr.values, components, order, bits)
     return bits
 
 

@@ -13,7 +13,7 @@ from quintstore_core.model.namespaces import local_name
 from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.places.words import cut_words, local_names
 from quintstore_core.time.calendar import DAY_MS, NO_DATE
-from quintstore_index.indexes.csr import LOW, NO_PAIRS, halves, ordered, paired
+from quintstore_index.indexes.csr import LOW, NO_PAIRS, ordered, paired, split_pairs
 from quintstore_index.indexes.places.graph import NO_DAY
 from quintstore_index.segments.bitmaps import has_bit, is_live, new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
@@ -68,14 +68,14 @@ class Reading(NamedTuple):
 
     def edges(self, number: Numbering) -> I64:
         """Sorted pairs of vertex numbers."""
-        return ordered(paired(*map(number, halves(self.links))))
+        return ordered(paired(*map(number, split_pairs(self.links))))
 
     def documents(self, dictionaries: Dictionaries, number: Numbering, number_words: Callable[[Text], U32]) -> I64:
         """Sorted pairs of a vertex and a word."""
         parts, names = [NO_PAIRS], paired(self.vertices, self.vertices)
         for pairs in (names, self.literals, self.labels):
             for start in range(0, len(pairs), _TERMS_AT_ONCE):
-                sources, vertices = halves(pairs[start : start + _TERMS_AT_ONCE])
+                sources, vertices = split_pairs(pairs[start : start + _TERMS_AT_ONCE])
                 runs = np.flatnonzero(np.diff(sources, prepend=LOW, append=LOW))
                 tags, _, texts = split_keys(dictionaries.terms.take(sources[runs[:-1]]))
                 if pairs is not self.literals:  # the label of a blank node is no name
