@@ -74,9 +74,9 @@ def _label(
     labels[label, DEGREE] = inverse_size(graph.predecessors, vertex)
     if labels[label, DEGREE]:
         labels[label, NEXT_OPEN], goals[goal, OPEN] = goals[goal, OPEN], label
-    cost, loose = cost_of(goals, goal, hops, weight), len(space.node_costs) - 1
+    cost, recent = cost_of(goals, goal, hops, weight), len(space.node_costs) - 1
     if has_bit(graph.changed, vertex):
-        space.node_costs[loose, goal] = min(space.node_costs[loose, goal] or NEVER, cost)
+        space.node_costs[recent, goal] = min(space.node_costs[recent, goal] or NEVER, cost)
     elif vertex < levels[1]:
         _lower_nodes(space, levels, goal, vertex, cost)
 

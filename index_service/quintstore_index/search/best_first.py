@@ -1,6 +1,6 @@
 """Takes the nodes and places of the tree in order of a bound on their score, until none can beat the kth best.
 
-An item of the queue is a place, or -1 - n for the nth node. After the nodes come the groups of loose places.
+An item of the queue is a place, or -1 - n for the nth node. After the nodes come the groups of recent places.
 """
 
 from typing import NamedTuple
@@ -87,10 +87,10 @@ def _bound(
 
 @inline
 def _children(tree: Tree, node: int) -> tuple[int, int, bool]:
-    """A range of entries or, for a loose group, of positions among the loose places."""
+    """A range of entries or, for a recent group, of positions among the recent places."""
     if node >= len(tree.boxes):
         first = (node - len(tree.boxes)) * FANOUT
-        return first, min(first + FANOUT, len(tree.loose)), True
+        return first, min(first + FANOUT, len(tree.recent)), True
     entry, level = node + tree.levels[1], 1
     while entry >= tree.levels[level + 1]:
         level += 1
@@ -99,15 +99,15 @@ def _children(tree: Tree, node: int) -> tuple[int, int, bool]:
 
 
 @inline
-def _item_at(tree: Tree, search: Search, child: int, is_loose: bool) -> tuple[int, float]:
+def _item_at(tree: Tree, search: Search, child: int, is_recent: bool) -> tuple[int, float]:
     """With its distance."""
-    if is_loose or child < tree.levels[1]:
-        points = tree.loose_points if is_loose else tree.points
-        return wide(tree.loose[child]) if is_loose else child, distance_km(
+    if is_recent or child < tree.levels[1]:
+        points = tree.recent_points if is_recent else tree.points
+        return wide(tree.recent[child]) if is_recent else child, distance_km(
             search.lat, search.lon, points[child, 0], points[child, 1]
         )
     node = child - tree.levels[1]
-    boxes, row = (tree.boxes, node) if node < len(tree.boxes) else (tree.loose_boxes, node - len(tree.boxes))
+    boxes, row = (tree.boxes, node) if node < len(tree.boxes) else (tree.recent_boxes, node - len(tree.boxes))
     return -1 - node, distance_to_box(
         search.lat, search.lon, (boxes[row, 0], boxes[row, 1], boxes[row, 2], boxes[row, 3])
     )
@@ -142,8 +142,8 @@ def advance(
 ) -> bool:
     """Go on for about `work` steps. True when the search is over."""
     counts, waiting, rules, pause = space.counts, search.waiting, search.rules, space.counts[WORK] + work
-    # At first, the root and the loose groups that are numbered after it.
-    low, high, is_loose = max(tree.levels[-1] - 1, 0), tree.levels[-1] + len(tree.loose_boxes), False
+    # At first, the root and the recent groups that are numbered after it.
+    low, high, is_recent = max(tree.levels[-1] - 1, 0), tree.levels[-1] + len(tree.recent_boxes), False
     low = high if counts[WORK] else low
     while True:
         for goal in range(len(goals) if rules[BACKWARDS] else 0):
@@ -152,9 +152,9 @@ def advance(
                 walk_backwards(graph, postings, space, tree.levels, light, goals, goal)
             goals[goal, CREDIT] += (high - low) // len(goals) + 1
         for child in range(low, high):
-            item, km = _item_at(tree, search, child, is_loose)
-            is_void = item >= 0 and not is_loose and has_bit(graph.changed, item)
-            bound = np.inf if is_void else _bound(graph, tree, space, search, formula, goals, item, km)
+            item, km = _item_at(tree, search, child, is_recent)
+            is_stale = item >= 0 and not is_recent and has_bit(graph.changed, item)
+            bound = np.inf if is_stale else _bound(graph, tree, space, search, formula, goals, item, km)
             if bound < np.inf:
                 counts[WAITING] = push(waiting, counts[WAITING], bound, km, item)
         counts[WORK], low = counts[WORK] + high - low + 1, high
@@ -173,7 +173,7 @@ def advance(
             if bound < np.inf:
                 counts[WAITING] = push(waiting, counts[WAITING], bound, km, item)
         elif item < 0:
-            low, high, is_loose = _children(tree, -1 - item)
+            low, high, is_recent = _children(tree, -1 - item)
             search.tallies[NODES_OPENED] += 1
         else:
             # A walk that outgrows all earlier work waits for the backward walks to spend what it has earned.

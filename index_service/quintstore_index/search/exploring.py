@@ -97,13 +97,13 @@ class Exploration:
 
     def _new_search(self) -> Search:
         request, tree = self._request, self._current.tree
-        places = len(tree.points) + len(tree.loose)
+        places = len(tree.points) + len(tree.recent)
         k, never = max(min(request.k, places), 1), set(request.hints.never)
         rules, tallies = (
             np.array([switch not in never for switch in _SWITCHES]),
             np.zeros(best_first.NODES_TESTED + 1, np.int64),
         )
-        sizes = places + len(tree.boxes) + len(tree.loose_boxes), k + 1, places
+        sizes = places + len(tree.boxes) + len(tree.recent_boxes), k + 1, places
         return Search(request.near.lat, request.near.lon, k, rules, tallies, *(np.empty((n, 3)) for n in sizes))
 
     def _retraced(self, places: U32, paths: Paths | None) -> I64Table:

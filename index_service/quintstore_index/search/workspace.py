@@ -20,7 +20,7 @@ class Workspace(NamedTuple):
     marks: I32Table  # of each vertex
     labels: I32Table  # counted from 1
     queue: I32Table  # of a forward walk: a vertex, and the position that it was reached from
-    node_costs: I64Table  # for each node and goal, the cheapest label below it, or 0; a last row for the loose places
+    node_costs: I64Table  # for each node and goal, the cheapest label below it, or 0; a last row for the recent places
     counts: I64
 
 

@@ -150,10 +150,10 @@ def _with_places(current: PlaceSnapshot, fresh: U8, vertices: U32, locations: U3
     if not len(vertices) and len(located) == len(current.located):
         return current
     by_vertex = replaced(current.locations, fresh, 32, np.sort(paired(vertices, locations)))
-    loose, location_of = split_pairs(located)[1].copy(), np.empty(len(current.graph.days), np.uint32)
+    recent, location_of = split_pairs(located)[1].copy(), np.empty(len(current.graph.days), np.uint32)
     location_of[split_pairs(by_vertex)[0]] = split_pairs(by_vertex)[1]
-    own = points[location_of[loose]]
-    tree = current.tree._replace(loose=loose, loose_points=own, loose_boxes=group_boxes(own))
+    own = points[location_of[recent]]
+    tree = current.tree._replace(recent=recent, recent_points=own, recent_boxes=group_boxes(own))
     return current._replace(tree=tree, located=located, locations=by_vertex)
 
 

@@ -22,9 +22,9 @@ class Tree(NamedTuple):
     signatures: I64Table  # of the entries
     dirty: U8  # for each entry, the fewest hops to a vertex that has gained an edge, word or date since the repack
     # The places among the changed vertices, in groups of 16.
-    loose: U32
-    loose_points: F64Table
-    loose_boxes: F64Table
+    recent: U32
+    recent_points: F64Table
+    recent_boxes: F64Table
 
 
 def levels_for(places: int) -> I64:
