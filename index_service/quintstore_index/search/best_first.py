@@ -15,7 +15,7 @@ from quintstore_index.indexes.heaps import drop_least, exceeds, push
 from quintstore_index.indexes.places.graph import Graph
 from quintstore_index.indexes.places.tree import FANOUT, Tree
 from quintstore_index.search.backward import walk_backwards
-from quintstore_index.search.bounds import floors_of_node, floors_of_place, is_qualified, raise_floors
+from quintstore_index.search.bounds import bounds_of_node, bounds_of_place, is_qualified, tighten_bounds
 from quintstore_index.search.forward import BEATEN, POSTPONED, SETTLED, walk_forwards
 from quintstore_index.search.goals import (
     CREDIT,
@@ -25,7 +25,7 @@ from quintstore_index.search.goals import (
     PRICE,
     REST_AT,
     REST_END,
-    floor_score,
+    score_bound,
     sums_of,
 )
 from quintstore_index.search.workspace import BEST_KEPT, FOUND, HOPS, ONWARD, VERTEX, WAITING, WORK, Workspace
@@ -70,15 +70,15 @@ def _bound(
     search.tallies[PLACES_TESTED + is_node] += 1
     if is_node:
         entry = tree.levels[1] - 1 - item
-        floors_of_node(space, goals, min(-1 - item, len(tree.boxes)))
+        bounds_of_node(space, goals, min(-1 - item, len(tree.boxes)))
     else:
-        floors_of_place(space, goals, item)
+        bounds_of_place(space, goals, item)
     if entry < tree.levels[-1] if is_node else not has_bit(graph.changed, item):
-        raise_floors(tree, goals, entry, search.rules[PLACE_REACH + is_node], search.rules[PLACE_BOUND + is_node])
+        tighten_bounds(tree, goals, entry, search.rules[PLACE_REACH + is_node], search.rules[PLACE_BOUND + is_node])
     if not is_qualified(goals, search.rules[PLACE_REACH + is_node]):
         search.tallies[PLACE_REACH + is_node] += 1
         return np.inf
-    bound, (score, distance) = floor_score(formula, goals, km), _to_beat(search, space)
+    bound, (score, distance) = score_bound(formula, goals, km), _to_beat(search, space)
     if exceeds(bound, km, score, distance):
         search.tallies[PLACE_BOUND + is_node] += 1
         return np.inf
@@ -183,9 +183,9 @@ def advance(
             search.tallies[PLACES_WALKED] += outcome != POSTPONED
             search.tallies[DYNAMIC_BOUND] += outcome == BEATEN
             if outcome == SETTLED:
-                _keep(search, space, floor_score(formula, goals, km), km, item)
+                _keep(search, space, score_bound(formula, goals, km), km, item)
             elif outcome == POSTPONED:
-                counts[WAITING] = push(waiting, counts[WAITING], floor_score(formula, goals, km), km, item)
+                counts[WAITING] = push(waiting, counts[WAITING], score_bound(formula, goals, km), km, item)
 
 
 @kernel
@@ -196,7 +196,7 @@ def retrace(
     sums, lengths = np.empty((len(places), 3), np.int64), np.empty(len(places) * words, np.uint32)
     vertices, size = np.empty(16 * len(lengths), np.uint32), 0
     for row in range(len(places)):
-        floors_of_place(space, goals, wide(places[row]))
+        bounds_of_place(space, goals, wide(places[row]))
         walk_forwards(graph, space, formula, goals, wide(places[row]), 0.0, (np.inf, np.inf), NEVER)
         sums[row, 0], sums[row, 1], sums[row, 2] = sums_of(goals)
         for goal in range(words):

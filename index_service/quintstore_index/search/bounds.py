@@ -7,8 +7,8 @@ from quintstore_index.indexes.places.tree import Tree
 from quintstore_index.search.goals import (
     AROUND_DATE,
     BIT,
+    BOUND,
     DATE_BITS,
-    FLOOR,
     FRONTIER,
     HEAVIEST,
     KIND,
@@ -23,21 +23,21 @@ from quintstore_index.search.workspace import FIRST_LABEL, GOAL, HOPS, NEXT_HERE
 
 
 @inline
-def floors_of_place(space: Workspace, goals: Out[I64Table], place: int) -> None:
+def bounds_of_place(space: Workspace, goals: Out[I64Table], place: int) -> None:
     """By what the backward walks have shown."""
     for goal in range(len(goals)):
-        goals[goal, FLOOR] = min(goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT])
+        goals[goal, BOUND] = min(goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT])
     labels, label = space.labels, wide(space.marks[place, FIRST_LABEL])
     while label:
         goal = wide(labels[label, GOAL])
         cost = cost_of(goals, goal, wide(labels[label, HOPS]), wide(labels[label, WEIGHT]))
-        goals[goal, FLOOR], label = min(goals[goal, FLOOR], cost), wide(labels[label, NEXT_HERE])
+        goals[goal, BOUND], label = min(goals[goal, BOUND], cost), wide(labels[label, NEXT_HERE])
 
 
 @inline
-def floors_of_node(space: Workspace, goals: Out[I64Table], node: int) -> None:
+def bounds_of_node(space: Workspace, goals: Out[I64Table], node: int) -> None:
     for goal in range(len(goals)):
-        goals[goal, FLOOR] = min(
+        goals[goal, BOUND] = min(
             goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT], space.node_costs[node, goal] or NEVER
         )
 
@@ -54,26 +54,26 @@ def _lightest_in(tree: Tree, goals: I64Table, goal: int, entry: int, signature: 
 
 
 @inline
-def raise_floors(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool, by_neighbourhood: bool) -> None:
+def tighten_bounds(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool, by_neighbourhood: bool) -> None:
     """By an entry's signatures, as far as no write has dirty them."""
     last, dirty = tree.signatures.shape[1] // SIGNATURE_WIDTH - 1, wide(tree.dirty[entry])
     trusted = min(last, dirty) if by_neighbourhood else 0
     for goal in range(len(goals)):
         weight = _lightest_in(tree, goals, goal, entry, last) if by_reach else goals[goal, LIGHTEST]
-        floor = cost_of(goals, goal, trusted, weight)
+        bound = cost_of(goals, goal, trusted, weight)
         if dirty != CLEAN:
-            floor = min(floor, cost_of(goals, goal, dirty, goals[goal, LIGHTEST]))
+            bound = min(bound, cost_of(goals, goal, dirty, goals[goal, LIGHTEST]))
         for hops in range(trusted if weight != NEVER else 0):
-            floor = min(floor, cost_of(goals, goal, hops, _lightest_in(tree, goals, goal, entry, hops)))
-        goals[goal, FLOOR] = max(goals[goal, FLOOR], floor)
+            bound = min(bound, cost_of(goals, goal, hops, _lightest_in(tree, goals, goal, entry, hops)))
+        goals[goal, BOUND] = max(goals[goal, BOUND], bound)
 
 
 @inline
 def is_qualified(goals: Out[I64Table], by_reach: bool) -> bool:
-    """Without that rule, a floor of NEVER is not to be believed."""
+    """Without that rule, a bound of NEVER is not to be believed."""
     for goal in range(len(goals)):
-        if goals[goal, FLOOR] == NEVER:
+        if goals[goal, BOUND] == NEVER:
             if by_reach:
                 return False
-            goals[goal, FLOOR] = goals[goal, LIGHTEST]
+            goals[goal, BOUND] = goals[goal, LIGHTEST]
     return True

@@ -7,8 +7,8 @@ from quintstore_index.indexes.heaps import exceeds
 from quintstore_index.indexes.places.graph import Graph, has_word, own_range
 from quintstore_index.search.goals import (
     BEST,
+    BOUND,
     CREDIT,
-    FLOOR,
     FRONTIER,
     LABEL,
     MEETING,
@@ -18,7 +18,7 @@ from quintstore_index.search.goals import (
     UNSEEDED_WEIGHT,
     WORD,
     cost_of,
-    floor_score,
+    score_bound,
     weight_of,
 )
 from quintstore_index.search.workspace import (
@@ -59,7 +59,7 @@ def _visit(graph: Graph, space: Workspace, goals: Out[I64Table], head: int, tail
             )
             label = wide(labels[label, NEXT_HERE])
     for goal in range(len(goals)):
-        least, position = max(cost_of(goals, goal, hops, goals[goal, UNSEEDED_WEIGHT]), goals[goal, FLOOR]), head
+        least, position = max(cost_of(goals, goal, hops, goals[goal, UNSEEDED_WEIGHT]), goals[goal, BOUND]), head
         while position < tail and least < goals[goal, BEST]:
             vertex = wide(space.queue[position, 0])
             cost = cost_of(goals, goal, hops, weight_of(goals, goal, wide(graph.days[vertex])))
@@ -106,7 +106,7 @@ def walk_forwards(
     to_beat: tuple[float, float],
     most_steps: int,
 ) -> int:
-    """Raises each goal's floor, to its cost if the outcome is SETTLED. `to_beat` is a score and a distance."""
+    """Raises each goal's bound, to its cost if the outcome is SETTLED. `to_beat` is a score and a distance."""
     space.counts[WALKS] += 1
     space.marks[place, LAST_WALK], space.queue[0, 0], space.queue[0, 1] = space.counts[WALKS], place, -1
     for goal in range(len(goals)):
@@ -118,16 +118,16 @@ def walk_forwards(
         unsettled = 0
         for goal in range(len(goals)):
             unseen = _unseen_cost(goals, goal, hops) if head < tail else NEVER
-            goals[goal, FLOOR] = min(max(goals[goal, FLOOR], unseen), goals[goal, BEST])
-            if goals[goal, FLOOR] == NEVER:
+            goals[goal, BOUND] = min(max(goals[goal, BOUND], unseen), goals[goal, BEST])
+            if goals[goal, BOUND] == NEVER:
                 return UNQUALIFIED
-            unsettled += goals[goal, FLOOR] < goals[goal, BEST]
+            unsettled += goals[goal, BOUND] < goals[goal, BEST]
         for goal in range(len(goals)):
-            if goals[goal, FLOOR] < goals[goal, BEST]:
+            if goals[goal, BOUND] < goals[goal, BEST]:
                 goals[goal, CREDIT] += (tail - head) // unsettled + 1
         if not unsettled:
             return SETTLED
-        if exceeds(floor_score(formula, goals, km), km, to_beat[0], to_beat[1]):
+        if exceeds(score_bound(formula, goals, km), km, to_beat[0], to_beat[1]):
             return BEATEN
         if tail > most_steps:
             return POSTPONED

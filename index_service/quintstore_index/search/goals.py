@@ -27,7 +27,7 @@ LIGHT_AT, LIGHT_END, REST_AT, REST_END, UNSEEDED_WEIGHT = range(11, 16)
 # Its backward walk: the list of open labels, the least cost and weight that they can pass on, and the work.
 OPEN, FRONTIER, OPEN_WEIGHT, PRICE, CREDIT = range(16, 21)
 # The place at hand: a bound on its cost, the best cost found, and where in the queue and at which label that was.
-FLOOR, BEST, MEETING, LABEL = range(21, 25)
+BOUND, BEST, MEETING, LABEL = range(21, 25)
 _COLUMNS = 25
 
 
@@ -50,7 +50,7 @@ def sums_of(goals: I64Table) -> tuple[int, int, int]:
     """Of the floors."""
     hops = timed = untimed = 0
     for goal in range(len(goals)):
-        cost = goals[goal, FLOOR] - (goals[goal, KIND] != AROUND_DATE)
+        cost = goals[goal, BOUND] - (goals[goal, KIND] != AROUND_DATE)
         hops += cost * (goals[goal, SUMS] & IN_HOPS > 0)
         timed += cost * (goals[goal, SUMS] & IN_TIMED > 0)
         untimed += cost * (goals[goal, SUMS] & IN_UNTIMED > 0)
@@ -58,7 +58,7 @@ def sums_of(goals: I64Table) -> tuple[int, int, int]:
 
 
 @inline
-def floor_score(formula: Formula, goals: I64Table, km: float) -> float:
+def score_bound(formula: Formula, goals: I64Table, km: float) -> float:
     hops, timed, untimed = sums_of(goals)
     return score(formula, hops, timed, untimed, km)
 
