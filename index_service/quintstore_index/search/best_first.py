@@ -43,7 +43,7 @@ class Search(NamedTuple):
     lon: float
     k: int
     rules: Mask
-    tallies: I64
+    counters: I64
     waiting: F64Table  # a heap of bounds, distances and items
     kept: F64Table  # a heap of the best k scores and distances, negated
     found: F64Table  # the score, distance and vertex of each place that was among the best k when it was found
@@ -67,7 +67,7 @@ def _bound(
 ) -> float:
     """Infinite if the item is pruned."""
     is_node, entry = item < 0, item
-    search.tallies[PLACES_TESTED + is_node] += 1
+    search.counters[PLACES_TESTED + is_node] += 1
     if is_node:
         entry = tree.levels[1] - 1 - item
         bounds_of_node(space, goals, min(-1 - item, len(tree.boxes)))
@@ -76,11 +76,11 @@ def _bound(
     if entry < tree.levels[-1] if is_node else not has_bit(graph.changed, item):
         tighten_bounds(tree, goals, entry, search.rules[PLACE_REACH + is_node], search.rules[PLACE_BOUND + is_node])
     if not is_qualified(goals, search.rules[PLACE_REACH + is_node]):
-        search.tallies[PLACE_REACH + is_node] += 1
+        search.counters[PLACE_REACH + is_node] += 1
         return np.inf
     bound, (score, distance) = score_bound(formula, goals, km), _to_beat(search, space)
     if exceeds(bound, km, score, distance):
-        search.tallies[PLACE_BOUND + is_node] += 1
+        search.counters[PLACE_BOUND + is_node] += 1
         return np.inf
     return bound
 
@@ -161,7 +161,7 @@ def advance(
         score, distance = _to_beat(search, space)
         if not counts[WAITING] or exceeds(waiting[0, 0], waiting[0, 1], score, distance):
             for row in range(counts[WAITING]):
-                search.tallies[PLACE_BOUND + (waiting[row, 2] < 0)] += 1
+                search.counters[PLACE_BOUND + (waiting[row, 2] < 0)] += 1
             return True
         if counts[WORK] > pause:
             return False
@@ -174,14 +174,14 @@ def advance(
                 counts[WAITING] = push(waiting, counts[WAITING], bound, km, item)
         elif item < 0:
             low, high, is_recent = _children(tree, -1 - item)
-            search.tallies[NODES_OPENED] += 1
+            search.counters[NODES_OPENED] += 1
         else:
             # A walk that outgrows all earlier work waits for the backward walks to spend what it has earned.
             most_steps = max(counts[WORK] // 4, _LEAST_WALK) if rules[BACKWARDS] else NEVER
             to_beat = (score, distance) if rules[DYNAMIC_BOUND] else (np.inf, np.inf)
             outcome = walk_forwards(graph, space, formula, goals, item, km, to_beat, most_steps)
-            search.tallies[PLACES_WALKED] += outcome != POSTPONED
-            search.tallies[DYNAMIC_BOUND] += outcome == BEATEN
+            search.counters[PLACES_WALKED] += outcome != POSTPONED
+            search.counters[DYNAMIC_BOUND] += outcome == BEATEN
             if outcome == SETTLED:
                 _keep(search, space, score_bound(formula, goals, km), km, item)
             elif outcome == POSTPONED:

@@ -99,12 +99,12 @@ class Exploration:
         request, tree = self._request, self._current.tree
         places = len(tree.points) + len(tree.recent)
         k, never = max(min(request.k, places), 1), set(request.hints.never)
-        rules, tallies = (
+        rules, counters = (
             np.array([switch not in never for switch in _SWITCHES]),
             np.zeros(best_first.NODES_TESTED + 1, np.int64),
         )
         sizes = places + len(tree.boxes) + len(tree.recent_boxes), k + 1, places
-        return Search(request.near.lat, request.near.lon, k, rules, tallies, *(np.empty((n, 3)) for n in sizes))
+        return Search(request.near.lat, request.near.lon, k, rules, counters, *(np.empty((n, 3)) for n in sizes))
 
     def _retraced(self, places: U32, paths: Paths | None) -> I64Table:
         words, parts = 0 if paths is None else self._words, []
@@ -129,24 +129,24 @@ class Exploration:
 
     def _describe(self, search: Search, step: model_pb2.Step, seconds: float) -> None:
         assert self._space is not None
-        tallies, timed = search.tallies.tolist(), bool(self._formula.gamma)
+        counters, timed = search.counters.tolist(), bool(self._formula.gamma)
         step.name, step.rows, step.seconds = "Best first", len(self._places), seconds
         step.detail = (
-            f"{tallies[best_first.NODES_OPENED]:,} nodes opened, {tallies[best_first.PLACES_WALKED]:,} places walked, "
+            f"{counters[best_first.NODES_OPENED]:,} nodes opened, {counters[best_first.PLACES_WALKED]:,} places walked, "
             f"{self._space.counts[workspace.LABELS]:,} vertices labelled backwards"
         )
-        places, nodes = tallies[best_first.PLACES_TESTED :]
+        places, nodes = counters[best_first.PLACES_TESTED :]
         entering = (
             places,
             nodes,
-            places - tallies[best_first.PLACE_REACH],
-            nodes - tallies[best_first.NODE_REACH],
-            tallies[best_first.PLACES_WALKED],
+            places - counters[best_first.PLACE_REACH],
+            nodes - counters[best_first.NODE_REACH],
+            counters[best_first.PLACES_WALKED],
         )
         rules = [names[timed] for _, *names in _RULES]
-        step.removed.update(dict(zip(rules, tallies, strict=False)))
+        step.removed.update(dict(zip(rules, counters, strict=False)))
         metrics.record_pruning(
-            [(rule, count, count - gone) for rule, count, gone in zip(rules, entering, tallies, strict=False)]
+            [(rule, count, count - gone) for rule, count, gone in zip(rules, entering, counters, strict=False)]
         )
 
 
