@@ -33,7 +33,7 @@ _CONTRADICTORY = -1
 _TRIPLES_PER_CALL, _MOST_WARNINGS, _MOST_COUNTED = 1 << 16, 5, 1 << 40
 
 
-class _Room(NamedTuple):
+class _Buffers(NamedTuple):
     statements: I64Table
     heap: F64Table
     runs: I64Table
@@ -121,7 +121,7 @@ def _check_uncounted(
     windows: I64Table,
     quantifier: int,
     count: int,
-    room: _Room,
+    room: _Buffers,
     row: int,
     held: int,
 ) -> tuple[int, int, int, int]:
@@ -162,9 +162,9 @@ def _check_uncounted(
 
 
 @subroutine
-def _room_for(statements: int, found: int) -> _Room:
+def _new_buffers(statements: int, found: int) -> _Buffers:
     tables = np.empty((statements, 5), np.int64), np.empty((2 * statements + 2, 2), np.int64)
-    return _Room(tables[0], np.empty((statements, 3)), tables[1], np.empty((found, 3), np.int64))
+    return _Buffers(tables[0], np.empty((statements, 3)), tables[1], np.empty((found, 3), np.int64))
 
 
 @kernel
@@ -172,14 +172,17 @@ def check_entailment(
     evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
 ) -> tuple[I64Table, I64]:
     """As `EntailmentChecker.entailed`, and the positions that are contradictory."""
-    room, contradictory = _room_for(16, len(triples) + 34), np.empty(len(triples), np.int64)
+    room, contradictory = _new_buffers(16, len(triples) + 34), np.empty(len(triples), np.int64)
     row = held = failed = 0
     while True:
         row, held, size, runs = _check_uncounted(evidence, triples, windows, quantifier, count, room, row, held)
         if row == len(triples):
             return room.found[:held], contradictory[:failed]
         if runs < 0:
-            earlier, room = room.found, _room_for(max(size, len(room.statements)), 2 * (held + size + 1) + len(triples))
+            earlier, room = (
+                room.found,
+                _new_buffers(max(size, len(room.statements)), 2 * (held + size + 1) + len(triples)),
+            )
             for cell in range(3 * held):
                 room.found[cell // 3, cell % 3] = earlier[cell // 3, cell % 3]
             continue

@@ -45,7 +45,7 @@ def look_up(snapshot: Snapshot, request: LookUpRequest, response: LookUpResponse
         _require_partners(len(targets) == len(vertices))
         answers, done = np.zeros(len(vertices), np.bool_), 0
         known = snapshot.places.packed.reachability, current.dirty, current.has_lost_edges
-        marks, queues = _room_to_walk(current)
+        marks, queues = _new_walk_buffers(current)
         while done < len(vertices):
             call.check()
             done = _reach(current.graph, *known, vertices, targets, done, _STEPS_PER_CALL, marks, queues, answers)
@@ -65,7 +65,7 @@ def terms_in_reach(snapshot: Snapshot, key: bytes, inverse: bool, most: float) -
     (start,) = _vertices(snapshot, current, snapshot.dictionaries.terms.find(Text.of([key])).astype(np.int64)).tolist()
     if start == NO_VERTEX:
         return NO_IDS
-    vertices, few = _closure(current.graph, start, int(inverse), int(min(most, 2**40)), *_room_to_walk(current))
+    vertices, few = _closure(current.graph, start, int(inverse), int(min(most, 2**40)), *_new_walk_buffers(current))
     return snapshot.places.terms_of(vertices) if few else None
 
 
@@ -74,7 +74,7 @@ def _require_partners(enough: bool) -> None:
         raise InvalidArgumentError("each id needs a partner")
 
 
-def _room_to_walk(current: PlaceSnapshot) -> tuple[U32Table, U32Table]:
+def _new_walk_buffers(current: PlaceSnapshot) -> tuple[U32Table, U32Table]:
     """Marks and a queue for each direction. Pages that are never written take no memory."""
     return np.zeros((2, len(current.graph.days)), np.uint32), np.empty((2, len(current.graph.days)), np.uint32)
 
