@@ -120,7 +120,7 @@ def _round_limit(light: I64, goals: I64Table, goal: int) -> int:
 
 
 @inline
-def _survey(space: Workspace, light: I64, goals: Out[I64Table], goal: int) -> None:
+def _summarise_frontier(space: Workspace, light: I64, goals: Out[I64Table], goal: int) -> None:
     """Sum up what is open, and price the next round."""
     labels, label, frontier, lightest = space.labels, goals[goal, OPEN], NEVER, NEVER
     while label:
@@ -178,4 +178,4 @@ def walk_backwards(
                 label = following
         goals[goal, CREDIT] -= price
         space.counts[WORK] += price
-        _survey(space, light, goals, goal)
+        _summarise_frontier(space, light, goals, goal)

@@ -142,7 +142,7 @@ def _closure(
 
 
 @inline
-def _verdict(labels: Reachability, dirty: U8, has_lost_edges: bool, source: int, target: int) -> int:
+def _answer_from_labels(labels: Reachability, dirty: U8, has_lost_edges: bool, source: int, target: int) -> int:
     """1 or 0 if the labels still tell whether one reaches the other, and otherwise -1."""
     if source < len(dirty) and target < len(dirty) and not has_lost_edges and must_reach(labels, source, target):
         return 1
@@ -175,7 +175,7 @@ def _reach(
         while not reached and head < tail and back_head < back_tail:
             if tail <= back_tail + inverse_size(graph.predecessors, wide(queues[1, back_head])) or head == 0:
                 vertex, head = wide(queues[0, head]), head + 1
-                verdict = _verdict(labels, dirty, has_lost_edges, vertex, target)
+                verdict = _answer_from_labels(labels, dirty, has_lost_edges, vertex, target)
                 tail = _step(graph, vertex, 0, row, marks, queues, tail) if verdict < 0 else -1 if verdict else tail
             else:
                 back_head, back_tail = (

@@ -100,7 +100,9 @@ def _split(nodes: Out[I32Table], links: Out[U32], node: int, sibling: int, weigh
 
 
 @inline
-def _own(nodes: Out[I32Table], links: Out[U32], state: Out[I64], node: int, shared: int, capacity: int) -> int:
+def _copy_on_write(
+    nodes: Out[I32Table], links: Out[U32], state: Out[I64], node: int, shared: int, capacity: int
+) -> int:
     """The node itself if this write made it, or else a copy."""
     if node >= shared:
         return node
@@ -120,7 +122,7 @@ def insert(
     """Hang groups into the tree. Nodes below `shared` are visible to readers."""
     path = np.empty(state[HEIGHT] + len(groups), np.int64)  # an insert adds one level at most
     for index in range(len(groups)):
-        path[0] = state[ROOT] = _own(nodes, links, state, state[ROOT], shared, capacity)
+        path[0] = state[ROOT] = _copy_on_write(nodes, links, state, state[ROOT], shared, capacity)
         for depth in range(1, state[HEIGHT]):
             parent = path[depth - 1]
             absorb(nodes, parent, nodes, wide(groups[index]))
@@ -128,7 +130,7 @@ def insert(
             costs, best = _cost_table(nodes, children, groups[index : index + 1], weights), 0
             for child in range(len(children)):
                 best = child if costs[child, 0] < costs[best, 0] else best
-            path[depth] = _own(nodes, links, state, wide(children[best]), shared, capacity)
+            path[depth] = _copy_on_write(nodes, links, state, wide(children[best]), shared, capacity)
             children[best] = path[depth]
         orphan = wide(groups[index])
         for depth in range(state[HEIGHT] - 1, -1, -1):

@@ -107,7 +107,7 @@ def misses_span(nodes: I32Table, root: int, boxes: F64Table, times: I64Table) ->
 
 
 @inline
-def _own_verdict(nodes: I32Table, node: int, variable: int, wanted: I32Table, boxes: F64Table, times: I64Table) -> int:
+def _pruning_rule(nodes: I32Table, node: int, variable: int, wanted: I32Table, boxes: F64Table, times: I64Table) -> int:
     """The rule by which a node fails on its own, or _KEPT."""
     if not _covers(nodes, node, wanted, variable):
         return _SIGNATURE
@@ -192,7 +192,7 @@ def _descend(
                 clear(hulls, variable)
                 for at in range(room):
                     prefetch(nodes, frontier[min(at + 8, room - 1)])
-                    verdict = _own_verdict(nodes, wide(frontier[at]), variable, wanted, boxes, times)
+                    verdict = _pruning_rule(nodes, wide(frontier[at]), variable, wanted, boxes, times)
                     if verdict == _KEPT:
                         absorb(hulls, variable, nodes, wide(frontier[at]))
                         frontier[count] = frontier[at]
