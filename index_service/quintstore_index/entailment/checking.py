@@ -8,12 +8,13 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import I64, F64Table, I64Table, Out, U32Table, inline, kernel, subroutine, wide
 from quintstore_core.model.keys import from_key
-from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT, TRIPLE
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_index.entailment.constraints import constraints, forced_runs, shortest_paths
 from quintstore_index.entailment.evidence import (
     END,
     FIRST,
+    ROW,
     Evidence,
     coalesce,
     has_relatives,
@@ -28,7 +29,9 @@ from quintstore_index.walks.adjacency import prefetch_subjects
 ANY, THROUGHOUT = int(index_pb2.QUANTIFIER_UNSPECIFIED), int(index_pb2.QUANTIFIER_THROUGHOUT)
 AT_LEAST, AT_MOST = int(index_pb2.QUANTIFIER_AT_LEAST), int(index_pb2.QUANTIFIER_AT_MOST)
 MAXIMAL = -1
-READ_UNDER = LOCATION  # a triple that was found under each of several relatives counts only under the least
+# A triple has no location, so that column is free to hold the predicate that the triple was read under, or 0.
+# A triple that was read under several related predicates counts only under the least, so that it is reported once.
+READ_UNDER = LOCATION
 _CONTRADICTORY = -1
 _TRIPLES_PER_CALL, _MOST_WARNINGS, _MOST_COUNTED = 1 << 16, 5, 1 << 40
 
@@ -58,7 +61,7 @@ class EntailmentChecker:
                 evidence, triples[start : start + _TRIPLES_PER_CALL], own, quantifier, count
             )
             for row in contradictory[: _MOST_WARNINGS - len(self.warnings)].tolist():
-                keys = self._snapshot.dictionaries.terms.take(triples[start + row, :LOCATION]).to_bytes()
+                keys = self._snapshot.dictionaries.terms.take(triples[start + row].take(TRIPLE)).to_bytes()
                 triple = excerpt(" ".join(str(from_key(key)) for key in keys), 160)
                 self.warnings.append(
                     f"HOLDS left out {triple}, whose statements conflict; see `quintstore check --consistency`"
@@ -163,7 +166,7 @@ def _check_uncounted(
 
 @subroutine
 def _new_buffers(statements: int, found: int) -> _Buffers:
-    tables = np.empty((statements, 5), np.int64), np.empty((2 * statements + 2, 2), np.int64)
+    tables = np.empty((statements, ROW + 1), np.int64), np.empty((2 * statements + 2, 2), np.int64)
     return _Buffers(tables[0], np.empty((statements, 3)), tables[1], np.empty((found, 3), np.int64))
 
 

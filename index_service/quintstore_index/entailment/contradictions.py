@@ -6,7 +6,7 @@ import numpy as np
 
 from quintstore_core.kernels import I64Table, U32Table, kernel
 from quintstore_core.model.keys import from_key
-from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, TRIPLE, TRIPLE_WIDTH, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.time.counts import print_count
 from quintstore_core.time.printing import print_dates
@@ -30,9 +30,10 @@ def list_contradictions(
         [segment.rows[np.setdiff1d(segment.counted, segment.removed.array)] for segment in snapshot.segments]
     )
     triples, evidence = under_relatives(snapshot, triples)
-    triples[:, LOCATION:] = 0
+    triples[:, TRIPLE_WIDTH:] = 0
     # By subject and object, since one conflict can show under several predicates of a hierarchy and is listed once.
-    swapped = [SUBJECT, OBJECT, PREDICATE, LOCATION, INTERVAL]
+    swapped = list(range(WIDTH))
+    swapped[PREDICATE], swapped[OBJECT] = OBJECT, PREDICATE
     triples = sorted_rows(triples.take(swapped, axis=1)).take(swapped, axis=1)
     ends, seen = None, set[bytes]()
     for start in range(min(request.offset, len(triples)), len(triples), _TRIPLES_PER_CALL):
@@ -40,7 +41,7 @@ def list_contradictions(
         for row in (
             start + check_entailment(evidence, triples[start : start + _TRIPLES_PER_CALL], _ANY_WINDOW, AT_LEAST, 0)[1]
         ).tolist():
-            subject, predicate, target = triples[row, :LOCATION].tolist()
+            subject, predicate, target = triples[row].take(TRIPLE).tolist()
             if ends != (subject, target) and len(response.contradictions) >= _PAGE:
                 response.next_offset = row
                 return
@@ -68,7 +69,7 @@ def _conflicts(statements: I64Table, call: Call) -> Iterator[I64Table]:
 
 def _write_statement(snapshot: Snapshot, row: U32Table, message: Statement) -> None:
     dictionaries = snapshot.dictionaries
-    keys = dictionaries.terms.take(row[:LOCATION]).to_bytes()
+    keys = dictionaries.terms.take(row.take(TRIPLE)).to_bytes()
     for key, term in zip(keys, (message.subject, message.predicate, message.object), strict=True):
         write_term(from_key(key), term)
     if row[LOCATION]:

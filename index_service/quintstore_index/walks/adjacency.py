@@ -20,11 +20,14 @@ from quintstore_core.kernels import (
     u32_pointer,
 )
 from quintstore_core.model.schema import OBJECT, WIDTH
-from quintstore_index.segments.orders import first_at_least
+from quintstore_index.segments.orders import KEY, POSITION, first_at_least
 from quintstore_index.segments.segment import bucket_of, subject_range
 from quintstore_index.storage.snapshot import Snapshot
 
+# The columns of the table. Each array has two: its address, and then its length.
 _ROWS, _DIRECTORY, _TOMBSTONES, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
+_ENTRY_WIDTH = POSITION + 1
+_ROWS_PER_CACHE_LINE = 64 // (4 * WIDTH)
 
 
 def segment_table(snapshot: Snapshot, *, every_statement: bool = False) -> I64Table:
@@ -46,7 +49,9 @@ def rows_in(segments: I64Table, segment: int) -> U32Table:
 @subroutine
 def entries_in(segments: I64Table, segment: int) -> U32Table:
     """The object order."""
-    entries: U32Table = carray(u32_pointer(segments[segment, _ENTRIES]), (segments[segment, _ENTRIES + 1], 3))
+    entries: U32Table = carray(
+        u32_pointer(segments[segment, _ENTRIES]), (segments[segment, _ENTRIES + 1], _ENTRY_WIDTH)
+    )
     return entries
 
 
@@ -86,7 +91,7 @@ def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[
     runs: I64 = carray(i64_pointer(segments[segment, _RUNS]), segments[segment, _RUNS + 1])
     entries = entries_in(segments, segment)
     low = high = first_at_least(entries, runs[slot], runs[slot + 1], target)
-    while high < runs[slot + 1] and entries[high, 0] == target:
+    while high < runs[slot + 1] and entries[high, KEY] == target:
         high += 1
     return low, high
 
@@ -96,5 +101,5 @@ def prefetch_subjects(segments: I64Table, later: int, sooner: int) -> None:
     """Start the two cache misses that a lookup has in the largest segment."""
     prefetch(_directory_in(segments, 0), later >> segments[0, _SHIFT])
     low, high = bucket_in(segments, 0, sooner)
-    for row in range(low, min(high, low + 16), 3):
+    for row in range(low, min(high, low + 16), _ROWS_PER_CACHE_LINE):
         prefetch(rows_in(segments, 0), row)

@@ -35,11 +35,13 @@ def undirected(rows: U32Table, spans: I64Table, terms: int) -> tuple[I64, U32, I
         starts[term] += starts[term - 1]
     neighbours, days = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.int32)
     for row in range(len(rows)):
+        if rows[row, PREDICATE] == DERIVED:
+            continue
         start, stop = spans[rows[row, INTERVAL], 0], spans[rows[row, INTERVAL], 1]
         start, stop = stop if start == NO_DATE else start, start if stop == NO_DATE else stop
-        for end in range(0, OBJECT + 1 if rows[row, PREDICATE] != DERIVED else 0, OBJECT):
+        for end, other_end in ((SUBJECT, OBJECT), (OBJECT, SUBJECT)):
             at = starts[wide(rows[row, end]) + 1]
-            neighbours[at], starts[wide(rows[row, end]) + 1] = rows[row, OBJECT - end], at + 1
+            neighbours[at], starts[wide(rows[row, end]) + 1] = rows[row, other_end], at + 1
             days[at] = NO_DAY if start == NO_DATE else ((start >> 4) + (stop >> 4)) // (2 * DAY_MS)
     return starts[:-1], neighbours, days
 
