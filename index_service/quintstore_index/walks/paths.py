@@ -1,5 +1,7 @@
 """Property paths: a breadth-first search from each start, over pairs of a node and a state of the path's automaton."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from quintstore_core.columns.growing import Growing
@@ -33,15 +35,22 @@ _LEAST_ROOM = 1024  # in the queue and among the pairs, at each call
 _MOST_STATES = 4096
 
 
+class Automaton(NamedTuple):
+    """A path's automaton without epsilon moves. Kernels take its arrays one by one, which is cheaper for each call."""
+
+    moves: I64Table  # one row for each move; its predicate is 0 if it follows every edge that is not excluded
+    excluded: I64  # the predicates that negated moves exclude; each such move has a range of them
+    accepting: U8  # for each state
+
+
 def walk(snapshot: Snapshot, request: WalkRequest, response: WalkResponse, call: Call, memory_bytes: int) -> None:
-    moves, excluded, accepting = _without_free_moves(snapshot, request)
+    automaton = _without_epsilon_moves(snapshot, request)
+    states = len(automaton.accepting)
     terms, segments = snapshot.dictionaries.terms.size, segment_table(snapshot)
-    starts = (
-        read_array(request.starts, np.int64) if request.HasField("starts") else _all_starts(snapshot, moves, accepting)
-    )
-    if (needed := len(accepting) * terms // 8) > memory_bytes:
+    starts = read_array(request.starts, np.int64) if request.HasField("starts") else _all_starts(snapshot, automaton)
+    if (needed := states * terms // 8) > memory_bytes:
         raise exceeded("query_memory_bytes", needed, memory_bytes)
-    seen, progress = new_bitmap(len(accepting) * terms), np.array([min(request.offset, len(starts)), 0, 0, 0, 0])
+    seen, progress = new_bitmap(states * terms), np.array([min(request.offset, len(starts)), 0, 0, 0, 0])
     queue, pairs = Growing(np.empty(0, np.int64), 0), Growing(np.empty((0, 2), np.int64), 0)
     page = min(request.page_size or 1 << 60, 1 << 60)
     while progress[_NEXT_START] < len(starts) and (progress[_TAIL] or progress[_PAIRS] < page):
@@ -50,7 +59,6 @@ def walk(snapshot: Snapshot, request: WalkRequest, response: WalkResponse, call:
         if (held := needed + 8 * queue.size + 48 * (pairs.size + room)) > memory_bytes:
             raise exceeded("query_memory_bytes", held, memory_bytes)
         buffers = queue.with_room(room), pairs.with_room(room)
-        automaton = moves, excluded, accepting
         _search(
             segments, terms, *automaton, starts, request.from_constant, page, _STEPS_PER_CALL, seen, *buffers, progress
         )
@@ -59,12 +67,12 @@ def walk(snapshot: Snapshot, request: WalkRequest, response: WalkResponse, call:
     response.next_offset = int(progress[_NEXT_START]) if progress[_NEXT_START] < len(starts) else 0
 
 
-def _without_free_moves(snapshot: Snapshot, request: WalkRequest) -> tuple[I64Table, I64, U8]:
+def _without_epsilon_moves(snapshot: Snapshot, request: WalkRequest) -> Automaton:
     """The moves that follow an edge, the predicates that negated ones exclude, and which states accept."""
     states = max((max(move.source, move.target) for move in request.moves), default=_ACCEPT) + 1
     if states > _MOST_STATES:
         raise InvalidArgumentError(f"a path's automaton has at most {_MOST_STATES} states")
-    free, following, excluded = dict[int, list[int]](), dict[int, list[list[int]]](), list[int]()
+    epsilon, following, excluded = dict[int, list[int]](), dict[int, list[list[int]]](), list[int]()
     for move in request.moves:
         ids = [n for n in snapshot.dictionaries.terms.find(Text.of(move.predicates)).tolist() if n > DERIVED]
         if move.negated:
@@ -75,22 +83,24 @@ def _without_free_moves(snapshot: Snapshot, request: WalkRequest) -> tuple[I64Ta
         elif move.predicates:
             following.setdefault(move.source, []).extend([move.target, n, move.inverse, 0, 0] for n in ids)
         else:
-            free.setdefault(move.source, []).append(move.target)
+            epsilon.setdefault(move.source, []).append(move.target)
     kept = sorted({_START, *(move[0] for moves in following.values() for move in moves)})
     table, accepting = list[list[int]](), list[bool]()
     for number, state in enumerate(kept):
         reached = [state]
         for each in reached:
-            reached += (target for target in free.get(each, ()) if target not in reached)
+            reached += (target for target in epsilon.get(each, ()) if target not in reached)
         accepting.append(_ACCEPT in reached)
         table += ([number, kept.index(target), *rest] for each in reached for target, *rest in following.get(each, ()))
-    return np.array(table, np.int64).reshape(-1, 6), np.array(excluded, np.int64), np.array(accepting, np.uint8)
+    return Automaton(
+        np.array(table, np.int64).reshape(-1, 6), np.array(excluded, np.int64), np.array(accepting, np.uint8)
+    )
 
 
-def _all_starts(snapshot: Snapshot, moves: I64Table, accepting: U8) -> I64:
+def _all_starts(snapshot: Snapshot, automaton: Automaton) -> I64:
     """Terms among which is every node that a path can start from."""
-    first = moves[moves[:, _SOURCE] == _START]
-    if accepting[_START] or not first[:, _PREDICATE].all():
+    first = automaton.moves[automaton.moves[:, _SOURCE] == _START]
+    if automaton.accepting[_START] or not first[:, _PREDICATE].all():
         return np.arange(DERIVED + 1, snapshot.dictionaries.terms.size)
     possible = np.zeros(snapshot.dictionaries.terms.size, np.bool_)
     for segment in snapshot.segments:

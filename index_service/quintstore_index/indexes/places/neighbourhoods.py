@@ -19,7 +19,7 @@ _BLOCK_BITS = 7
 
 
 def costly_words(graph: Graph, words: int) -> U32:
-    costs = _costs(graph.documents.starts, graph.documents.values, graph.predecessors.starts, words)
+    costs = _costs(graph.documents, graph.predecessors, words)
     return np.sort(np.argpartition(costs, max(words - 64, 0))[-64:]).astype(np.uint32)
 
 
@@ -32,7 +32,7 @@ def build_signatures(graph: Graph, common: U32, words: int, places: int, radius:
     """`components` is what `strong_components` gives."""
     slots = np.zeros(words, np.uint8)
     slots[common] = np.arange(1, len(common) + 1)
-    within = _own_signatures(graph.documents.starts, graph.documents.values, graph.days, slots)
+    within = _own_signatures(graph.documents, graph.days, slots)
     signatures = np.empty((places, radius + 2, SIGNATURE_WIDTH), np.int64)
     signatures[:, -1] = gathered(graph.successors, components[0], components[1], within)[:places]
     for hops in range(radius + 1):
@@ -57,7 +57,8 @@ def date_bits(first_day: int, last_day: int) -> int:
 
 
 @kernel
-def _costs(starts: U32, values: U32, predecessor_starts: U32, words: int) -> U32:
+def _costs(documents: Csr, predecessors: Csr, words: int) -> U32:
+    starts, values, predecessor_starts = documents.starts, documents.values, predecessors.starts
     costs = np.zeros(words, np.uint32)
     for vertex in range(len(starts) - 1):
         for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):
@@ -66,7 +67,8 @@ def _costs(starts: U32, values: U32, predecessor_starts: U32, words: int) -> U32
 
 
 @kernel
-def _own_signatures(starts: U32, values: U32, days: I32, slots: U8) -> I64Table:
+def _own_signatures(documents: Csr, days: I32, slots: U8) -> I64Table:
+    starts, values = documents.starts, documents.values
     signatures = np.zeros((len(days), SIGNATURE_WIDTH), np.int64)
     for vertex in range(len(days)):
         for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):
@@ -79,12 +81,13 @@ def _own_signatures(starts: U32, values: U32, days: I32, slots: U8) -> I64Table:
 
 def _one_hop_further(successors: Csr, within: I64Table, vertices: int) -> I64Table:
     further = within[:vertices].copy()
-    _add_successors(successors.starts, successors.values, within, further)
+    _add_successors(successors, within, further)
     return further
 
 
 @kernel
-def _add_successors(starts: U32, values: U32, within: I64Table, further: Out[I64Table]) -> None:
+def _add_successors(successors: Csr, within: I64Table, further: Out[I64Table]) -> None:
+    starts, values = successors.starts, successors.values
     for vertex in range(len(further)):
         for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):
             prefetch(within, values[min(position + 16, len(values) - 1)])

@@ -28,7 +28,7 @@ class Reachability(NamedTuple):
 def gathered(csr: Csr, components: U32, order: U32, bits: I64Table) -> I64Table:
     """For each vertex, the bits of all that the lists lead to. In `order`, those come first or share its component."""
     bits = bits.copy()
-    _gather(csr.starts, csr.values, components, order, bits)
+    _gather(csr, components, order, bits)
     return bits
 
 
@@ -56,8 +56,8 @@ def _own_bits(components: U32, largest: int) -> I64Table:
 
 
 @kernel
-def _gather(starts: U32, values: U32, components: U32, order: U32, bits: Out[I64Table]) -> None:
-    first = 0
+def _gather(csr: Csr, components: U32, order: U32, bits: Out[I64Table]) -> None:
+    starts, values, first = csr.starts, csr.values, 0
     for position in range(len(order)):
         vertex, leader = wide(order[position]), wide(order[first])
         prefetch(starts, order[min(position + 16, len(order) - 1)])
