@@ -1,1 +1,1 @@
-"""Access paths into the statements. Each only ever saves time."""
+"""Secondary indexes over the segments, and the data structures that they share. An index never changes an answer."""

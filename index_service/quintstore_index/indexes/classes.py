@@ -20,9 +20,10 @@ MOST_PAIRS = 64
 
 @dataclass(frozen=True)
 class Classes:
+    """The bitmaps that the last major compaction built, and which of them writes have made stale since."""
     pairs: I64  # predicate << 32 | object, sorted
     bits: U8  # a bitmap for each pair, end to end
-    stale: tuple[int, ...] = ()  # pairs that a write has touched; they go unused until the next repack
+    stale: tuple[int, ...] = ()  # pairs that a write has touched; they are not used until the next major compaction
 
     @classmethod
     def build(cls, pairs: I64, segment: Segment, terms: int) -> "Classes":
@@ -46,17 +47,20 @@ class Classes:
         return {divmod(pair, 1 << 32): bits for pair, bits in bitmaps if pair not in self.stale}
 
     def touched_by(self, rows: U32Table) -> "Classes":
+        """A version in which every pair that occurs in these added or removed rows is stale."""
         touched = self.pairs[_occurring(self.pairs, rows)].tolist()
         return self if set(touched) <= set(self.stale) else replace(self, stale=tuple(sorted({*self.stale, *touched})))
 
 
 def common_pairs(predicates: U32, by_object: Order) -> I64:
+    """The most frequent (predicate, object) pairs of a segment, at most MOST_PAIRS of them, sorted."""
     pairs, counts = _repeated_pairs(*by_object, predicates, 2 + len(by_object.entries) // 100_000)
     return np.sort(pairs[np.argsort(-counts, kind="stable")[:MOST_PAIRS]])
 
 
 @kernel
 def _occurring(pairs: I64, rows: U32Table) -> Mask:
+    """Marks each pair that some row has. It costs O(rows * pairs), and there are at most MOST_PAIRS pairs."""
     found = np.zeros(len(pairs), np.bool_)
     for row in range(len(rows)):
         for pair in range(len(pairs)):
@@ -66,6 +70,11 @@ def _occurring(pairs: I64, rows: U32Table) -> Mask:
 
 @kernel
 def _repeated_pairs(entries: U32Table, starts: I64, predicates: U32, least: int) -> tuple[I64, I64]:
+    """Returns the pairs that occur at least `least` times, and their counts.
+
+    `entries` and `starts` are a segment's object order, in which equal pairs adjoin. `least` must be positive. It costs
+    one pass over the entries.
+    """
     pairs, counts = np.empty(len(entries) // least, np.int64), np.empty(len(entries) // least, np.int64)
     found = 0
     for slot in range(len(predicates)):

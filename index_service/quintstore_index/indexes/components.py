@@ -9,7 +9,11 @@ _DONE = 0xFFFFFFFF
 
 @kernel
 def strong_components(starts: U32, targets: U32) -> tuple[U32, U32]:
-    """Each vertex's component, and the vertices in order of that. No edge leads to a higher component."""
+    """Returns each vertex's component, and the vertices sorted by component.
+
+    The graph is in CSR form. Components are numbered in reverse topological order, so no edge leads to a higher one. It
+    costs O(vertices + edges).
+    """
     size = len(starts) - 1
     components, order = np.empty(size, np.uint32), np.empty(size, np.uint32)
     lowest = np.zeros(size, np.uint32)  # the earliest visit that a vertex leads back to; 0 before its own

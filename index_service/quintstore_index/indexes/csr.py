@@ -1,6 +1,8 @@
-"""Csr of numbers by key: packed ones from the last repack, and sorted pairs for what came after it.
+"""Adjacency lists in compressed sparse row (CSR) form, with a sorted delta for later writes.
 
-A pair is one int64, with the key in its upper half. Positions in the pairs count on from those in the packed csr.
+A major compaction builds the CSR arrays, which are called packed. What was written since is kept as recent pairs. A
+pair is one int64, with the key in its upper 32 bits and the value in its lower. Positions in the recent pairs count on
+from the end of the packed values, so that one position can address either.
 """
 
 from typing import Any, NamedTuple
@@ -16,13 +18,14 @@ NO_PAIRS: I64 = np.empty(0, np.int64)
 
 
 class Csr(NamedTuple):
+    """The packed values of key k are `values[starts[k] : starts[k + 1]]`. `recent` holds sorted pairs."""
     starts: U32
     values: U32
     recent: I64
 
     @classmethod
     def of(cls, pairs: I64, keys: int) -> "Csr":
-        """From sorted pairs, whose keys are below `keys`."""
+        """Packs sorted pairs, whose keys are below `keys`."""
         starts, values = np.empty(keys + 1, np.uint32), np.empty(len(pairs), np.uint32)
         _pack(pairs, starts, values)
         return cls(starts, values, NO_PAIRS)
@@ -36,19 +39,19 @@ def paired(keys: NDArray[Any], values: NDArray[Any]) -> I64:
 
 
 def split_pairs(pairs: I64) -> tuple[U32, U32]:
-    """The keys and the values, as snapshots."""
+    """The keys and the values of some pairs, as views that share their memory."""
     both = pairs.view(np.uint32)
     return both[1::2], both[::2]
 
 
 def ordered(pairs: I64) -> I64:
-    """The distinct pairs in order. It reuses the array."""
+    """Sorts the pairs and drops duplicates, in place. Returns the part of the array that is left."""
     pairs.sort()
     return _without_repeats(pairs)
 
 
 def flipped(pairs: I64) -> I64:
-    """Distinct pairs, ordered by what were their values."""
+    """The pairs with key and value swapped, sorted."""
     pairs = paired(*split_pairs(pairs)[::-1])
     pairs.sort()
     return pairs
@@ -56,11 +59,13 @@ def flipped(pairs: I64) -> I64:
 
 @inline
 def packed_range(csr: Csr, key: int) -> tuple[int, int]:
+    """The positions of a key's packed values. A key that is newer than the packed arrays has none."""
     return (wide(csr.starts[key]), wide(csr.starts[key + 1])) if key + 1 < len(csr.starts) else (0, 0)
 
 
 @inline
 def lower_bound(pairs: I64, least: int) -> int:
+    """The first position in a sorted array whose entry is at least `least`, or its length. It costs O(log n)."""
     low, high = 0, len(pairs)
     while low < high:
         middle = (low + high) >> 1
@@ -70,12 +75,14 @@ def lower_bound(pairs: I64, least: int) -> int:
 
 @inline
 def recent_range(csr: Csr, key: int) -> tuple[int, int]:
+    """The positions of a key's recent values, for `value_at`. It costs two binary searches."""
     skipped = len(csr.values)
     return skipped + lower_bound(csr.recent, key << 32), skipped + lower_bound(csr.recent, key + 1 << 32)
 
 
 @inline
 def value_at(csr: Csr, position: int) -> int:
+    """The value at a position from `packed_range` or `recent_range`."""
     if position < len(csr.values):
         return wide(csr.values[np.uint64(position)])
     return wide(csr.recent[position - len(csr.values)]) & LOW
@@ -83,7 +90,10 @@ def value_at(csr: Csr, position: int) -> int:
 
 @kernel
 def replaced(pairs: I64, dropped: U8, shift: int, new: I64) -> I64:
-    """Merges sorted pairs, without the old ones whose key (shift 32) or value (shift 0) is in a bitmap."""
+    """Merges `new` into `pairs`, without the old pairs whose key (shift 32) or value (shift 0) is in `dropped`.
+
+    Both arrays must be sorted, and so is the result. It costs one pass over each.
+    """
     merged, count, other = np.empty(len(pairs) + len(new), np.int64), 0, 0
     for pair in pairs:
         while other < len(new) and new[other] < pair:
@@ -97,6 +107,7 @@ def replaced(pairs: I64, dropped: U8, shift: int, new: I64) -> I64:
 
 @kernel
 def _pack(pairs: I64, starts: Out[U32], values: Out[U32]) -> None:
+    """Fills the CSR arrays in one pass. The pairs must be sorted, with keys below `len(starts) - 1`."""
     position = 0
     for key in range(len(starts)):
         starts[key] = position
@@ -107,6 +118,7 @@ def _pack(pairs: I64, starts: Out[U32], values: Out[U32]) -> None:
 
 @kernel
 def _without_repeats(pairs: Out[I64]) -> I64:
+    """Moves the distinct pairs of a sorted array to its front in one pass, and returns them."""
     count = min(len(pairs), 1)
     for position in range(1, len(pairs)):
         pairs[count] = pairs[position]

@@ -1,4 +1,7 @@
-"""Binary heaps in the rows of a table: a key, a key for ties, and an item. The least row is the first."""
+"""Binary min-heaps for kernels. A heap is a table whose rows hold a key, a key that breaks ties, and an item.
+
+The least row is the first. The caller keeps the heap's size. Items are stored as floats, and are exact up to 2**53.
+"""
 
 from quintstore_core.kernels import F64Table, Out, inline
 
@@ -15,7 +18,7 @@ def _move(heap: Out[F64Table], source: int, target: int) -> None:
 
 @inline
 def push(heap: Out[F64Table], size: int, key: float, tie: float, item: int) -> int:
-    """Returns the new size."""
+    """Adds a row and returns the new size. The table must have room for it. It costs O(log size)."""
     at = size
     while at and exceeds(heap[(at - 1) >> 1, 0], heap[(at - 1) >> 1, 1], key, tie):
         _move(heap, (at - 1) >> 1, at)
@@ -26,6 +29,7 @@ def push(heap: Out[F64Table], size: int, key: float, tie: float, item: int) -> i
 
 @inline
 def drop_least(heap: Out[F64Table], size: int) -> int:
+    """Removes the first row and returns the new size. The heap must not be empty. It costs O(log size)."""
     size, at = size - 1, 0
     while 2 * at + 1 < size:
         child = 2 * at + 1

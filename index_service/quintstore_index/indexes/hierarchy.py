@@ -17,6 +17,7 @@ _SUB_PROPERTY_OF = Text.of([f"<{PREFIXES['rdfs']}subPropertyOf".encode()])
 
 
 class Hierarchy:
+    """The `rdfs:subPropertyOf` graph. A predicate's relatives are its sub-properties and super-properties."""
     def __init__(self, links: bytes) -> None:
         self._next: dict[int, dict[int, list[int]]] = {BELOW: {}, ABOVE: {}}
         self._relatives: dict[int, list[tuple[int, int]]] = {}
@@ -27,7 +28,7 @@ class Hierarchy:
 
     @staticmethod
     def of(segments: Sequence[Segment], dictionaries: Dictionaries) -> "Hierarchy":
-        """The same object for as long as no write changes it."""
+        """Reads the hierarchy of some segments. The result is cached for as long as no write changes it."""
         links, (predicate,) = b"", dictionaries.terms.find(_SUB_PROPERTY_OF).tolist()
         for segment in segments if predicate else ():
             for low, high in segment.runs(OBJECT, predicate).tolist():
@@ -38,7 +39,7 @@ class Hierarchy:
         return _recent(links)
 
     def relatives(self, predicate: int) -> list[tuple[int, int]]:
-        """In order, each with whether it is BELOW the predicate, ABOVE, or both, as the predicate itself is."""
+        """The relatives sorted by id, each with its side: BELOW, ABOVE, or both, as the predicate itself is."""
         if predicate not in self._relatives:
             sides = {predicate: BELOW | ABOVE}
             for side, following in self._next.items():

@@ -22,7 +22,7 @@ _CURVE_BITS = 15
 
 
 class RTree:
-    """Indexes the locations that existed at the last repack. Later ones are candidates for every window."""
+    """Indexes the locations that existed at the last major compaction. Later ones are candidates for every window."""
 
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         self.arrays = dict(arrays)
@@ -34,7 +34,7 @@ class RTree:
 
     @classmethod
     def build(cls, points: F64Table) -> "RTree":
-        """From the table of all locations, whose row 0 is no location."""
+        """Builds the tree from the table of all locations, whose row 0 stands for no location."""
         ids = (np.sort(curve_keys(points[1:])) & 0xFFFFFFFF).astype(np.uint32) + 1
         ordered, storage = points[ids], _Pages([])
         if len(ids):
@@ -49,7 +49,7 @@ class RTree:
         return len(self._ids)
 
     def share_in(self, regions: F64Table) -> float:
-        """An estimate of the share of all locations that lie in every one of the regions."""
+        """Estimates the selectivity of some regions from a sample: the share of locations that lie in all of them."""
         return (_count_in(self._sample, regions) + 0.25) / (len(self._sample) + 0.25)
 
     def candidates(self, boxes: F64Table, locations: int) -> U32:
@@ -86,6 +86,7 @@ class RTree:
 
 
 class _Pages(rtree.index.CustomStorage):
+    """Storage for libspatialindex that keeps its pages in a list."""
     def __init__(self, pages: list[bytes]) -> None:
         self.pages = pages
 
@@ -133,7 +134,10 @@ def _planar_windows(boxes: F64Table) -> F64Table:
 
 @kernel
 def curve_keys(points: F64Table) -> I64:
-    """Each point's position on a Hilbert curve, above its row."""
+    """Returns a sort key for each point: its position on a Hilbert curve in the upper 32 bits, and its row below.
+
+    The points are (latitude, longitude) in degrees, and must be in range. It costs _CURVE_BITS steps for each.
+    """
     keys, last = np.empty(len(points), np.int64), (1 << _CURVE_BITS) - 1
     for row in range(len(points)):
         x, y = int((points[row, 1] + 180) / 360 * last), int((points[row, 0] + 90) / 360 * last)
@@ -149,6 +153,10 @@ def curve_keys(points: F64Table) -> I64:
 
 @kernel
 def _cell_members(ids: U32, cells: I64, unindexed: int) -> U32:
+    """Returns the location ids in some cells, and then the `unindexed` ids that are newer than the tree.
+
+    `ids` is in curve order, and holds each id from 1 to its length. The cost is linear in the result.
+    """
     members, count = np.empty(len(cells) * _CELL + unindexed, np.uint32), 0
     for cell in cells:
         for position in range(cell * _CELL, min((cell + 1) * _CELL, len(ids))):
@@ -161,6 +169,7 @@ def _cell_members(ids: U32, cells: I64, unindexed: int) -> U32:
 
 @kernel
 def _count_in(points: F64Table, regions: F64Table) -> int:
+    """Counts the points that lie in every one of the regions. It costs O(points * regions)."""
     count = 0
     for row in range(len(points)):
         inside = True
@@ -172,7 +181,7 @@ def _count_in(points: F64Table, regions: F64Table) -> int:
 
 @kernel
 def ids_in(ids: U32, points: F64Table, regions: F64Table) -> U32:
-    """Those location ids that lie in every one of the regions."""
+    """Keeps the ids, which must be rows of `points`, that lie in every region. It costs O(ids * regions)."""
     kept, count = np.empty(len(ids), np.uint32), 0
     for row in range(len(ids)):
         prefetch(points, ids[min(row + 16, len(ids) - 1)])

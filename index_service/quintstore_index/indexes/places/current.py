@@ -1,8 +1,11 @@
-"""Brings the packed index of place search up to a revision.
+"""Brings the packed index of place search up to the revision of a snapshot.
 
-A write only notes the terms that it touched. The first reader after it reads those again, and merges them into the
-recent pairs of an earlier reader's result. Reachability labels and neighbourhoods stay as they are. Removals leave
-them true as bounds, and for additions each vertex learns how near the nearest one is, and is trusted only up to there.
+A write only notes the terms that it touched. The first reader after it reads those terms again, and merges them into
+the recent pairs of an earlier reader's result.
+
+Reachability labels and neighbourhoods are rebuilt only by a major compaction. After a removal they are still valid as
+bounds. After an addition they may not be, so a vertex that can reach one is marked dirty, with the number of hops to
+the nearest addition. Its neighbourhood is trusted only for fewer hops than that.
 """
 
 from collections import deque
@@ -29,6 +32,7 @@ _REVISIONS_KEPT = 2
 
 
 class PlaceSnapshot(NamedTuple):
+    """The index of place search at one revision. It is immutable."""
     touched: int  # how much of the list of touched terms it has seen
     graph: Graph
     postings: Csr
@@ -41,7 +45,10 @@ class PlaceSnapshot(NamedTuple):
 
 
 class PlaceIndex:
-    """One for each generation. Words and vertices that are new keep the number that they first get."""
+    """The packed index of one major compaction, and the latest snapshots derived from it.
+
+    A word or vertex that is newer than the packed index keeps the number that it first gets, in all snapshots.
+    """
 
     def __init__(self, packed: PackedPlaceIndex) -> None:
         self.packed, self._lock = packed, index_lock()
@@ -54,7 +61,7 @@ class PlaceIndex:
         self._latest = deque[PlaceSnapshot](maxlen=_REVISIONS_KEPT)
 
     def at(self, touched: U32, read: Callable[[U32], Reading], dictionaries: Dictionaries) -> PlaceSnapshot:
-        """`touched` lists the terms of every write since the repack."""
+        """The snapshot after some writes. `touched` lists the terms of every write since the major compaction."""
         if not len(touched):
             return self._first
         with self._lock:
@@ -67,7 +74,7 @@ class PlaceIndex:
             return current
 
     def word_ids(self, words: Text, *, add: bool = False) -> U32:
-        """0 for a word that no document ever had."""
+        """The id of each word, or 0 for one that no document ever had. `add` numbers the new ones."""
         ids = self.packed.words.find(words)
         if len(new := np.flatnonzero(ids == 0)):
             if add:
@@ -77,7 +84,7 @@ class PlaceIndex:
         return ids
 
     def vertices_of(self, terms: U32, *, add: bool = False) -> U32:
-        """NO_VERTEX for a term that never was one."""
+        """The vertex of each term, or NO_VERTEX for one that never was a vertex. `add` numbers the new ones."""
         numbers = self.packed.numbers
         vertices: U32 = numbers[np.where(terms < len(numbers), terms, 0)]
         if len(new := np.flatnonzero(vertices == NO_VERTEX)):
@@ -95,6 +102,7 @@ class PlaceIndex:
         return terms
 
     def _with(self, old: PlaceSnapshot, terms: U32, reading: Reading, dictionaries: Dictionaries) -> PlaceSnapshot:
+        """The snapshot in which all that `old` says about some terms is replaced by a new reading of them."""
         def number(terms: U32) -> U32:
             return self.vertices_of(terms, add=True)
 
@@ -125,6 +133,7 @@ class PlaceIndex:
         return _with_places(current, fresh, alive[placed], reading.locations[placed], dictionaries.points)
 
     def _with_dirty_vertices(self, current: PlaceSnapshot, vertices: U32, edges: I64, documents: I64) -> PlaceSnapshot:
+        """Marks as dirty all that reaches a vertex with a new edge, word or date, and notes lost edges."""
         packed = self.packed.graph
         vertices, known_edges = vertices[vertices < len(packed.days)], _are_packed(packed.successors, edges)
         starts, days = packed.successors.starts, current.graph.days[vertices]
@@ -145,6 +154,7 @@ class PlaceIndex:
 
 
 def _with_places(current: PlaceSnapshot, fresh: U8, vertices: U32, locations: U32, points: F64Table) -> PlaceSnapshot:
+    """Replaces the recent places among the `fresh` vertices, and groups all recent places along the curve again."""
     along_curve = np.sort(curve_keys(points[locations]) & ~LOW | vertices)
     located = replaced(current.located, fresh, 0, along_curve)
     if not len(vertices) and len(located) == len(current.located):
@@ -159,6 +169,7 @@ def _with_places(current: PlaceSnapshot, fresh: U8, vertices: U32, locations: U3
 
 @kernel
 def _are_packed(csr: Csr, pairs: I64) -> Mask:
+    """Marks each pair that the packed arrays hold. Each key's values must be sorted, as it costs a binary search."""
     found = np.empty(len(pairs), np.bool_)
     for row in range(len(pairs)):
         low, high = packed_range(csr, pairs[row] >> 32)
@@ -168,7 +179,12 @@ def _are_packed(csr: Csr, pairs: I64) -> Mask:
 
 @kernel
 def _mark_dirty(starts: U32, predecessors: U32, seeds: U32, dirty: Out[U8]) -> None:
-    """Packed edges are enough: a path that has others meets a gainer before the first of them."""
+    """Lowers each vertex's entry in `dirty` to its hops from the nearest seed, by a backward breadth-first search.
+
+    The seeds are packed vertices that have a new edge, word or date. Hops saturate at CLEAN - 1. It is enough to follow
+    packed edges: the first new edge on any path leaves a seed, so the path reaches a seed by packed edges alone. Each
+    vertex is queued at most once, and the cost is linear in the edges into those whose entry falls.
+    """
     queue, head, tail = np.empty(len(dirty), np.uint32), 0, 0
     for vertex in seeds:
         if dirty[vertex]:

@@ -19,17 +19,18 @@ _BLOCK_BITS = 7
 
 
 def costly_words(graph: Graph, words: int) -> U32:
+    """The 64 words, sorted by id, from whose vertices a backward walk has the most edges to follow."""
     costs = _costs(graph.documents, graph.predecessors, words)
     return np.sort(np.argpartition(costs, max(words - 64, 0))[-64:]).astype(np.uint32)
 
 
 def affordable_radius(radius: int, places: int, budget_bytes: int) -> int:
-    """It is -1 if only the last signature fits, or not even that."""
+    """The greatest radius up to `radius` that fits the budget, or -1 if at most the last signature fits."""
     return max(min(radius, budget_bytes // (8 * SIGNATURE_WIDTH * (places + places // 15 + 1)) - 2), -1)
 
 
 def build_signatures(graph: Graph, common: U32, words: int, places: int, radius: int, *components: U32) -> I64Table:
-    """`components` is what `strong_components` gives."""
+    """The signatures of every entry of the tree. `components` is the result of `strong_components`."""
     slots = np.zeros(words, np.uint8)
     slots[common] = np.arange(1, len(common) + 1)
     within = _own_signatures(graph.documents, graph.days, slots)
@@ -50,6 +51,7 @@ def word_bit(word: int, slot: int) -> tuple[int, int]:
 
 @inline
 def date_bits(first_day: int, last_day: int) -> int:
+    """The signature bits of a range of days. Blocks wrap around after 64, so it costs at most 64 steps."""
     bits = 0
     for block in range(first_day >> _BLOCK_BITS, min(last_day >> _BLOCK_BITS, (first_day >> _BLOCK_BITS) + 63) + 1):
         bits |= 1 << (block & 63)
@@ -58,6 +60,10 @@ def date_bits(first_day: int, last_day: int) -> int:
 
 @kernel
 def _costs(documents: Csr, predecessors: Csr, words: int) -> U32:
+    """For each word id below `words`, sums 1 + the in-degree of the vertices that have it.
+
+    It reads only the packed arrays, and costs one pass over the documents.
+    """
     starts, values, predecessor_starts = documents.starts, documents.values, predecessors.starts
     costs = np.zeros(words, np.uint32)
     for vertex in range(len(starts) - 1):
@@ -68,6 +74,10 @@ def _costs(documents: Csr, predecessors: Csr, words: int) -> U32:
 
 @kernel
 def _own_signatures(documents: Csr, days: I32, slots: U8) -> I64Table:
+    """Returns the signature of each vertex's own words and date, in one pass over the packed documents.
+
+    `slots` has, for each word, 1 + its position among the costly words, or 0.
+    """
     starts, values = documents.starts, documents.values
     signatures = np.zeros((len(days), SIGNATURE_WIDTH), np.int64)
     for vertex in range(len(days)):
@@ -87,6 +97,10 @@ def _one_hop_further(successors: Csr, within: I64Table, vertices: int) -> I64Tab
 
 @kernel
 def _add_successors(successors: Csr, within: I64Table, further: Out[I64Table]) -> None:
+    """Adds the signatures of each vertex's packed successors in `within` to its row of `further`.
+
+    `further` may cover only the first vertices, and must not share memory with `within`. It costs O(edges).
+    """
     starts, values = successors.starts, successors.values
     for vertex in range(len(further)):
         for position in range(wide(starts[vertex]), wide(starts[vertex + 1])):

@@ -1,4 +1,4 @@
-"""Everything that place search keeps on disk, as the last repack built it."""
+"""Builds, stores and restores the packed index of place search, which each major compaction writes anew."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class PackedPlaceIndex(NamedTuple):
     def build(
         cls, segment: Segment, dictionaries: Dictionaries, vocabulary: Vocabulary, radius: int
     ) -> "PackedPlaceIndex":
-        """The radius of the neighbourhoods shrinks until they fit their budget."""
+        """Indexes one segment. The radius of the neighbourhoods shrinks until they fit their memory budget."""
         reading = Reading.of([segment], dictionaries, vocabulary)
         placed = np.flatnonzero(reading.locations)
         points = dictionaries.points[reading.locations[placed]]
@@ -107,6 +107,7 @@ class PackedPlaceIndex(NamedTuple):
 
 
 def _postings(documents: NDArray[np.int64], days: NDArray[np.int32], words: int) -> Csr:
+    """Inverts the (vertex, word) pairs, so that each word has its vertices in order of their timestamps."""
     by_day = split_pairs(np.sort(paired(days, np.arange(len(days)))))[1].copy()
     ranks = np.empty(len(days), np.uint32)
     ranks[by_day] = np.arange(len(days))

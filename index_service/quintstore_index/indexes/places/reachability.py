@@ -26,7 +26,7 @@ class Reachability(NamedTuple):
 
 
 def gathered(csr: Csr, components: U32, order: U32, bits: I64Table) -> I64Table:
-    """For each vertex, the bits of all that the lists lead to. In `order`, those come first or share its component."""
+    """For each vertex, the union of `bits` over all that it reaches. `order` must be as `_gather` requires."""
     bits = bits.copy()
     _gather(csr, components, order, bits)
     return bits
@@ -34,7 +34,7 @@ def gathered(csr: Csr, components: U32, order: U32, bits: I64Table) -> I64Table:
 
 @inline
 def cannot_reach(index: Reachability, source: int, target: int) -> bool:
-    """Both are vertices of the last repack, and so is the answer."""
+    """True if the labels prove that the packed graph has no path. Both vertices must be packed. It costs O(1)."""
     labels = index.labels
     stray = labels[target, _BELOW] & ~labels[source, _BELOW] | labels[source, _ABOVE] & ~labels[target, _ABOVE]
     return bool(index.components[source] < index.components[target] or stray != 0)
@@ -42,12 +42,14 @@ def cannot_reach(index: Reachability, source: int, target: int) -> bool:
 
 @inline
 def must_reach(index: Reachability, source: int, target: int) -> bool:
+    """True if the labels prove that the packed graph has a path. Both vertices must be packed. It costs O(1)."""
     through_largest = index.labels[source, _BELOW] & index.labels[target, _ABOVE] & 1
     return bool(index.components[source] == index.components[target] or through_largest != 0)
 
 
 @kernel
 def _own_bits(components: U32, largest: int) -> I64Table:
+    """Gives each vertex its component's bit, in one pass: bit 0 for the largest, and a hashed one for the others."""
     bits = np.empty((len(components), 1), np.int64)
     for vertex in range(len(components)):
         component = wide(components[vertex])
@@ -57,6 +59,11 @@ def _own_bits(components: U32, largest: int) -> I64Table:
 
 @kernel
 def _gather(csr: Csr, components: U32, order: U32, bits: Out[I64Table]) -> None:
+    """Replaces each vertex's bits by the union over all that it reaches by packed edges.
+
+    In `order`, the vertices of a component must adjoin, and come after every other component that they reach. So each
+    edge leads to a vertex that is finished or in the same component. It costs O(vertices + edges) for each column.
+    """
     starts, values, first = csr.starts, csr.values, 0
     for position in range(len(order)):
         vertex, leader = wide(order[position]), wide(order[first])

@@ -1,4 +1,7 @@
-"""Reads vertices, edges and documents from statements: all of them for a repack, or those of some terms."""
+"""Extracts the vertices, edges and documents of place search from statements.
+
+A major compaction reads those of all terms. The first search after a write reads those of the terms that it touched.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -29,7 +32,7 @@ Numbering = Callable[[U32], U32]
 
 
 class Reading(NamedTuple):
-    """In term ids. A source is a term whose words go into a vertex's document."""
+    """What the statements say about some vertices, in term ids. A source is a term whose words go into a document."""
 
     vertices: U32  # sorted
     locations: U32  # of each vertex, or 0
@@ -42,7 +45,7 @@ class Reading(NamedTuple):
     def of(
         cls, segments: Sequence[Segment], dictionaries: Dictionaries, vocabulary: Vocabulary, terms: U32 | None = None
     ) -> "Reading":
-        """Of some sorted terms, or of all. Those that are no vertices are left out."""
+        """Reads the given terms, which must be sorted, or else all. Terms that are not vertices are left out."""
         first_bytes, data = dictionaries.terms.offsets.array[:-1], dictionaries.terms.data.array
         tags = data[first_bytes if terms is None else first_bytes[terms]]
         nodes = np.flatnonzero((tags == IRI_TAG) | (tags == BLANK)).astype(np.uint32)
@@ -86,12 +89,14 @@ class Reading(NamedTuple):
 
 
 def predicate_roles(predicates: U32, dictionaries: Dictionaries, vocabulary: Vocabulary) -> U8:
+    """For each predicate, flags that say whether its statements are edges (_LINKS) and give types (_TYPES)."""
     names = (local_name(key[1:].decode()) for key in dictionaries.terms.take(predicates).to_bytes())
     roles = [_LINKS * (name not in vocabulary.no_edge) | _TYPES * (name in vocabulary.type) for name in names]
     return np.where(predicates == DERIVED, 0, roles).astype(np.uint8)
 
 
 def linking_predicates(predicates: U32, dictionaries: Dictionaries, vocabulary: Vocabulary) -> U32:
+    """Those predicates whose statements are edges of the graph."""
     return predicates[predicate_roles(predicates, dictionaries, vocabulary) & _LINKS > 0]
 
 
@@ -99,7 +104,11 @@ def linking_predicates(predicates: U32, dictionaries: Dictionaries, vocabulary: 
 def _read_rows(
     rows: U32Table, object_tags: U8, predicates: U32, roles: U8, nodes: U32, derived: Out[U32Table]
 ) -> tuple[I64, I64, I64, I64]:
-    """Subjects, links, literals and types. The location and interval of each of the nodes go into `derived`."""
+    """Returns the subjects, links, literals and types of some rows, in the forms that `Reading` has.
+
+    The rows and `nodes` must be sorted, and `predicates` must hold the predicate of every row. Each node's location and
+    interval are written to `derived`. It costs one pass, with a search among the predicates for each row.
+    """
     found = np.empty((4, len(rows) + 1), np.int64)
     subjects = links = literals = types = node = 0
     for row in range(len(rows)):
@@ -124,7 +133,11 @@ def _read_rows(
 def _read_targets(
     entries: U32Table, runs: I64, hidden: U8, predicates: U32, roles: U8, nodes: U32, wanted: U8
 ) -> tuple[I64, I64]:
-    """The nodes that are objects, and pairs of a predicate and a node that an edge of it points at."""
+    """Returns the nodes that are objects of live rows, and a (predicate, node) pair for each that an edge points at.
+
+    `entries` and `runs` are a segment's object order. `nodes` must be sorted, and `wanted` is its bitmap. A predicate's
+    run is scanned, or searched once for each node if it is far longer than the list of nodes.
+    """
     found = np.empty((2, min(len(entries), len(nodes) * len(predicates)) + 1), np.int64)
     targets = pointing = 0
     for slot in range(len(predicates)):
@@ -146,7 +159,11 @@ def _read_targets(
 
 @kernel
 def _spread(words: U32, owners: I64, runs: I64, vertices: U32) -> I64:
-    """Each word with each vertex in the run of the source that it is from."""
+    """Pairs each word with each vertex whose document has the word's source.
+
+    `owners` has the source of each word, and source s belongs to `vertices[runs[s] : runs[s + 1]]`. The cost is linear
+    in the result.
+    """
     size = 0
     for owner in owners:
         size += runs[owner + 1] - runs[owner]

@@ -1,4 +1,5 @@
-"""The tree of places. They lie along a Hilbert curve, and a node has the next 16 entries of the level below.
+"""A packed Hilbert R-tree of places: they are sorted along the curve, and a node covers 16 entries of the level
+below.
 
 Places and nodes are numbered together, as entries: first the places, and then level after level up to the root.
 """
@@ -20,7 +21,7 @@ class Tree(NamedTuple):
     points: F64Table  # of the places
     boxes: F64Table  # of the nodes
     signatures: I64Table  # of the entries
-    dirty: U8  # for each entry, the fewest hops to a vertex that has gained an edge, word or date since the repack
+    dirty: U8  # for each entry, the fewest hops to a vertex with an edge, word or date that is not packed; or CLEAN
     # The places among the changed vertices, in groups of 16.
     recent: U32
     recent_points: F64Table
@@ -28,6 +29,7 @@ class Tree(NamedTuple):
 
 
 def levels_for(places: int) -> I64:
+    """The first entry of each level in a tree of so many places, and then the number of entries."""
     sizes = [places]
     while len(sizes) == 1 or sizes[-1] > 1:
         sizes.append(-(-sizes[-1] // FANOUT))
@@ -35,7 +37,7 @@ def levels_for(places: int) -> I64:
 
 
 def with_nodes(values: NDArray[Any], combine: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
-    """A value for each entry, from those of the places."""
+    """Extends the values of the places to all entries. `combine` makes a level's values from those below it."""
     parts = [values]
     for _ in levels_for(len(values))[2:]:
         parts.append(combine(parts[-1]))
@@ -43,9 +45,10 @@ def with_nodes(values: NDArray[Any], combine: Callable[[NDArray[Any]], NDArray[A
 
 
 def grouped(how: np.ufunc) -> Callable[[NDArray[Any]], NDArray[Any]]:
+    """A function that reduces each run of FANOUT values to one."""
     return lambda values: how.reduceat(values, np.arange(0, len(values), FANOUT))
 
 
 def group_boxes(boxes: F64Table) -> F64Table:
-    """Points count as boxes."""
+    """The bounding box of each run of FANOUT boxes or points."""
     return np.hstack((grouped(np.minimum)(boxes[:, :2]), grouped(np.maximum)(boxes[:, -2:])))

@@ -32,7 +32,10 @@ def _extent(nodes: I32Table, one: int, other: int, low: int, high: int) -> float
 
 @kernel
 def _joining_costs(nodes: I32Table, one: int, other: int) -> tuple[float, float, float]:
-    """What it costs in space, time and signature to put two nodes together."""
+    """Returns the cost in space, time and signature of putting two nodes together. It takes constant time.
+
+    The first two measure how far the union exceeds each node. The third is the Hamming distance of the signatures.
+    """
     space, time, bits = 0.0, 0.0, 0
     for left, right, factor in ((one, other, 2.0), (one, one, -1.0), (other, other, -1.0)):
         for part in (OWN, EDGES):
@@ -46,7 +49,10 @@ def _joining_costs(nodes: I32Table, one: int, other: int) -> tuple[float, float,
 
 @kernel
 def _cost_table(nodes: I32Table, ones: U32, others: U32, weights: F64) -> F64Table:
-    """The weighted cost of each pair, with each of the three terms as a share of its sum over all pairs."""
+    """Returns the weighted cost of joining each of `ones` with each of `others`.
+
+    Each of the three terms counts as a share of its sum over all pairs. It costs O(ones * others).
+    """
     terms, sums = np.empty((len(ones) * len(others), 3)), np.full(3, 1e-9)
     for pair in range(len(terms)):
         costs = _joining_costs(nodes, wide(ones[pair // len(others)]), wide(others[pair % len(others)]))
@@ -62,6 +68,7 @@ def _cost_table(nodes: I32Table, ones: U32, others: U32, weights: F64) -> F64Tab
 
 @inline
 def _allocate(nodes: Out[I32Table], state: Out[I64], capacity: int) -> int:
+    """Appends an empty node with links for `capacity + 1` children, so that it can overflow before it is split."""
     node = wide(state[NODES])
     clear(nodes, node)
     nodes[node, FIRST], nodes[node, COUNT] = state[LINKS], 0
@@ -71,6 +78,10 @@ def _allocate(nodes: Out[I32Table], state: Out[I64], capacity: int) -> int:
 
 @kernel
 def _adopt(nodes: Out[I32Table], links: Out[U32], parent: int, child: int) -> None:
+    """Appends a child to a parent, and widens the parent's summary, in constant time.
+
+    The parent must have a free link, and must not be visible to readers.
+    """
     links[nodes[parent, FIRST] + nodes[parent, COUNT]] = child
     nodes[parent, COUNT] += 1
     absorb(nodes, parent, nodes, child)
@@ -78,7 +89,11 @@ def _adopt(nodes: Out[I32Table], links: Out[U32], parent: int, child: int) -> No
 
 @kernel
 def _split(nodes: Out[I32Table], links: Out[U32], node: int, sibling: int, weights: F64) -> None:
-    """Seed two halves with the costliest pair of children, and place the most decided of the others first."""
+    """Shares the children of an overflowing node evenly between it and `sibling`, which must be empty.
+
+    The costliest pair of children are the seeds. The children that most prefer one seed are placed first. Neither node
+    may be visible to readers. It costs O(children ** 2).
+    """
     children = links[nodes[node, FIRST] : nodes[node, FIRST] + nodes[node, COUNT]].copy()
     costs, count = _cost_table(nodes, children, children, weights), len(children)
     left, right = 0, 1
@@ -103,7 +118,7 @@ def _split(nodes: Out[I32Table], links: Out[U32], node: int, sibling: int, weigh
 def _copy_on_write(
     nodes: Out[I32Table], links: Out[U32], state: Out[I64], node: int, shared: int, capacity: int
 ) -> int:
-    """The node itself if this write made it, or else a copy."""
+    """Returns the node itself if this write made it, and otherwise a copy that no reader sees."""
     if node >= shared:
         return node
     copy = _allocate(nodes, state, capacity)
@@ -119,7 +134,12 @@ def _copy_on_write(
 def insert(
     nodes: Out[I32Table], links: Out[U32], state: Out[I64], groups: U32, shared: int, capacity: int, weights: F64
 ) -> None:
-    """Hang groups into the tree. Nodes below `shared` are visible to readers."""
+    """Inserts groups, which are leaf nodes that already have their summaries, and updates `state`.
+
+    Nodes numbered below `shared` are visible to readers, and never change. `nodes` and `links` must have room for a
+    copy and a split on each level for each group. Afterwards every summary covers all below it, and all groups are
+    equally deep. A group costs O(height * capacity), and each split O(capacity ** 2).
+    """
     path = np.empty(state[HEIGHT] + len(groups), np.int64)  # an insert adds one level at most
     for index in range(len(groups)):
         path[0] = state[ROOT] = _copy_on_write(nodes, links, state, state[ROOT], shared, capacity)

@@ -68,6 +68,7 @@ def add_edge(table: Out[I32Table], row: int, pairs: I64, predicate: int, target:
 
 @inline
 def absorb(nodes: Out[I32Table], node: int, others: I32Table, other: int) -> None:
+    """Widens the summary of `nodes[node]` to cover that of `others[other]`."""
     for column in range(OWN):
         nodes[node, column] |= others[other, column]
     for column in range(OWN, FIRST):
@@ -76,6 +77,7 @@ def absorb(nodes: Out[I32Table], node: int, others: I32Table, other: int) -> Non
 
 @inline
 def clear(nodes: Out[I32Table], node: int) -> None:
+    """Makes a node's summary empty, and leaves its children as they are."""
     for column in range(FIRST):
         nodes[node, column] = 0 if column < OWN else EMPTY
 
@@ -89,6 +91,7 @@ def box_of(nodes: I32Table, node: int, part: int) -> tuple[float, float, float, 
 
 @inline
 def day_of(instant: int) -> int:
+    """The day of an instant, clamped so that it and its negation fit an int32 and differ from EMPTY."""
     return min(max(instant // DAY_MS, 1 - EMPTY), EMPTY - 1)
 
 
@@ -104,7 +107,11 @@ def _lower(nodes: Out[I32Table], node: int, column: int, value: int) -> None:
 
 @kernel
 def signatures_of(rows: U32Table, runs: I64, pairs: I64) -> I32Table:
-    """The signature of each subject, from all its rows."""
+    """Returns the signature of each subject.
+
+    `runs` has the start of each subject's sorted rows, and then the end. `pairs` must be sorted, with at most 64
+    entries. It costs one pass over the rows, with a search among the pairs for each.
+    """
     signatures = np.zeros((len(runs) - 1, WORDS), np.int32)
     for entity in range(len(signatures)):
         first = runs[entity]
@@ -127,7 +134,11 @@ def summarise(
     buckets: U8,
     nodes: Out[I32Table],
 ) -> None:
-    """Add each subject to the node that owns it."""
+    """Widens the summary of node `owners[n]` to cover the nth subject and all its rows.
+
+    `runs` is as for `signatures_of`, and `signatures` is its result. Summaries only grow, and are rounded outwards, so
+    that pruning by them loses no match. It costs one pass over the rows.
+    """
     for entity in range(len(owners)):
         node = owners[entity]
         prefetch(nodes, owners[min(entity + 4, len(owners) - 1)])

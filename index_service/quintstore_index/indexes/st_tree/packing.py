@@ -29,7 +29,10 @@ _DEEPEST = 256
 
 @kernel
 def describe(rows: U32Table, runs: I64, signatures: I32Table, points: F64Table, spans: I64Table) -> I32Table:
-    """Each entity's signature, with the first place and day among its rows, or EMPTY."""
+    """Returns an item to cluster for each entity: its signature, and the first place and day in its rows, or EMPTY.
+
+    `runs` has the start of each entity's rows, and then the end. It costs one pass over the rows.
+    """
     items = np.full((len(signatures), ITEM_WIDTH), EMPTY, np.int32)
     for entity in range(len(items)):
         location, interval = 0, 0
@@ -54,7 +57,10 @@ def _is_beyond(items: I32Table, item: int, column: int, threshold: int) -> bool:
 
 @kernel
 def _costs(sample: I32Table, column: int, threshold: int, side: bool) -> tuple[float, float, float]:
-    """The space, time and signature cost of one side of a cut, times its size."""
+    """Returns the space, time and signature cost of one side of a cut, each times the size of that side.
+
+    Items with no place or day add nothing to the extent in it. It costs one pass over the sample.
+    """
     south = west = first = EMPTY
     north = east = last = -EMPTY
     count, any_low, any_high, all_low, all_high = 0, 0, 0, -1, -1
@@ -76,7 +82,9 @@ def _costs(sample: I32Table, column: int, threshold: int, side: bool) -> tuple[f
 
 @inline
 def _middle(sample: I32Table, column: int) -> int:
-    """The mean of a column, or its most evenly set bit; -1 or EMPTY if it cannot part the sample."""
+    """The threshold for a cut: a column's mean, or a signature word's most evenly set bit. EMPTY or -1 if it has
+    none.
+    """
     if column < WORDS:
         differing, best, fewest = 0, -1, 0
         for item in range(len(sample)):
@@ -98,6 +106,10 @@ def _middle(sample: I32Table, column: int) -> int:
 
 @kernel
 def _best_cut(sample: I32Table, weights: F64) -> tuple[int, int]:
+    """Returns the column and threshold of the cut that lowers the weighted cost most, or column -1 if none does.
+
+    It tries one threshold for each column, so the cost is linear in the sample.
+    """
     whole = _costs(sample, LAT, EMPTY, False)
     best, best_gain = (-1, 0), 1e-9
     for column in range(ENTITY):
@@ -114,6 +126,7 @@ def _best_cut(sample: I32Table, weights: F64) -> tuple[int, int]:
 
 @inline
 def _partition(items: Out[I32Table], low: int, high: int, column: int, threshold: int) -> int:
+    """Moves the items of a range that are not beyond a cut to its front, and returns where the others start."""
     middle = low
     for item in range(low, high):
         stays = not _is_beyond(items, item, column, threshold)
@@ -125,7 +138,11 @@ def _partition(items: Out[I32Table], low: int, high: int, column: int, threshold
 
 @kernel
 def pack(items: Out[I32Table], weights: F64, group_size: int) -> I64:
-    """Reorder the items so that like ones adjoin. Returns where each group starts, and then the end."""
+    """Reorders the items so that similar ones adjoin. Returns where each group starts, and then the end.
+
+    A group has from 1 to `group_size` items. `ends` is the stack of ranges still to cut. Near its limit, ranges are
+    halved instead, so that it cannot overflow. It costs O(n log n) if the cuts are even, and O(n * _DEEPEST) at worst.
+    """
     starts, groups = np.zeros(len(items) + 1, np.int64), 0
     sample, ends = np.empty((256, ITEM_WIDTH), np.int32), np.empty(_DEEPEST, np.int64)
     # Entities with no place come apart first, so that a search for near ones never meets them.

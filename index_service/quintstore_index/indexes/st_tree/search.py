@@ -69,6 +69,7 @@ def nearest(tree: STTree, edges: I64Table, lat: float, lon: float, count: int) -
 
 @kernel
 def _signatures(count: int, edges: I64Table, pairs: I64) -> I32Table:
+    """Returns the signature that each of `count` variables requires, in one pass over `Conditions.edges`."""
     signatures = np.zeros((count, WORDS), np.int32)
     for edge in range(len(edges)):
         add_edge(signatures, edges[edge, 0], pairs, edges[edge, 1], edges[edge, 2])
@@ -77,6 +78,7 @@ def _signatures(count: int, edges: I64Table, pairs: I64) -> I32Table:
 
 @inline
 def _covers(signatures: I32Table, row: int, wanted: I32Table, variable: int) -> bool:
+    """Whether a node's or entity's signature has every bit that a variable requires."""
     missing = 0
     for word in range(WORDS):
         missing |= wide(wanted[variable, word] & ~signatures[row, SIGNATURE + word])
@@ -97,7 +99,10 @@ def _misses_time(nodes: I32Table, node: int, times: I64Table, row: int) -> bool:
 
 @kernel
 def misses_span(nodes: I32Table, root: int, boxes: F64Table, times: I64Table) -> bool:
-    """stQuery's first test: whether a range lies outside everything that the store holds."""
+    """stQuery's first test: whether a range lies outside everything that the store holds.
+
+    The tables are those of `Conditions`. It reads only the root, once for each range.
+    """
     missed = False
     for row in range(len(boxes)):
         missed |= _misses_box(nodes, root, boxes, row)
@@ -108,7 +113,7 @@ def misses_span(nodes: I32Table, root: int, boxes: F64Table, times: I64Table) ->
 
 @inline
 def _pruning_rule(nodes: I32Table, node: int, variable: int, wanted: I32Table, boxes: F64Table, times: I64Table) -> int:
-    """The rule by which a node fails on its own, or _KEPT."""
+    """The rule that prunes a node for a variable without regard to other variables, or _KEPT."""
     if not _covers(nodes, node, wanted, variable):
         return _SIGNATURE
     for row in range(len(boxes)):
@@ -130,7 +135,12 @@ def _keep_joined(
     nears: F64Table,
     removed: Out[I64],
 ) -> int:
-    """Drop the nodes that are out of reach of, or have no edge into, the hull of another variable's nodes."""
+    """Drops the nodes that are too far from, or have no edge into, the nodes of a variable that is joined to this
+    one.
+
+    `hulls` must have the union of the summaries of each variable's frontier. The nodes that stay move to the front of
+    `frontier`, and their number is returned. It costs O(frontier * join conditions).
+    """
     kept: Mask = np.ones(len(frontier), np.bool_)
     for row in range(len(nears)):
         if nears[row, 0] == variable:
@@ -172,6 +182,12 @@ def _descend(
     most_side_nodes: int,
     removed: Out[I64],
 ) -> U32:
+    """Returns the groups in which variable 0 may match, and counts in `removed` the nodes that each rule pruned.
+
+    All variables descend a level at a time. Every match of a variable always lies below a node of its frontier, so one
+    empty frontier ends the search. A variable other than 0 stops descending once it has more than `most_side_nodes`
+    nodes. The cost is the number of nodes visited times the number of conditions.
+    """
     frontiers = [np.full(1, root, np.uint32) for _ in range(len(wanted))]
     hulls = np.empty((len(wanted), NODE_WIDTH), np.int32)
     for _ in range(height):
@@ -211,6 +227,7 @@ def _descend(
 
 @kernel
 def _members(nodes: I32Table, entities: U32, signatures: I32Table, groups: U32, wanted: I32Table) -> U32:
+    """Returns the entities of some groups whose signatures cover that of variable 0, in one pass over the groups."""
     room, count = 0, 0
     for group in groups:
         room += nodes[group, COUNT]
@@ -238,7 +255,11 @@ def _nearest(
     lon: float,
     count: int,
 ) -> tuple[U32, float]:
-    """Best first. A node with an entity that has no place counts as nearest of all."""
+    """Searches best first for the nearest groups that together hold `count` matching entities with a place.
+
+    Also returns a distance within which no other group lies. A node with an entity that has no place counts as nearest
+    of all, and is always taken. It costs a heap operation for each child of a node that is opened.
+    """
     queue, groups, found, taken = [(-1.0, root, height)], np.empty(len(nodes), np.uint32), 0, 0
     while queue and (found < count or queue[0][0] <= 0):
         _, node, level = heapq.heappop(queue)

@@ -36,10 +36,10 @@ class TreeShape:
 
 @dataclass(frozen=True)
 class STTree:
-    """A balanced tree whose lowest nodes, the groups, list entities; the others list nodes in `links`.
+    """A balanced tree whose leaves, the groups, list entities. The other nodes list their children in `links`.
 
-    Every subject is in a group whose summary covers all its rows. A write inserts the entities that it touched
-    again. Their older entries stay until the next repack, and can only add candidates.
+    Every subject is in a group whose summary covers all its rows. A write inserts the entities that it touched again.
+    Their older entries stay until the next major compaction, and can only add candidates.
     """
 
     nodes: Growing

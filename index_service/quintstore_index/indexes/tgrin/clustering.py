@@ -20,6 +20,7 @@ _SETTLED = -1.0
 
 
 class Undirected(NamedTuple):
+    """The statements as an undirected graph over term ids, in CSR form."""
     starts: I64
     neighbours: U32
     days: I32  # the middle of each edge's interval
@@ -27,6 +28,10 @@ class Undirected(NamedTuple):
 
 @kernel
 def undirected(rows: U32Table, spans: I64Table, terms: int) -> tuple[I64, U32, I32]:
+    """Returns the arrays of an `Undirected`, in which each statement is an edge in both directions.
+
+    All term ids must be below `terms`. It is a counting sort, and costs O(rows + terms).
+    """
     starts = np.zeros(terms + 2, np.int64)
     for row in range(len(rows)):
         for end in (SUBJECT, OBJECT):
@@ -58,6 +63,11 @@ def _offer(
     part: int,
     norm: float,
 ) -> int:
+    """Relaxes a term, as in Dijkstra's algorithm: records and queues a path if it is the shortest so far.
+
+    A settled term, or one outside the cluster, has a negative distance and is never queued. Returns the heap's new
+    size.
+    """
     distance = hops * hops + gaps * gaps if norm == 2 else hops**norm + gaps**norm
     if distance >= paths[term, _DISTANCE]:
         return waiting
@@ -75,7 +85,12 @@ def _offer(
 def split(
     graph: Undirected, members: U32, bounds: I64, children: int, days_per_hop: float, norm: float
 ) -> tuple[U32, I64]:
-    """The members in a new order, and the bounds of each cluster's parts. The first of a part is its centre."""
+    """Cuts each cluster into `children` parts whose sizes differ by at most one.
+
+    Cluster c is `members[bounds[c] : bounds[c + 1]]`. Returns the members in a new order, and the bounds of the parts.
+    The first member of a part is its centre. Each cluster takes one run of Dijkstra's algorithm from all its centres,
+    so the cost is about O(edges * log edges).
+    """
     paths, heap = np.full((len(graph.starts), 5), _SETTLED), np.empty((len(graph.neighbours) + children, 3))
     ordered, cuts = np.empty(len(members), np.uint32), np.empty((len(bounds) - 1) * children + 1, np.int64)
     cursors, cuts[-1] = np.empty(children, np.int64), len(members)
@@ -118,6 +133,7 @@ def split(
 
 @inline
 def _spread(graph: Undirected, clusters: U32, queue: Out[U32], tail: int, hops: Out[U8]) -> None:
+    """Fills in `hops` by a breadth-first search from the first `tail` terms of the queue, within their clusters."""
     head = 0
     while head < tail:
         term, head = wide(queue[head]), head + 1
@@ -129,7 +145,11 @@ def _spread(graph: Undirected, clusters: U32, queue: Out[U32], tail: int, hops: 
 
 @kernel
 def measure(graph: Undirected, members: U32, bounds: I64) -> tuple[U8, U8]:
-    """For each term, the hops from its cluster's centre within the cluster, and the hops to a term outside it."""
+    """For each term, returns the hops from its cluster's centre within the cluster, and the hops to a term outside.
+
+    Every term with an edge must be in a cluster. FAR stands for no path, or one too long to count. It costs two
+    breadth-first searches, O(terms + edges).
+    """
     size = len(graph.starts) - 1
     clusters, queue = np.empty(size, np.uint32), np.empty(size, np.uint32)
     from_centre, to_outside, tail = np.full(size, FAR, np.uint8), np.full(size, FAR, np.uint8), 0

@@ -1,8 +1,8 @@
-"""The balanced tree of clusters, each a centre and a radius.
+"""tGRIN's balanced tree of clusters, each with a centre and a radius.
 
-Time shapes the clusters, but only hops prune: a distance in time is no bound when a query's interval lies inside a
-stored one. All within n hops of a term lies in the term's cluster if that has no way out so near, and then lies within
-n hops of the term's own distance from the centre.
+Time shapes the clusters, but only hops prune, since a distance in time is no bound when a query's interval lies inside
+a stored one. If a term is more than n hops from the outside of its cluster, then all within n hops of it lies in that
+cluster. By the triangle inequality, their distances from the centre also differ from the term's own by at most n.
 """
 
 from collections.abc import Callable
@@ -63,11 +63,15 @@ class TGrin(NamedTuple):
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The memory that the tree takes, in bytes."""
         return sum(array.nbytes for arrays in (self[:2], *self.levels) for array in arrays)
 
     def around(self, term: int, hops: int, touched: U32) -> U32 | None:
-        """A superset of the terms within some hops of one, or None if a write may have made shorter ways."""
+        """A superset of the terms within some hops of a term.
+
+        Returns None if the tree does not have the term, or if a write has `touched` the result and may have made new
+        paths.
+        """
         if term >= len(self.positions) or not self.positions[term]:
             return None
         levels = [level for level in self.levels if level.to_outside[term] > hops]
@@ -83,7 +87,7 @@ class TGrin(NamedTuple):
 
 
 class LazyTGrin:
-    """That of one generation's packed rows. It is built in memory when it is first asked for."""
+    """The tGRIN of the rows of one major compaction. It is built in memory when it is first asked for."""
 
     shape = Shape()
 
