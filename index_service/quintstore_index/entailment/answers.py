@@ -1,4 +1,6 @@
-"""Answers the Entail call."""
+"""Answers the Entail call: for which rows of bindings, and in which windows, all the triples of a HOLDS are
+entailed.
+"""
 
 import numpy as np
 

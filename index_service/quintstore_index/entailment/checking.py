@@ -1,4 +1,8 @@
-"""Decides claims about triples. Only those with a counted statement need more than coalescing."""
+"""The entailment check: whether a triple's statements imply a claim about a window of time.
+
+Most triples need only the union of their intervals. One with a counted statement (`at least` or `at most`) is solved as
+a system of difference constraints.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -37,6 +41,8 @@ _TRIPLES_PER_CALL, _MOST_WARNINGS, _MOST_COUNTED = 1 << 16, 5, 1 << 40
 
 
 class _Buffers(NamedTuple):
+    """The scratch arrays for one triple, and the results so far in `found`."""
+
     statements: I64Table
     heap: F64Table
     runs: I64Table
@@ -44,7 +50,7 @@ class _Buffers(NamedTuple):
 
 
 class EntailmentChecker:
-    """Serves one call, and remembers the contradictory triples that it met."""
+    """Checks claims for one call, and collects warnings about the contradictory triples that it meets."""
 
     def __init__(self, snapshot: Snapshot, check: Callable[[], None]) -> None:
         self._snapshot, self._check, self.warnings = snapshot, check, list[str]()
@@ -52,7 +58,11 @@ class EntailmentChecker:
     def entailed(
         self, evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
     ) -> I64Table:
-        """Each position that holds, with its window or each MAXIMAL one in that. One window may serve all."""
+        """Returns a row (position, first, end) for each triple of which the claim is entailed in its window.
+
+        `windows` has one window for each triple, or one for all. With the quantifier MAXIMAL, a triple gets a row for
+        each maximal part of its window throughout which it holds. A contradictory triple gets no row, and a warning.
+        """
         parts, count = [], min(count, _MOST_COUNTED)
         for start in range(0, max(len(triples), 1), _TRIPLES_PER_CALL):
             self._check()
@@ -73,7 +83,10 @@ class EntailmentChecker:
 
 
 def under_relatives(snapshot: Snapshot, rows: U32Table) -> tuple[U32Table, Evidence]:
-    """The triples that some statements may be about, each with the predicate that it was READ_UNDER."""
+    """Repeats each row under every relative of its predicate, and returns these triples with their evidence.
+
+    They are the triples that the statements may be about. The column READ_UNDER keeps the original predicate.
+    """
     own = Evidence.of(snapshot, np.unique(rows[:, PREDICATE]).tolist())
     slots = np.searchsorted(own.predicates, rows[:, PREDICATE])
     ranges = np.column_stack((own.starts[slots], own.starts[slots + 1]))
@@ -85,6 +98,7 @@ def under_relatives(snapshot: Snapshot, rows: U32Table) -> tuple[U32Table, Evide
 
 @inline
 def _meets(quantifier: int, count: int, length: int, least: int, greatest: int) -> bool:
+    """Whether a claim follows if a triple holds at `least` to `greatest` of a window's `length` time points."""
     return greatest <= count if quantifier == AT_MOST else least >= (count if quantifier == AT_LEAST else length)
 
 
@@ -92,7 +106,11 @@ def _meets(quantifier: int, count: int, length: int, least: int, greatest: int) 
 def _solved(
     statements: I64Table, runs: Out[I64Table], size: int, first: int, end: int, quantifier: int, count: int
 ) -> int:
-    """_CONTRADICTORY, or whether the claim holds, or for MAXIMAL the new number of runs."""
+    """Decides a claim about a triple with a counted statement, by one or two runs of `shortest_paths`.
+
+    The first `size` rows of `runs` must be the result of `coalesce`. Returns _CONTRADICTORY, or 1 or 0 for whether the
+    claim follows. For MAXIMAL it rewrites `runs` with the windows that are entailed, and returns their number.
+    """
     points, arcs = constraints(statements, runs[:size], first, end)
     solution, _, cycle = shortest_paths(arcs, len(points), -1)
     if cycle >= 0:
@@ -109,6 +127,7 @@ def _solved(
 def _report(
     found: Out[I64Table], held: int, row: int, first: int, end: int, runs: I64Table, outcome: int, quantifier: int
 ) -> int:
+    """Appends the result rows of one triple after the `held` earlier ones, and returns their new number."""
     for run in range(outcome):
         found[held, 0] = row
         found[held, 1] = max(first, runs[run, FIRST]) if quantifier == MAXIMAL else first
@@ -128,7 +147,11 @@ def _check_uncounted(
     row: int,
     held: int,
 ) -> tuple[int, int, int, int]:
-    """Goes on until a triple needs more room or has a counted statement. Then also gives its statements and runs."""
+    """The fast path, which allocates nothing: checks triples from `row` on for as long as coalescing decides them.
+
+    Returns the row at which it stopped, the number of results, and that triple's numbers of statements and of runs. The
+    last is -1 if the buffers are too small for the triple, or if no triple is left.
+    """
     statements, runs, last = room.statements, room.runs, len(triples) - 1
     while row <= last:
         later, sooner, next_ = (
@@ -174,7 +197,11 @@ def _new_buffers(statements: int, found: int) -> _Buffers:
 def check_entailment(
     evidence: Evidence, triples: U32Table, windows: I64Table, quantifier: int, count: int
 ) -> tuple[I64Table, I64]:
-    """As `EntailmentChecker.entailed`, and the positions that are contradictory."""
+    """Returns the rows that `EntailmentChecker.entailed` describes, and the positions of the contradictory triples.
+
+    `evidence` must cover every triple's predicate. A triple with n statements costs a look-up in each segment and O(n
+    log n) to coalesce them. If one of them is counted, it costs O(n ** 2) at worst.
+    """
     room, contradictory = _new_buffers(16, len(triples) + 34), np.empty(len(triples), np.int64)
     row = held = failed = 0
     while True:

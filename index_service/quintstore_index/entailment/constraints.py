@@ -19,13 +19,18 @@ _UNREACHED = 1 << 61
 
 @inline
 def _put(arcs: Out[I64Table], cursors: Out[I64], source: int, target: int, weight: int, cause: int) -> None:
+    """Writes an arc at the last free position of its source's range."""
     at, cursors[source] = cursors[source] - 1, cursors[source] - 1
     arcs[at, _SOURCE], arcs[at, _TARGET], arcs[at, _WEIGHT], arcs[at, _CAUSE] = source, target, weight, cause
 
 
 @kernel
 def constraints(statements: I64Table, runs: I64Table, first: int, end: int) -> tuple[I64, I64Table]:
-    """The nodes' time points, among them those of one more window, and the arcs in order of their source."""
+    """Builds the constraint graph. Returns each node's time point, in order, and the arcs, sorted by source.
+
+    `runs` must be the result of `coalesce` for the statements. The ends of the window from `first` to `end` become
+    nodes too, so that it can be asked about. It costs O(n log n) for n statements, and makes O(n) nodes and arcs.
+    """
     heap, waiting = np.empty((2 * len(statements) + 2, 3)), 0
     for row in range(-1, len(runs) + len(statements)):
         table, at = (runs, row) if row < len(runs) else (statements, row - len(runs))
@@ -60,6 +65,7 @@ def constraints(statements: I64Table, runs: I64Table, first: int, end: int) -> t
 
 @inline
 def _node_on_a_cycle(arcs: I64Table, parents: I64, visits: Out[I64]) -> int:
+    """A node on a cycle of parent arcs, or -1. Such a cycle is always negative. It costs O(nodes)."""
     for node in range(len(parents)):
         visits[node] = -1
     for start in range(len(parents)):
@@ -73,9 +79,11 @@ def _node_on_a_cycle(arcs: I64Table, parents: I64, visits: Out[I64]) -> int:
 
 @kernel
 def shortest_paths(arcs: I64Table, nodes: int, source: int) -> tuple[I64, I64, int]:
-    """Bellman-Ford, forwards and backwards in turn, from one node or with -1 from all.
+    """Runs Bellman-Ford from one node, or from all at once if `source` is -1.
 
-    Gives the distances, the arc into each node, and a node on a negative cycle or -1.
+    Returns the distances, the arc into each node, and a node on a negative cycle or -1. The distances are final only if
+    there is no such cycle. It costs O(nodes * arcs) at worst. Each round sweeps the arcs forwards and then backwards,
+    so with arcs sorted by source, a path needs a new round only where it turns.
     """
     distances, parents, visits = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     for node in range(nodes):
@@ -94,9 +102,10 @@ def shortest_paths(arcs: I64Table, nodes: int, source: int) -> tuple[I64, I64, i
 
 @subroutine
 def forced_runs(points: I64, arcs: I64Table, solution: I64, runs: Out[I64Table]) -> int:
-    """Write the maximal windows in which every solution holds throughout, given one solution.
+    """Writes the maximal windows throughout which the triple holds in every solution, and returns their number.
 
-    A stretch is full in all of them if it is in this one, and arcs with no slack lead from its end to its start.
+    `solution` must satisfy all arcs. A stretch between two nodes is full in every solution if it is full in this one,
+    and arcs with no slack lead from its end to its start. It costs O(nodes + arcs).
     """
     starts, targets, size = np.zeros(len(points) + 1, np.uint32), np.empty(len(arcs), np.uint32), 0
     for arc in range(len(arcs)):
@@ -115,7 +124,10 @@ def forced_runs(points: I64, arcs: I64Table, solution: I64, runs: Out[I64Table])
 
 @kernel
 def conflicting(statements: I64Table) -> Mask:
-    """The statements behind one negative cycle, or none."""
+    """Marks the statements behind one negative cycle, which contradict each other, or none if they are consistent.
+
+    It costs one run of `shortest_paths`.
+    """
     runs, causes = np.empty((len(statements), 2), np.int64), np.zeros(len(statements), np.bool_)
     count = coalesce(statements, len(statements), np.empty((len(statements), 3)), runs)[0]
     points, arcs = constraints(statements, runs[:count], 0, 0)

@@ -1,4 +1,7 @@
-"""Csr contradictions. Only a triple with a counted statement can have one."""
+"""Answers the Contradictions call: lists the sets of statements about a triple that cannot all be true.
+
+Only a triple with a counted statement can have such a set, so only those are checked.
+"""
 
 from collections.abc import Iterator
 
@@ -59,7 +62,7 @@ def list_contradictions(
 
 
 def _conflicts(statements: I64Table, call: Call) -> Iterator[I64Table]:
-    """One after another, each without a counted statement of the one before: an `at most`, if it has any."""
+    """Yields conflicting sets until none is left. After each it drops one counted statement, an `at most` if it can."""
     while (causes := conflicting(statements)).any():
         call.check()
         yield statements[causes]
@@ -81,6 +84,10 @@ def _write_statement(snapshot: Snapshot, row: U32Table, message: Statement) -> N
 
 @kernel
 def _statements(evidence: Evidence, subject: int, predicate: int, target: int) -> I64Table:
+    """Returns the table of all statements about a triple, whose predicate `evidence` must cover.
+
+    It costs at most two calls of `statements_about`, of which the first finds the size.
+    """
     size = 1
     while True:
         statements = np.empty((size, ROW + 1), np.int64)

@@ -1,4 +1,8 @@
-"""Finds the statements that are about a triple, and coalesces those that hold throughout."""
+"""Finds the statements that are about a triple, and coalesces those that hold throughout.
+
+A statement is evidence for the super-properties of its predicate too. One that holds `at most` is instead
+evidence for the sub-properties.
+"""
 
 import itertools
 from collections.abc import Iterable
@@ -24,7 +28,10 @@ _ROWS_PER_SEARCH = 16
 
 
 class Evidence(NamedTuple):
-    """Valid while its snapshot is alive, for triples with one of its predicates."""
+    """What a kernel needs to find the statements about triples that have one of some predicates.
+
+    It holds the addresses of a snapshot's arrays, and so is valid only while that snapshot is alive.
+    """
 
     segments: I64Table
     spans: I64Table
@@ -50,6 +57,7 @@ class Evidence(NamedTuple):
 
 @inline
 def _first_with(rows: U32Table, low: int, high: int, target: int) -> int:
+    """The first row in a range of one subject and predicate whose object is at least `target`, by binary search."""
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if rows[middle, OBJECT] < target else (low, middle)
@@ -64,6 +72,7 @@ def has_relatives(evidence: Evidence, predicate: int) -> bool:
 
 @inline
 def prefetch_intervals(evidence: Evidence, subject: int) -> None:
+    """Starts loading the intervals of a subject's first rows in the first segment."""
     rows, (low, high) = rows_in(evidence.segments, 0), bucket_in(evidence.segments, 0, subject)
     for row in range(low, min(high, low + _ROWS_PER_SEARCH)):
         prefetch(evidence.spans, rows[row, INTERVAL])
@@ -73,7 +82,12 @@ def prefetch_intervals(evidence: Evidence, subject: int) -> None:
 def statements_about(
     evidence: Evidence, subject: int, predicate: int, target: int, found: Out[I64Table]
 ) -> tuple[int, int]:
-    """How many there are, even if the table lacks the room; and the least relative that has any between the two."""
+    """Writes the live statements that are evidence for a triple to `found`, which must have at least one row.
+
+    Returns their number, and the least related predicate that links the subject to the object. If the number exceeds
+    the table, the caller must call again with a larger one. In each segment, it merges the subject's rows with the
+    predicate's relatives.
+    """
     slot, size, least = slot_of(evidence.predicates, predicate), 0, 1 << 32
     first, end = evidence.starts[slot], evidence.starts[slot + 1]
     for segment in range(len(evidence.segments)):
@@ -106,7 +120,11 @@ def statements_about(
 
 @inline
 def coalesce(statements: I64Table, size: int, heap: Out[F64Table], runs: Out[I64Table]) -> tuple[int, int]:
-    """Write the maximal windows of those that hold throughout, in order. Returns how many, and how many do not."""
+    """Merges the windows of the statements that hold throughout into sorted, disjoint runs.
+
+    It reads the first `size` statements, and `heap` and `runs` need as many rows. Returns the number of runs and the
+    number of counted statements, which it skips. It costs O(size * log size).
+    """
     waiting = count = 0
     for row in range(size):
         if not statements[row, HOW_OFTEN]:

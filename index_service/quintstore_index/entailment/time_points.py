@@ -1,4 +1,7 @@
-"""Numbers the days, months or years. A window of them is a pair: the first, and the one after the last."""
+"""Converts between instants and time points, which are the numbered days, months or years that HOLDS counts.
+
+A window is a half-open range of time points: the first, and the one after the last.
+"""
 
 import numpy as np
 
@@ -11,6 +14,7 @@ ENDLESS = 1 << 45  # stands for an open side: beyond every date by more than any
 
 @inline
 def point_of(instant: int, precision: int) -> int:
+    """The time point that contains an instant, or plus or minus ENDLESS for an open side."""
     if abs(instant) >= FOREVER:
         return ENDLESS if instant > 0 else -ENDLESS
     day = instant // DAY_MS
@@ -19,7 +23,7 @@ def point_of(instant: int, precision: int) -> int:
 
 @kernel
 def to_windows(instants: I64Table, precision: int) -> I64Table:
-    """The time points that intervals touch, from their first and last instants."""
+    """Returns the window that each interval touches, given its first and last instant. It costs one pass."""
     windows = np.empty_like(instants)
     for row in range(len(instants)):
         windows[row, 0], windows[row, 1] = (
@@ -31,6 +35,10 @@ def to_windows(instants: I64Table, precision: int) -> I64Table:
 
 @kernel
 def to_spans(windows: I64Table, precision: int) -> I64Table:
+    """Returns the first and last date of each window, or NO_DATE for an open side.
+
+    The windows must not be empty. It costs one pass.
+    """
     spans = np.full_like(windows, NO_DATE)
     for row in range(len(windows)):
         for side in range(2):

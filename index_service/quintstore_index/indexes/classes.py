@@ -21,6 +21,7 @@ MOST_PAIRS = 64
 @dataclass(frozen=True)
 class Classes:
     """The bitmaps that the last major compaction built, and which of them writes have made stale since."""
+
     pairs: I64  # predicate << 32 | object, sorted
     bits: U8  # a bitmap for each pair, end to end
     stale: tuple[int, ...] = ()  # pairs that a write has touched; they are not used until the next major compaction

@@ -19,6 +19,7 @@ NO_PAIRS: I64 = np.empty(0, np.int64)
 
 class Csr(NamedTuple):
     """The packed values of key k are `values[starts[k] : starts[k + 1]]`. `recent` holds sorted pairs."""
+
     starts: U32
     values: U32
     recent: I64

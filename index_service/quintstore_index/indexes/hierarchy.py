@@ -18,6 +18,7 @@ _SUB_PROPERTY_OF = Text.of([f"<{PREFIXES['rdfs']}subPropertyOf".encode()])
 
 class Hierarchy:
     """The `rdfs:subPropertyOf` graph. A predicate's relatives are its sub-properties and super-properties."""
+
     def __init__(self, links: bytes) -> None:
         self._next: dict[int, dict[int, list[int]]] = {BELOW: {}, ABOVE: {}}
         self._relatives: dict[int, list[tuple[int, int]]] = {}

@@ -87,6 +87,7 @@ class RTree:
 
 class _Pages(rtree.index.CustomStorage):
     """Storage for libspatialindex that keeps its pages in a list."""
+
     def __init__(self, pages: list[bytes]) -> None:
         self.pages = pages
 

@@ -1,8 +1,10 @@
-"""Walks from a goal's sources against the edges, in rounds, and labels the vertices that it meets.
+"""Walks backwards from a goal's sources, in rounds, and labels each vertex that it meets with its distance.
 
 A label is open until its vertex's predecessors have theirs. So a path that the labels do not show yet passes an open
 label or ends at a source without one, which bounds its cost. A walk that dies out proves what cannot reach the goal.
-A round's price is known beforehand, and the goal pays it from credit that the forward walks earn.
+
+The work is balanced between the two directions. The number of steps in a round, its price, is known beforehand. A goal
+takes the round only once the forward search has spent as many steps on it, which are its credit.
 """
 
 from quintstore_core.kernels import I64, I64Table, Out, inline, prefetch, wide
@@ -43,6 +45,7 @@ from quintstore_index.segments.bitmaps import has_bit
 
 @inline
 def _lower_nodes(space: Workspace, levels: I64, goal: int, place: int, cost: int) -> None:
+    """Lowers the cheapest known cost in each tree node above a packed place. It costs O(height)."""
     for level in range(1, len(levels) - 1):
         node = levels[level] - levels[1] + (place >> FANOUT_BITS * level)
         if 0 < space.node_costs[node, goal] <= cost:
@@ -62,6 +65,10 @@ def _label(
     weight: int,
     onward: int,
 ) -> None:
+    """Labels a vertex, unless it has a label for the goal with no more hops and no more weight.
+
+    The table of labels must have a free row. It costs one step for each label that the vertex already has.
+    """
     labels, other = space.labels, wide(space.marks[vertex, FIRST_LABEL])
     while other:
         if labels[other, GOAL] == goal and labels[other, HOPS] <= hops and labels[other, WEIGHT] <= weight:
@@ -92,7 +99,7 @@ def _label_all(
     span: tuple[int, int],
     onward: int,
 ) -> None:
-    """The predecessors of the label `onward`, or with 0, sources of the greatest weight."""
+    """Labels the vertices in a span of `csr`: predecessors of the label `onward`, or if that is 0, heaviest sources."""
     hops = space.labels[onward, HOPS] + 1 if onward else 0
     weight = wide(space.labels[onward, WEIGHT]) if onward else goals[goal, HEAVIEST]
     for position in range(span[0], min(span[1], len(csr.values))):
@@ -114,14 +121,14 @@ def _next_cost(light: I64, goals: I64Table, goal: int) -> int:
 
 @inline
 def _round_limit(light: I64, goals: I64Table, goal: int) -> int:
-    """Weights make for many costs that lie close together, so a round takes a band of them."""
+    """The greatest cost that the next round labels. Weights make many close costs, so a round takes a band of them."""
     cost = _next_cost(light, goals, goal)
     return cost + cost // 4
 
 
 @inline
 def _summarise_frontier(space: Workspace, light: I64, goals: Out[I64Table], goal: int) -> None:
-    """Sum up what is open, and price the next round."""
+    """Recomputes a goal's FRONTIER, OPEN_WEIGHT, UNSEEDED_WEIGHT and PRICE, in two passes over its open labels."""
     labels, label, frontier, lightest = space.labels, goals[goal, OPEN], NEVER, NEVER
     while label:
         frontier = min(frontier, cost_of(goals, goal, labels[label, HOPS] + 1, wide(labels[label, WEIGHT])))
@@ -142,7 +149,11 @@ def _summarise_frontier(space: Workspace, light: I64, goals: Out[I64Table], goal
 def walk_backwards(
     graph: Graph, postings: Csr, space: Workspace, levels: I64, light: I64, goals: Out[I64Table], goal: int
 ) -> None:
-    """Take as many rounds as the goal can pay for."""
+    """Takes as many rounds as the goal's credit and the free rows among the labels allow.
+
+    Afterwards, a path that no label shows costs at least the lesser of the goal's FRONTIER and UNSEEDED_WEIGHT. The
+    work of a round is about its price, plus a pass over the open labels.
+    """
     labels = space.labels
     while True:
         funds = min(goals[goal, CREDIT], len(labels) - 1 - space.counts[LABELS])

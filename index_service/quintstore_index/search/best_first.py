@@ -1,6 +1,8 @@
-"""Takes the nodes and places of the tree in order of a bound on their score, until none can beat the kth best.
+"""Best-first branch and bound over the tree of places.
 
-An item of the queue is a place, or -1 - n for the nth node. After the nodes come the groups of recent places.
+Nodes and places are taken in order of a lower bound on their score, until none can beat the kth best. A lower score is
+better. An item of the queue is a place, or -1 - n for the nth node. The groups of recent places are numbered after the
+nodes.
 """
 
 from typing import NamedTuple
@@ -39,6 +41,8 @@ _LEAST_WALK = 256
 
 
 class Search(NamedTuple):
+    """The parameters and state of one search. `rules` and `counters` are indexed by the constants above."""
+
     lat: float
     lon: float
     k: int
@@ -51,6 +55,7 @@ class Search(NamedTuple):
 
 @inline
 def _to_beat(search: Search, space: Workspace) -> tuple[float, float]:
+    """The score and distance of the kth best place so far, or infinity while there are fewer than k."""
     return (-search.kept[0, 0], -search.kept[0, 1]) if space.counts[BEST_KEPT] == search.k else (np.inf, np.inf)
 
 
@@ -65,7 +70,7 @@ def _bound(
     item: int,
     km: float,
 ) -> float:
-    """Infinite if the item is pruned."""
+    """A lower bound on the score of an item at `km`, or infinity if it is pruned. It overwrites each goal's BOUND."""
     is_node, entry = item < 0, item
     search.counters[PLACES_TESTED + is_node] += 1
     if is_node:
@@ -87,7 +92,7 @@ def _bound(
 
 @inline
 def _children(tree: Tree, node: int) -> tuple[int, int, bool]:
-    """A range of entries or, for a recent group, of positions among the recent places."""
+    """A node's children as a range, and whether that is of positions among the recent places and not of entries."""
     if node >= len(tree.boxes):
         first = (node - len(tree.boxes)) * FANOUT
         return first, min(first + FANOUT, len(tree.recent)), True
@@ -100,7 +105,7 @@ def _children(tree: Tree, node: int) -> tuple[int, int, bool]:
 
 @inline
 def _item_at(tree: Tree, search: Search, child: int, is_recent: bool) -> tuple[int, float]:
-    """With its distance."""
+    """The queue item for a child from `_children`, and its least distance from the query's point."""
     if is_recent or child < tree.levels[1]:
         points = tree.recent_points if is_recent else tree.points
         return wide(tree.recent[child]) if is_recent else child, distance_km(
@@ -115,6 +120,7 @@ def _item_at(tree: Tree, search: Search, child: int, is_recent: bool) -> tuple[i
 
 @inline
 def _keep(search: Search, space: Workspace, score: float, km: float, place: int) -> None:
+    """Records a place whose exact score is known, unless k better ones have been found."""
     counts, (most, distance) = space.counts, _to_beat(search, space)
     if not exceeds(score, km, most, distance):
         search.found[counts[FOUND], 0], search.found[counts[FOUND], 1], search.found[counts[FOUND], 2] = (
@@ -140,7 +146,14 @@ def advance(
     goals: Out[I64Table],
     work: int,
 ) -> bool:
-    """Go on for about `work` steps. True when the search is over."""
+    """Continues the search for about `work` steps, and returns whether it is over.
+
+    The first call needs `space.counts[WORK]` to be 0, and `search.waiting` must have a row for every node and place.
+    Between calls, each place that can still be among the best k has been found, or is in the queue, or is below a node
+    in it. The queue's keys are lower bounds, so the search ends when the least exceeds the kth best score.
+
+    A step is an item tested or a vertex visited. At worst, there is a forward walk from every place.
+    """
     counts, waiting, rules, pause = space.counts, search.waiting, search.rules, space.counts[WORK] + work
     # At first, the root and the recent groups that are numbered after it.
     low, high, is_recent = max(tree.levels[-1] - 1, 0), tree.levels[-1] + len(tree.recent_boxes), False
@@ -192,7 +205,12 @@ def advance(
 def retrace(
     graph: Graph, space: Workspace, formula: Formula, goals: Out[I64Table], places: U32, words: int
 ) -> tuple[I64Table, U32, U32]:
-    """The sums of found places; and their paths to the first `words` goals, as vertices and how many each has."""
+    """Walks again from places that were found, and returns the sums of their scores and their paths.
+
+    There is a path from each place to each of the first `words` goals. They come as one array of vertices and one of
+    lengths. Every place must reach every goal, and `space` must still hold the labels of the search. It costs one
+    forward walk for each place.
+    """
     sums, lengths = np.empty((len(places), 3), np.int64), np.empty(len(places) * words, np.uint32)
     vertices, size = np.empty(16 * len(lengths), np.uint32), 0
     for row in range(len(places)):

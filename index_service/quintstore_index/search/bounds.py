@@ -1,4 +1,7 @@
-"""Floors on the goals' costs for a place or a node of the tree, without a walk."""
+"""Lower bounds on what each goal costs from a place, or from any place below a node, without a walk.
+
+The functions work on the BOUND column of the table of goals.
+"""
 
 from quintstore_core.kernels import I64Table, Out, inline, wide
 from quintstore_index.indexes.places.graph import CLEAN
@@ -24,7 +27,7 @@ from quintstore_index.search.workspace import FIRST_LABEL, GOAL, HOPS, NEXT_HERE
 
 @inline
 def bounds_of_place(space: Workspace, goals: Out[I64Table], place: int) -> None:
-    """By what the backward walks have shown."""
+    """Sets the bounds from the backward walks: the cheaper of the place's labels and of what they have yet to see."""
     for goal in range(len(goals)):
         goals[goal, BOUND] = min(goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT])
     labels, label = space.labels, wide(space.marks[place, FIRST_LABEL])
@@ -36,6 +39,7 @@ def bounds_of_place(space: Workspace, goals: Out[I64Table], place: int) -> None:
 
 @inline
 def bounds_of_node(space: Workspace, goals: Out[I64Table], node: int) -> None:
+    """Sets the bounds from the backward walks, as `bounds_of_place` does, by the cheapest label below a node."""
     for goal in range(len(goals)):
         goals[goal, BOUND] = min(
             goals[goal, FRONTIER], goals[goal, UNSEEDED_WEIGHT], space.node_costs[node, goal] or NEVER
@@ -55,7 +59,11 @@ def _lightest_in(tree: Tree, goals: I64Table, goal: int, entry: int, signature: 
 
 @inline
 def tighten_bounds(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool, by_neighbourhood: bool) -> None:
-    """By an entry's signatures, as far as no write has dirty them."""
+    """Raises the bounds by the signatures of an entry of the packed tree.
+
+    If the entry is dirty, they are trusted only for fewer hops than lead to the nearest addition. It costs O(goals *
+    radius).
+    """
     last, dirty = tree.signatures.shape[1] // SIGNATURE_WIDTH - 1, wide(tree.dirty[entry])
     trusted = min(last, dirty) if by_neighbourhood else 0
     for goal in range(len(goals)):
@@ -70,7 +78,7 @@ def tighten_bounds(tree: Tree, goals: Out[I64Table], entry: int, by_reach: bool,
 
 @inline
 def is_qualified(goals: Out[I64Table], by_reach: bool) -> bool:
-    """Without that rule, a bound of NEVER is not to be believed."""
+    """False if some goal is out of reach. If that rule is switched off, it weakens such a bound and returns True."""
     for goal in range(len(goals)):
         if goals[goal, BOUND] == NEVER:
             if by_reach:

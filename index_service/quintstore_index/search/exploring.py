@@ -39,7 +39,7 @@ _BYTES_PER_PATH = 512
 
 
 class Exploration:
-    """One search. It keeps its labels until it is closed, for the paths."""
+    """One place search. It keeps its workspace until it is closed, so that a Trace call can still ask for paths."""
 
     def __init__(self, snapshot: Snapshot, request: ExploreRequest, call: Call, limits: Limits) -> None:
         self._snapshot, self._request, self._call, self._memory_bytes = (
@@ -57,7 +57,7 @@ class Exploration:
         self._space: workspace.Workspace | None = None
 
     def run(self, response: ExploreResponse) -> bool:
-        """True if that leaves nothing to ask."""
+        """Searches and fills in the response. Returns False if ties left the paths out, so that Trace must follow."""
         began, request, (graph, tree) = time.perf_counter(), self._request, (self._current.graph, self._current.tree)
         words = self._snapshot.places.word_ids(Text.of([word.encode() for word in request.words]))
         self._goals, light = find_goals(self._snapshot.places, self._current, words, request, self._formula)
@@ -86,6 +86,7 @@ class Exploration:
         return with_paths
 
     def trace(self, positions: list[int], paths: Paths) -> None:
+        """Writes the paths of the places at some positions in the response."""
         if max(positions, default=-1) >= len(self._places):
             raise InvalidArgumentError("a place to trace is not among those explored")
         self._retraced(self._places[positions], paths)
@@ -107,6 +108,7 @@ class Exploration:
         return Search(request.near.lat, request.near.lon, k, rules, counters, *(np.empty((n, 3)) for n in sizes))
 
     def _retraced(self, places: U32, paths: Paths | None) -> I64Table:
+        """Returns the sums of some places' scores, and writes their paths if a message is given."""
         words, parts = 0 if paths is None else self._words, []
         if (size := len(places) * words * _BYTES_PER_PATH) > self._memory_bytes:
             raise exceeded("query_memory_bytes", size, self._memory_bytes)
@@ -128,6 +130,7 @@ class Exploration:
         return sums
 
     def _describe(self, search: Search, step: model_pb2.Step, seconds: float) -> None:
+        """Reports the search as a step of the plan, and records the pruning metrics."""
         assert self._space is not None
         counters, timed = search.counters.tolist(), bool(self._formula.gamma)
         step.name, step.rows, step.seconds = "Best first", len(self._places), seconds
@@ -152,7 +155,11 @@ class Exploration:
 
 @kernel
 def _with_predicates(segments: I64Table, linking: U32, terms: U32, lengths: U32) -> U32:
-    """Paths of terms, with the predicate of an edge between each two."""
+    """Returns paths of terms with the predicate of a live edge put between each two.
+
+    `terms` has the paths end to end, and none may be empty. `linking` has the predicates that make edges, sorted. Each
+    step costs a scan of its subject's rows in every segment.
+    """
     paths, at, size = np.zeros(2 * len(terms) - len(lengths), np.uint32), 0, 0
     for length in lengths:
         for step in range(length):

@@ -38,13 +38,18 @@ SETTLED, UNQUALIFIED, BEATEN, POSTPONED = range(4)
 
 @inline
 def _offer(goals: Out[I64Table], goal: int, cost: int, position: int, label: int) -> None:
+    """Records a path to a goal if it is the cheapest so far, with the queue position and label at which it was
+    found.
+    """
     if cost < goals[goal, BEST]:
         goals[goal, BEST], goals[goal, MEETING], goals[goal, LABEL] = cost, position, label
 
 
 @inline
 def _visit(graph: Graph, space: Workspace, goals: Out[I64Table], head: int, tail: int, hops: int) -> None:
-    """Look for labels on one level of the queue, and in its documents for the sources that have none."""
+    """Offers the paths through one level of the queue: by its labels, and by its vertices that are sources
+    themselves.
+    """
     labels = space.labels
     for position in range(head, tail):
         label = wide(space.marks[space.queue[position, 0], FIRST_LABEL])
@@ -79,6 +84,7 @@ def _unseen_cost(goals: I64Table, goal: int, hops: int) -> int:
 
 @inline
 def _expand(graph: Graph, space: Workspace, head: int, tail: int) -> int:
+    """Queues the unvisited successors of one level of the queue, and returns the new tail."""
     queue, end, successors = space.queue, tail, graph.successors
     for position in range(head, tail):
         low, high = own_range(graph, successors, wide(queue[position, 0]))
@@ -106,7 +112,12 @@ def walk_forwards(
     to_beat: tuple[float, float],
     most_steps: int,
 ) -> int:
-    """Raises each goal's bound, to its cost if the outcome is SETTLED. `to_beat` is a score and a distance."""
+    """Searches breadth first from a place, and raises each goal's BOUND level by level.
+
+    The bounds must be valid for this place on entry, and stay so. It returns SETTLED when they are the exact costs,
+    UNQUALIFIED if a goal is out of reach, BEATEN if the place cannot match the score and distance `to_beat`, and
+    POSTPONED once it has queued more than `most_steps` vertices. It visits each vertex and edge at most once.
+    """
     space.counts[WALKS] += 1
     space.marks[place, LAST_WALK], space.queue[0, 0], space.queue[0, 1] = space.counts[WALKS], place, -1
     for goal in range(len(goals)):

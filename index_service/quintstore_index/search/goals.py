@@ -33,6 +33,7 @@ _COLUMNS = 25
 
 @inline
 def weight_of(goals: I64Table, goal: int, day: int) -> int:
+    """The weight of a source with this timestamp, or NEVER if it is outside the goal's range."""
     if goals[goal, KIND] == AROUND_DATE and day != NO_DAY:
         return min(1 + abs(day - wide(goals[goal, FIRST_DAY])), wide(goals[goal, HEAVIEST]))
     if goals[goal, KIND] == IN_RANGE and not goals[goal, FIRST_DAY] <= day <= goals[goal, LAST_DAY]:
@@ -42,12 +43,13 @@ def weight_of(goals: I64Table, goal: int, day: int) -> int:
 
 @inline
 def cost_of(goals: I64Table, goal: int, hops: int, weight: int) -> int:
+    """The cost of a source of this weight at so many hops. The factor for the hops is capped at MOST_STEPS."""
     return NEVER if weight == NEVER else min(1 + hops, wide(goals[goal, MOST_STEPS])) * weight
 
 
 @inline
 def sums_of(goals: I64Table) -> tuple[int, int, int]:
-    """Of the floors."""
+    """Adds up the goals' bounds into the three sums that a score is made of: hops, timed and untimed."""
     hops = timed = untimed = 0
     for goal in range(len(goals)):
         cost = goals[goal, BOUND] - (goals[goal, KIND] != AROUND_DATE)
@@ -59,6 +61,7 @@ def sums_of(goals: I64Table) -> tuple[int, int, int]:
 
 @inline
 def score_bound(formula: Formula, goals: I64Table, km: float) -> float:
+    """A lower bound on the score at a distance of `km`. It is the score itself once the goals' bounds are exact."""
     hops, timed, untimed = sums_of(goals)
     return score(formula, hops, timed, untimed, km)
 
@@ -66,7 +69,11 @@ def score_bound(formula: Formula, goals: I64Table, km: float) -> float:
 def find_goals(
     index: PlaceIndex, current: PlaceSnapshot, words: U32, request: ExploreRequest, formula: Formula
 ) -> tuple[I64Table, I64]:
-    """The goals, of which the first are one for each word, and their light sources as pairs of weight and vertex."""
+    """Returns the table of goals, which starts with one for each word, and their light sources.
+
+    The light sources are those that are listed one by one: the recent ones, and those that weigh less than the goal's
+    greatest weight. They are pairs of a weight and a vertex, sorted for each goal.
+    """
     plain, rows = [(word, PLAIN, IN_HOPS, 0, 0, NEVER, 0, 1) for word in words.tolist()], list[tuple[int, ...]]()
     for row, timed in zip(plain, request.timed, strict=True):
         if not timed or not formula.gamma:
@@ -89,6 +96,7 @@ def find_goals(
 
 @inline
 def _first_from(postings: Csr, packed_days: I32, low: int, high: int, day: int) -> int:
+    """The first position in a word's packed postings with a timestamp of `day` or later, by binary search."""
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if packed_days[postings.values[middle]] < day else (low, middle)
@@ -106,6 +114,7 @@ def _days_that_count(goals: I64Table, goal: int) -> tuple[int, int]:
 def _list_sources(
     graph: Graph, postings: Csr, packed_days: I32, goals: Out[I64Table], goal: int, light: Out[I64]
 ) -> None:
+    """Writes a goal's light sources to `light` from LIGHT_AT on, and sets the columns that describe its sources."""
     kind, (first, last), count = goals[goal, KIND], _days_that_count(goals, goal), goals[goal, LIGHT_AT]
     start, end = packed_range(postings, goals[goal, WORD])
     low = _first_from(postings, packed_days, start, end, first) if kind != PLAIN else start
@@ -129,6 +138,11 @@ def _list_sources(
 
 @kernel
 def _find_sources(graph: Graph, postings: Csr, packed_days: I32, common: U32, goals: Out[I64Table]) -> I64:
+    """Completes the table of goals, and returns their light sources, which are not sorted yet.
+
+    The columns up to HEAVIEST must be filled in. A goal with no source in its range becomes a plain one, and a goal
+    with no source at all gets a LIGHTEST of NEVER. A goal costs some binary searches and a step for each light source.
+    """
     room = 0
     for goal in range(len(goals)):
         room += inverse_size(postings, goals[goal, WORD])

@@ -32,6 +32,7 @@ _STEPS_PER_CALL = 1 << 20
 
 
 def look_up(snapshot: Snapshot, request: LookUpRequest, response: LookUpResponse, call: Call) -> None:
+    """Answers the LookUp call with one boolean for each id."""
     current = snapshot.place_graph()
     vertices = _vertices(snapshot, current, read_array(request.ids, np.int64))
     if request.HasField("has_words"):
@@ -53,14 +54,14 @@ def look_up(snapshot: Snapshot, request: LookUpRequest, response: LookUpResponse
 
 
 def terms_with_words(snapshot: Snapshot, words: Sequence[str], most: float) -> U32 | None:
-    """A superset of them, or None if it would be larger than `most`."""
+    """A superset of the terms whose documents have all the words, or None if it would be larger than `most`."""
     current, ids = snapshot.place_graph(), snapshot.places.word_ids(Text.of([word.encode() for word in words]))
     vertices, few = _rarest_postings(current.graph, current.postings, ids, int(min(most, 2**40)))
     return snapshot.places.terms_of(vertices) if few else None
 
 
 def terms_in_reach(snapshot: Snapshot, key: bytes, inverse: bool, most: float) -> U32 | None:
-    """What a term reaches, or is reached by. None if that is more than `most`."""
+    """The terms that a term reaches, or with `inverse` those that reach it. None if they are more than `most`."""
     current = snapshot.place_graph()
     (start,) = _vertices(snapshot, current, snapshot.dictionaries.terms.find(Text.of([key])).astype(np.int64)).tolist()
     if start == NO_VERTEX:
@@ -80,6 +81,7 @@ def _new_walk_buffers(current: PlaceSnapshot) -> tuple[U32Table, U32Table]:
 
 
 def _vertices(snapshot: Snapshot, current: PlaceSnapshot, ids: I64) -> U32:
+    """The vertex of each id, or NO_VERTEX if it has none in this snapshot."""
     vertices = snapshot.places.vertices_of(
         np.where((ids >= 0) & (ids < snapshot.dictionaries.terms.size), ids, 0).astype(np.uint32)
     )
@@ -89,6 +91,11 @@ def _vertices(snapshot: Snapshot, current: PlaceSnapshot, ids: I64) -> U32:
 
 @kernel
 def _have_words(graph: Graph, vertices: U32, texts: U32, starts: I64, words: U32) -> Mask:
+    """For each vertex, whether its document has every word of its text. A text with no words matches nothing.
+
+    `texts` has a text's number for each vertex, or one for all. Text t has `words[starts[t] : starts[t + 1]]`. It costs
+    a binary search for each word of each row.
+    """
     answers = np.empty(len(vertices), np.bool_)
     for row in range(len(vertices)):
         text = wide(texts[min(row, len(texts) - 1)])
@@ -100,6 +107,10 @@ def _have_words(graph: Graph, vertices: U32, texts: U32, starts: I64, words: U32
 
 @kernel
 def _rarest_postings(graph: Graph, postings: Csr, words: U32, most: int) -> tuple[U32, bool]:
+    """Returns the vertices of the word with the fewest postings, and whether those are at most `most`.
+
+    If they are more, it returns no vertices. It costs some binary searches for each word, and a step for each posting.
+    """
     rarest, size = 0, most + 1
     for word in words:
         if inverse_size(postings, wide(word)) < size:
@@ -117,7 +128,10 @@ def _rarest_postings(graph: Graph, postings: Csr, words: U32, most: int) -> tupl
 def _step(
     graph: Graph, vertex: int, side: int, walk: int, marks: Out[U32Table], queues: Out[U32Table], tail: int
 ) -> int:
-    """Queue the successors, or on side 1 the predecessors. Returns the new tail, or -1 on meeting the other side."""
+    """Queues a vertex's unmarked successors, or on side 1 its predecessors, and marks them with the number `walk`.
+
+    Returns the new tail, or -1 on meeting a vertex that the other side has marked.
+    """
     for part in range(1 + side):
         low, high = (
             inverse_range(graph.predecessors, vertex, part) if side else own_range(graph, graph.successors, vertex)
@@ -135,6 +149,11 @@ def _step(
 def _closure(
     graph: Graph, start: int, side: int, most: int, marks: Out[U32Table], queues: Out[U32Table]
 ) -> tuple[U32, bool]:
+    """Returns all that `start` reaches, or on side 1 all that reaches it, and whether that list is complete.
+
+    `marks` must be zero. The breadth-first search stops once it has more than `most` vertices, and costs a step for
+    each edge of those that it expands.
+    """
     marks[side, start], queues[side, 0], head, tail = 1, start, 0, 1
     while head < tail <= most:
         head, tail = head + 1, _step(graph, wide(queues[side, head]), side, 1, marks, queues, tail)
@@ -164,7 +183,12 @@ def _reach(
     queues: Out[U32Table],
     answers: Out[Mask],
 ) -> int:
-    """Answers from `row` on for a while, and says how far it came. Where labels fail, it walks from both ends."""
+    """Answers whether each source reaches its target, from `row` on, and returns the first row that is still to do.
+
+    It stops after the row in which it passes `most_steps` steps. `marks` and `answers` must be zero before the first
+    call. Each row marks with a number of its own, so nothing is cleared between rows. A pair that the labels decide
+    takes one step. Any other takes a bidirectional breadth-first search, which is O(vertices + edges) at worst.
+    """
     steps = 0
     while row < len(sources) and steps < most_steps:
         source, target, row = wide(sources[row]), wide(targets[row]), row + 1

@@ -1,4 +1,4 @@
-"""The large arrays of one search. They are lent, as clearing what a search used costs far less than new ones do."""
+"""A pool of the large arrays that a search needs. Clearing what a search used costs far less than new arrays do."""
 
 import contextlib
 from collections import deque
@@ -28,7 +28,7 @@ _SPARE = deque[Workspace](maxlen=2)
 
 
 def borrow(vertices: int, nodes: int, goals: int, memory_bytes: int) -> Workspace:
-    """Pages that are never written take no memory."""
+    """Takes a workspace from the pool, or makes one. Pages that are never written take no memory."""
     node_costs = np.zeros((nodes + 1, goals), np.int64)
     labels = min(memory_bytes // _BYTES_PER_LABEL, 8 * vertices + 64, 2**31 - 1)
     while _SPARE:
@@ -44,6 +44,7 @@ def borrow(vertices: int, nodes: int, goals: int, memory_bytes: int) -> Workspac
 
 
 def give_back(space: Workspace) -> None:
+    """Clears a workspace and returns it to the pool, unless it has grown too large or its walk numbers too high."""
     if space.counts[LABELS] < _MOST_LABELS_KEPT and space.counts[WALKS] < 2**30:
         space.marks[space.labels[1 : space.counts[LABELS] + 1, VERTEX], FIRST_LABEL] = 0
         space.counts[LABELS] = space.counts[WORK:] = 0

@@ -1,1 +1,1 @@
-"""Graph walks, as kernels that read every segment."""
+"""Graph traversal over all the segments of a snapshot: following edges from a kernel, and property paths."""

@@ -31,7 +31,7 @@ _ROWS_PER_CACHE_LINE = 64 // (4 * WIDTH)
 
 
 def segment_table(snapshot: Snapshot, *, every_statement: bool = False) -> I64Table:
-    """By default, a statement that holds `at most` counts as tombstones."""
+    """A row of addresses for each segment. Unless `every_statement` is set, those that hold `at most` are hidden."""
     table = []
     for each in snapshot.segments:
         tombstones = each.tombstones if every_statement else each.hidden_triples
@@ -48,7 +48,7 @@ def rows_in(segments: I64Table, segment: int) -> U32Table:
 
 @subroutine
 def entries_in(segments: I64Table, segment: int) -> U32Table:
-    """The object order."""
+    """The entries of a segment's object order."""
     entries: U32Table = carray(
         u32_pointer(segments[segment, _ENTRIES]), (segments[segment, _ENTRIES + 1], _ENTRY_WIDTH)
     )
@@ -75,19 +75,23 @@ def _directory_in(segments: I64Table, segment: int) -> U32:
 
 @inline
 def bucket_in(segments: I64Table, segment: int, subject: int) -> tuple[int, int]:
+    """A range of a segment's rows that includes all those of a subject. It costs O(1)."""
     return bucket_of(_directory_in(segments, segment), segments[segment, _SHIFT], subject)
 
 
 @subroutine
 def outgoing(segments: I64Table, segment: int, subject: int, predicate: int) -> tuple[int, int]:
-    """The range of a subject's rows, under one predicate unless that is 0."""
+    """The range of a subject's rows, under one predicate unless that is 0. The caller must skip tombstoned rows."""
     low, high = bucket_in(segments, segment, subject)
     return subject_range(rows_in(segments, segment), low, high, subject, predicate)
 
 
 @subroutine
 def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[int, int]:
-    """The range of an object's entries under the segment's predicate in that slot."""
+    """The range of an object's entries in the object order, under the segment's predicate in that slot.
+
+    The caller must skip those of tombstoned rows. It costs a search, and a step for each entry in the range.
+    """
     runs: I64 = carray(i64_pointer(segments[segment, _RUNS]), segments[segment, _RUNS + 1])
     entries = entries_in(segments, segment)
     low = high = first_at_least(entries, runs[slot], runs[slot + 1], target)
@@ -98,7 +102,7 @@ def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[
 
 @inline
 def prefetch_subjects(segments: I64Table, later: int, sooner: int) -> None:
-    """Start the two cache misses that a lookup has in the largest segment."""
+    """Starts the two loads that a look-up waits for in the first segment: `later`'s bucket and `sooner`'s rows."""
     prefetch(_directory_in(segments, 0), later >> segments[0, _SHIFT])
     low, high = bucket_in(segments, 0, sooner)
     for row in range(low, min(high, low + 16), _ROWS_PER_CACHE_LINE):

@@ -44,6 +44,7 @@ class Automaton(NamedTuple):
 
 
 def walk(snapshot: Snapshot, request: WalkRequest, response: WalkResponse, call: Call, memory_bytes: int) -> None:
+    """Answers the Walk call with a page of (start, end) pairs. Between kernel calls it checks deadline and memory."""
     automaton = _without_epsilon_moves(snapshot, request)
     states = len(automaton.accepting)
     terms, segments = snapshot.dictionaries.terms.size, segment_table(snapshot)
@@ -68,7 +69,7 @@ def walk(snapshot: Snapshot, request: WalkRequest, response: WalkResponse, call:
 
 
 def _without_epsilon_moves(snapshot: Snapshot, request: WalkRequest) -> Automaton:
-    """The moves that follow an edge, the predicates that negated ones exclude, and which states accept."""
+    """Translates the request's automaton to term ids, and removes the moves that follow no edge."""
     states = max((max(move.source, move.target) for move in request.moves), default=_ACCEPT) + 1
     if states > _MOST_STATES:
         raise InvalidArgumentError(f"a path's automaton has at most {_MOST_STATES} states")
@@ -98,7 +99,7 @@ def _without_epsilon_moves(snapshot: Snapshot, request: WalkRequest) -> Automato
 
 
 def _all_starts(snapshot: Snapshot, automaton: Automaton) -> I64:
-    """Terms among which is every node that a path can start from."""
+    """A superset of the nodes that a path can start from."""
     first = automaton.moves[automaton.moves[:, _SOURCE] == _START]
     if automaton.accepting[_START] or not first[:, _PREDICATE].all():
         return np.arange(DERIVED + 1, snapshot.dictionaries.terms.size)
@@ -112,7 +113,10 @@ def _all_starts(snapshot: Snapshot, automaton: Automaton) -> I64:
 
 @kernel
 def _is_node(segments: I64Table, term: int) -> bool:
-    """Whether a statement has the term as its subject or object."""
+    """Whether a live statement has the term as its subject or object.
+
+    The term must be in the dictionary. At worst it costs a search for each predicate of each segment.
+    """
     for segment in range(len(segments)):
         rows, tombstones, predicates = (
             rows_in(segments, segment),
@@ -133,6 +137,7 @@ def _is_node(segments: I64Table, term: int) -> bool:
 
 @inline
 def _allows(moves: I64Table, move: int, excluded: I64, predicate: int) -> bool:
+    """Whether a move may follow an edge with this predicate: it is neither excluded nor that of a derived row."""
     allowed = predicate != DERIVED
     for position in range(moves[move, _EXCLUDED_FROM], moves[move, _EXCLUDED_TO]):
         allowed &= excluded[position] != predicate
@@ -141,7 +146,7 @@ def _allows(moves: I64Table, move: int, excluded: I64, predicate: int) -> bool:
 
 @inline
 def _enqueue(seen: Out[U8], queue: Out[I64], tail: int, item: int) -> int:
-    """Past the queue's end it only counts, and the caller comes back with more room."""
+    """Queues an unseen item, and returns the new tail. Past the queue's end it only counts the room that is needed."""
     if has_bit(seen, item):
         return tail
     if tail < len(queue):
@@ -154,6 +159,12 @@ def _enqueue(seen: Out[U8], queue: Out[I64], tail: int, item: int) -> int:
 def _expand(
     segments: I64Table, terms: int, moves: I64Table, excluded: I64, item: int, seen: Out[U8], queue: Out[I64], tail: int
 ) -> int:
+    """Queues the unseen items that one move leads to from an item, and returns the new tail.
+
+    If that is beyond the queue, the caller must expand the item again with more room. Only queued items are marked as
+    seen, so none is lost or repeated. Each move costs a look-up in each segment and a step for each edge. A negated
+    inverse move needs a look-up for each predicate.
+    """
     state, node = item // terms, item % terms
     for move in range(len(moves)):
         predicate, base = moves[move, _PREDICATE], moves[move, _TARGET] * terms
@@ -191,7 +202,13 @@ def _search(
     pairs: Out[I64Table],
     progress: Out[I64],
 ) -> None:
-    """Go on for at most `steps` steps, given room for one more item and pair. An item is `state * terms + node`."""
+    """Continues the search for at most `steps` steps, and saves in `progress` how far it has come.
+
+    An item is `state * terms + node`. `seen` needs a bit for each item, and marks exactly those in the queue, so it is
+    empty between starts. `queue` and `pairs` must each have room for one more. The search returns early when it needs
+    more room, or when a page is full and a start is finished. Each start expands an item that it reaches once, so it
+    costs O(moves * edges) at worst.
+    """
     head, tail, count, progress[_ROOM_NEEDED] = progress[_HEAD], progress[_TAIL], progress[_PAIRS], 0
     for _ in range(steps):
         if progress[_NEXT_START] == len(starts) or (tail == 0 and count >= page) or count == len(pairs):

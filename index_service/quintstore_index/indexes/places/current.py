@@ -33,6 +33,7 @@ _REVISIONS_KEPT = 2
 
 class PlaceSnapshot(NamedTuple):
     """The index of place search at one revision. It is immutable."""
+
     touched: int  # how much of the list of touched terms it has seen
     graph: Graph
     postings: Csr
@@ -103,6 +104,7 @@ class PlaceIndex:
 
     def _with(self, old: PlaceSnapshot, terms: U32, reading: Reading, dictionaries: Dictionaries) -> PlaceSnapshot:
         """The snapshot in which all that `old` says about some terms is replaced by a new reading of them."""
+
         def number(terms: U32) -> U32:
             return self.vertices_of(terms, add=True)
 

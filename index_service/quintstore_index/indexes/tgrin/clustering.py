@@ -21,6 +21,7 @@ _SETTLED = -1.0
 
 class Undirected(NamedTuple):
     """The statements as an undirected graph over term ids, in CSR form."""
+
     starts: I64
     neighbours: U32
     days: I32  # the middle of each edge's interval
