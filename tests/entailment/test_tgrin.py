@@ -1,4 +1,4 @@
-"""The tGRIN tree never changes an answer, and does confine variables where the graph is no small world."""
+"""The tGRIN tree never changes an answer, and does prune candidates where the graph is no small world."""
 
 import random
 import re

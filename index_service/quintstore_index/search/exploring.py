@@ -135,7 +135,8 @@ class Exploration:
         counters, timed = search.counters.tolist(), bool(self._formula.gamma)
         step.name, step.rows, step.seconds = "Best first", len(self._places), seconds
         step.detail = (
-            f"{counters[best_first.NODES_OPENED]:,} nodes opened, {counters[best_first.PLACES_WALKED]:,} places walked, "
+            f"{counters[best_first.NODES_OPENED]:,} nodes opened, "
+            f"{counters[best_first.PLACES_WALKED]:,} places walked, "
             f"{self._space.counts[workspace.LABELS]:,} vertices labelled backwards"
         )
         places, nodes = counters[best_first.PLACES_TESTED :]
