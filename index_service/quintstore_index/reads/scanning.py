@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from quintstore_core.kernels import U32, U32Table
-from quintstore_core.model.schema import INTERVAL, LOCATION, PREDICATE
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, PREDICATE, SPACES, TERM_SPACE, columns_in
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.segments.dictionaries import Dictionaries
@@ -26,9 +26,10 @@ def scan(snapshot: Snapshot, check: Callable[[], None]) -> Iterator[StatementBat
     ids, ranks = [order.astype(np.uint32) + 1 for order in orders], list(map(_ranks, orders))
     for start in range(0, len(by_key), _SUBJECTS_AT_ONCE):
         check()
-        rows = snapshot.rows_of(ids[0][start : start + _SUBJECTS_AT_ONCE])
+        rows = snapshot.rows_of(ids[TERM_SPACE][start : start + _SUBJECTS_AT_ONCE])
         rows = renumbered(sorted_rows(renumbered(rows[rows[:, PREDICATE] != DERIVED], *ranks)), *ids)
-        sizes = dictionaries.terms.take(rows[:, :LOCATION].ravel()).lengths.reshape(-1, LOCATION).sum(axis=1)
+        terms = rows.take(columns_in(TERM_SPACE), axis=1)
+        sizes = dictionaries.terms.take(terms.ravel()).lengths.reshape(terms.shape).sum(axis=1)
         pages = np.cumsum(sizes + _PAGE_BYTES // _PAGE_ROWS) // _PAGE_BYTES
         for page in filter(len, np.split(rows, np.flatnonzero(np.diff(pages)) + 1)):
             yield _batch(page, dictionaries)
@@ -42,15 +43,15 @@ def _ranks(order: np.ndarray) -> U32:
 
 def _batch(rows: U32Table, dictionaries: Dictionaries) -> StatementBatch:
     own, values, batch = np.empty_like(rows), [], StatementBatch()
-    for columns in (slice(LOCATION), slice(LOCATION, INTERVAL), slice(INTERVAL, None)):
-        used, numbers = np.unique(np.append(0, rows[:, columns]), return_inverse=True)
+    for columns in map(columns_in, SPACES):
+        used, numbers = np.unique(np.append(0, rows.take(columns, axis=1)), return_inverse=True)
         own[:, columns] = numbers[1:].reshape(len(rows), -1)
         values.append(used[1:])
-    write_text(dictionaries.terms.take(values[0]), batch.terms)
+    write_text(dictionaries.terms.take(values[TERM_SPACE]), batch.terms)
     spans, batch.rows, batch.locations = (
-        dictionaries.spans[values[2]],
+        dictionaries.spans[values[INTERVAL_SPACE]],
         own.tobytes(),
-        dictionaries.points[values[1]].tobytes(),
+        dictionaries.points[values[LOCATION_SPACE]].tobytes(),
     )
     batch.intervals, batch.counts = spans[:, :COUNT].tobytes(), spans[:, COUNT].tobytes()
     return batch

@@ -9,7 +9,7 @@ import numpy as np
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U32, F64Table, I64Table, U32Table
-from quintstore_core.model.schema import INTERVAL, LOCATION
+from quintstore_core.model.schema import DICTIONARY_NAMES, SPACES, columns_in
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.counts import THROUGHOUT
 from quintstore_index.segments.capacity import require_room
@@ -63,7 +63,11 @@ class Dictionaries:
         return self.intervals.data.array.view(np.int64).reshape(-1, COUNT + 1)
 
     def named(self) -> dict[str, Dictionary]:
-        return {"terms": self.terms, "locations": self.locations, "intervals": self.intervals}
+        return {name: getattr(self, name) for name in DICTIONARY_NAMES.values()}
+
+    def of_space(self, space: int) -> Dictionary:
+        dictionary: Dictionary = getattr(self, DICTIONARY_NAMES[space])
+        return dictionary
 
     def encode(self, batch: Batch) -> tuple["Dictionaries", U32Table]:
         """A version that knows the batch's values, and its rows in these ids."""
@@ -83,12 +87,13 @@ class Dictionaries:
 
     def decode(self, rows: U32Table) -> Batch:
         """The rows with just the values that they use."""
-        columns = rows[:, :LOCATION], rows[:, LOCATION], rows[:, INTERVAL]
         values, numbers = list[Text](), list[U32]()
-        for dictionary, ids in zip(self.named().values(), columns, strict=True):
+        for space in SPACES:
+            dictionary = self.of_space(space)
             used = np.zeros(dictionary.size, np.bool_)
-            for start in range(0, len(ids), _ROWS_AT_ONCE):
-                used[ids[start : start + _ROWS_AT_ONCE]] = True
+            for start in range(0, len(rows), _ROWS_AT_ONCE):
+                for column in columns_in(space):
+                    used[rows[start : start + _ROWS_AT_ONCE, column]] = True
             values.append(dictionary.take(np.flatnonzero(used[1:]) + 1))
             numbers.append(np.cumsum(used[1:], dtype=np.uint32))
         return Batch(values[0], values[1], values[2], renumbered(rows, *numbers))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.kernels import I64, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
-from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import INTERVAL, IS_OPTIONAL, PREDICATE, SUBJECT
 from quintstore_core.time.calendar import DAY_MS, NO_DATE, last_instant
 
 KEY, OWNER, POSITION = range(3)
@@ -55,15 +55,15 @@ def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
 def _keys_by_predicate(
     rows: U32Table, predicates: U32, column: int, intervals: I64Table, keys: Out[I64]
 ) -> tuple[I64, I64]:
-    starts = np.zeros(len(predicates) + 2, np.int64)
+    starts, is_required = np.zeros(len(predicates) + 2, np.int64), not IS_OPTIONAL[column]
     for row in range(len(rows)):
-        if column == OBJECT or rows[row, column]:
+        if is_required or rows[row, column]:
             starts[slot_of(predicates, rows[row, PREDICATE]) + 2] += 1
     for slot in range(2, len(starts)):
         starts[slot] += starts[slot - 1]
     for row in range(len(rows)):
         key = wide(rows[row, column])
-        if column == OBJECT or key:
+        if is_required or key:
             cursor = slot_of(predicates, rows[row, PREDICATE]) + 1
             keys[starts[cursor]] = (day_key(intervals[key, 0] >> 4) if column == INTERVAL else key) << 32 | row
             starts[cursor] += 1

@@ -7,7 +7,16 @@ index, write and merge treats them like a statement's. It sorts first among the 
 import numpy as np
 
 from quintstore_core.kernels import I64, U32, Out, U32Table, inline, kernel, prefetch, wide
-from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
+from quintstore_core.model.schema import (
+    IS_OPTIONAL,
+    LOCATION_SPACE,
+    OBJECT,
+    PREDICATE,
+    SPACE_OF,
+    SUBJECT,
+    TERM_SPACE,
+    WIDTH,
+)
 
 COUNT = 2  # the column of an interval, after its start and end, that says how often a statement holds in it
 DERIVED = 1
@@ -151,11 +160,16 @@ def renumbered(rows: U32Table, terms: U32, locations: U32, intervals: U32) -> U3
 @kernel
 def _renumber(rows: U32Table, terms: U32, locations: U32, intervals: U32, result: Out[U32Table]) -> U32Table:
     for row in range(len(rows)):
-        for column in range(LOCATION):
-            result[row, column] = terms[wide(rows[row, column]) - 1]
-        location, interval = wide(rows[row, LOCATION]), wide(rows[row, INTERVAL])
-        result[row, LOCATION] = locations[location - 1] if location else 0
-        result[row, INTERVAL] = intervals[interval - 1] if interval else 0
+        for column in range(WIDTH):
+            number = wide(rows[row, column])
+            if IS_OPTIONAL[column] and not number:
+                result[row, column] = 0
+            elif SPACE_OF[column] == TERM_SPACE:
+                result[row, column] = terms[number - 1]
+            elif SPACE_OF[column] == LOCATION_SPACE:
+                result[row, column] = locations[number - 1]
+            else:
+                result[row, column] = intervals[number - 1]
     return result
 
 

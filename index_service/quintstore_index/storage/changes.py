@@ -8,7 +8,7 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
 from quintstore_core.model.keys import from_key
-from quintstore_core.model.schema import LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDTH
 from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
 from quintstore_index.segments.orders import OWNER, locate_keys
@@ -70,7 +70,7 @@ def unusable_value_warnings(dictionaries: Dictionaries, *doubtful: U32Table) -> 
     outcomes = "but not usable as a place", "but not usable as a date", "as written, and repaired for use as a geometry"
     for outcome, rows in zip(outcomes, doubtful, strict=True):
         if len(rows):
-            terms = (str(from_key(key)) for key in dictionaries.terms.take(rows[0, :LOCATION]).to_bytes())
+            terms = (str(from_key(key)) for key in dictionaries.terms.take(rows[0, :TRIPLE_WIDTH]).to_bytes())
             count = "1 value is" if len(rows) == 1 else f"{len(rows):,} values are"
             warnings.append(f"{count} stored {outcome}, such as {excerpt(' '.join(terms), 160)}")
     return warnings

@@ -8,7 +8,7 @@ from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, F64Table, I64Table, kernel
 from quintstore_core.model import keys as tags
-from quintstore_core.model.schema import INTERVAL, INTERVAL_SPACE, LOCATION, LOCATION_SPACE, TERM_SPACE
+from quintstore_core.model.schema import INTERVAL, INTERVAL_SPACE, LOCATION, LOCATION_SPACE, SPACES, TERM_SPACE
 from quintstore_core.time.printing import print_intervals
 from quintstore_core.values.literals import literal_places, literal_spans
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT
@@ -21,7 +21,7 @@ from quintstore_index.storage.snapshot import Snapshot
 def keys_of(snapshot: Snapshot, ids: I64) -> Text:
     if _spaces(snapshot, ids) <= 1 << TERM_SPACE:
         return snapshot.dictionaries.terms.take(ids)
-    terms, locations, intervals = (np.flatnonzero(ids >> SPACE_SHIFT == space) for space in range(3))
+    terms, locations, intervals = (np.flatnonzero(ids >> SPACE_SHIFT == space) for space in SPACES)
     parts = (
         snapshot.dictionaries.terms.take(ids[terms]),
         tagged(tags.WKT, print_points(snapshot.dictionaries.points[ids[locations] & ID_MASK])),

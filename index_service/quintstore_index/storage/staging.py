@@ -1,11 +1,13 @@
 """Collects the statements of one change in memory, apart from the store, until the change is committed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import U32Table
-from quintstore_core.model.schema import LOCATION, SUBJECT, WIDTH
+from quintstore_core.model.schema import SUBJECT, TERM_SPACE, WIDTH, columns_in
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
 from quintstore_index.segments.rows import NO_ROWS, sorted_rows, stacked
 from quintstore_index.segments.segment import are_among
@@ -54,8 +56,9 @@ class Staging:
             final_ids = np.arange(terms.size, dtype=np.uint32)
             terms, final_ids[blanks] = terms.extended(Text.of([b"_" + scope]).followed_by(labels))
             for rows in self._chunks[self._scoped_chunks :]:
-                rows[:, :LOCATION] = final_ids[rows[:, :LOCATION]]
-            self.dictionaries = Dictionaries(terms, self.dictionaries.locations, self.dictionaries.intervals)
+                for column in columns_in(TERM_SPACE):
+                    rows[:, column] = final_ids[rows[:, column]]
+            self.dictionaries = replace(self.dictionaries, terms=terms)
             self._has_unused_terms = True
         self._scoped_chunks = len(self._chunks)
 

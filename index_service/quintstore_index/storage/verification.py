@@ -8,7 +8,7 @@ import numpy as np
 from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import CorruptStoreError
 from quintstore_core.kernels import U32Table
-from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SPACE_OF, SUBJECT
 from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
@@ -65,9 +65,9 @@ def _require_valid(fault: str | None, part: str) -> None:
 
 
 def _verify_segment(snapshot: Snapshot, segment: Segment) -> None:
-    terms, locations, intervals = (dictionary.size for dictionary in snapshot.dictionaries.named().values())
+    sizes, terms = [snapshot.dictionaries.of_space(space).size for space in SPACE_OF], snapshot.dictionaries.terms.size
     name = f"segment-{segment.number}"
-    in_range = (column_ranges(segment.rows)[1] < [terms, terms, terms, locations, intervals]).all()
+    in_range = (column_ranges(segment.rows)[1] < sizes).all()
     _require(in_range and np.array_equal(sorted_rows(segment.rows), segment.rows), f"{name}.rows")
     stored, predicates = segment.arrays(), distinct_values(segment.rows, PREDICATE, terms)
     for part, array in (

@@ -5,7 +5,7 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import BadDataError
 from quintstore_core.kernels import U32Table, kernel, wide
-from quintstore_core.model.schema import OBJECT, WIDTH
+from quintstore_core.model.schema import IS_OPTIONAL, SPACE_OF, WIDTH
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
 from quintstore_index.segments.dictionaries import Batch, interval_keys
@@ -29,9 +29,9 @@ def _refers_to_each(rows: U32Table, terms: int, locations: int, intervals: int) 
     used, count = np.zeros(terms + locations + intervals, np.bool_), 0
     for row in range(len(rows)):
         for column in range(WIDTH):
-            first, size = ((0, terms), (terms, locations), (terms + locations, intervals))[max(column - OBJECT, 0)]
+            first, size = ((0, terms), (terms, locations), (terms + locations, intervals))[SPACE_OF[column]]
             number = wide(rows[row, column])
-            if number > size or (number == 0 and column <= OBJECT):
+            if number > size or (number == 0 and not IS_OPTIONAL[column]):
                 return False
             if number:
                 count, used[first + number - 1] = count + (not used[first + number - 1]), True
