@@ -15,8 +15,8 @@ _SLASH, _HASH, _COLON = b"/#:"
 def complete(snapshot: Snapshot, request: CompleteRequest, response: CompleteResponse, call: Call) -> None:
     terms, prefix = snapshot.dictionaries.terms, np.frombuffer(request.prefix.encode().lower(), np.uint8)
 
-    def fitting(ids: I64) -> I64:
-        return _fitting(terms.data.buffer, terms.offsets.buffer, ids, prefix)
+    def matching(ids: I64) -> I64:
+        return _matching(terms.data.buffer, terms.offsets.buffer, ids, prefix)
 
     def shortest(ids: I64) -> list[str]:
         keys = terms.take(ids)
@@ -26,10 +26,10 @@ def complete(snapshot: Snapshot, request: CompleteRequest, response: CompleteRes
     entities = np.empty(0, np.int64)
     for first in range(1, terms.size, _AT_ONCE):
         call.check()
-        entities = np.concatenate([entities, fitting(np.arange(first, min(first + _AT_ONCE, terms.size)))])
+        entities = np.concatenate([entities, matching(np.arange(first, min(first + _AT_ONCE, terms.size)))])
         if len(entities) >= _ENOUGH_TO_CHOOSE_FROM:
             break
-    response.predicates.extend(shortest(fitting(predicates)))
+    response.predicates.extend(shortest(matching(predicates)))
     response.entities.extend(shortest(entities[~np.isin(entities, predicates)]))
 
 
@@ -45,7 +45,7 @@ def _begins(data: U8, start: int, end: int, prefix: U8) -> bool:
 
 
 @kernel
-def _fitting(data: U8, offsets: I64, ids: I64, prefix: U8) -> I64:
+def _matching(data: U8, offsets: I64, ids: I64, prefix: U8) -> I64:
     found, count = np.empty(len(ids), np.int64), 0
     for term in ids:
         start, end = offsets[term] + 1, offsets[term + 1]

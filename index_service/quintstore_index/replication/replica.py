@@ -29,9 +29,9 @@ from quintstore_index.storage.snapshot import Position, Snapshot
 from quintstore_index.storage.store import Store
 from quintstore_index.writes.ingestion import ingest
 
-_SECONDS_BETWEEN_LOOKS, _SECONDS_AFTER_A_FAILURE, _OUTCOMES_KEPT = 0.5, 1.0, 4096
+_SECONDS_BETWEEN_POLLS, _SECONDS_AFTER_A_FAILURE, _OUTCOMES_KEPT = 0.5, 1.0, 4096
 _SECONDS_OF_DOUBT = 5.0  # a NATS server that has just lost the lead may deny having the newest entries
-_NEARLY_LEVEL = 32  # commits that came while it caught up
+_MOST_LAG_WHEN_READY = 32  # commits that came while it caught up
 _SKIP = "skip-"  # with a commit's number, a name in the log's metadata
 _RESTORE = "Replace its folder with a backup of a running replica"
 _REWOUND = (
@@ -56,12 +56,12 @@ class Replica:
         self, store: Store, log: JetStream, on_failure: Callable[[], object], skip_commit: int | None = None
     ) -> None:
         self._store, self._log, self._on_failure, self._life = store, log, on_failure, Call()
-        self._log_id, self._last, self._heard_at, self._level_at = "", 0, time.monotonic(), time.monotonic()
+        self._log_id, self._last, self._heard_at, self._caught_up_at = "", 0, time.monotonic(), time.monotonic()
         self._wake, self._settled, self._lock = threading.Event(), threading.Event(), threading.Lock()
-        self._first_seen_digest, self._looked_at, self._trouble = "", 0.0, ""
+        self._first_seen_digest, self._polled_at, self._trouble = "", 0.0, ""
         self._skip_commit, self._to_skip = skip_commit, set[int]()
         self._outcomes, self._dealt_with = OrderedDict[int, _Outcome](), self._position
-        self._askers: dict[int, tuple[OutcomeRequest, _Answer]] = {}
+        self._waiting_loaders: dict[int, tuple[OutcomeRequest, _Answer]] = {}
         self._thread = threading.Thread(target=self._follow, name="replica", daemon=True)
         self.failure: StoreError | None = None
 
@@ -69,7 +69,7 @@ class Replica:
         """Returns once it has applied all that the log holds, and goes on following."""
         metrics.REPLICA.labels("position").set_function(lambda: self._position)
         metrics.REPLICA.labels("lag_commits").set_function(lambda: max(self._last - self._position, 0))
-        metrics.REPLICA.labels("lag_seconds").set_function(lambda: time.monotonic() - self._level_at)
+        metrics.REPLICA.labels("lag_seconds").set_function(lambda: time.monotonic() - self._caught_up_at)
         metrics.REPLICA.labels("seconds_without_log").set_function(lambda: time.monotonic() - self._heard_at)
         logs.info("catching up with the log", position=self._position)
         self._thread.start()
@@ -92,17 +92,17 @@ class Replica:
             try:
                 self._log_id = self._log_id or self._join()
                 # A loader's question tells of a record, which spares asking the log.
-                overdue = time.monotonic() > self._looked_at + _SECONDS_BETWEEN_LOOKS
+                overdue = time.monotonic() > self._polled_at + _SECONDS_BETWEEN_POLLS
                 if overdue or not self._wake.is_set() or not self._settled.is_set():
-                    self._look()
+                    self._poll_log()
                 self._wake.clear()
                 while self._position < self._last:
                     self._apply(self._position + 1)
                     self._trouble = ""
-                self._level_at, self._trouble = self._heard_at, ""
-                if self._settled.is_set() or self._look() <= self._position + _NEARLY_LEVEL:
+                self._caught_up_at, self._trouble = self._heard_at, ""
+                if self._settled.is_set() or self._poll_log() <= self._position + _MOST_LAG_WHEN_READY:
                     self._settled.set()
-                    self._wake.wait(_SECONDS_BETWEEN_LOOKS)
+                    self._wake.wait(_SECONDS_BETWEEN_POLLS)
             except _CannotFollowError as failure:
                 self.failure = StoreError(f"the store in {self._store.directory.path} cannot follow the log: {failure}")
                 self._trouble = f"one cannot follow the log: {failure}"
@@ -136,11 +136,11 @@ class Replica:
             # A flag that was left in place must not hit a later commit, such as one of a new log.
             logs.warning("ignoring --skip-commit, as no such commit waits to be applied", commit=self._skip_commit)
             self._skip_commit = None
-        self._log.listen(OUTCOME, self._asked, self._life.check)
-        self._log.listen(PROGRESS, self._polled, self._life.check)
+        self._log.listen(OUTCOME, self._on_outcome_request, self._life.check)
+        self._log.listen(PROGRESS, self._on_progress_request, self._life.check)
         return noted["id"]
 
-    def _look(self) -> int:
+    def _poll_log(self) -> int:
         """The number of the log's last record."""
         first, last, noted = self._log.extent(COMMITS, self._life.check)
         if noted.get("id") != self._log_id:
@@ -153,7 +153,7 @@ class Replica:
             if sequence <= self._position:
                 raise _CannotFollowError(f"it has applied commit {sequence}, which the others skip. {_RESTORE}")
         self._last = max(self._last, last)
-        self._heard_at = self._looked_at = time.monotonic()
+        self._heard_at = self._polled_at = time.monotonic()
         return last
 
     def _verify_last_record(self, first: int = 1) -> None:
@@ -183,8 +183,8 @@ class Replica:
             self._outcomes[sequence], self._dealt_with = _Outcome(position.digest, response), sequence
             if len(self._outcomes) > _OUTCOMES_KEPT:
                 self._outcomes.popitem(last=False)
-            if asker := self._askers.pop(sequence, None):
-                self._answer(*asker)
+            if loader := self._waiting_loaders.pop(sequence, None):
+                self._answer(*loader)
 
     def _ingest(self, data: bytes, position: Position) -> OutcomeResponse:
         try:
@@ -204,7 +204,7 @@ class Replica:
     def _note_skip(self, sequence: int) -> None:
         """The log keeps the decision, so that all replicas make the same one, also those that join later."""
         passed = any(ReplicaProgress.FromString(answer).position >= sequence for answer in self._log.poll())
-        self._look()
+        self._poll_log()
         if passed and sequence not in self._to_skip:
             raise _CannotFollowError(f"it may not skip commit {sequence}, as another replica applied it. {_RESTORE}")
         self._log.note(f"{_SKIP}{sequence}", "by --skip-commit", self._life.check)
@@ -236,20 +236,23 @@ class Replica:
                 return None
             # Counting tries keeps a pause of this process from passing for a long absence.
             doubts += 1
-            if doubts * _SECONDS_BETWEEN_LOOKS > _SECONDS_OF_DOUBT:
+            if doubts * _SECONDS_BETWEEN_POLLS > _SECONDS_OF_DOUBT:
                 advice = _REWOUND if stream == COMMITS and sequence <= self._position else _RESTORE
                 raise _CannotFollowError(
                     f"entry {sequence} is gone from the {stream}, which end at {extent.last}. {advice}"
                 )
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            time.sleep(_SECONDS_BETWEEN_POLLS)
         self._heard_at = time.monotonic()
         return data
 
-    def _asked(self, question: bytes, answer: _Answer) -> None:
+    def _on_outcome_request(self, question: bytes, answer: _Answer) -> None:
         request = OutcomeRequest.FromString(question)
         with self._lock:
             if request.sequence > self._dealt_with:
-                self._askers[request.sequence], self._last = (request, answer), max(self._last, request.sequence)
+                self._waiting_loaders[request.sequence], self._last = (
+                    (request, answer),
+                    max(self._last, request.sequence),
+                )
                 self._wake.set()
             else:
                 self._answer(request, answer)
@@ -264,7 +267,7 @@ class Replica:
         elif outcome and outcome.response.refusal and not request.digest:  # an older loader asks
             answer(outcome.response.SerializeToString())
 
-    def _polled(self, _question: bytes, answer: _Answer) -> None:
+    def _on_progress_request(self, _question: bytes, answer: _Answer) -> None:
         applying = self._position < self._last and not self._trouble
         answer(ReplicaProgress(position=self._position, applying=applying, failure=self._trouble).SerializeToString())
 

@@ -73,14 +73,14 @@ class Segment:
     @cached_property
     def hidden_triples(self) -> U8:
         """The rows that a three-term pattern skips."""
-        return self._dead_and(self.capped)
+        return self._tombstones_and(self.capped)
 
     @cached_property
     def hidden_statements(self) -> U8:
         """The rows that a five-term pattern skips."""
-        return self._dead_and(self.counted)
+        return self._tombstones_and(self.counted)
 
-    def _dead_and(self, positions: U32) -> U8:
+    def _tombstones_and(self, positions: U32) -> U8:
         if not len(positions):
             return self.tombstones
         bits = self.tombstones.copy() if len(self.tombstones) else new_bitmap(len(self.rows))
@@ -108,7 +108,7 @@ class Segment:
     def without(self, positions: U32) -> "Segment":
         if not len(positions):
             return self
-        return replace(self, removed=self.removed.extended(positions), tombstones=self._dead_and(positions))
+        return replace(self, removed=self.removed.extended(positions), tombstones=self._tombstones_and(positions))
 
     def locate_subjects(self, subjects: U32, predicate: int = 0) -> I64Table:
         """The (low, high) range of each subject's rows, under one predicate unless that is 0."""

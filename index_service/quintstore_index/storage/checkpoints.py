@@ -65,5 +65,5 @@ def _in_place(
         return database.read(call.check), iter(files)
 
 
-def _files_in(folder: Path) -> list[Path]:
-    return sorted(path for pattern in _ROCKSDB_FILES for path in folder.glob(pattern))
+def _files_in(directory: Path) -> list[Path]:
+    return sorted(path for pattern in _ROCKSDB_FILES for path in directory.glob(pattern))

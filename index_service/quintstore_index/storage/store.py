@@ -65,7 +65,7 @@ class Store:
             self._database = opened.enter_context(contextlib.closing(self._opened_database()))
             self._open(time_point, vocabulary, replicated)
             self._resources = opened.pop_all()
-        self._compactor = threading.Thread(target=self._compact_in_background, name="merges", daemon=True)
+        self._compactor = threading.Thread(target=self._compact_in_background, name="compaction", daemon=True)
         if self._tuning.background:
             self._compaction_due.set()
             self._compactor.start()
@@ -82,9 +82,9 @@ class Store:
 
     def disown(self) -> None:
         """Runs in a child, straight after a fork."""
-        folder, self._locked_directory = self._locked_directory, None
-        if folder:
-            folder.disown()
+        directory, self._locked_directory = self._locked_directory, None
+        if directory:
+            directory.disown()
 
     def require_owner(self) -> None:
         """Refuse a process that has the store only through a fork."""
@@ -125,7 +125,7 @@ class Store:
                 del snapshot
                 return self._write_in_bulk(additions, key, call, position)
             change = Change(removals.take_batch(), additions.take_batch())
-            with self._guarded():
+            with self._faulting_on_error():
                 commit = self._commit(apply_change(snapshot, change, self._tuning), key, position)
             if self._major_compaction_lock.locked():
                 self._journal.append(change)
@@ -155,7 +155,7 @@ class Store:
         """Merge the small segments that writes have left. Writers wait meanwhile."""
         with self._writing():
             if needs_minor_compaction(self.snapshot, self._tuning):
-                with metrics.COMPACTIONS.labels("merge").time(), self._guarded():
+                with metrics.COMPACTIONS.labels("merge").time(), self._faulting_on_error():
                     self._publish(minor_compacted(self.snapshot, self._tuning))
 
     def compact_major(self, settings: Settings | None = None) -> None:
@@ -186,16 +186,16 @@ class Store:
                     # With other settings it would answer unlike the replicas of its log, so it leaves that log.
                     position = latest.position if settings == latest.settings else OUTSIDE_A_LOG
                     snapshot = replace(snapshot, revision=latest.revision, position=position)
-                    with self._guarded():
+                    with self._faulting_on_error():
                         self._publish(replace(snapshot, idempotency_keys=recent_keys(latest.idempotency_keys)))
                     del latest
             metrics.COMPACTIONS.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=snapshot.statements, seconds=round(time.monotonic() - began, 3))
 
     def _unlock(self) -> None:
-        folder, self._locked_directory = self._locked_directory, None
-        if folder:
-            folder.close()
+        directory, self._locked_directory = self._locked_directory, None
+        if directory:
+            directory.close()
 
     def _opened_database(self) -> Database:
         """RocksDB writes a few files as it opens. If they do not fit, it opens read-only until a write finds room."""
@@ -264,7 +264,7 @@ class Store:
             outcome = build(additions, snapshot, next(self._generations), snapshot.settings, self._tuning, call.check)
             if not outcome.added:
                 return self._commit_nothing(key, position)
-            with self._staged(outcome.snapshot, call.check), self._guarded():
+            with self._staged(outcome.snapshot, call.check), self._faulting_on_error():
                 packed = replace(outcome.snapshot, idempotency_keys=recent_keys(snapshot.idempotency_keys))
                 del snapshot
                 return self._commit(outcome._replace(snapshot=packed), key, position)
@@ -285,7 +285,7 @@ class Store:
         snapshot, commit = self.snapshot, Commit(revision=self.snapshot.revision)
         if key or position.log:
             idempotency_keys = with_key(snapshot.idempotency_keys, key, commit)
-            with self._guarded():
+            with self._faulting_on_error():
                 self._publish(
                     replace(
                         snapshot,
@@ -300,7 +300,7 @@ class Store:
     def _move_to(self, position: Position) -> None:
         """For a commit of a log that is refused or repeated."""
         if position.log:
-            with self._guarded():
+            with self._faulting_on_error():
                 self._publish(replace(self.snapshot, position=position))
 
     def _publish(self, snapshot: Snapshot) -> None:
@@ -332,7 +332,7 @@ class Store:
             raise
 
     @contextlib.contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _faulting_on_error(self) -> Iterator[None]:
         """If the block fails, it may have left marks in the shared hash tables, or RocksDB unable to write."""
         try:
             yield
