@@ -1,4 +1,8 @@
-"""The index service's calls."""
+"""The index service's RPCs, apart from their transport.
+
+Reads go on to `reads/reader.py`, and writes to `writes/ingestion.py`. The head of `storage/store.py` follows a write
+from here to the disk.
+"""
 
 import contextlib
 import hashlib

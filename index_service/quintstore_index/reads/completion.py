@@ -35,6 +35,7 @@ def complete(snapshot: Snapshot, request: CompleteRequest, response: CompleteRes
 
 @inline
 def _begins(data: U8, start: int, end: int, prefix: U8) -> bool:
+    """Whether the bytes from `start` to `end` begin with a lower-case prefix, whatever the case of ASCII letters."""
     if end - start < len(prefix):
         return False
     for offset in range(len(prefix)):
@@ -46,6 +47,11 @@ def _begins(data: U8, start: int, end: int, prefix: U8) -> bool:
 
 @kernel
 def _matching(data: U8, offsets: I64, ids: I64, prefix: U8) -> I64:
+    """Those ids that are IRIs and begin with the prefix, as a whole or in their local name.
+
+    `data` and `offsets` are those of the dictionary of terms, which must hold the ids, and the prefix must be in lower
+    case. Each id costs the length of its local name and of the prefix.
+    """
     found, count = np.empty(len(ids), np.int64), 0
     for term in ids:
         start, end = offsets[term] + 1, offsets[term + 1]

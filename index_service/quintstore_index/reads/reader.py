@@ -1,4 +1,4 @@
-"""The calls of one query."""
+"""Pins a snapshot for one query, and dispatches each of its calls to the package that answers it."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -16,6 +16,7 @@ _SUBJECTS_AT_ONCE, _PAGE_ROWS, _PAGE_BYTES = 1 << 14, 1 << 16, 16 << 20
 
 
 def scan(snapshot: Snapshot, check: Callable[[], None]) -> Iterator[StatementBatch]:
+    """Pages of statements, sorted by their values and not by their ids, which depend on the store's history."""
     import pyarrow.compute  # nothing else in this service needs its memory
 
     from quintstore_core.columns.arrow import to_arrow
@@ -42,6 +43,7 @@ def _ranks(order: np.ndarray) -> U32:
 
 
 def _batch(rows: U32Table, dictionaries: Dictionaries) -> StatementBatch:
+    """The rows as a message with just the values that they use, numbered from 1."""
     own, values, batch = np.empty_like(rows), [], StatementBatch()
     for columns in map(columns_in, SPACES):
         used, numbers = np.unique(np.append(0, rows.take(columns, axis=1)), return_inverse=True)

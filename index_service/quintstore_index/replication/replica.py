@@ -43,7 +43,7 @@ _Answer = Callable[[bytes], object]
 
 
 class _CannotFollowError(StoreError):
-    """No second try can help."""
+    """The store and the log have diverged, or the log cannot be read, in a way that no retry can mend."""
 
 
 class _Outcome(NamedTuple):
@@ -52,6 +52,8 @@ class _Outcome(NamedTuple):
 
 
 class Replica:
+    """Applies the log to a store on a thread of its own. `_lock` guards the outcomes and the loaders that wait."""
+
     def __init__(
         self, store: Store, log: JetStream, on_failure: Callable[[], object], skip_commit: int | None = None
     ) -> None:
@@ -123,7 +125,7 @@ class Replica:
                 time.sleep(_SECONDS_AFTER_A_FAILURE)
 
     def _join(self) -> str:
-        """The log's id. A log starts from one state of a store, which its first replica notes."""
+        """Create or join the log, and return its id. It starts from the state of the store of its first replica."""
         snapshot = self._store.snapshot
         if not snapshot.position.log:
             self._log.create({"id": uuid.uuid4().hex, "start": _state_of(snapshot)}, self._life.check)
@@ -141,7 +143,7 @@ class Replica:
         return noted["id"]
 
     def _poll_log(self) -> int:
-        """The number of the log's last record."""
+        """Check that the store can still follow the log, and return the number of the log's last record."""
         first, last, noted = self._log.extent(COMMITS, self._life.check)
         if noted.get("id") != self._log_id:
             raise _CannotFollowError("the log was replaced by another")
@@ -157,7 +159,7 @@ class Replica:
         return last
 
     def _verify_last_record(self, first: int = 1) -> None:
-        """Unless the log, which starts at `first` or later, has dropped it for its age."""
+        """Check that the log still holds the record last applied, unless that has expired or lies before `first`."""
         if self._position < max(first, 1) or (data := self._read(COMMITS, self._position)) is None:
             return
         # A store of an older release has no digest until its next commit, and trusts the record that it first sees.
@@ -258,7 +260,7 @@ class Replica:
                 self._answer(request, answer)
 
     def _answer(self, request: OutcomeRequest, answer: _Answer) -> None:
-        """Says nothing of a change that it does not know, whatever it has applied under that number."""
+        """Tell a loader the outcome of its change. Stays silent if another change was applied under that number."""
         outcome = self._outcomes.get(request.sequence)
         if outcome and outcome.digest == request.digest:
             answer(outcome.response.SerializeToString())

@@ -9,6 +9,7 @@ from quintstore_core.runtime.metrics import REGISTRY, later
 
 CHANGED = Counter("quintstore_statements_changed", "Statements written.", ["change"], registry=REGISTRY)
 STORE = Gauge("quintstore_store", "Figures of the latest revision.", ["figure"], registry=REGISTRY)
+# The kind "merge" is a minor compaction, and "repack" a major one.
 COMPACTIONS = Summary("quintstore_merge_seconds", "Merges and repacks in the background.", ["kind"], registry=REGISTRY)
 REPLICA = Gauge("quintstore_replica", "Where this replica stands in the log.", ["figure"], registry=REGISTRY)
 _CANDIDATES = Counter(

@@ -13,6 +13,7 @@ _SPARE = deque[U8](maxlen=16)
 
 
 def new_bitmap(size: int) -> U8:
+    """An empty bitmap for numbers below `size`. It ends in a spare byte that stays 0, which `has_bit` relies on."""
     return np.zeros((size >> 3) + 2, np.uint8)
 
 
@@ -26,13 +27,17 @@ def borrow_bitmap(size: int) -> U8:
 
 
 def return_bitmap(bits: U8, members: U32) -> None:
+    """Clear a borrowed bitmap, which must hold only `members`, and put it back in the pool."""
     replace_bits(bits, members, NO_ROWS, 0)
     _SPARE.append(bits)
 
 
 @inline
 def has_bit(bits: U8, number: int) -> int:
-    """A number beyond the bitmap reads its last byte, which is never in use."""
+    """1 if the number is in the set, or else 0. The array must not be empty.
+
+    A number beyond the bitmap reads its last byte, which is never in use.
+    """
     return wide(bits[np.uint64(min(number >> 3, len(bits) - 1))]) >> (number & 7) & 1
 
 
@@ -49,13 +54,18 @@ def is_live(tombstones: U8, position: int) -> bool:
 
 @kernel
 def set_bits(bits: Out[U8], numbers: U32) -> None:
+    """Add the numbers to the set. Each must be below the size that it was made for, and costs one random write."""
     for number in numbers:
         bits[number >> 3] |= 1 << (number & 7)
 
 
 @kernel
 def replace_bits(bits: Out[U8], members: U32, rows: U32Table, column: int) -> U32:
-    """Make a set that holds `members` hold a column's values instead. Returns those, each once."""
+    """Make a set that holds only `members` hold a column's values instead. Returns those, each once, unsorted.
+
+    The values must be below the size that the bitmap was made for. The cost is linear in the rows and the members, and
+    does not depend on the bitmap's size.
+    """
     if 32 * len(members) > len(bits):
         bits[:] = 0
     else:
@@ -73,6 +83,7 @@ def replace_bits(bits: Out[U8], members: U32, rows: U32Table, column: int) -> U3
 
 @kernel
 def members_among(numbers: U32, bits: U8) -> U32:
+    """Those numbers that are in the set, in their order. `bits` must not be empty. Each costs one random read."""
     members, count = np.empty(len(numbers), np.uint32), 0
     for number in numbers:
         members[count] = number

@@ -1,4 +1,4 @@
-"""The three dictionaries behind the ids in a row."""
+"""Dictionary encoding: the three dictionaries that map terms, locations and intervals to the ids in a row."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,6 +20,7 @@ _ROWS_AT_ONCE = 1 << 20  # numpy widens a whole array of indexes at once
 
 
 def interval_keys(spans: I64Table, counts: I64 | int = THROUGHOUT) -> Text:
+    """The keys of (start, end) spans and their counts in the dictionary of intervals."""
     table = np.empty((len(spans), COUNT + 1), np.int64)
     table[:, :COUNT], table[:, COUNT] = spans, counts
     return Text.of_rows(table)
@@ -107,4 +108,5 @@ class Dictionaries:
         return replace(self, locations=locations, intervals=intervals), location_ids, interval_ids
 
     def rehashed(self) -> "Dictionaries":
+        """The same ids with hash tables of their own, which have no trace of a write that failed."""
         return Dictionaries(self.terms.rehashed(), self.locations.rehashed(), self.intervals.rehashed())

@@ -21,7 +21,7 @@ def spellings_of(key: bytes, terms: Dictionary) -> U32:
 
 
 def find_in_any_case(keys: Text, terms: Dictionary) -> U32:
-    """Each key's id, or else that of one such string, or else 0."""
+    """Each key's id, or else that of a string that differs only in the case of its tag, or else 0."""
     ids = terms.find(keys)
     missing = np.flatnonzero((ids == 0) & keys.starts_with(b"@"))
     if len(missing):

@@ -1,4 +1,8 @@
-"""Secondary orders: a segment's rows by predicate, then by object, location or start day."""
+"""Secondary indexes of a segment, called orders: its rows by predicate, then by object, location or start day.
+
+The entries of one predicate are its run, and a predicate's position in the segment's sorted list is its slot. The
+statistics for the planner are gathered here too.
+"""
 
 from typing import NamedTuple
 
@@ -30,6 +34,7 @@ def build_order(rows: U32Table, predicates: U32, column: int, intervals: I64Tabl
 
 @inline
 def day_key(instant: int) -> int:
+    """The key of an instant in the order by start: its day, biased and clamped to fit 31 bits."""
     return min(max(instant // DAY_MS + _DAY_ZERO, 0), 2 * _DAY_ZERO - 1)
 
 
@@ -45,6 +50,7 @@ def slot_of(predicates: U32, predicate: int) -> int:
 
 @inline
 def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
+    """The lower bound of a key among the entries from `low` to `high`, which must be of one run."""
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if entries[middle, KEY] < key else (low, middle)
@@ -55,6 +61,11 @@ def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
 def _keys_by_predicate(
     rows: U32Table, predicates: U32, column: int, intervals: I64Table, keys: Out[I64]
 ) -> tuple[I64, I64]:
+    """Group the rows by predicate, as sort keys `key << 32 | position`, and return those and where each run starts.
+
+    Rows with 0 in an optional column are left out. `predicates` must be sorted and include that of every row, and
+    `keys` must have room for all rows. It is a counting sort: two passes, each with a binary search for each row.
+    """
     starts, is_required = np.zeros(len(predicates) + 2, np.int64), not IS_OPTIONAL[column]
     for row in range(len(rows)):
         if is_required or rows[row, column]:
@@ -72,6 +83,10 @@ def _keys_by_predicate(
 
 @kernel
 def _entries(rows: U32Table, keys: I64, entries: Out[U32Table]) -> U32Table:
+    """Unpack the sort keys of `_keys_by_predicate` into `entries`, which must have a row for each.
+
+    Each costs one prefetched read of `rows`, for its subject.
+    """
     for entry in range(len(keys)):
         prefetch(rows, keys[min(entry + 32, len(keys) - 1)] & 0xFFFFFFFF)
         position = keys[entry] & 0xFFFFFFFF
@@ -82,7 +97,11 @@ def _entries(rows: U32Table, keys: I64, entries: Out[U32Table]) -> U32Table:
 
 @kernel
 def gather_statistics(rows: U32Table, predicates: U32, entries: U32Table, starts: I64, intervals: I64Table) -> I64Table:
-    """For each predicate: its distinct subjects and objects, and how long its longest date lasts."""
+    """For each predicate: its distinct subjects and objects, and how many milliseconds its longest date lasts.
+
+    The rows must be sorted, `predicates` must be theirs, and `entries` and `starts` their order by object. It makes one
+    pass over the entries, and one over the rows with a binary search for each.
+    """
     statistics = np.zeros((len(predicates), 3), np.int64)
     for row in range(len(rows)):
         slot = slot_of(predicates, rows[row, PREDICATE])
@@ -113,7 +132,11 @@ def _search_together(entries: U32Table, low: int, high: int, keys: U32, found: O
 
 @kernel
 def locate_keys(entries: U32Table, runs: I64Table, keys: U32) -> I64Table:
-    """The (low, high) range of each key in each run."""
+    """The (low, high) range of entries with each key in each run, at row `run * len(keys) + key's position`.
+
+    Each of `runs` must lie within one predicate's entries. The keys may be in any order. It costs two binary searches
+    for each run and key.
+    """
     ranges = np.empty((len(runs) * len(keys), 2), np.int64)
     for run in range(len(runs)):
         for first in range(0, len(keys), 64):
@@ -126,9 +149,11 @@ def locate_keys(entries: U32Table, runs: I64Table, keys: U32) -> I64Table:
 
 @inline
 def start_range(entries: U32Table, low: int, high: int, bounds: I64, widest: int, ordered: bool) -> tuple[int, int]:
-    """The entries of a run in time order whose start may fit the least and greatest values of the four instants.
+    """The range of a run, in the order by start, that holds every interval which may satisfy the bounds.
 
-    A statement's interval is `ordered`, so a bound on its end bounds its start too; a life span need not be.
+    `bounds` has the least and the greatest value of four instants: the first and last of the start, and then of the
+    end. `widest` is how long the run's longest date lasts. A statement's interval is `ordered`, so a bound on its end
+    bounds its start too; a life span need not be.
     """
     earliest, latest = max(bounds[0], bounds[2] - widest), min(bounds[1], bounds[3])
     if ordered:
@@ -139,6 +164,7 @@ def start_range(entries: U32Table, low: int, high: int, bounds: I64, widest: int
 
 @kernel
 def locate_starts(entries: U32Table, runs: I64Table, bounds: I64, widest: int, ordered: bool) -> I64Table:
+    """The `start_range` of each (low, high) run of an order by start. It costs two binary searches for each run."""
     ranges = np.empty((len(runs), 2), np.int64)
     for run in range(len(runs)):
         ranges[run, 0], ranges[run, 1] = start_range(entries, runs[run, 0], runs[run, 1], bounds, widest, ordered)

@@ -1,7 +1,8 @@
-"""Statements as rows of five uint32 ids: subject, predicate, object, location, interval. 0 means none.
+"""Sorts, compares and renumbers rows: statements as uint32 ids, in the columns of the row schema. 0 means none.
 
-An entity's place and life span are kept as one more row, (entity, DERIVED, 0, location, interval), so that every
-index, write and merge treats them like a statement's. It sorts first among the entity's rows.
+An entity's place and life span are kept as one more row, a derived row. Its subject is the entity, its predicate is
+DERIVED and its object 0, so that every index, write and compaction treats its location and interval like a statement's.
+It sorts first among the entity's rows.
 """
 
 import numpy as np
@@ -28,6 +29,7 @@ _RUN = 16
 
 
 def stacked(parts: list[U32Table]) -> U32Table:
+    """The parts as one table. It may be one of the parts itself, and not a copy."""
     parts = [part for part in parts if len(part)]
     return parts[0] if len(parts) == 1 else np.concatenate([NO_ROWS, *parts])
 
@@ -54,7 +56,11 @@ def compare_rows(left: U32Table, row: int, right: U32Table, other: int, width: i
 
 @kernel
 def bucket_subjects(rows: U32Table) -> tuple[U32, int]:
-    """Where each bucket `subject >> shift` starts once the rows are sorted, and a shift that keeps buckets few."""
+    """Where each bucket `subject >> shift` starts once the rows are sorted, then their end; and the shift.
+
+    The rows may be in any order. The shift is the least that leaves at most one more bucket than there are rows, so
+    time and memory are linear in the rows, however large the ids.
+    """
     greatest, shift = 0, 0
     for row in range(len(rows)):
         greatest = max(greatest, wide(rows[row, SUBJECT]))
@@ -70,6 +76,7 @@ def bucket_subjects(rows: U32Table) -> tuple[U32, int]:
 
 @inline
 def _merge_sort(rows: Out[U32Table], low: int, high: int, spare: Out[U32Table]) -> None:
+    """Sort the rows from `low` to `high` in place, bottom-up from insertion-sorted runs. `spare` must hold as many."""
     for run in range(low, high, _RUN):
         for row in range(run + 1, min(run + _RUN, high)):
             copy_row(rows, row, spare, 0)
@@ -102,7 +109,11 @@ def sorted_rows(rows: U32Table) -> U32Table:
 
 @kernel
 def _sort(rows: U32Table, ordered: Out[U32Table]) -> U32Table:
-    """One pass into buckets by subject, then a merge sort of each."""
+    """Sort the rows into `ordered`, a separate table of the same shape, and return its prefix of distinct rows.
+
+    One pass distributes them into buckets by subject, and each bucket is then merge-sorted. That costs O(n log b),
+    where b is the size of the largest bucket.
+    """
     cursors, shift = bucket_subjects(rows)
     widest = 1
     for bucket in range(len(cursors) - 1):
@@ -129,7 +140,7 @@ def _sort(rows: U32Table, ordered: Out[U32Table]) -> U32Table:
 
 @kernel
 def difference(rows: U32Table, others: U32Table) -> U32Table:
-    """The rows that are not among the others. Both are sorted."""
+    """The rows that are not among the others. Both must be sorted. It is one merging pass over the two."""
     kept, count, other = np.empty((len(rows), WIDTH), np.uint32), 0, 0
     for row in range(len(rows)):
         while other < len(others) and compare_rows(others, other, rows, row, WIDTH) < 0:
@@ -142,7 +153,7 @@ def difference(rows: U32Table, others: U32Table) -> U32Table:
 
 @kernel
 def subject_runs(rows: U32Table) -> I64:
-    """Where each subject's run starts in sorted rows, and then their end."""
+    """Where each subject's run starts, and then the end of the rows, which must be sorted. It makes one pass."""
     starts, count = np.empty(len(rows) + 1, np.int64), 0
     for row in range(len(rows)):
         if row == 0 or rows[row, SUBJECT] != rows[row - 1, SUBJECT]:
@@ -159,6 +170,11 @@ def renumbered(rows: U32Table, terms: U32, locations: U32, intervals: U32) -> U3
 
 @kernel
 def _renumber(rows: U32Table, terms: U32, locations: U32, intervals: U32, result: Out[U32Table]) -> U32Table:
+    """Write the rows into `result`, with each id n replaced by entry n - 1 of the table for its column's dictionary.
+
+    Each table must cover its ids, and only optional columns may hold 0, so derived rows are not allowed. `result` must
+    have the shape of `rows`. It costs one random read for each id.
+    """
     for row in range(len(rows)):
         for column in range(WIDTH):
             number = wide(rows[row, column])
@@ -175,7 +191,7 @@ def _renumber(rows: U32Table, terms: U32, locations: U32, intervals: U32, result
 
 @kernel
 def column_ranges(rows: U32Table) -> tuple[U32, U32]:
-    """The least and the greatest id of each column."""
+    """The least and the greatest id of each column, in one pass. With no rows, the least is above the greatest."""
     least, greatest = np.full(WIDTH, 0xFFFFFFFF, np.uint32), np.zeros(WIDTH, np.uint32)
     for row in range(len(rows)):
         for column in range(WIDTH):

@@ -1,4 +1,8 @@
-"""An immutable run of sorted statements with its secondary orders, and the marks of those since removed."""
+"""A segment: an immutable run of sorted rows, with its secondary orders and the tombstones of removed rows.
+
+The kernels here take a segment's `rows`, `directory` and `shift` as plain arguments, because the smallest queries and
+writes call them, and a tuple costs more to pass. The three must be of one segment.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -72,12 +76,12 @@ class Segment:
 
     @cached_property
     def hidden_triples(self) -> U8:
-        """The rows that a three-term pattern skips."""
+        """A bitmap of the rows that a three-term pattern skips: those removed, and those that hold `at most`."""
         return self._tombstones_and(self.capped)
 
     @cached_property
     def hidden_statements(self) -> U8:
-        """The rows that a five-term pattern skips."""
+        """A bitmap of the rows that a five-term pattern skips: those removed, and those with a count."""
         return self._tombstones_and(self.counted)
 
     def _tombstones_and(self, positions: U32) -> U8:
@@ -106,6 +110,7 @@ class Segment:
         return int(widths.max(initial=0) if slot is None else widths[slot])
 
     def without(self, positions: U32) -> "Segment":
+        """The segment with tombstones at these positions. Its rows and orders are shared, not copied."""
         if not len(positions):
             return self
         return replace(self, removed=self.removed.extended(positions), tombstones=self._tombstones_and(positions))
@@ -115,7 +120,7 @@ class Segment:
         return locate_subjects(self.rows, self.directory, self.shift, subjects, predicate)
 
     def live_rows(self, ranges: I64Table | None = None, hidden: U8 | None = None) -> U32Table:
-        """Here and in `find`, `hidden` takes the place of the removed rows."""
+        """The rows with no tombstone, optionally of some ranges. Here and in `find`, `hidden` replaces tombstones."""
         hidden = self.tombstones if hidden is None else hidden
         if ranges is None and not len(hidden):
             return self.rows
@@ -131,18 +136,23 @@ class Segment:
 
 
 def are_among(rows: U32Table, ordered: U32Table) -> Mask:
+    """Whether each row is one of `ordered`, which must be sorted."""
     return _find(ordered, *bucket_subjects(ordered), NO_BITS, rows, WIDTH) >= 0
 
 
 @inline
 def bucket_of(directory: U32, shift: int, subject: int) -> tuple[int, int]:
+    """The (low, high) rows of the bucket that would hold a subject. It is empty for an id beyond the directory."""
     bucket = subject >> shift
     return (wide(directory[bucket]), wide(directory[bucket + 1])) if bucket + 1 < len(directory) else (0, 0)
 
 
 @inline
 def seek(rows: U32Table, low: int, high: int, subject: int, predicate: int) -> int:
-    """The first row of a bucket that is not before this subject and predicate."""
+    """The lower bound of (subject, predicate) in the sorted rows from `low` to `high`.
+
+    It is a binary search that ends in a branch-free scan of at most 16 rows.
+    """
     wanted = subject << 32 | predicate
     while high - low > 16:
         middle = (low + high) >> 1
@@ -156,6 +166,7 @@ def seek(rows: U32Table, low: int, high: int, subject: int, predicate: int) -> i
 
 @inline
 def subject_range(rows: U32Table, low: int, high: int, subject: int, predicate: int) -> tuple[int, int]:
+    """The range of a subject's rows within its bucket, under one predicate unless that is 0. It costs two seeks."""
     first = seek(rows, low, high, subject, predicate)
     return first, seek(rows, first, high, subject, predicate + 1 if predicate else 0xFFFFFFFF)
 
@@ -170,6 +181,11 @@ def total_size(ranges: I64Table) -> int:
 
 @kernel
 def locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, predicate: int) -> I64Table:
+    """The (low, high) range of each subject's rows, under one predicate unless that is 0.
+
+    The subjects may be in any order, and need not occur. Ranges include rows with tombstones. Each subject costs a read
+    of the directory and a search of its bucket, both prefetched.
+    """
     ranges = np.empty((len(subjects), 2), np.int64)
     for row in range(len(subjects)):
         prefetch(directory, wide(subjects[min(row + 32, len(subjects) - 1)]) >> shift)
@@ -188,6 +204,7 @@ def locate_subjects(rows: U32Table, directory: U32, shift: int, subjects: U32, p
 
 @kernel
 def _counted(rows: U32Table, intervals: I64Table) -> U32:
+    """The positions of the rows whose interval has a count. `intervals` must cover their ids. It makes one pass."""
     positions, count = np.empty(len(rows), np.uint32), 0
     for row in range(len(rows)):
         positions[count] = row
@@ -197,6 +214,10 @@ def _counted(rows: U32Table, intervals: I64Table) -> U32:
 
 @kernel
 def _live_rows(rows: U32Table, tombstones: U8, ranges: I64Table) -> U32Table:
+    """Copy the rows in the (low, high) ranges that have no tombstone.
+
+    The ranges must lie within `rows`. The cost is linear in their total size.
+    """
     live, count = np.empty((total_size(ranges), WIDTH), np.uint32), 0
     for run in range(len(ranges)):
         for position in range(ranges[run, 0], ranges[run, 1]):
@@ -208,6 +229,11 @@ def _live_rows(rows: U32Table, tombstones: U8, ranges: I64Table) -> U32Table:
 
 @kernel
 def _find(rows: U32Table, directory: U32, shift: int, tombstones: U8, wanted: U32Table, width: int) -> I64:
+    """For each wanted row, the position of the first live row that agrees in the first `width` columns, or -1.
+
+    `width` must be at least 1, and `wanted` may be in any order. Each row costs a binary search of its subject's
+    bucket, and a step for each match that has a tombstone.
+    """
     positions = np.full(len(wanted), -1)
     for row in range(len(wanted)):
         low, end = bucket_of(directory, shift, wide(wanted[row, SUBJECT]))
@@ -225,6 +251,11 @@ def _find(rows: U32Table, directory: U32, shift: int, tombstones: U8, wanted: U3
 def _fill_derived(
     rows: U32Table, directory: U32, shift: int, tombstones: U8, ids: I64, column: int, values: Out[I64]
 ) -> None:
+    """Set `values[n]` to a column of the live derived row of `ids[n]`, and leave it alone if that is not here.
+
+    The centre of a shape does not count. `values` must be as long as `ids`, and no id negative. A derived row sorts
+    first among its subject's, so each id costs two prefetched reads, and a seek if buckets hold several subjects.
+    """
     for row in range(len(ids)):
         if row + 32 < len(ids):
             prefetch(directory, ids[row + 32] >> shift)
@@ -239,7 +270,7 @@ def _fill_derived(
 
 @kernel
 def expand_ranges(ranges: I64Table) -> U32:
-    """Every number in the (low, high) ranges."""
+    """Every number in the (low, high) ranges, none of which may have high < low. The cost is that of the output."""
     numbers, count = np.empty(total_size(ranges), np.uint32), 0
     for run in range(len(ranges)):
         for number in range(ranges[run, 0], ranges[run, 1]):

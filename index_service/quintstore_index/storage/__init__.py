@@ -1,1 +1,1 @@
-"""Durable state: arrays in RocksDB, immutable snapshots of a revision, and the changes between them."""
+"""Durable state: arrays in RocksDB, immutable snapshots, and the changes between them. Start at `store.py`."""

@@ -1,4 +1,4 @@
-"""Packs a set of statements into a new generation, with every index built in bulk."""
+"""Builds a new generation, with every index packed in bulk: the work of a major compaction and of a bulk load."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -55,7 +55,7 @@ def build(
     statements = len(rows) - len(derivation.rows) - len(literal_rows)
     require_room("statements", statements)
     check()
-    # A load may take two cores, but a repack leaves one to the queries.
+    # A load may take two cores, but a major compaction leaves one to the queries.
     with ThreadPoolExecutor(2 if is_load else 1, "build") as threads:
         predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
         by_object = threads.submit(build_order, rows, predicates, OBJECT, dictionaries.spans)

@@ -22,13 +22,15 @@ from quintstore_index.storage.tuning import Tuning
 
 
 class Change(NamedTuple):
-    """Removals come first, so a statement that is in both stays."""
+    """The statements of one write. Removals come first, so a statement that is in both stays."""
 
     removals: Batch
     additions: Batch
 
 
 class Outcome(NamedTuple):
+    """The snapshot after a write, and what to tell the client."""
+
     snapshot: Snapshot
     added: int
     removed: int
@@ -36,7 +38,7 @@ class Outcome(NamedTuple):
 
 
 def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
-    """The snapshot after a change, with its revision as it was."""
+    """The snapshot after a change, with its derived rows and indexes up to date, and its revision as it was."""
     dictionaries, added = snapshot.dictionaries.encode(change.additions)
     added = sorted_rows(added)
     unwanted = difference(sorted_rows(snapshot.dictionaries.look_up(change.removals)), added)
@@ -66,6 +68,7 @@ def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
 
 
 def unusable_value_warnings(dictionaries: Dictionaries, *doubtful: U32Table) -> list[str]:
+    """A warning for each table of `Derivation.doubtful` that has rows, with one of them as an example."""
     warnings = []
     outcomes = "but not usable as a place", "but not usable as a date", "as written, and repaired for use as a geometry"
     for outcome, rows in zip(outcomes, doubtful, strict=True):
@@ -82,7 +85,7 @@ def _among(rows: U32Table, others: U32Table) -> U32Table:
 
 
 def _without(snapshot: Snapshot, rows: U32Table) -> tuple[Snapshot, U32Table]:
-    """The snapshot without these rows, and those of them that it had."""
+    """The snapshot with tombstones on these rows, and those of them that it had."""
     if not len(rows):
         return snapshot, rows
     segments, removed = list[Segment](), list[U32Table]()
@@ -117,7 +120,7 @@ def _derive_again(snapshot: Snapshot, added: U32Table, removed: U32Table) -> tup
 
 
 def _owners_of_geometries(snapshot: Snapshot, geometries: U32) -> U32:
-    """May include those whose link is removed."""
+    """The subjects that link to these geometries. Tombstones are ignored, so there may be too many."""
     owners = [NO_IDS]
     for segment in snapshot.segments:
         entries = segment.orders[OBJECT].entries

@@ -21,7 +21,7 @@ class Checkpoint(NamedTuple):
 
 
 def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) -> Checkpoint:
-    """The files stay readable until `held` is closed. It works on a full disk too."""
+    """Take a checkpoint, read it back and verify it, even on a full disk. Its files last until `held` is closed."""
     store.require_owner()
     try:
         contents, files = _linked(store, call, held)

@@ -1,4 +1,9 @@
-"""When and how segments are merged. Their sizes fall geometrically, so a row is merged O(log n) times."""
+"""The compaction policy, as in an LSM tree, and minor compaction itself.
+
+The first segment is the base, which only a major compaction (`building.py`) rewrites. A minor compaction merges later
+segments and drops their rows that have tombstones. It keeps their sizes falling geometrically, so a row is merged O(log
+n) times.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +20,7 @@ _TINY = 32  # rows that cost no more to merge than one does
 
 
 def with_rows(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapshot:
-    """The snapshot with new rows, merged with its last segments as far as that is quick."""
+    """The snapshot with new rows in a last segment, which absorbs those before it as far as that is quick."""
     if not len(rows):
         return snapshot
     behind = len(snapshot.segments) >= tuning.most_segments
@@ -25,7 +30,7 @@ def with_rows(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapshot:
 
 
 def minor_compacted(snapshot: Snapshot, tuning: Tuning) -> Snapshot:
-    """The snapshot with its segments' sizes falling as they should. It is the same object if they do already."""
+    """The snapshot after a minor compaction. It is the same object if none is due."""
     first = needs_minor_compaction(snapshot, tuning)
     return _merged(snapshot, first, NO_ROWS) if first else snapshot
 
@@ -37,19 +42,21 @@ def needs_minor_compaction(snapshot: Snapshot, tuning: Tuning) -> int:
 
 
 def needs_major_compaction(snapshot: Snapshot, tuning: Tuning) -> bool:
+    """Whether the compaction debt, which is what has piled up beside the base, counted in rows, is too large."""
     base, *tail = snapshot.segments
     debt = base.removed.size + sum(len(segment.rows) for segment in tail)
-    # Merges drop removed rows but not their terms, and a term takes the memory of about one row.
+    # Minor compactions drop removed rows but not their terms, and a term takes the memory of about one row.
     unpacked = sum(each.size - snapshot.stored_slots[name][1] for name, each in snapshot.dictionaries.named().items())
     debt = max(debt, unpacked - tuning.bulk_rows)
     # A node of the tree takes the memory of about four rows.
     debt = max(debt, 4 * (snapshot.tree.nodes.size - snapshot.tree.packed_nodes) - 32 * tuning.bulk_rows)
-    # A write that changes nothing still leaves a receipt, and only a repack drops the old ones.
+    # A write that changes nothing still leaves its idempotency key, and only a major compaction drops the old ones.
     debt = max(debt, snapshot.idempotency_keys.size - 2 * REMEMBERED)
     return debt > max(tuning.bulk_rows, tuning.bulk_share * len(base.rows))
 
 
 def _first_to_merge(snapshot: Snapshot, size: int, tuning: Tuning, most: int | None) -> int:
+    """The position of the first segment to merge with `size` new rows, in a merge of at most `most` rows."""
     first = len(snapshot.segments)
     while first > 1:
         before = len(snapshot.segments[first - 1].rows)
@@ -61,6 +68,7 @@ def _first_to_merge(snapshot: Snapshot, size: int, tuning: Tuning, most: int | N
 
 
 def _merged(snapshot: Snapshot, first: int, rows: U32Table) -> Snapshot:
+    """The snapshot with one segment in place of those from `first` on. It holds their live rows and `rows`."""
     rows = sorted_rows(stacked([*(segment.live_rows() for segment in snapshot.segments[first:]), rows]))
     predicates = distinct_values(rows, PREDICATE, snapshot.dictionaries.terms.size)
     segment = Segment.build(snapshot.next_segment, rows, predicates, snapshot.dictionaries.spans)

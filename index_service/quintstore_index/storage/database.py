@@ -1,8 +1,9 @@
 """Keeps named arrays in RocksDB, and moves from one set of them to the next atomically.
 
-The default column family holds the format version and the manifest, which lists the arrays. The arrays of one
-generation, from one repack to the next, lie in a column family of their own, so that dropping it frees their
-space at once. Within a generation an array never changes, except to grow at its end.
+The default column family holds the format version and the manifest, which lists the arrays. A generation is what a
+major compaction or a bulk load writes, with all that later writes add to it. Its arrays lie in a column family of their
+own, so that dropping it frees their space at once. Within a generation an array never changes, except to grow at its
+end, so a commit finds what to write by comparing lengths.
 """
 
 import contextlib
@@ -36,6 +37,8 @@ _Layout = dict[str, tuple[int, int]]  # each array's rows, and bytes in a row
 
 
 class Contents(NamedTuple):
+    """A snapshot as it is stored: `facts` go into the manifest, and `arrays` into the generation's column family."""
+
     generation: int
     facts: dict[str, Any]  # anything that JSON can hold
     arrays: Mapping[str, NDArray[Any]]
@@ -119,7 +122,11 @@ class Database:
         layout.update(_layout_of(contents.arrays))
 
     def commit(self, contents: Contents) -> None:
-        """Make these contents the store's, durably."""
+        """Make these contents the store's, atomically and durably. Their generation must be current or staged.
+
+        New pieces go into one synced batch with the manifest. If they are too large for that, they are written first,
+        and their keys are noted so that `sweep` can remove them after a crash.
+        """
         generation, old = contents.generation, self._layouts.get(contents.generation)
         if old is None:
             raise StoreError(f"cannot write to the store in {self._path}: it was closed after an earlier failure")
@@ -225,7 +232,7 @@ class Database:
         return value
 
     def _write_unlogged(self, generation: int, new: list[_Piece], check: Callable[[], None]) -> None:
-        """Write much, once: past the log, straight into table files."""
+        """Write pieces without the write-ahead log, and wait until they are durable in table files."""
         waiting, size = list[_Piece](), 0
         for piece in new:
             waiting.append(piece)
@@ -305,12 +312,13 @@ def _layout_of(arrays: Mapping[str, NDArray[Any]]) -> _Layout:
 
 
 def _new_pieces(arrays: Mapping[str, NDArray[Any]], old: _Layout) -> list[_Piece]:
-    """In key order, so that the table files do not overlap and need no compaction."""
+    """The pieces that `old` lacks. They are in key order, so that RocksDB's table files do not overlap."""
     grown = [(name, known) for name in arrays if len(arrays[name]) > (known := old.get(name, (0, 0))[0])]
     return [piece for name, known in sorted(grown) for piece in _pieces_of(name, arrays[name], known)]
 
 
 def _stale_keys(old: _Layout, new: _Layout) -> Iterator[bytes]:
+    """The keys of the pieces whose array is gone, or has grown so that they are cut anew."""
     for name, (rows, width) in old.items():
         if new.get(name) != (rows, width):
             rewritten_from = next(pieces.pieces(new[name][0], width, rows))[0] if name in new else 0

@@ -1,4 +1,4 @@
-"""Works out places and life spans from ordinary statements, as derived rows."""
+"""Works out places and life spans from ordinary statements, as derived rows (see `segments/rows.py`)."""
 
 from typing import Any, NamedTuple
 
@@ -46,6 +46,8 @@ class Sources(NamedTuple):
 
 
 class Derivation(NamedTuple):
+    """Derived rows, dictionaries that know their values, and the source statements to warn of."""
+
     dictionaries: Dictionaries
     rows: U32Table
     no_place: U32Table  # the statements whose value should be a place and is none
@@ -225,6 +227,11 @@ class _Reader:
 
 @kernel
 def _with_roles(rows: U32Table, predicates: U32, roles: U8, spans: I64Table) -> tuple[U32Table, U8]:
+    """The rows whose predicate has a role, and the roles of each. Rows that hold `at most` are left out.
+
+    `predicates` must be sorted and include that of every row, and `roles` has an entry for each. It costs one binary
+    search for each row.
+    """
     kept, kept_roles, count = np.empty((len(rows), WIDTH), np.uint32), np.empty(len(rows), np.uint8), 0
     for row in range(len(rows)):
         copy_row(rows, row, kept, count)

@@ -1,4 +1,4 @@
-"""A store's folder: who holds it, and the last revision known to have been written there."""
+"""A store's directory: its file lock, and the durable high-water mark, which the lock file holds."""
 
 import contextlib
 import fcntl
@@ -17,7 +17,7 @@ _BESIDE_A_STORE = {_LOCK, "lost+found"}
 
 
 class Directory:
-    """Holds the folder's lock from construction to `close`, also while RocksDB is reopened after a fault."""
+    """Holds the directory's lock from construction to `close`, also while RocksDB is reopened after a fault."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock_file = path, path.absolute() / _LOCK
@@ -50,11 +50,16 @@ class Directory:
         os.close(self._descriptor)
 
     def set_high_water_mark(self, revision: int) -> None:
-        """Note a revision after it is durable. RocksDB reads a lost or shortened log as less data; this tells."""
+        """Record a revision that is already durable.
+
+        RocksDB takes a lost or shortened write-ahead log for less data, and this mark exposes that. It is not synced,
+        so it may lag behind the store, but it is never ahead.
+        """
         with contextlib.suppress(OSError):
             os.pwrite(self._descriptor, b"%020d\n" % revision, 0)
 
     def high_water_mark(self) -> int:
+        """A revision that the store is known to have reached, or 0."""
         try:
             text = self._lock_file.read_bytes()[:20]
         except OSError as error:
@@ -70,7 +75,7 @@ class Directory:
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
-        """A temporary folder on the same file system, where a checkpoint can link to the store's files."""
+        """A temporary directory on the same file system, where a checkpoint can link to the store's files."""
         try:
             folder = tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=self.path)
         except OSError as error:

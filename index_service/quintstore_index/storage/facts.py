@@ -1,4 +1,7 @@
-"""The keys, places and spans behind ids. An id's upper bits say whether it is a term, a location or an interval."""
+"""Decodes ids to keys, places and spans, and encodes keys as ids.
+
+These are the ids that pass between services, whose upper bits name their dictionary, or space.
+"""
 
 import numpy as np
 
@@ -19,6 +22,7 @@ from quintstore_index.storage.snapshot import Snapshot
 
 
 def keys_of(snapshot: Snapshot, ids: I64) -> Text:
+    """The key of each id. Locations and intervals are printed as literals."""
     if _spaces(snapshot, ids) <= 1 << TERM_SPACE:
         return snapshot.dictionaries.terms.take(ids)
     terms, locations, intervals = (np.flatnonzero(ids >> SPACE_SHIFT == space) for space in SPACES)
@@ -33,16 +37,18 @@ def keys_of(snapshot: Snapshot, ids: I64) -> Text:
 
 
 def places_of(snapshot: Snapshot, ids: I64) -> F64Table:
+    """The (lat, lon) of each location, or of each term's derived place; NaN if there is none."""
     words = snapshot.dictionaries.points.view(np.int64)
     return _pairs(words, ids, LOCATION_SPACE, _derived(snapshot, ids, LOCATION)).view(np.float64)
 
 
 def spans_of(snapshot: Snapshot, ids: I64) -> I64Table:
+    """The (start, end) of each interval, or of each term's derived life span; NO_DATE if there is none."""
     return _pairs(snapshot.dictionaries.spans, ids, INTERVAL_SPACE, _derived(snapshot, ids, INTERVAL))
 
 
 def ids_of(snapshot: Snapshot, keys: Text, space: int) -> I64:
-    """0 for a value that is not stored."""
+    """The id of each key in one space, or 0 for a value that is not stored."""
     dictionaries = snapshot.dictionaries
     if space == LOCATION_SPACE:
         ids = dictionaries.locations.find(Text.of_rows(literal_places(keys)))
@@ -68,7 +74,10 @@ def _spaces(snapshot: Snapshot, ids: I64) -> int:
 
 @kernel
 def _spaces_among(ids: I64, terms: int, locations: int, intervals: int) -> int:
-    """A bit for each space that occurs, or -1 if an id is in none."""
+    """A bit for each space that occurs, or -1 if an id is beyond its dictionary or in no space.
+
+    The other arguments are the sizes of the dictionaries. Any ids are safe to pass. It makes one pass.
+    """
     found = 0
     for number in ids:
         space = number >> SPACE_SHIFT
@@ -79,6 +88,10 @@ def _spaces_among(ids: I64, terms: int, locations: int, intervals: int) -> int:
 
 @kernel
 def _pairs(table: I64Table, ids: I64, space: int, derived: I64) -> I64Table:
+    """The first two columns of `table`: at each id that is of this space, and otherwise at its entry in `derived`.
+
+    The ids must have passed `_spaces_among`, and `derived` must be as long. It costs one random read for each id.
+    """
     pairs = np.empty((len(ids), 2), np.int64)
     for row in range(len(ids)):
         number = ids[row] & ID_MASK if ids[row] >> SPACE_SHIFT == space else derived[row]

@@ -11,17 +11,19 @@ REMEMBERED = 50_000
 
 
 def no_keys() -> Growing:
-    """Each row is two words of the key's hash, then the revision, and the statements added and removed."""
+    """An empty table. Each row is two words of a key's hash, the revision, and the statements added and removed."""
     return Growing.of(np.empty((0, 5), np.int64))
 
 
 def with_key(idempotency_keys: Growing, key: str, commit: Commit) -> Growing:
+    """The table with a commit's result under its key. An empty key is not kept."""
     if not key:
         return idempotency_keys
     return idempotency_keys.extended(np.array([[*_digest(key), commit.revision, commit.added, commit.removed]]))
 
 
 def find_commit(idempotency_keys: Growing, key: str) -> Commit | None:
+    """The result of an earlier write with this key, if it is among the last `REMEMBERED`."""
     if not key:
         return None
     recent, (first, second) = idempotency_keys.array[-REMEMBERED:], _digest(key)
@@ -32,6 +34,7 @@ def find_commit(idempotency_keys: Growing, key: str) -> Commit | None:
 
 
 def recent_keys(idempotency_keys: Growing) -> Growing:
+    """A copy without the keys that are too old to be found, for a new generation."""
     return Growing.of(idempotency_keys.array[-REMEMBERED:].copy())
 
 

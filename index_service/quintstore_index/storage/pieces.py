@@ -1,4 +1,4 @@
-"""How an array is cut into RocksDB values."""
+"""Cuts an array into pieces, each of which is one RocksDB value, and encodes those so that they compress well."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -47,7 +47,11 @@ def decode(value: bytes, rows: NDArray[Any]) -> None:
 
 @kernel
 def _to_planes(data: U8, width: int) -> U8:
-    """Byte 0 of every row, then byte 1, and so on, each as a difference. Sorted ids then compress well."""
+    """Shuffle and delta-encode rows of `width` bytes: byte 0 of every row, then byte 1, and so on.
+
+    Each byte is stored as its difference from that of the row before, so sorted ids compress well. The length must be a
+    multiple of `width`. It takes linear time.
+    """
     planes, rows = np.empty(len(data), np.uint8), len(data) // width
     for plane in range(width):
         previous = np.uint8(0)
@@ -59,6 +63,7 @@ def _to_planes(data: U8, width: int) -> U8:
 
 @kernel
 def _from_planes(planes: U8, width: int, data: Out[U8]) -> None:
+    """Undo `_to_planes` into `data`, which must be as long as `planes`. It takes linear time."""
     rows = len(data) // width
     for plane in range(width):
         byte = np.uint8(0)

@@ -29,7 +29,7 @@ from quintstore_index.storage.database import Contents
 
 @dataclass(frozen=True)
 class Settings:
-    """What a store is made with, and keeps."""
+    """The options that affect answers. They are stored, so they outlast a restart."""
 
     time_point: str
     vocabulary: Vocabulary
@@ -49,13 +49,18 @@ OUTSIDE_A_LOG = Position("", 0)
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The dictionaries, segments and indexes of one revision. Successive snapshots share most of their arrays.
+
+    Ids are valid within one generation: from one major compaction or bulk load to the next.
+    """
+
     generation: int
     revision: int
     statements: int
     settings: Settings
     dictionaries: Dictionaries
-    stored_slots: Mapping[str, tuple[U32, int]]  # each dictionary's hash table at the repack, and its size then
-    segments: tuple[Segment, ...]  # the one from the repack, then ever newer ones; no row is live in two
+    stored_slots: Mapping[str, tuple[U32, int]]  # each dictionary's hash table and size as the generation began
+    segments: tuple[Segment, ...]  # the base, then ever newer ones; no row is live in two
     next_segment: int
     geometry_predicates: tuple[int, ...]
     shape_reach: float  # degrees from the centre of the largest line or polygon to its corner
@@ -63,13 +68,14 @@ class Snapshot:
     tree: STTree
     r_tree: RTree
     places: PlaceIndex
-    touched: Growing  # the subjects and objects of each write since the repack
+    touched: Growing  # the subjects and objects of each write in this generation
     idempotency_keys: Growing
     position: Position = OUTSIDE_A_LOG
     tgrin: LazyTGrin = field(default_factory=LazyTGrin)
 
     @classmethod
     def restore(cls, contents: Contents) -> "Snapshot":
+        """The inverse of `contents`."""
         facts, dictionaries, slots = contents.facts, {}, {}
         log, sequence = facts.get("position", ("", 0))
 
@@ -101,6 +107,7 @@ class Snapshot:
         )
 
     def contents(self) -> Contents:
+        """What is stored of the snapshot. The names of the arrays and facts are part of the stored format."""
         parts = {f"segment-{segment.number}": segment.arrays() for segment in self.segments}
         parts |= {"st-tree": self.tree.arrays(), "r-tree": self.r_tree.arrays, "places": self.places.packed.arrays()}
         parts["classes"] = {"pairs": self.classes.pairs, "bits": self.classes.bits}
@@ -134,7 +141,7 @@ class Snapshot:
 
     @cached_property
     def linking_predicates(self) -> U32:
-        """Those whose statements are edges in place search, in order."""
+        """The sorted predicates whose statements are edges in place search."""
         predicates = np.unique(np.concatenate([segment.predicates for segment in self.segments]))
         return linking_predicates(predicates, self.dictionaries, self.settings.vocabulary)
 

@@ -16,7 +16,10 @@ NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)
 
 
 class Staging:
-    """Has dictionaries of its own, so a slow or abandoned load holds no lock and leaves nothing behind."""
+    """The additions, or the removals, of one write.
+
+    It has dictionaries of its own, so a slow or abandoned load holds no lock and leaves nothing behind.
+    """
 
     dictionaries: Dictionaries
 
@@ -75,6 +78,7 @@ class Staging:
         return self.dictionaries, gathered
 
     def take_batch(self) -> Batch:
+        """Hand over the rows as one batch, for a change that is applied to the current generation."""
         self._apply_withdrawals()
         if self._only is not None:
             return self._only
@@ -82,7 +86,7 @@ class Staging:
         return self.dictionaries.decode(rows)
 
     def _apply_withdrawals(self) -> None:
-        """All at once, as each time reads every row."""
+        """Drop the withdrawn rows. Withdrawals are applied together, since each pass reads every staged row."""
         for if_last, parts in self._withdrawn.items():
             if not parts:
                 continue
@@ -99,6 +103,7 @@ class Staging:
             parts.clear()
 
     def _stage(self) -> None:
+        """Encode the first batch, which was kept as it came, into dictionaries that later batches can share."""
         if self._only is not None:
             self.dictionaries, rows = Dictionaries.empty().encode(self._only)
             self._only, self._chunks = None, [rows]

@@ -1,4 +1,51 @@
-"""An open store: it publishes one snapshot after another, each durable before anyone sees it."""
+"""An open store: commits writes, publishes one snapshot after another, and runs compactions.
+
+A snapshot is durable before any reader sees it. Readers take `Store.snapshot` with no lock, and keep it as long as
+they like.
+
+How a write travels
+-------------------
+1. `service.py` receives the RPC Ingest or Apply. On a replica, `replication/replica.py` reads the same messages from
+   the log instead.
+2. `writes/ingestion.py` has `writes/validation.py` check each batch, and collects the batches in `staging.py`. No lock
+   is held so far, so a slow client delays nobody, and a write that is abandoned leaves nothing behind.
+3. `Store.write` takes the write lock. If `idempotency.py` knows the write's key, it returns the earlier result.
+4. The next snapshot is made in memory, in one of two ways:
+   - Usually `changes.py` sets tombstones on the removed rows, has `derivation.py` update places and life spans, puts
+     the new rows in a small segment (`compaction.py`), and updates the indexes.
+   - For a bulk load that removes nothing, `building.py` builds a new generation from the old and the new statements,
+     and `Database.stage` writes it to the disk, where no manifest names it yet.
+5. `Store._publish` has `snapshot.py` list the snapshot's arrays. `database.py` writes what is new in them, cut into
+   values by `pieces.py`, and then the manifest, in a synced RocksDB batch. That batch is the commit point: a crash
+   before it leaves the old revision, and a crash after it the new one.
+6. `directory.py` raises the durable high-water mark, by which the next opening detects a lost write-ahead log.
+7. `Store.snapshot` is replaced, the write lock is released, and the client gets its revision.
+
+If step 4 or 5 fails after it may have touched shared state, the store is faulted. Readers go on with the last
+snapshot. The next writer first reopens RocksDB, and learns from the manifest whether the failed write landed.
+
+Compaction
+----------
+A background thread runs both kinds, when `compaction.py` says that they are due. A minor compaction merges the newer
+segments under the write lock. A major compaction rebuilds everything as a new generation: one segment with no
+tombstones, new ids, and freshly packed indexes. It builds without the write lock, replays the journal of the changes
+that were committed meanwhile, and takes the lock again for the last of those and to publish. Neither kind changes
+the revision.
+
+Locks and events
+----------------
+- `_write_lock` admits one writer at a time: a write, a minor compaction, the start and the end of a major one, a
+  checkpoint, or `close`. It guards the replacing of `snapshot`, appends to `_journal`, recovery, and the spare room
+  and hash tables that successive snapshots share. Writers take it through `_writing`.
+- `_major_compaction_lock` is held throughout a major compaction, and tells writers to journal their changes. It is
+  only ever tried, under the write lock, so it cannot deadlock. Its holder alone takes changes from the journal.
+- `_published` is a condition that `_publish` notifies, for the readers in `await_revision`.
+- `_compaction_due` is an event that wakes the background thread.
+- `_closed` is an event that refuses new writers, cancels a major compaction and ends the background thread.
+- `Database._lock` guards RocksDB's handles, which a major compaction uses beside a writer. It may be taken under the
+  write lock, and never the other way round.
+- `Directory` holds a file lock, which keeps other stores and processes out of the directory.
+"""
 
 import contextlib
 import itertools
@@ -33,7 +80,7 @@ _SECONDS_AFTER_A_FAILURE = 10
 
 
 class Store:
-    """Readers just take `snapshot`. Writers and merges take turns, except that a repack does its long part beside them."""
+    """The one owner of a store's directory. Any thread may call it."""
 
     snapshot: Snapshot
 
@@ -81,7 +128,7 @@ class Store:
             self._resources.close()
 
     def disown(self) -> None:
-        """Runs in a child, straight after a fork."""
+        """Give up the directory's lock. Runs in a child, straight after a fork."""
         directory, self._locked_directory = self._locked_directory, None
         if directory:
             directory.disown()
@@ -114,7 +161,11 @@ class Store:
     def write(
         self, removals: Staging, additions: Staging, key: str, call: Call, position: Position = OUTSIDE_A_LOG
     ) -> Commit:
-        """The position is stored with the change. A write from outside a log takes the store out of its log."""
+        """Commit a change atomically and durably, unless its idempotency key shows that it is a retry.
+
+        The position in the replicated log is stored with the change. A write from outside a log takes the store out of
+        its log.
+        """
         with self._writing(call.check):
             snapshot = self.snapshot
             if (earlier := find_commit(snapshot.idempotency_keys, key)) is not None:
@@ -136,10 +187,12 @@ class Store:
             return commit
 
     def pass_over(self, position: Position, call: Call) -> None:
+        """Advance the position in the replicated log past a commit that is refused or skipped."""
         with self._writing(call.check):
             self._move_to(position)
 
     def checkpoint(self, target: Path, call: Call) -> None:
+        """Make a RocksDB checkpoint in `target`, between two writes."""
         with self._writing(call.check):
             self._database.checkpoint(target)
 
@@ -152,14 +205,18 @@ class Store:
             yield self._database
 
     def compact_minor(self) -> None:
-        """Merge the small segments that writes have left. Writers wait meanwhile."""
+        """Merge the small segments that writes have left, if that is due. Writers wait meanwhile."""
         with self._writing():
             if needs_minor_compaction(self.snapshot, self._tuning):
                 with metrics.COMPACTIONS.labels("merge").time(), self._faulting_on_error():
                     self._publish(minor_compacted(self.snapshot, self._tuning))
 
     def compact_major(self, settings: Settings | None = None) -> None:
-        """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile."""
+        """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile.
+
+        Does nothing if another is running. Raises CancelledError if the store closes, faults or gets a new generation
+        from a bulk load.
+        """
         with contextlib.ExitStack() as stack:
             with self._writing():
                 if not self._major_compaction_lock.acquire(blocking=False):
@@ -173,7 +230,7 @@ class Store:
                 # A write that seemed to fail may turn out to have landed, and is then not in the journal.
                 disturbed = self._faulted or self._recoveries != recoveries
                 if self._closed.is_set() or disturbed or self.snapshot.generation != generation:
-                    raise CancelledError("the repack is no longer wanted")
+                    raise CancelledError("the major compaction is no longer wanted")
 
             snapshot = build(Staging(), start, next(self._generations), settings, self._tuning, check).snapshot
             del start
@@ -212,6 +269,7 @@ class Store:
         logs.warning("the disk is full, so writes fail until there is room", cause=str(error))
 
     def _open(self, time_point: str | None, vocabulary: Vocabulary | None, replicated: bool) -> None:
+        """Read the stored snapshot, upgrade one of an older format, or create an empty one."""
         contents, high_water_mark = self._database.read(), self.directory.high_water_mark()
         self._generations = itertools.count(contents.generation + 1 if contents else 1)
         if (revision := contents.facts["revision"] if contents else 0) < high_water_mark:
@@ -248,8 +306,8 @@ class Store:
         if vocabulary not in (None, settings.vocabulary):
             if replicated and self.snapshot.position.log:
                 raise InvalidArgumentError(
-                    f"the store in {self.directory.path} follows a log with another vocabulary, and would answer unlike "
-                    "the other replicas: start it without --vocabulary, or with the one that it had"
+                    f"the store in {self.directory.path} follows a log with another vocabulary, and would answer "
+                    "unlike the other replicas: start it without --vocabulary, or with the one that it had"
                 )
             self.compact_major(replace(settings, vocabulary=vocabulary or settings.vocabulary))
 
@@ -259,6 +317,7 @@ class Store:
         self._publish(snapshot)
 
     def _write_in_bulk(self, additions: Staging, key: str, call: Call, position: Position) -> Commit:
+        """Commit a large load as a new generation, which is quicker than to update each index."""
         try:
             snapshot = self.snapshot
             outcome = build(additions, snapshot, next(self._generations), snapshot.settings, self._tuning, call.check)
@@ -281,7 +340,7 @@ class Store:
         return commit
 
     def _commit_nothing(self, key: str, position: Position) -> Commit:
-        """Its key is kept all the same, as a late retry could meet other statements and change those."""
+        """Commit a write that changed nothing. Its key is kept, as a late retry could meet other statements."""
         snapshot, commit = self.snapshot, Commit(revision=self.snapshot.revision)
         if key or position.log:
             idempotency_keys = with_key(snapshot.idempotency_keys, key, commit)
@@ -298,12 +357,13 @@ class Store:
         return commit
 
     def _move_to(self, position: Position) -> None:
-        """For a commit of a log that is refused or repeated."""
+        """Store a new position in the log, with no change to the statements or the revision."""
         if position.log:
             with self._faulting_on_error():
                 self._publish(replace(self.snapshot, position=position))
 
     def _publish(self, snapshot: Snapshot) -> None:
+        """Make a snapshot durable, and then visible. The caller must be the only writer."""
         self._database.commit(snapshot.contents())
         self.directory.set_high_water_mark(snapshot.revision)
         with self._published:
@@ -313,6 +373,7 @@ class Store:
             self._database.drop(replaced)
 
     def _caught_up(self, snapshot: Snapshot) -> Snapshot:
+        """Replay the journal, as far as it goes now, on the snapshot that a major compaction has built."""
         for _ in range(len(self._journal)):
             snapshot = apply_change(snapshot, self._journal.pop(0), self._tuning).snapshot
         return minor_compacted(snapshot, self._tuning)
@@ -333,7 +394,7 @@ class Store:
 
     @contextlib.contextmanager
     def _faulting_on_error(self) -> Iterator[None]:
-        """If the block fails, it may have left marks in the shared hash tables, or RocksDB unable to write."""
+        """Fault the store if the block fails: it may leave ids in shared hash tables, or RocksDB unable to write."""
         try:
             yield
         except BaseException:
@@ -343,6 +404,7 @@ class Store:
 
     @contextlib.contextmanager
     def _writing(self, check: Callable[[], None] = lambda: None, *, recover: bool = True) -> Iterator[None]:
+        """Hold the write lock, and first recover a faulted store. `check` can cancel the wait by raising."""
         self.require_owner()
         while not self._write_lock.acquire(timeout=0.05):
             check()
@@ -357,6 +419,7 @@ class Store:
             self._write_lock.release()
 
     def _recover(self) -> None:
+        """Reopen RocksDB, and take the stored snapshot if the failed write landed after all."""
         contents = self._database.read() if self._database.reopen() else None
         if contents is None:
             self.snapshot = replace(self.snapshot, dictionaries=self.snapshot.dictionaries.rehashed())

@@ -8,10 +8,10 @@ from quintstore_index.indexes.st_tree.tree import TreeShape
 @dataclass(frozen=True)
 class Tuning:
     tree: TreeShape = field(default_factory=TreeShape)
-    bulk_rows: int = 1000  # nothing smaller is worth a repack
-    bulk_share: float = 0.25  # of the store; a larger load, or more new or removed rows or terms, brings on a repack
+    bulk_rows: int = 1000  # nothing smaller is worth a major compaction
+    bulk_share: float = 0.25  # of the store; a larger load, or a larger compaction debt, brings on a new generation
     growth: int = 8  # a segment is merged with those after it unless it is this many times their size
-    rows_merged_in_write: int = 2048  # larger merges are left to the background
+    rows_merged_in_write: int = 2048  # larger merges are left to a minor compaction in the background
     most_segments: int = 12  # unless the background has fallen this far behind
     neighbourhood_radius: int = 2  # alpha, in hops
     background: bool = True

@@ -1,4 +1,4 @@
-"""Reads the statements of a store in format 1 or 2. Packing them anew gives every later index and derived row."""
+"""Upgrades a store of format 1 or 2: reads its statements, and builds a new generation from them."""
 
 from dataclasses import replace
 

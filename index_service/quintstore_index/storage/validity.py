@@ -103,7 +103,10 @@ def _is_utf_8(data: U8, at: int, end: int) -> bool:
 
 @kernel
 def _first_not_utf_8(data: U8, starts: I64, ends: I64) -> int:
-    """Or -1. One pass, which takes ASCII eight bytes at a time."""
+    """The position of the first string that is not UTF-8, or -1.
+
+    The bounds must lie within `data`. It makes one pass, which takes ASCII eight bytes at a time.
+    """
     for row in range(len(starts)):
         if not _is_utf_8(data, starts[row], ends[row]):
             return row
@@ -112,7 +115,11 @@ def _first_not_utf_8(data: U8, starts: I64, ends: I64) -> int:
 
 @kernel
 def _first_misplaced(rows: U32Table, data: U8, starts: I64, first_id: int) -> int:
-    """Or -1. No key is empty, and no id is beyond the keys. It reads two tags for each row."""
+    """The first row whose subject is no IRI or blank node, or whose predicate is no IRI, or -1.
+
+    The key of id n starts at `starts[n - first_id]`. No key may be empty, and no id beyond the keys. It reads two tags
+    for each row.
+    """
     for row in range(len(rows)):
         subject, predicate = wide(rows[row, SUBJECT]) - first_id, wide(rows[row, PREDICATE]) - first_id
         if predicate >= 0:
@@ -124,6 +131,7 @@ def _first_misplaced(rows: U32Table, data: U8, starts: I64, first_id: int) -> in
 
 @kernel
 def _first_invalid_point(points: F64Table) -> int:
+    """The first (lat, lon) row that is out of range or has a NaN, or -1. It makes one pass."""
     for row in range(len(points)):
         if not (abs(points[row, 0]) <= 90 and abs(points[row, 1]) <= 180):
             return row
@@ -150,7 +158,11 @@ def _is_date(date: int) -> bool:
 
 @kernel
 def _first_invalid_span(spans: I64Table, counts: I64) -> int:
-    """Or -1. There is a count for each span."""
+    """The first (start, end) row that is no interval, or -1.
+
+    Both dates must be valid or absent and in order, and the count in range. An interval with no date needs a count.
+    `counts` must have an entry for each span. It makes one pass.
+    """
     for row in range(len(spans)):
         start, end = spans[row, 0], spans[row, 1]
         if (start != NO_DATE and not _is_date(start)) or (end != NO_DATE and not _is_date(end)):

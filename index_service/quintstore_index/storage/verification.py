@@ -1,4 +1,4 @@
-"""Checks the values of a snapshot, and holds every index against the statements."""
+"""Checks a snapshot for damage: its values must be valid, and every index must agree with the statements."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,6 +22,7 @@ from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, f
 
 
 def verify_snapshot(snapshot: Snapshot, check: Callable[[], None]) -> None:
+    """Raise CorruptStoreError for the first fault. This rebuilds most indexes, so it costs about a full load."""
     for name, dictionary in snapshot.dictionaries.named().items():
         _require(np.array_equal(dictionary.find(dictionary.strings)[1:], np.arange(1, dictionary.size)), name)
     keys = snapshot.dictionaries.terms.strings.take(slice(DERIVED + 1, None))

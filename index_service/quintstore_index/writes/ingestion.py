@@ -18,6 +18,7 @@ _LARGE_CHANGE = 100_000
 
 
 def ingest(store: Store, requests: Iterator[IngestRequest], call: Call, position: Position = OUTSIDE_A_LOG) -> Commit:
+    """Stage requests up to the one that says `commit`, and write them as one change. With none, store nothing."""
     removals, additions = Staging(), Staging()
     try:
         for request in requests:

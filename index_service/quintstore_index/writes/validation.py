@@ -1,4 +1,4 @@
-"""Checks the batches that a loader sends. Kernels trust ids and dates, so nothing unchecked may reach them."""
+"""Validates the batches that a loader sends. Kernels trust ids and dates, so nothing unchecked may reach them."""
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, f
 
 
 def read_batch(message: StatementBatch) -> Batch:
+    """The batch in a message. Raises BadDataError unless a store may hold all of it."""
     terms, rows = read_text(message.terms), read_array(message.rows, np.uint32, WIDTH)
     points, spans = read_array(message.locations, np.float64, 2), read_array(message.intervals, np.int64, 2)
     counts = read_array(message.counts, np.int64) if message.counts else np.zeros(len(spans), np.int64)
@@ -26,6 +27,11 @@ def read_batch(message: StatementBatch) -> Batch:
 
 @kernel
 def _refers_to_each(rows: U32Table, terms: int, locations: int, intervals: int) -> bool:
+    """Whether every id is in range, only optional columns hold 0, and every value of the batch is used.
+
+    The other arguments count the batch's values, which are numbered from 1. Any rows are safe to pass. It makes one
+    pass, and takes a byte for each value.
+    """
     used, count = np.zeros(terms + locations + intervals, np.bool_), 0
     for row in range(len(rows)):
         for column in range(WIDTH):
