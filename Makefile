@@ -3,10 +3,12 @@ BIN := .venv/bin
 SIZE ?= 1e7
 ENGINES ?= postgis virtuoso oxigraph quintstore separate
 
+QUICK := $(addprefix tests/engine/test_,values.py language.py warnings.py space_and_time.py planning.py) \
+	tests/loading/test_table.py tests/loading/test_rdf.py
 CHECKED := tests/engine tests/entailment tests/places tests/loading tests/storage/test_stateful.py \
 	tests/storage/test_small_chunks.py tests/storage/test_batches.py tests/stress/test_short_runs.py::test_fuzzing
 
-.PHONY: demo kernels test checked lowest lint protos packaging node cluster bench
+.PHONY: demo kernels test quick checked lowest lint protos reference packaging node cluster bench
 
 demo: .venv/installed
 	$(BIN)/quintstore demo
@@ -18,6 +20,9 @@ kernels: .venv/installed-dev
 
 test: kernels
 	$(BIN)/pytest
+
+quick: .venv/installed-dev
+	$(BIN)/pytest $(QUICK) -k 'not remote'
 
 # numba does not check indexes unless it is told to, and then compiles its kernels anew.
 checked: .venv/installed-dev
@@ -34,9 +39,13 @@ lint: .venv/installed-dev
 	$(BIN)/buf lint protos
 	$(BIN)/buf breaking protos --against protos/released.binpb
 	$(BIN)/python scripts/generate_protos.py --check
+	$(BIN)/python scripts/generate_reference.py --check
 
 protos: .venv/installed-dev
 	$(BIN)/python scripts/generate_protos.py
+
+reference: .venv/installed-dev
+	$(BIN)/python scripts/generate_reference.py
 
 packaging: kernels
 	PYTHON=$(BIN)/python scripts/check_packaging.sh

@@ -19,7 +19,7 @@ from quintstore_core.errors import CATALOGUE
 from tests.conftest import EXAMPLE
 from tests.support import ROOT, Service
 
-PATHS = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PATHS = {path.name: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]}
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -77,7 +77,7 @@ def test_the_readme_shows_the_demo(example):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    assert page == "README.md" or f"(docs/{page})" in PAGES["README.md"]
+    assert page == "README.md" or f"({PATHS[page].relative_to(ROOT)})" in PAGES["README.md"]
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
         path = PATHS[page].parent / (target or page)
         assert path.exists(), target
