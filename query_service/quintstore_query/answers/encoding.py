@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text, copy_bytes
 from quintstore_core.kernels import I64, U8, U32, Out, inline, kernel
@@ -14,7 +15,6 @@ from quintstore_core.model.keys import from_key
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import Term
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
-from quintstore_query.solutions.hash_tables import distinct_ids
 from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table
 

@@ -4,6 +4,7 @@ import decimal
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import RowNumbers
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
@@ -18,7 +19,6 @@ from quintstore_query.expressions import numbers
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.sorting import sort_keys
 from quintstore_query.expressions.vectors import Bound, Terms, Vector, only
-from quintstore_query.solutions.hash_tables import RowNumbers
 from quintstore_query.solutions.tables import Table
 
 

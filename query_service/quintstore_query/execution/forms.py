@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import RowNumbers
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
@@ -12,7 +13,6 @@ from quintstore_query.algebra import Constant, Query, is_named
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.operators import execute
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.solutions.hash_tables import RowNumbers
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 TRIPLE = ("subject", "predicate", "object")

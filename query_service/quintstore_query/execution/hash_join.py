@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import HashIndex, RowNumbers, distinct_ids
 from quintstore_core.kernels import I64, Mask
-from quintstore_query.solutions.hash_tables import HashIndex, RowNumbers, distinct_ids
 from quintstore_query.solutions.tables import Table
 
 

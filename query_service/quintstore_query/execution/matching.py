@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import HashIndex
 from quintstore_core.geo.grid import Grid
 from quintstore_core.kernels import I64
 from quintstore_core.wire.columns import read_array
@@ -23,7 +24,6 @@ from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.expressions.vectors import Bound
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.join_order import matching_order
-from quintstore_query.solutions.hash_tables import HashIndex
 from quintstore_query.solutions.tables import BATCH_ROWS, Table, all_different
 
 _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8

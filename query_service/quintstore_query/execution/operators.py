@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import RowNumbers
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import Mask
 from quintstore_core.model.schema import TERM_SPACE
@@ -25,7 +26,6 @@ from quintstore_query.execution.matching import match
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.paths import walk
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.solutions.hash_tables import RowNumbers
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _ROW, _OUTER_ROW = ".row", ".outer row"

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from quintstore_core.columns.arrow import to_arrow
+from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, Mask, kernel
 from quintstore_core.model import keys as tags
@@ -17,7 +18,6 @@ from quintstore_query.expressions.comparisons import boolean_values
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.times import END_DATE, START_DATE, Spans
 from quintstore_query.expressions.vectors import Bound, Vector
-from quintstore_query.solutions.hash_tables import distinct_ids
 
 _ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN, _OTHER = range(7)
 

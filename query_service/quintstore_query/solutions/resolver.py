@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.dictionary import Dictionary, distinct
+from quintstore_core.columns.hash_tables import FIRST_COLUMN, HashIndex, distinct_ids
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, F64Table, I64Table
@@ -16,7 +17,6 @@ from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.values.literals import literal_places, literal_spans
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
-from quintstore_query.solutions.hash_tables import FIRST_COLUMN, HashIndex, distinct_ids
 
 _COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made
 _TABLES_KEPT = 3
