@@ -9,6 +9,7 @@ from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
 from quintstore_core.model import keys as tags
+from quintstore_core.values.numbers import DECIMAL, ERROR, EXACT_BELOW, FLOAT, INTEGER
 from quintstore_query import algebra
 from quintstore_query.algebra import Aggregate, Expression, is_named
 from quintstore_query.algebra.printing import spell
@@ -90,7 +91,7 @@ class _Collector:
                 self._warn_of_no_numbers(self._aggregate.argument, Bound(ids[~as_numbers(values).validity()], resolver))
             sizes = np.maximum(np.bincount(members, minlength=groups), 1)
             average = numbers.calculate("/", total, Numbers.integers(sizes, sizes > 0)) if name == "avg" else total
-            average.types[np.bincount(members, minlength=groups) == 0] = numbers.INTEGER
+            average.types[np.bincount(members, minlength=groups) == 0] = INTEGER
             return average
         if name == "group_concat":
             separator = self._aggregate.separator
@@ -112,18 +113,16 @@ class _Collector:
 
 
 def _sums(values: Numbers, members: I64, groups: int) -> Numbers:
-    types, places = np.full(groups, numbers.INTEGER, np.uint8), np.zeros(groups, np.uint8)
+    types, places = np.full(groups, INTEGER, np.uint8), np.zeros(groups, np.uint8)
     np.maximum.at(types, members, values.types)
     np.maximum.at(places, members, np.minimum(values.places, numbers.MOST_PLACES))
-    types[members[values.types == numbers.ERROR]] = numbers.ERROR
-    exact = (types == numbers.INTEGER) | (types == numbers.DECIMAL)
+    types[members[values.types == ERROR]] = ERROR
+    exact = (types == INTEGER) | (types == DECIMAL)
     scales = np.where(exact, 10.0**places, 1)
     digits = np.where(exact[members], np.rint(values.values * scales[members]), values.values)
     totals = np.bincount(members, digits, groups) / scales
-    totals[types == numbers.FLOAT] = totals[types == numbers.FLOAT].astype(np.float32)
-    long = exact & ~(
-        np.bincount(members, np.where(values.is_long, np.inf, np.abs(digits)), groups) < numbers.EXACT_BELOW
-    )
+    totals[types == FLOAT] = totals[types == FLOAT].astype(np.float32)
+    long = exact & ~(np.bincount(members, np.where(values.is_long, np.inf, np.abs(digits)), groups) < EXACT_BELOW)
     rows, sums = np.flatnonzero(long[members]), np.full(groups if long.any() else 0, decimal.Decimal(0))
     with decimal.localcontext(numbers.LONG_ARITHMETIC):
         np.add.at(sums, members[rows], values.decimals(rows))

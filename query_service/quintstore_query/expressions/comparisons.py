@@ -14,12 +14,12 @@ from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
 from quintstore_core.values.literals import IS_DATE, tag_set
+from quintstore_core.values.numbers import TYPE_OF_TAG
 from quintstore_query.expressions import times
 from quintstore_query.expressions.numbers import (
     EQUAL,
     GREATER,
     LESS,
-    TYPE_OF_TAG,
     UNORDERED,
     Numbers,
     as_numbers,

@@ -27,7 +27,8 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.parsing import parse_date, parse_dates
 from quintstore_core.time.printing import print_dates
 from quintstore_core.values.literals import IS_DATE
-from quintstore_query.expressions.numbers import DECIMAL, Numbers
+from quintstore_core.values.numbers import DECIMAL
+from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.signatures import (
     Function,
     on_dates,

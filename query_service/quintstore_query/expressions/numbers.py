@@ -15,27 +15,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quintstore_core.columns.numerals import DOUBLE_FORM, NO_NUMERAL, is_digit, scan_numeral
-from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes, trim
+from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel, wide
 from quintstore_core.model import keys as tags
+from quintstore_core.values.numbers import (
+    DECIMAL,
+    DOUBLE,
+    ERROR,
+    EXACT_BELOW,
+    FLOAT,
+    INTEGER,
+    TYPE_OF_TAG,
+    parse_numbers,
+)
 from quintstore_query.expressions.vectors import Booleans, Literal, Vector, only
 
-ERROR, INTEGER, DECIMAL, FLOAT, DOUBLE = range(5)
-EXACT_BELOW, MOST_PLACES = 1e15, 22
+MOST_PLACES = 22
 LESS, EQUAL, GREATER, UNORDERED = 1, 2, 4, 8
 LONG_ARITHMETIC = decimal.Context(prec=100, traps=[])
 
 _TAGS = Text.of([b"", *(bytes([tag]) for tag in (tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE))])
-TYPE_OF_TAG, _LEAST, _GREATEST = np.zeros(256, np.uint8), np.full(256, -np.inf), np.full(256, np.inf)
-TYPE_OF_TAG[[tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE]] = INTEGER, DECIMAL, FLOAT, DOUBLE
-for _tag, (_, _LEAST[_tag], _GREATEST[_tag]) in tags.INTEGER_RANGES.items():
-    TYPE_OF_TAG[_tag] = INTEGER
 # Most constants are such, and are quicker to read one at a time.
 _PLAIN_NUMBER = re.compile(rb"i[+-]?\d{1,15}|d[+-]?\d{1,6}\.\d{1,9}")
 _BYTES = [np.array([value], np.uint8) for value in range(10)]
-_INF, _NAN = np.frombuffer(b"INF", np.uint8), np.frombuffer(b"NaN", np.uint8)
-_PLUS, _MINUS, _POINT, _ZERO = b"+-.0"
+_MINUS, _POINT, _ZERO = b"-.0"
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
@@ -115,17 +118,11 @@ def as_numbers(vector: Vector) -> Numbers:
         return vector
     if isinstance(vector, Literal) and _PLAIN_NUMBER.fullmatch(key := vector.key):
         return Numbers(np.array([float(key[1:])]), _BYTES[TYPE_OF_TAG[key[0]]], _BYTES[len(key.partition(b".")[2])])
-    values, types, places, hard = _read(*vector.keys)
+    values, types, places, long = parse_numbers(vector.keys)
     numbers = Numbers(values, types, places)
-    if len(hard):
-        texts = vector.texts.take(hard).to_bytes()
-        values[hard] = np.fromiter(map(float, texts), np.float64, len(hard))
-        kinds = vector.tags[hard]
-        types[hard] *= (values[hard] >= _LEAST[kinds]) & (values[hard] <= _GREATEST[kinds])
-        single = hard[types[hard] == FLOAT]
-        values[single] = values[single].astype(np.float32)
-        exact = np.flatnonzero(numbers.is_exact[hard])
-        numbers.with_decimals(hard[exact], np.array([Decimal(texts[row].decode()) for row in exact], object))
+    if len(long):
+        texts = vector.texts.take(long).to_bytes()
+        numbers.with_decimals(long, np.array([Decimal(text.decode()) for text in texts], object))
     return numbers
 
 
@@ -196,40 +193,6 @@ def _double_types(values: F64) -> tuple[U8, U8]:
     for row in range(len(values)):
         types[row] = ERROR if np.isnan(values[row]) else DOUBLE
     return types, np.zeros(len(values), np.uint8)
-
-
-@kernel
-def _read(data: U8, starts: I64, ends: I64) -> tuple[F64, U8, U8, I64]:
-    """Parses keys into values, types and decimal places. Any other term, or a malformed number, gets ERROR.
-
-    It also returns the rows whose digits are too many to convert exactly here, which the caller must finish. Linear in
-    the bytes.
-    """
-    values, types, places = np.zeros(len(starts)), np.zeros(len(starts), np.uint8), np.zeros(len(starts), np.uint8)
-    hard, count = np.empty(len(starts), np.int64), 0
-    for row in range(len(starts)):
-        tag = data[starts[row]] if starts[row] < ends[row] else np.uint8(0)
-        kind = TYPE_OF_TAG[tag]
-        if kind == ERROR:
-            continue
-        start, end = trim(data, starts[row] + 1, ends[row])
-        stop, form, value = scan_numeral(data, start, end)
-        if form != NO_NUMERAL and stop == end and (form <= kind or kind >= FLOAT):
-            if np.isnan(value):
-                hard[count], count = row, count + 1
-            elif not _LEAST[tag] <= value <= _GREATEST[tag]:
-                continue
-            values[row], types[row], point = np.float32(value) if kind == FLOAT else value, kind, end - 1
-            while point > start and is_digit(data[point]):
-                point -= 1
-            places[row] = min(end - 1 - point, 255) if data[point] == _POINT and form != DOUBLE_FORM else 0
-        elif kind >= FLOAT and end - start >= 3:
-            signed = end - start == 4 and (data[start] == _PLUS or data[start] == _MINUS)
-            if (end - start == 3 or signed) and same_bytes(data, end - 3, _INF, 0, 3):
-                values[row], types[row] = -np.inf if data[start] == _MINUS else np.inf, kind
-            elif end - start == 3 and same_bytes(data, start, _NAN, 0, 3):
-                values[row], types[row] = np.nan, kind
-    return values, types, places, hard[:count]
 
 
 @kernel

@@ -15,6 +15,7 @@ from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD, resolve
 from quintstore_core.model.terms import Literal as LiteralTerm
 from quintstore_core.values.literals import tag_set
+from quintstore_core.values.numbers import DECIMAL, DOUBLE, ERROR, FLOAT, INTEGER
 from quintstore_core.wire.terms import LANGUAGE_TAG, checked_literal
 from quintstore_query.expressions import numbers
 from quintstore_query.expressions.comparisons import boolean_values, truth
@@ -34,10 +35,10 @@ ALL_DIFFERENT = "all different"  # has a space, so that no query can call it
 IS_LITERAL = ~tag_set(0, tags.IRI_TAG, tags.BLANK)
 _LANGUAGE = re.compile(LANGUAGE_TAG.encode())
 _TYPE_TAGS = {
-    numbers.INTEGER: tags.INTEGER,
-    numbers.DECIMAL: tags.DECIMAL,
-    numbers.FLOAT: tags.FLOAT,
-    numbers.DOUBLE: tags.DOUBLE,
+    INTEGER: tags.INTEGER,
+    DECIMAL: tags.DECIMAL,
+    FLOAT: tags.FLOAT,
+    DOUBLE: tags.DOUBLE,
 }
 
 
@@ -124,7 +125,7 @@ def cast_to_number(kind: int, term: Vector) -> Terms:
 
 def cast_to_range(tag: int, term: Vector) -> Terms:
     """xsd:int(), xsd:long() and the other types that are derived from xsd:integer. Out of range is an error."""
-    keys = tagged(tag, cast_to_number(numbers.INTEGER, term).texts)
+    keys = tagged(tag, cast_to_number(INTEGER, term).texts)
     return Terms(only(keys, as_numbers(Terms(keys)).validity()))
 
 
@@ -147,18 +148,18 @@ def _headed(heads: Text, string: Vector) -> Terms:
 
 
 def _converted(number: Numbers, kind: int) -> Numbers:
-    types = np.where(number.types, kind, numbers.ERROR).astype(np.uint8)
-    if kind >= numbers.FLOAT:
+    types = np.where(number.types, kind, ERROR).astype(np.uint8)
+    if kind >= FLOAT:
         values = np.where(number.is_exact, number.values + 0.0, number.values)  # an exact zero has no sign
-        values = values.astype(np.float32).astype(np.float64) if kind == numbers.FLOAT else values
+        values = values.astype(np.float32).astype(np.float64) if kind == FLOAT else values
         return Numbers(values, types, number.places)
-    inexact = np.flatnonzero((number.types >= numbers.FLOAT) & np.isfinite(number.values))
-    types[(number.types >= numbers.FLOAT) & ~np.isfinite(number.values)] = numbers.ERROR
+    inexact = np.flatnonzero((number.types >= FLOAT) & np.isfinite(number.values))
+    types[(number.types >= FLOAT) & ~np.isfinite(number.values)] = ERROR
     long = None if number.long is None else number.long.copy()
     exact = Numbers(np.where(types, number.values, 0), types, number.places.copy(), long)
     spelt = number.take(inexact).texts.to_bytes() if len(inexact) else []
     exact.with_decimals(inexact, np.array([numbers.LONG_ARITHMETIC.create_decimal(s.decode()) for s in spelt], object))
-    return numbers.transformed(exact, "trunc") if kind == numbers.INTEGER else exact
+    return numbers.transformed(exact, "trunc") if kind == INTEGER else exact
 
 
 def _all_different(setting: Setting, *nodes: Vector) -> Vector:

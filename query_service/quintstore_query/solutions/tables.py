@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from quintstore_core.columns import hash_tables
 from quintstore_core.kernels import I64, I64Table, Mask, kernel
 
-BATCH_ROWS = 1 << 16
+BATCH_ROWS = hash_tables.BATCH_ROWS
 
 
 class Table(NamedTuple):

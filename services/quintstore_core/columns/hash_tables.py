@@ -6,8 +6,8 @@ import numpy as np
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, I64Table, Mask, Out, inline, kernel, mix, prefetch, wide
-from quintstore_query.solutions.tables import BATCH_ROWS
 
+BATCH_ROWS = 1 << 16
 _CACHED_SLOTS = 1 << 15  # a larger hash table is worth prefetching
 FIRST_COLUMN = np.zeros(1, np.int64)
 
