@@ -127,6 +127,19 @@ class Operator:
             waiting += (p.pattern for each in operator.expressions for p in parts_of(each) if isinstance(p, Exists))
 
 
+COUNT_COLUMN = ".count"
+"""In a batch from a partial aggregation, how many solutions each row stands for. These are numbers, and no ids."""
+
+
+def measure_column(aggregate: "Aggregate") -> str:
+    """In such a batch, the column that may hold an aggregate's partial result in place of its one variable.
+
+    For SUM and AVG that is the sum over the row's solutions. For MIN and MAX it is the variable's value in the solution
+    where the aggregate's argument is least or greatest.
+    """
+    return f".partial{aggregate.variable}"
+
+
 @dataclass(frozen=True, eq=False)
 class Bgp(Operator):
     """A basic graph pattern, with the filters that need no other variables."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from quintstore_core.kernels import I64
+from quintstore_core.kernels import I64, F64Table, I64Table
 from quintstore_core.limits import Limits
 from quintstore_core.model import keys as tags
 from quintstore_core.runtime.apis import IndexReader, begin_read
@@ -34,6 +34,20 @@ class Neighbourhood:
         self.variable, self.nearest, self.horizon = variable, nearest, float("inf")
 
 
+class TimeWindows(NamedTuple):
+    """One of the four instants of a variable lies in one of some windows."""
+
+    instant: int  # START_FIRST to END_LAST
+    windows: I64Table  # the first and last millisecond of each
+
+
+class NearPoints(NamedTuple):
+    """The place of a variable is within a distance of one of some points."""
+
+    points: F64Table
+    km: float
+
+
 class Demand(NamedTuple):
     """What an operator's consumer will do with its solutions. Heeding any of it but `outer` only saves work."""
 
@@ -43,6 +57,8 @@ class Demand(NamedTuple):
     exactly: bool = False  # whether none beyond that many is looked at
     outer: Table | None = None  # within EXISTS, the rows whose values stand in for their variables
     near: Neighbourhood | None = None
+    # Passed sideways too. Solutions that bind a variable to what is not in each of its ranges are of no use.
+    ranges: dict[str, tuple[TimeWindows | NearPoints, ...]] = {}  # noqa: RUF012
 
 
 class Run:

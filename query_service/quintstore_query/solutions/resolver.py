@@ -21,6 +21,7 @@ from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
 _COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made
 _TABLES_KEPT = 3
 _NO_KEY, _NO_PLACE, _NO_SPAN = Text.of([b""]), np.full((1, 2), np.nan), np.full((1, 2), NO_DATE)
+_NO_SHAPE = np.array([[np.nan] * 4 + [0.0] * 2]).view(np.int64)
 _T = TypeVar("_T")
 
 
@@ -71,16 +72,21 @@ def _read_spans(facts: Facts) -> I64Table:
     return read_array(facts.spans, np.int64, 2)
 
 
+def _read_shapes(facts: Facts) -> I64Table:
+    return read_array(facts.shapes, np.int64, 6)
+
+
 class Resolver:
     def __init__(self, ask: Callable[[ReadRequest], ReadResponse], hold: Callable[[object, int], None]) -> None:
         self.ask, self._hold = ask, hold
         self._keys = _FactCache("key_ids", _read_keys, Text.take, _NO_KEY)
         self._places = _FactCache("place_ids", _read_places, _rows, _NO_PLACE)
         self._spans = _FactCache("span_ids", _read_spans, _rows, _NO_SPAN)
+        self._shapes = _FactCache("shape_ids", _read_shapes, _rows, _NO_SHAPE)
         self._computed: Dictionary | None = None
 
     def learn(self, facts: Facts) -> None:
-        for cache in (self._keys, self._places, self._spans):
+        for cache in (self._keys, self._places, self._spans, self._shapes):
             cache.learn(facts)
 
     def keys(self, ids: I64) -> Text:
@@ -103,6 +109,10 @@ class Resolver:
     def spans(self, ids: I64) -> I64Table:
         """Of stored values."""
         return self._spans.get(ids, self.ask)
+
+    def shapes(self, ids: I64) -> I64Table:
+        """Of stored terms: six words each, which are the bits of a box and a hash, as `Facts.shapes` describes."""
+        return self._shapes.get(ids, self.ask)
 
     def places_of(self, keys: Text) -> F64Table:
         return self._with_entities(keys, literal_places(keys), self._places)

@@ -28,6 +28,13 @@ class Instant(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INSTANT_START_LAST: _ClassVar[Instant]
     INSTANT_END_FIRST: _ClassVar[Instant]
     INSTANT_END_LAST: _ClassVar[Instant]
+
+class MeasureKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    MEASURE_KIND_UNSPECIFIED: _ClassVar[MeasureKind]
+    MEASURE_KIND_SUM: _ClassVar[MeasureKind]
+    MEASURE_KIND_MIN: _ClassVar[MeasureKind]
+    MEASURE_KIND_MAX: _ClassVar[MeasureKind]
 WITHDRAWAL_UNSPECIFIED: Withdrawal
 WITHDRAWAL_ALWAYS: Withdrawal
 WITHDRAWAL_IF_LAST: Withdrawal
@@ -40,6 +47,10 @@ INSTANT_START_FIRST: Instant
 INSTANT_START_LAST: Instant
 INSTANT_END_FIRST: Instant
 INSTANT_END_LAST: Instant
+MEASURE_KIND_UNSPECIFIED: MeasureKind
+MEASURE_KIND_SUM: MeasureKind
+MEASURE_KIND_MIN: MeasureKind
+MEASURE_KIND_MAX: MeasureKind
 
 class Strings(_message.Message):
     __slots__ = ("data", "lengths")
@@ -277,8 +288,84 @@ class ReachRange(_message.Message):
     inverse: bool
     def __init__(self, variable: _Optional[int] = ..., key: _Optional[bytes] = ..., inverse: _Optional[bool] = ...) -> None: ...
 
+class ValueRange(_message.Message):
+    __slots__ = ("variable", "low", "low_strict", "high", "high_strict", "prefix")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    LOW_STRICT_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    HIGH_STRICT_FIELD_NUMBER: _ClassVar[int]
+    PREFIX_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    low: bytes
+    low_strict: bool
+    high: bytes
+    high_strict: bool
+    prefix: bool
+    def __init__(self, variable: _Optional[int] = ..., low: _Optional[bytes] = ..., low_strict: _Optional[bool] = ..., high: _Optional[bytes] = ..., high_strict: _Optional[bool] = ..., prefix: _Optional[bool] = ...) -> None: ...
+
+class TimeWindows(_message.Message):
+    __slots__ = ("variable", "instant", "windows")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    INSTANT_FIELD_NUMBER: _ClassVar[int]
+    WINDOWS_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    instant: Instant
+    windows: bytes
+    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., windows: _Optional[bytes] = ...) -> None: ...
+
+class NearPoints(_message.Message):
+    __slots__ = ("variable", "points", "km")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    KM_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    points: bytes
+    km: float
+    def __init__(self, variable: _Optional[int] = ..., points: _Optional[bytes] = ..., km: _Optional[float] = ...) -> None: ...
+
+class Top(_message.Message):
+    __slots__ = ("variable", "descending", "count", "after")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    DESCENDING_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    descending: bool
+    count: int
+    after: int
+    def __init__(self, variable: _Optional[int] = ..., descending: _Optional[bool] = ..., count: _Optional[int] = ..., after: _Optional[int] = ...) -> None: ...
+
+class GroupKey(_message.Message):
+    __slots__ = ("variable", "instant", "milliseconds")
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    INSTANT_FIELD_NUMBER: _ClassVar[int]
+    MILLISECONDS_FIELD_NUMBER: _ClassVar[int]
+    variable: int
+    instant: Instant
+    milliseconds: int
+    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., milliseconds: _Optional[int] = ...) -> None: ...
+
+class Measure(_message.Message):
+    __slots__ = ("kind", "variable", "instant")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    INSTANT_FIELD_NUMBER: _ClassVar[int]
+    kind: MeasureKind
+    variable: int
+    instant: Instant
+    def __init__(self, kind: _Optional[_Union[MeasureKind, str]] = ..., variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ...) -> None: ...
+
+class Aggregation(_message.Message):
+    __slots__ = ("keys", "measures")
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
+    keys: _containers.RepeatedCompositeFieldContainer[GroupKey]
+    measures: _containers.RepeatedCompositeFieldContainer[Measure]
+    def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ...) -> None: ...
+
 class PruneRequest(_message.Message):
-    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges")
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of")
     PATTERNS_FIELD_NUMBER: _ClassVar[int]
     CONSTANTS_FIELD_NUMBER: _ClassVar[int]
     SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
@@ -296,6 +383,12 @@ class PruneRequest(_message.Message):
     HINTS_FIELD_NUMBER: _ClassVar[int]
     WORD_RANGES_FIELD_NUMBER: _ClassVar[int]
     REACH_RANGES_FIELD_NUMBER: _ClassVar[int]
+    VALUE_RANGES_FIELD_NUMBER: _ClassVar[int]
+    TIME_WINDOWS_FIELD_NUMBER: _ClassVar[int]
+    NEAR_POINTS_FIELD_NUMBER: _ClassVar[int]
+    TOP_FIELD_NUMBER: _ClassVar[int]
+    AGGREGATION_FIELD_NUMBER: _ClassVar[int]
+    SHAPES_OF_FIELD_NUMBER: _ClassVar[int]
     patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
     constants: _containers.RepeatedScalarFieldContainer[bytes]
     space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
@@ -313,7 +406,13 @@ class PruneRequest(_message.Message):
     hints: _model_pb2.IndexHints
     word_ranges: _containers.RepeatedCompositeFieldContainer[WordRange]
     reach_ranges: _containers.RepeatedCompositeFieldContainer[ReachRange]
-    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ...) -> None: ...
+    value_ranges: _containers.RepeatedCompositeFieldContainer[ValueRange]
+    time_windows: _containers.RepeatedCompositeFieldContainer[TimeWindows]
+    near_points: _containers.RepeatedCompositeFieldContainer[NearPoints]
+    top: Top
+    aggregation: Aggregation
+    shapes_of: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Relation(_message.Message):
     __slots__ = ("pattern", "variables", "count", "ids")
@@ -328,23 +427,51 @@ class Relation(_message.Message):
     def __init__(self, pattern: _Optional[int] = ..., variables: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ..., ids: _Optional[bytes] = ...) -> None: ...
 
 class Facts(_message.Message):
-    __slots__ = ("key_ids", "keys", "place_ids", "places", "span_ids", "spans")
+    __slots__ = ("key_ids", "keys", "place_ids", "places", "span_ids", "spans", "shape_ids", "shapes")
     KEY_IDS_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
     PLACE_IDS_FIELD_NUMBER: _ClassVar[int]
     PLACES_FIELD_NUMBER: _ClassVar[int]
     SPAN_IDS_FIELD_NUMBER: _ClassVar[int]
     SPANS_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_IDS_FIELD_NUMBER: _ClassVar[int]
+    SHAPES_FIELD_NUMBER: _ClassVar[int]
     key_ids: bytes
     keys: Strings
     place_ids: bytes
     places: bytes
     span_ids: bytes
     spans: bytes
-    def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ...) -> None: ...
+    shape_ids: bytes
+    shapes: bytes
+    def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ..., shape_ids: _Optional[bytes] = ..., shapes: _Optional[bytes] = ...) -> None: ...
+
+class MeasureColumn(_message.Message):
+    __slots__ = ("ids", "digits", "places", "has_decimal", "doubles")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    DIGITS_FIELD_NUMBER: _ClassVar[int]
+    PLACES_FIELD_NUMBER: _ClassVar[int]
+    HAS_DECIMAL_FIELD_NUMBER: _ClassVar[int]
+    DOUBLES_FIELD_NUMBER: _ClassVar[int]
+    ids: bytes
+    digits: bytes
+    places: int
+    has_decimal: bytes
+    doubles: bytes
+    def __init__(self, ids: _Optional[bytes] = ..., digits: _Optional[bytes] = ..., places: _Optional[int] = ..., has_decimal: _Optional[bytes] = ..., doubles: _Optional[bytes] = ...) -> None: ...
+
+class Groups(_message.Message):
+    __slots__ = ("keys", "counts", "measures")
+    KEYS_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    MEASURES_FIELD_NUMBER: _ClassVar[int]
+    keys: Relation
+    counts: bytes
+    measures: _containers.RepeatedCompositeFieldContainer[MeasureColumn]
+    def __init__(self, keys: _Optional[_Union[Relation, _Mapping]] = ..., counts: _Optional[bytes] = ..., measures: _Optional[_Iterable[_Union[MeasureColumn, _Mapping]]] = ...) -> None: ...
 
 class PruneResponse(_message.Message):
-    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings")
+    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings", "groups", "top_until")
     RELATIONS_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     FACTS_FIELD_NUMBER: _ClassVar[int]
@@ -352,6 +479,8 @@ class PruneResponse(_message.Message):
     HORIZON_KM_FIELD_NUMBER: _ClassVar[int]
     STEPS_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    GROUPS_FIELD_NUMBER: _ClassVar[int]
+    TOP_UNTIL_FIELD_NUMBER: _ClassVar[int]
     relations: _containers.RepeatedCompositeFieldContainer[Relation]
     candidates: _containers.RepeatedScalarFieldContainer[int]
     facts: Facts
@@ -359,21 +488,25 @@ class PruneResponse(_message.Message):
     horizon_km: float
     steps: _containers.RepeatedCompositeFieldContainer[_model_pb2.Step]
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    groups: Groups
+    top_until: int
+    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., groups: _Optional[_Union[Groups, _Mapping]] = ..., top_until: _Optional[int] = ...) -> None: ...
 
 class ResolveRequest(_message.Message):
-    __slots__ = ("key_ids", "place_ids", "span_ids", "keys", "key_space")
+    __slots__ = ("key_ids", "place_ids", "span_ids", "keys", "key_space", "shape_ids")
     KEY_IDS_FIELD_NUMBER: _ClassVar[int]
     PLACE_IDS_FIELD_NUMBER: _ClassVar[int]
     SPAN_IDS_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
     KEY_SPACE_FIELD_NUMBER: _ClassVar[int]
+    SHAPE_IDS_FIELD_NUMBER: _ClassVar[int]
     key_ids: bytes
     place_ids: bytes
     span_ids: bytes
     keys: Strings
     key_space: int
-    def __init__(self, key_ids: _Optional[bytes] = ..., place_ids: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., key_space: _Optional[int] = ...) -> None: ...
+    shape_ids: bytes
+    def __init__(self, key_ids: _Optional[bytes] = ..., place_ids: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., key_space: _Optional[int] = ..., shape_ids: _Optional[bytes] = ...) -> None: ...
 
 class ResolveResponse(_message.Message):
     __slots__ = ("facts", "ids")

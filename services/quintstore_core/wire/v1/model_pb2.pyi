@@ -30,6 +30,9 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_BACKWARD_WALKS: _ClassVar[Index]
     INDEX_WORDS: _ClassVar[Index]
     INDEX_TGRIN: _ClassVar[Index]
+    INDEX_VALUE_ORDER: _ClassVar[Index]
+    INDEX_PUSHDOWN: _ClassVar[Index]
+    INDEX_SHAPE_BOXES: _ClassVar[Index]
 TERM_KIND_UNSPECIFIED: TermKind
 TERM_KIND_IRI: TermKind
 TERM_KIND_BLANK: TermKind
@@ -48,6 +51,9 @@ INDEX_NODE_NEIGHBOURHOODS: Index
 INDEX_BACKWARD_WALKS: Index
 INDEX_WORDS: Index
 INDEX_TGRIN: Index
+INDEX_VALUE_ORDER: Index
+INDEX_PUSHDOWN: Index
+INDEX_SHAPE_BOXES: Index
 
 class Term(_message.Message):
     __slots__ = ("kind", "value", "datatype", "language")
