@@ -9,6 +9,7 @@ from quintstore_core.kernels import I64, U32, I64Table, Mask, Out, inline, kerne
 
 BATCH_ROWS = 1 << 16
 _CACHED_SLOTS = 1 << 15  # a larger hash table is worth prefetching
+_FIRST_SLOTS = 1 << 13
 FIRST_COLUMN = np.zeros(1, np.int64)
 
 
@@ -28,6 +29,12 @@ class HashIndex:
     def first(self, probes: I64Table, columns: I64) -> tuple[I64, int]:
         """A matching row for each probe or -1, and how many had none."""
         return _first(*self._built, probes, columns)
+
+    def find_all(self, probes: I64) -> I64 | None:
+        """For a table of one column: a matching row for each probe, or None as soon as one has none."""
+        ids, _, heads, links = self._built
+        found = _find_all(ids, heads, links, probes)
+        return found if len(found) == len(probes) else None
 
 
 class RowNumbers:
@@ -145,42 +152,106 @@ def _first(
     return found, missing
 
 
+@kernel
+def _find_all(ids: I64Table, heads: U32, links: U32, probes: I64) -> I64:
+    """The first row of a one-column table for each probe. It stops at the first miss, and returns the rows before."""
+    found = np.empty(len(probes), np.int64)
+    for row in range(len(probes)):
+        if len(heads) > _CACHED_SLOTS:
+            prefetch(heads, mix(probes[min(row + 16, len(probes) - 1)]) & len(heads) - 1)
+        match = wide(heads[mix(probes[row]) & len(heads) - 1]) - 1
+        while match >= 0 and ids[0, match] != probes[row]:
+            match = wide(links[match]) - 1
+        if match < 0:
+            return found[:row]
+        found[row] = match
+    return found
+
+
 @inline
-def _slot_of(rows: I64Table, slots: U32, row: int) -> int:
-    """The slot of an equal row, or else the free one where it belongs."""
+def _capacity(slots: int) -> int:
+    """How many rows an open-addressing table may hold. A small one stays sparse, as a collision costs a branch."""
+    return slots // 2 if slots > _CACHED_SLOTS else slots // 8
+
+
+@inline
+def _row_hash(ids: I64Table, width: int, row: int) -> int:
     state = 0
-    for column in range(rows.shape[1]):
-        state = mix(state ^ rows[row, column])
-    slot = state & len(slots) - 1
-    while slots[slot]:
-        same = True
-        for column in range(rows.shape[1]):
-            same &= rows[slots[slot] - 1, column] == rows[row, column]
-        if same:
-            break
-        slot = (slot + 1) & len(slots) - 1
-    return slot
+    for column in range(width):
+        state = mix(state ^ ids[column, row])
+    return mix(state)
+
+
+@inline
+def _number_until_full(
+    rows: Out[I64Table], size: int, slots: Out[U32], ids: I64Table, width: int, start: int, numbers: Out[I64]
+) -> tuple[int, int]:
+    """Numbers rows from `start` until a new one finds the table full. Returns that row and the new size."""
+    mask, capacity, count, number = len(slots) - 1, _capacity(len(slots)), ids.shape[1], -1
+    for row in range(start, count):
+        same = number >= 0
+        for column in range(width):
+            same &= ids[column, row] == ids[column, max(row - 1, 0)]
+        if not same:
+            if size > _CACHED_SLOTS:
+                prefetch(slots, _row_hash(ids, width, min(row + 16, count - 1)) & mask)
+                prefetch(rows, wide(slots[_row_hash(ids, width, min(row + 8, count - 1)) & mask]) - 1)
+            slot = _row_hash(ids, width, row) & mask
+            while True:
+                number = wide(slots[slot]) - 1
+                if number < 0:
+                    if size == capacity:
+                        return row, size
+                    for column in range(width):
+                        rows[size, column] = ids[column, row]
+                    number, size = size, size + 1
+                    slots[slot] = size
+                    break
+                same = True
+                for column in range(width):
+                    same &= rows[number, column] == ids[column, row]
+                if same:
+                    break
+                slot = (slot + 1) & mask
+        numbers[row] = number
+    return count, size
 
 
 @kernel
 def _number(rows: Out[I64Table], size: int, slots: Out[U32], ids: I64Table) -> tuple[I64, Mask, U32, int]:
     """Numbers each row of `ids` among the distinct rows so far, and appends the new ones to `rows`.
 
-    `rows` must have room for them all. `slots` is an open-addressing table of row numbers from 1. It is never more than
-    half full, and is replaced by a larger one when it would be. Amortised constant time for each row.
+    `rows` must have room for them all. `slots` is an open-addressing table of row numbers from 1, which is replaced by
+    a larger one as the distinct rows grow. Amortised constant time for each row, and no lookup for one that equals the
+    row before.
     """
-    if len(slots) < 2 * (size + ids.shape[1]):
-        slots = np.zeros(_slots_for(size + ids.shape[1]), np.uint32)
-        for row in range(size):
-            slots[_slot_of(rows, slots, row)] = row + 1
-    numbers, new = np.empty(ids.shape[1], np.int64), np.empty(ids.shape[1], np.bool_)
-    for row in range(ids.shape[1]):
-        for column in range(len(ids)):
-            rows[size, column] = ids[column, row]
-        slot = _slot_of(rows, slots, size)
-        new[row] = slots[slot] == 0
-        if new[row]:
-            size += 1
-            slots[slot] = size
-        numbers[row] = slots[slot] - 1
+    count, width, row, known = ids.shape[1], len(ids), 0, size
+    numbers, new = np.empty(count, np.int64), np.zeros(count, np.bool_)
+    if not len(slots):
+        slots = np.zeros(_slots_for(min(4 * count, _FIRST_SLOTS // 2)), np.uint32)
+    while True:
+        # With a constant width, the compiler unrolls the loops over the columns.
+        if width == 1:
+            row, size = _number_until_full(rows, size, slots, ids, 1, row, numbers)
+        elif width == 2:
+            row, size = _number_until_full(rows, size, slots, ids, 2, row, numbers)
+        elif width == 3:
+            row, size = _number_until_full(rows, size, slots, ids, 3, row, numbers)
+        else:
+            row, size = _number_until_full(rows, size, slots, ids, width, row, numbers)
+        if row == count:
+            break
+        slots = np.zeros(len(slots) * (2 if len(slots) > 4 * _CACHED_SLOTS else 4), np.uint32)
+        for kept in range(size):
+            state = 0
+            for column in range(width):
+                state = mix(state ^ rows[kept, column])
+            slot = mix(state) & len(slots) - 1
+            while slots[slot]:
+                slot = (slot + 1) & len(slots) - 1
+            slots[slot] = kept + 1
+    row = 0
+    while known < size:
+        new[row] = numbers[row] == known
+        known, row = known + new[row], row + 1
     return numbers, new, slots, size
