@@ -59,7 +59,7 @@ class Evaluator:
         if variable in prepared.joined:
             space = TERM_SPACE if reuses_name else prepared.spaces.get(variable, TERM_SPACE)
             return self.resolver.canonical_ids(vector.keys, space)
-        return vector.ids if isinstance(vector, Bound) else self.resolver.computed_ids(vector.keys)
+        return vector.to_ids(self.resolver)
 
     @property
     def resolver(self) -> Resolver:

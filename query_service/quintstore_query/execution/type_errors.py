@@ -5,6 +5,8 @@ SPARQL drops such rows in silence, so a slip such as a missing datatype looks li
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.model.terms import Literal as LiteralTerm
@@ -100,8 +102,10 @@ def kind_of(vector: Vector) -> str:
     if type(vector) in _KINDS:
         return _KINDS[type(vector)]
     row = int(vector.validity().argmax())
-    if isinstance(vector, Bound) and not vector.has_keys:
+    if isinstance(vector, Bound) and not vector.has_keys and vector.numbers is None:
         return _SPACES.get(int(vector.ids[row]) >> SPACE_SHIFT, "a term")
+    if isinstance(vector, Bound) and not vector.has_keys:
+        vector, row = vector.take(np.array([row])), 0
     key = vector.keys.item(row) or b"<"
     term = tags.from_key(key)
     if key[0] in _TAGS or not isinstance(term, LiteralTerm):

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel, wide
-from quintstore_core.model import keys as tags
 from quintstore_core.values.numbers import (
     DECIMAL,
     DOUBLE,
@@ -28,17 +27,17 @@ from quintstore_core.values.numbers import (
     TYPE_OF_TAG,
     parse_numbers,
 )
-from quintstore_query.expressions.vectors import Booleans, Literal, Vector, only
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector
+from quintstore_query.solutions import inline_ids
+from quintstore_query.solutions.number_keys import MOST_PLACES, NUMBER_TAGS, number_keys, replaced
+from quintstore_query.solutions.resolver import Resolver
 
-MOST_PLACES = 22
 LESS, EQUAL, GREATER, UNORDERED = 1, 2, 4, 8
 LONG_ARITHMETIC = decimal.Context(prec=100, traps=[])
 
-_TAGS = Text.of([b"", *(bytes([tag]) for tag in (tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE))])
 # Most constants are such, and are quicker to read one at a time.
 _PLAIN_NUMBER = re.compile(rb"i[+-]?\d{1,15}|d[+-]?\d{1,6}\.\d{1,9}")
 _BYTES = [np.array([value], np.uint8) for value in range(10)]
-_MINUS, _POINT, _ZERO = b"-.0"
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
@@ -91,26 +90,21 @@ class Numbers(Vector):
         return self
 
     def to_keys(self) -> Text:
-        short = self.is_exact & ~self.is_long
-        texts = only(Text(*_print_exact(np.where(short, self.values, 0), self.places)), short)
-        for rows, spelt in self._other_texts():
-            positions = np.zeros(len(self.values), np.int64)
-            positions[rows] = np.arange(1, len(rows) + 1)
-            texts = texts.followed_by(Text.chained([Text.of([b""]), spelt]).take(positions))
-        return only(_TAGS.take(self.types).followed_by(texts), self.validity())
+        if self.long is None:
+            return number_keys(self.values, self.types, self.places)
+        rows, short = np.flatnonzero(self.is_long & self.is_exact), self.types.copy()
+        short[rows] = ERROR
+        plain = (format(LONG_ARITHMETIC.plus(value.normalize(LONG_ARITHMETIC)), "f") for value in self.long[rows])
+        long = NUMBER_TAGS.take(self.types[rows]).followed_by(Text.of(list(map(str.encode, plain))))
+        return replaced(number_keys(self.values, short, self.places), rows, long)
 
-    def _other_texts(self) -> list[tuple[I64, Text]]:
-        others = []
-        for kind, dtype in ((FLOAT, np.float32), (DOUBLE, np.float64)):
-            if len(rows := np.flatnonzero(self.types == kind)):
-                values = self.values[rows].astype(dtype)
-                spelt = values.astype("S32")
-                spelt[np.isnan(values)], spelt[values == np.inf], spelt[values == -np.inf] = b"NaN", b"INF", b"-INF"
-                others.append((rows, Text.of_fixed(spelt).without_suffix(b".0")))
-        if self.long is not None and len(rows := np.flatnonzero(self.is_long & self.is_exact)):
-            plain = (format(LONG_ARITHMETIC.plus(value.normalize(LONG_ARITHMETIC)), "f") for value in self.long[rows])
-            others.append((rows, Text.of(list(map(str.encode, plain)))))
-        return others
+    def to_ids(self, resolver: Resolver) -> I64:
+        ids, rest = inline_ids.of_numbers(self.values, self.types, self.places)
+        if self.long is not None:
+            rest = np.union1d(rest, np.flatnonzero(self.is_long))
+        if len(rest):
+            ids[rest] = resolver.computed_ids(self.take(rest).keys)
+        return ids
 
 
 def as_numbers(vector: Vector) -> Numbers:
@@ -118,10 +112,15 @@ def as_numbers(vector: Vector) -> Numbers:
         return vector
     if isinstance(vector, Literal) and _PLAIN_NUMBER.fullmatch(key := vector.key):
         return Numbers(np.array([float(key[1:])]), _BYTES[TYPE_OF_TAG[key[0]]], _BYTES[len(key.partition(b".")[2])])
-    values, types, places, long = parse_numbers(vector.keys)
+    if isinstance(vector, Bound) and not vector.has_keys:
+        if vector.numbers is None:
+            vector.numbers = vector.resolver.numbers(vector.ids)
+        values, types, places, long = vector.numbers
+    else:
+        values, types, places, long = parse_numbers(vector.keys)
     numbers = Numbers(values, types, places)
     if len(long):
-        texts = vector.texts.take(long).to_bytes()
+        texts = vector.take(long).texts.to_bytes()
         numbers.with_decimals(long, np.array([Decimal(text.decode()) for text in texts], object))
     return numbers
 
@@ -247,27 +246,3 @@ def _calculate(
                 result, scales[row] = digits / 10.0**scale, scale
         results[row], kinds[row] = np.float32(result) if kind == FLOAT else result, kind
     return results, kinds, scales, overflowed
-
-
-@kernel
-def _print_exact(values: F64, places: U8) -> tuple[U8, I64, I64]:
-    """Prints integers and decimals without trailing zeros, each from its last digit backwards.
-
-    A value times ten to its places must be below 10¹⁵, so that it fits the fixed width of a row. One pass.
-    """
-    width = MOST_PLACES + 4
-    out, starts = np.empty(width * len(values), np.uint8), np.empty(len(values), np.int64)
-    for row in range(len(values)):
-        scale = min(wide(places[row]), MOST_PLACES)
-        digits, at = int(np.rint(abs(values[row]) * 10.0**scale)), width * (row + 1)
-        negative = values[row] < 0 and digits > 0
-        while scale and digits % 10 == 0:
-            digits, scale = digits // 10, scale - 1
-        while digits or scale >= 0:
-            out[at - 1], digits, scale, at = _ZERO + digits % 10, digits // 10, scale - 1, at - 1
-            if scale == 0:
-                out[at - 1], at = _POINT, at - 1
-        if negative:
-            out[at - 1], at = _MINUS, at - 1
-        starts[row] = at
-    return out, starts, np.arange(1, len(values) + 1) * width

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.arrow import to_arrow
 from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import I64, U8, Mask, kernel
+from quintstore_core.kernels import F64, I64, U8, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
@@ -18,8 +18,10 @@ from quintstore_query.expressions.comparisons import boolean_values
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.times import END_DATE, START_DATE, Spans
 from quintstore_query.expressions.vectors import Bound, Vector
+from quintstore_query.solutions import inline_ids
 
 _ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN, _OTHER = range(7)
+_GREATEST = 2**63 - 1
 
 
 def sort_keys(vector: Vector) -> list[NDArray[Any]]:
@@ -29,9 +31,41 @@ def sort_keys(vector: Vector) -> list[NDArray[Any]]:
     if isinstance(vector, Spans):
         return [vector.validity().astype(np.int8), *_span_keys(vector.table[START_DATE], vector.table[END_DATE])]
     if isinstance(vector, Bound):
+        if (key := _single_key(vector)) is not None:
+            return [key]
         ids, positions = distinct_ids(vector.ids)
         return [key[positions] for key in _term_keys(Bound(ids, vector.resolver))]
     return _term_keys(vector)
+
+
+def ranks(vector: Vector) -> I64:
+    """One integer for each row that orders the rows as `sort_keys` does. They compare only within one call."""
+    if isinstance(vector, Bound):
+        if (key := _single_key(vector)) is not None:
+            return key
+        ids, positions = distinct_ids(vector.ids)
+        return _dense_ranks(_term_keys(Bound(ids, vector.resolver)), len(ids))[positions]
+    if isinstance(vector, Numbers) and vector.long is None:
+        return _ordered_bits(vector.values, vector.types)
+    return _dense_ranks(sort_keys(vector), len(vector.validity()))
+
+
+def _single_key(vector: Bound) -> I64 | None:
+    """For a variable whose values are all computed dates, or all numbers that a double tells apart."""
+    if (dates := inline_ids.dates(vector.ids)) is not None:
+        return dates >> 4
+    numbers = as_numbers(vector)
+    if numbers.long is None and np.count_nonzero(numbers.types) == np.count_nonzero(vector.ids):
+        return _ordered_bits(numbers.values, numbers.types)
+    return None
+
+
+def _dense_ranks(keys: list[NDArray[Any]], size: int) -> I64:
+    dense = np.zeros(size, np.int64)
+    if keys:
+        order = np.lexsort(keys[::-1])
+        dense[order[1:]] = np.cumsum(np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0))
+    return dense
 
 
 def _number_keys(numbers: Numbers) -> list[NDArray[Any]]:
@@ -75,3 +109,14 @@ def _nanoseconds(data: U8, starts: I64, ends: I64, dated: Mask) -> I64:
         if dated[row]:
             nanoseconds[row] = parse_date(data, starts[row], ends[row])[2]
     return nanoseconds
+
+
+@kernel
+def _ordered_bits(values: F64, types: U8) -> I64:
+    """Integers in the order of the numbers. An error comes first, and NaN ties with minus infinity. One pass."""
+    keys = np.empty(len(values), np.int64)
+    for row in range(len(values)):
+        bits = np.float64(-np.inf if np.isnan(values[row]) else values[row]).view(np.int64)
+        magnitude = bits & _GREATEST
+        keys[row] = -_GREATEST if not types[row] else -magnitude if bits < 0 else magnitude
+    return keys

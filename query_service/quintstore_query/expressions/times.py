@@ -40,6 +40,7 @@ from quintstore_query.expressions.signatures import (
     pure,
 )
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
+from quintstore_query.solutions import inline_ids
 from quintstore_query.solutions.resolver import Resolver
 
 START_DATE, END_DATE, _PRESENT = 4, 5, 6
@@ -73,6 +74,15 @@ class Spans(Vector):
         if self.are_dates:
             return only(tagged(tags.DATE, print_dates(self.table[START_DATE])), self.validity())
         return only(tagged(tags.INTERVAL, print_intervals(self.table[START_DATE:_PRESENT].T.copy())), self.validity())
+
+    def to_ids(self, resolver: Resolver) -> I64:
+        if not self.are_dates:
+            return super().to_ids(resolver)
+        dates = self.table[START_DATE]
+        ids, rest = inline_ids.of_dates(dates)
+        if len(rest):
+            ids[rest] = resolver.computed_ids(tagged(tags.DATE, print_dates(dates[rest])))
+        return ids
 
 
 @dataclass

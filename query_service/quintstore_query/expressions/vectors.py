@@ -10,6 +10,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
 from quintstore_core.model import keys as tags
+from quintstore_core.values.numbers import ParsedNumbers
 from quintstore_query.solutions.resolver import Resolver
 
 _TRUTHS = Text.of([b"", b"%cfalse" % tags.BOOLEAN, b"%ctrue" % tags.BOOLEAN])
@@ -25,6 +26,14 @@ class Vector:
     def to_keys(self) -> Text:
         """An empty key marks an error."""
         raise NotImplementedError
+
+    def to_ids(self, resolver: Resolver) -> I64:
+        """Ids that are equal for equal terms of one vector, or 0 for an error."""
+        return resolver.computed_ids(self.keys)
+
+    def take(self, rows: I64) -> "Vector":
+        """The values in some rows. A subclass that does not override this loses its type."""
+        return Terms(self.keys.take(rows))
 
     def is_error(self) -> bool:
         """For a constant."""
@@ -92,9 +101,16 @@ class Bound(Vector):
 
     ids: I64
     resolver: Resolver
+    numbers: ParsedNumbers | None = None  # once they have been read
 
     def to_keys(self) -> Text:
         return self.resolver.keys(self.ids)
+
+    def to_ids(self, resolver: Resolver) -> I64:
+        return self.ids
+
+    def take(self, rows: I64) -> "Bound":
+        return Bound(self.ids[rows], self.resolver)
 
     def validity(self) -> Mask:
         return self.ids.astype(np.bool_)
@@ -113,6 +129,12 @@ class Booleans(Vector):
 
     def to_keys(self) -> Text:
         return _TRUTHS.take(2 * self.true + self.false)
+
+    def to_ids(self, resolver: Resolver) -> I64:
+        return resolver.computed_ids(_TRUTHS)[2 * self.true + self.false]
+
+    def take(self, rows: I64) -> "Booleans":
+        return Booleans(self.true[rows], self.false[rows])
 
     def validity(self) -> Mask:
         return self.true | self.false

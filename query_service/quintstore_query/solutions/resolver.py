@@ -10,19 +10,39 @@ from quintstore_core.columns.dictionary import Dictionary, distinct
 from quintstore_core.columns.hash_tables import FIRST_COLUMN, HashIndex, distinct_ids
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import I64, F64Table, I64Table
+from quintstore_core.kernels import I64, F64Table, I64Table, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import TERM_SPACE
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.values.literals import literal_places, literal_spans
+from quintstore_core.values.numbers import ParsedNumbers, parse_numbers
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
+from quintstore_query.solutions import inline_ids
+from quintstore_query.solutions.number_keys import replaced
 
-_COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made
-_TABLES_KEPT = 3
+_COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made; inline ids lie above it
+_TABLES_KEPT, _MOST_REPEATED_BYTES = 3, 1 << 20
+_FEW_ROWS = 256
 _NO_KEY, _NO_PLACE, _NO_SPAN = Text.of([b""]), np.full((1, 2), np.nan), np.full((1, 2), NO_DATE)
 _NO_SHAPE = np.array([[np.nan] * 4 + [0.0] * 2]).view(np.int64)
 _T = TypeVar("_T")
+Ask = Callable[[ReadRequest], ReadResponse]
+
+
+class _FactTable(Generic[_T]):
+    """One kind of fact about some ids."""
+
+    def __init__(self, ids: I64, values: _T) -> None:
+        self.ids, self.values = ids, values
+        self.numbers: tuple[ParsedNumbers, Mask] | None = None  # of keys once parsed, with which of them are long
+        self._index: HashIndex | None = None
+
+    @property
+    def index(self) -> HashIndex:
+        if self._index is None:
+            self._index = HashIndex(self.ids.reshape(1, -1), FIRST_COLUMN)
+        return self._index
 
 
 class _FactCache(Generic[_T]):
@@ -30,34 +50,64 @@ class _FactCache(Generic[_T]):
 
     def __init__(self, field: str, read: Callable[[Facts], _T], take: Callable[[_T, I64], _T], unbound: _T) -> None:
         self._field, self._read, self._take, self._unbound = field, read, take, unbound
-        self._tables: list[tuple[HashIndex, _T]] = []
+        self._tables: list[_FactTable[_T]] = []
+        self._repeated: _FactTable[_T] | None = None  # what was fetched for batches with few distinct ids
 
     def learn(self, facts: Facts) -> None:
         if data := getattr(facts, self._field):
-            self._add(read_array(data, np.int64), facts)
+            self._add(_FactTable(read_array(data, np.int64), self._read(facts)))
 
-    def get(self, ids: I64, ask: Callable[[ReadRequest], ReadResponse]) -> _T:
-        for index, values in self._tables:
-            rows, missing = index.first(ids.reshape(1, -1), FIRST_COLUMN)
-            if not missing:
-                return self._take(values, rows)
+    def get(self, ids: I64, ask: Ask) -> _T:
+        table, rows = self.find(ids, ask)
+        return self._take(table.values, rows)
+
+    def find(self, ids: I64, ask: Ask) -> tuple[_FactTable[_T], I64]:
+        """A table that has all the ids, and the row of each."""
+        ids = np.ascontiguousarray(ids)
+        for table in (*self._tables, self._repeated) if self._repeated else self._tables:
+            if (rows := table.index.find_all(ids)) is not None:
+                return table, rows
         if not ids.any():
-            return self._take(self._unbound, ids)
+            return _FactTable(ids[:1], self._unbound), ids
         wanted, rows = distinct_ids(ids)
-        request = ReadRequest()
-        setattr(request.resolve, self._field, wanted.tobytes())
-        return self._take(self._add(wanted, ask(request).resolve.facts), rows)
+        if 2 * len(wanted) > len(ids):
+            return self._add(self._fetch(wanted, ask)), rows
+        # Later batches are likely to repeat these ids, and to add a few.
+        known = self._repeated
+        if known is None or _bytes(known.values) > _MOST_REPEATED_BYTES:
+            self._repeated = self._fetch(wanted, ask)
+            return self._repeated, rows
+        found, missing = known.index.first(wanted.reshape(1, -1), FIRST_COLUMN)
+        more = self._fetch(wanted[found < 0], ask)
+        found[found < 0] = np.arange(len(known.ids), len(known.ids) + missing)
+        self._repeated = _FactTable(np.concatenate((known.ids, more.ids)), _chained(known.values, more.values))
+        return self._repeated, found[rows]
 
-    def _add(self, ids: I64, facts: Facts) -> _T:
-        self._tables = [
-            (HashIndex(ids.reshape(1, -1), FIRST_COLUMN), self._read(facts)),
-            *self._tables[: _TABLES_KEPT - 1],
-        ]
-        return self._tables[0][1]
+    def _fetch(self, ids: I64, ask: Ask) -> _FactTable[_T]:
+        request = ReadRequest()
+        setattr(request.resolve, self._field, ids.tobytes())
+        return _FactTable(ids, self._read(ask(request).resolve.facts))
+
+    def _add(self, table: _FactTable[_T]) -> _FactTable[_T]:
+        self._tables = [table, *self._tables[: _TABLES_KEPT - 1]]
+        return table
+
+
+def _bytes(values: Any) -> int:
+    return int(values.data.size + 16 * values.size if isinstance(values, Text) else values.nbytes)
+
+
+def _chained(first: Any, second: Any) -> Any:
+    return Text.chained([first, second]) if isinstance(first, Text) else np.concatenate((first, second))
 
 
 def _rows(table: NDArray[Any], rows: I64) -> NDArray[Any]:
     return table.take(rows, axis=0)
+
+
+def _with_keys(keys: Text, rows: I64, others: Text) -> Text:
+    """Both may be a few spans of large buffers, which are not worth copying whole."""
+    return others if len(rows) == keys.size else replaced(Text.packed(*keys.pack()), rows, Text.packed(*others.pack()))
 
 
 def _read_keys(facts: Facts) -> Text:
@@ -77,7 +127,7 @@ def _read_shapes(facts: Facts) -> I64Table:
 
 
 class Resolver:
-    def __init__(self, ask: Callable[[ReadRequest], ReadResponse], hold: Callable[[object, int], None]) -> None:
+    def __init__(self, ask: Ask, hold: Callable[[object, int], None]) -> None:
         self.ask, self._hold = ask, hold
         self._keys = _FactCache("key_ids", _read_keys, Text.take, _NO_KEY)
         self._places = _FactCache("place_ids", _read_places, _rows, _NO_PLACE)
@@ -91,17 +141,34 @@ class Resolver:
 
     def keys(self, ids: I64) -> Text:
         """An empty key for id 0."""
-        if self._computed is None or not (computed := ids >= _COMPUTED).any():
+        if not self.has_computed(ids):
             return self._keys.get(ids, self.ask)
-        own = self._computed.take(np.where(computed, ids & ID_MASK, 0))
-        stored = np.where(computed, 0, ids)
-        if not stored.any():
-            return own
-        # Each distinct key is copied once, however many rows have it.
-        wanted, positions = distinct_ids(ids)
-        if len(wanted) < len(ids):
-            return self.keys(wanted).take(positions)
-        return own.followed_by(self._keys.get(stored, self.ask))
+        # Each distinct key is printed or copied once, however many rows have it.
+        ids, positions = distinct_ids(ids)
+        keys = self._keys.get(np.where(ids < _COMPUTED, ids, 0), self.ask)
+        if self._computed is not None and len(rows := np.flatnonzero(ids >> SPACE_SHIFT == _COMPUTED >> SPACE_SHIFT)):
+            keys = _with_keys(keys, rows, self._computed.take(ids[rows] & ID_MASK))
+        if len(rows := np.flatnonzero(ids >= inline_ids.LEAST)):
+            keys = _with_keys(keys, rows, inline_ids.keys(ids[rows]))
+        return keys.take(positions)
+
+    def numbers(self, ids: I64) -> ParsedNumbers:
+        """A stored key is parsed once for all the rows and batches that have it, and an inline number not at all."""
+        if self.has_computed(ids):
+            values, types, places, rest = inline_ids.numbers(ids)
+            if len(rest):
+                values[rest], types[rest], places[rest], long = parse_numbers(self.keys(ids[rest]))
+                rest = rest[long]
+            return ParsedNumbers(values, types, places, rest)
+        table, rows = self._keys.find(ids, self.ask)
+        if table.numbers is None:
+            if len(ids) < max(_FEW_ROWS, len(table.ids) // 8):
+                return parse_numbers(table.values.take(rows))
+            table.numbers = parse_numbers(table.values), np.zeros(table.values.size, np.bool_)
+            table.numbers[1][table.numbers[0].long] = True
+        (values, types, places, long), is_long = table.numbers
+        long = np.flatnonzero(is_long[rows]) if len(long) else long
+        return ParsedNumbers(values.take(rows), types.take(rows), places.take(rows), long)
 
     def places(self, ids: I64) -> F64Table:
         return self.places_of(self.keys(ids)) if self.has_computed(ids) else self._places.get(ids, self.ask)
@@ -124,13 +191,19 @@ class Resolver:
         """Ids that are equal for equal keys, but are never those of stored terms."""
         self._computed, numbers = (self._computed or Dictionary.empty()).extended(keys)
         self._hold(self, self._computed.data.size + 16 * self._computed.size)
-        return np.where(keys.ends > keys.starts, numbers.astype(np.int64) | _COMPUTED, 0)
+        ids = np.where(keys.ends > keys.starts, numbers.astype(np.int64) | _COMPUTED, 0)
+        if len(rows := inline_ids.candidates(*keys)):
+            # A number or date must get the same id from its key as from its value.
+            wanted, positions = distinct_ids(ids[rows])
+            inline = inline_ids.of_keys(self._computed.take(wanted & ID_MASK))
+            ids[rows] = np.where(inline, inline, wanted)[positions]
+        return ids
 
     def canonical_ids(self, keys: Text, space: int = TERM_SPACE) -> I64:
         """The ids of stored values where there are such, and computed ones for the rest."""
         wanted, positions = distinct(keys)
         ids = self.stored_ids(wanted, space)
-        return np.where(ids, ids, self.computed_ids(wanted))[positions]
+        return (ids if ids.all() else np.where(ids, ids, self.computed_ids(wanted)))[positions]
 
     def stored_ids(self, keys: Text, space: int = TERM_SPACE) -> I64:
         request = ReadRequest()
@@ -140,7 +213,7 @@ class Resolver:
         return read_array(self.ask(request).resolve.ids, np.int64)
 
     def has_computed(self, ids: I64) -> bool:
-        return self._computed is not None and bool((ids >= _COMPUTED).any())
+        return _any_computed(np.ascontiguousarray(ids))
 
     def _with_entities(self, keys: Text, values: NDArray[Any], cache: _FactCache[Any]) -> NDArray[Any]:
         kinds = split_keys(keys)[0]
@@ -148,3 +221,12 @@ class Resolver:
         if len(entities):
             values[entities] = cache.get(self.stored_ids(keys.take(entities)), self.ask)
         return values
+
+
+@kernel
+def _any_computed(ids: I64) -> bool:
+    """Whether any id is not that of a stored value. One pass."""
+    greatest = 0
+    for row in range(len(ids)):
+        greatest = max(greatest, ids[row])
+    return greatest >= _COMPUTED
