@@ -6,7 +6,6 @@ The engines take turns on each query, so each starts with caches that the others
 import contextlib
 import random
 import re
-import statistics
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -17,11 +16,9 @@ from benchmarks.engines.common import Rows
 from benchmarks.engines.ours import Quintstore, Separate
 from benchmarks.engines.rdf import Oxigraph, Virtuoso
 from benchmarks.engines.sql import DuckDB, PostGIS
-from benchmarks.harness import median_ms, parser_for, print_header, print_row, timed, workspace
+from benchmarks.harness import OURS, Times, parser_for, print_header, print_race, print_row, timed, workspace
 
 ENGINES = {engine.__name__.lower(): engine for engine in (DuckDB, PostGIS, Virtuoso, Oxigraph, Quintstore, Separate)}
-OURS = ("quintstore", "separate")
-Times = dict[str, dict[str, float]]  # median milliseconds, by query and engine
 
 
 def plain(rows: Rows) -> Rows:
@@ -44,22 +41,7 @@ def race(
                     expected, sizes[query] = plain(rows), len(rows)
                 elif plain(rows) != expected:
                     wrong.add(f"{name}:{query}")
-    times = {query: {name: median_ms(each[1:]) for name, each in row.items()} for query, row in seconds.items()}
-    print_header("median ms", "rows", *engines)
-    for query, row in times.items():
-        print_row(query, sizes[query], *row.values())
-    print_row(
-        "geometric mean", "", *(statistics.geometric_mean(row[name] for row in times.values()) for name in engines)
-    )
-    print(f"\nwrong answers: {', '.join(sorted(wrong)) or 'none'}")
-    for ours in engines.keys() & OURS:
-        gains = {
-            query: min(ms for name, ms in row.items() if name not in OURS) / row[ours] for query, row in times.items()
-        }
-        slower = ", ".join(query for query, gain in gains.items() if gain < 1 and times[query][ours] >= 3) or "none"
-        mean = statistics.geometric_mean(gains.values())
-        print(f"{ours}: {mean:.2f}x the fastest peer; slower, and over 3 ms: {slower}")
-    return times, wrong
+    return print_race(seconds, sizes, wrong), wrong
 
 
 def draw(times: Times, path: Path) -> None:

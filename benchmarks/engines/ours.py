@@ -18,7 +18,8 @@ COMMAND = [sys.executable, "-m", "quintstore"]
 class Quintstore:
     """`quintstore serve`."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, http_port: int = 0) -> None:
+        self.http_port = http_port
         self.store, self.processes = folder / "store", list[subprocess.Popen[bytes]]()
         self.address = self.loader = f"127.0.0.1:{free_port()}"
         self.start()
@@ -36,7 +37,7 @@ class Quintstore:
         self.spawn("serve", self.address, f"--data={self.store}")
 
     def spawn(self, role: str, address: str, *arguments: str) -> None:
-        ports = f"--port={address.partition(':')[2]}", "--http-port=0"
+        ports = f"--port={address.partition(':')[2]}", f"--http-port={self.http_port if role == 'serve' else 0}"
         self.processes.append(subprocess.Popen([*COMMAND, role, *ports, "--log-level=warning", *arguments]))
 
     def front_and_index(self) -> tuple[psutil.Process, psutil.Process]:

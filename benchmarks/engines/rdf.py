@@ -112,6 +112,7 @@ class Virtuoso(Oxigraph):
             f"[Parameters]\nServerPort=127.0.0.1:{self.sql}\nDirsAllowed=.,{folder}\nNumberOfBuffers=500000\n"
             "MaxDirtyBuffers=380000\nMaxQueryMem=2G\nThreadsPerQuery=2\nCheckpointInterval=0\n"
             f"[HTTPServer]\nServerPort=127.0.0.1:{self.web}\nServerThreads=4\n"
+            "MaxKeepAlives=10\nKeepAliveTimeout=600\n"
             "[SPARQL]\nResultSetMaxRows=1000000\nMaxQueryExecutionTime=0\n"
         )
         self.server = subprocess.Popen(["virtuoso-t", "-f"], cwd=folder, stderr=subprocess.DEVNULL)

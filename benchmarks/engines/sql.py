@@ -28,12 +28,19 @@ class DuckDB:
                DROP TABLE raw; CHECKPOINT"""
         )
 
+    def point(self, x: Any) -> Any:
+        """The point of a table's row, or a constant (lat, lon)."""
+        return x if isinstance(x, tuple) else (f"{x}.lat", f"{x}.lon")
+
+    def distance(self, a: Any, b: Any) -> str:
+        """An expression to order by. Its unit is the engine's own."""
+        (lat1, lon1), (lat2, lon2) = self.point(a), self.point(b)
+        return f"""{2 * EARTH_KM} * asin(sqrt(pow(sin(radians({lat1} - ({lat2})) / 2), 2)
+            + cos(radians({lat1})) * cos(radians({lat2})) * pow(sin(radians({lon1} - ({lon2})) / 2), 2)))"""
+
     def near(self, a: Any, b: Any, km: float) -> str:
-        (lat1, lon1), (lat2, lon2) = (x if isinstance(x, tuple) else (f"{x}.lat", f"{x}.lon") for x in (a, b))
-        band = km / 111.0
-        return f"""{lat1} BETWEEN ({lat2}) - {band} AND ({lat2}) + {band}
-            AND {2 * EARTH_KM} * asin(sqrt(pow(sin(radians({lat1} - ({lat2})) / 2), 2)
-            + cos(radians({lat1})) * cos(radians({lat2})) * pow(sin(radians({lon1} - ({lon2})) / 2), 2))) < {km}"""
+        lat1, lat2, band = self.point(a)[0], self.point(b)[0], km / 111.0
+        return f"{lat1} BETWEEN ({lat2}) - {band} AND ({lat2}) + {band} AND {self.distance(a, b)} < {km}"
 
     def spell(self, patterns: Patterns, filters: Filters) -> str:
         tables, tests, column = {}, [], {}
@@ -106,9 +113,14 @@ class PostGIS(DuckDB):
                CREATE INDEX ON point (s); CREATE INDEX ON point USING gist (at); DROP TABLE raw""")
         run("VACUUM ANALYZE")
 
+    def point(self, x: Any) -> Any:
+        return f"ST_Point({x[1]}, {x[0]})::geography" if isinstance(x, tuple) else f"{x}.at"
+
+    def distance(self, a: Any, b: Any) -> str:
+        return f"{self.point(a)} <-> {self.point(b)}"
+
     def near(self, a: Any, b: Any, km: float) -> str:
-        a, b = (f"ST_Point({x[1]}, {x[0]})::geography" if isinstance(x, tuple) else f"{x}.at" for x in (a, b))
-        return f"ST_DWithin({a}, {b}, {km * 1000}, false)"
+        return f"ST_DWithin({self.point(a)}, {self.point(b)}, {km * 1000}, false)"
 
     def close(self) -> None:
         self.db.close()
