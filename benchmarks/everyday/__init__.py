@@ -1,0 +1,1 @@
+"""The data, questions and engines of real.py."""
