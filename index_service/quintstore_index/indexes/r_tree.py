@@ -56,7 +56,7 @@ class RTree:
         """Ids that include those in any of the (south, west, north, east) boxes. `locations` is above all ids."""
         cells = np.empty(0, np.int64)
         if self._index is not None and len(boxes):
-            windows = _planar_windows(boxes)
+            windows = planar_windows(boxes)
             with self._lock:
                 cells = np.unique(self._index.intersection_v(windows[:, :2].copy(), windows[:, 2:].copy())[0])
         return self._members(cells, locations)
@@ -123,7 +123,7 @@ def _cell_boxes(ordered: F64Table) -> F64Table:
     return np.hstack((np.minimum.reduceat(ordered, cuts), np.maximum.reduceat(ordered, cuts)))
 
 
-def _planar_windows(boxes: F64Table) -> F64Table:
+def planar_windows(boxes: F64Table) -> F64Table:
     """The boxes, with each that crosses 180° cut in two."""
     crossing = boxes[:, 1] > boxes[:, 3]
     if not crossing.any():

@@ -10,7 +10,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
-from quintstore_core.model.schema import SPACE_OF, WIDTH
+from quintstore_core.model.schema import LOCATION, SPACE_OF, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
@@ -23,6 +23,7 @@ from quintstore_index.prune.nearest import restrict_to_nearest
 from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
 from quintstore_index.prune.semi_join import SemiJoinReduction
+from quintstore_index.prune.shapes import ShapeReduction
 from quintstore_index.storage import facts
 from quintstore_index.storage.snapshot import Snapshot
 
@@ -36,14 +37,18 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
     graph = QueryGraph(request, snapshot)
     restricted: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
     asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in restricted)
-    if not graph.uses.keys() >= {*asked, *((request.nearest.variable,) if request.HasField("nearest") else ())}:
+    if not graph.uses.keys() >= {
+        *asked,
+        *request.shapes_of,
+        *((request.nearest.variable,) if request.HasField("nearest") else ()),
+    }:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
     response.horizon_km = math.inf
     if graph.has_unknown_constant or misses_span(graph, snapshot):
         if request.explain:
             response.steps.add(name="Unknown constant" if graph.has_unknown_constant else "Outside the store's span")
         return True
-    reduction = SemiJoinReduction(
+    reduction = (ShapeReduction if graph.shape_ranges or graph.shape_joins else SemiJoinReduction)(
         snapshot, graph, Planner(graph, snapshot, request.hints), call, memory_bytes, request.explain
     )
     for binding in request.bindings:
@@ -54,6 +59,8 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
         reduction.restrict(variable, ids)
     if request.word_ranges or request.reach_ranges:
         restrict_by_links(reduction, request)
+    if isinstance(reduction, ShapeReduction):
+        reduction.look_up_ranges(request.hints)
     if INDEX_TGRIN in request.hints.always:
         restrict_around_constants(reduction, call.check)
     if request.HasField("nearest"):
@@ -78,6 +85,8 @@ def resolve(snapshot: Snapshot, request: ResolveRequest, response: ResolveRespon
         raise exceeded("query_memory_bytes", size, memory_bytes)
     write_text(keys, response.facts.keys)
     _write_values(snapshot, place_ids, span_ids, response.facts)
+    if request.shape_ids:
+        response.facts.shapes = snapshot.shapes.facts(read_array(request.shape_ids, np.int64)).tobytes()
     if request.HasField("keys"):
         response.ids = facts.ids_of(snapshot, read_text(request.keys), request.key_space).tobytes()
 
@@ -109,7 +118,11 @@ def _write_candidates(reduction: SemiJoinReduction, request: PruneRequest, respo
     place_ids, span_ids, known = ids_of(request.places_of), ids_of(request.spans_of), response.facts
     _write_values(reduction.snapshot, place_ids, span_ids, known)
     known.place_ids, known.span_ids = place_ids.tobytes(), span_ids.tobytes()
-    doubtful = graph.space_joins or graph.time_joins or graph.has_cycle
+    if request.shapes_of:
+        shape_ids = ids_of(request.shapes_of)
+        shape_ids = np.unique(shape_ids[reduction.snapshot.derived(shape_ids, LOCATION) == 0])  # a point needs none
+        known.shape_ids, known.shapes = shape_ids.tobytes(), reduction.snapshot.shapes.facts(shape_ids).tobytes()
+    doubtful = graph.shape_joins or graph.space_joins or graph.time_joins or graph.has_cycle
     if sum(len(columns[variable]) for variable in request.keys_of) > (
         _MOST_DOUBTFUL_KEYS_ALONG if doubtful else _MOST_KEYS_ALONG
     ):

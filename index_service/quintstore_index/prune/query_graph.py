@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.geo.sphere import DEGREE_KM, REGION_WIDTH
+from quintstore_core.geo.sphere import REGION_WIDTH
 from quintstore_core.kernels import U8, U32
 from quintstore_core.model.schema import (
     INTERVAL,
@@ -23,7 +23,7 @@ from quintstore_core.model.schema import (
 )
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
-from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS
+from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS, INDEX_SHAPE_BOXES
 from quintstore_index.segments.language_tags import spellings_of
 from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
@@ -78,10 +78,13 @@ class QueryGraph:
         self.uses: dict[int, list[tuple[Edge, int]]] = {}  # each variable's edges and columns
         self.space_joins: list[SpaceJoin] = []  # each in both directions
         self.time_joins: list[TimeJoin] = []
+        # Those on variables that may be lines or polygons, which `shapes.py` applies.
+        self.shape_ranges: list[tuple[int, tuple[float, ...]]] = []  # a variable and a box
+        self.shape_joins: list[tuple[int, int, float]] = []  # two variables and kilometres
         self._hidden: dict[int, Edge] = {}
         try:
             self._add_patterns(request, snapshot)
-            self._add_predicates(request, snapshot.shape_reach)
+            self._add_predicates(request, len(snapshot.shapes.ids) > 0)
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
 
@@ -182,23 +185,28 @@ class QueryGraph:
         self.spellings[variable] = ids
         return variable
 
-    def _add_predicates(self, request: PruneRequest, shape_reach: float) -> None:
+    def _add_predicates(self, request: PruneRequest, has_shapes: bool) -> None:
+        by_boxes = INDEX_SHAPE_BOXES not in request.hints.never
         for space in request.space_ranges:
             region = (*space.region, 0.0, 0.0, math.inf)[:REGION_WIDTH]
             if len(region) < REGION_WIDTH:
                 raise InvalidArgumentError("a region has four or seven numbers")
-            if space.shapes and shape_reach and self._may_be_literal(space.variable):
-                region = _grown(region, shape_reach)
-            self.carrier(space.variable, LOCATION).regions.append(region)
+            if not (space.shapes and has_shapes and self._may_be_literal(space.variable)):
+                self.carrier(space.variable, LOCATION).regions.append(region)
+            elif by_boxes:
+                self.shape_ranges.append((space.variable, region[:4]))
         for join in request.space_joins:
             if not join.km >= 0:
                 raise InvalidArgumentError("a distance is not negative")
+            if join.shapes and has_shapes and any(map(self._may_be_literal, (join.left, join.right))):
+                for variable in (join.left, join.right):
+                    if self.space_of(variable) != TERM_SPACE:
+                        self.carrier(variable, LOCATION)
+                self.shape_joins += [(join.left, join.right, join.km)] if by_boxes else []
+                continue
             left, right = self.carrier(join.left, LOCATION), self.carrier(join.right, LOCATION)
             if left is not right:
-                km = join.km + join.shapes * shape_reach * DEGREE_KM * sum(
-                    map(self._may_be_literal, (join.left, join.right))
-                )
-                self.space_joins += SpaceJoin(left, right, km), SpaceJoin(right, left, km)
+                self.space_joins += SpaceJoin(left, right, join.km), SpaceJoin(right, left, join.km)
         for bound in request.time_bounds:
             self._add_time_bound(bound)
 
@@ -221,13 +229,6 @@ class QueryGraph:
 
 def _slots_of(pattern: Pattern) -> list[int]:
     return [pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval]
-
-
-def _grown(region: tuple[float, ...], degrees: float) -> tuple[float, ...]:
-    south, west, north, east = region[:4]
-    if west > east:
-        west, east = (-180, 180) if west - east <= 2 * degrees else (west, east)
-    return south - degrees, max(west - degrees, -180), north + degrees, min(east + degrees, 180), 0, 0, math.inf
 
 
 def _require(edge: Edge, column: int) -> None:

@@ -40,7 +40,7 @@ from quintstore_index.prune.cost_model import (
     PATH_NAMES,
     TREE,
 )
-from quintstore_index.prune.planner import Planner
+from quintstore_index.prune.planner import Plan, Planner
 from quintstore_index.prune.query_graph import HIDDEN, UNBOUNDED, Edge, QueryGraph
 from quintstore_index.prune.triangles import keep_closing
 from quintstore_index.runtime import metrics
@@ -88,7 +88,7 @@ class SemiJoinReduction:
             self.pruned.append(("ST-tree", self.snapshot.tree.entities.size, len(found)))
             self.restrict(plan.seed, found)
             self.note("Descend", f"?{plan.seed}", len(self.domains[plan.seed]), PATH_NAMES[TREE], plan.seed_estimate)
-        for position, estimate in zip(plan.order, plan.estimates, strict=True):
+        for position, estimate in self._scans(plan):
             edge = self.graph.edges[position]
             if edge.members is not None and edge.variables[SUBJECT] in self.domains:
                 self.note("Test", f"#{edge.number}", len(self.domains[edge.variables[SUBJECT]]), "class bitmap")
@@ -136,6 +136,10 @@ class SemiJoinReduction:
             step.removed.update({rule: count for rule, count in self._removed.items() if count})
             self.steps.append(step)
             self._removed.clear()
+
+    def _scans(self, plan: Plan) -> Iterator[tuple[int, float]]:
+        """The position of each edge in the order of reading, and its estimated rows."""
+        return zip(plan.order, plan.estimates, strict=True)
 
     def _read(self, position: int, path: int, estimate: float, page: access.Page | None) -> bool:
         edge, parts = self.graph.edges[position], []

@@ -10,6 +10,7 @@ from quintstore_index.indexes.classes import Classes, common_pairs
 from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.r_tree import RTree
+from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.capacity import require_room
@@ -19,7 +20,7 @@ from quintstore_index.segments.rows import DERIVED, NO_IDS, difference, sorted_r
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
-from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals, shape_reach
+from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.idempotency import no_keys
 from quintstore_index.storage.snapshot import Settings, Snapshot
 from quintstore_index.storage.staging import Staging
@@ -42,8 +43,9 @@ def build(
     check()
     sources = Sources.among(unsorted.array, dictionaries, settings.vocabulary)
     geometry_predicates = tuple(sorted(set(sources.rows[sources.of_role(Role.GEOMETRY), PREDICATE].tolist())))
-    derivation = derive_entities(sources, dictionaries)
-    dictionaries, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
+    shapes = Shapes.build(dictionaries.terms)
+    derivation = derive_entities(sources, dictionaries, shapes)
+    dictionaries, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries, shapes)
     del sources
     # These two were sized for every derived value, and most of those were known.
     dictionaries = Dictionaries(
@@ -77,7 +79,7 @@ def build(
         segments=(segment.result(),),
         next_segment=1,
         geometry_predicates=geometry_predicates,
-        shape_reach=shape_reach(literal_rows, dictionaries),
+        shapes=shapes,
         classes=classes.result(),
         tree=tree.result(),
         r_tree=r_tree.result(),

@@ -16,7 +16,7 @@ from quintstore_index.segments.rows import DERIVED, NO_IDS, NO_ROWS, difference,
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.compaction import with_rows
-from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals, shape_reach
+from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.tuning import Tuning
 
@@ -51,15 +51,17 @@ def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
     after = replace(after, dictionaries=dictionaries, statements=snapshot.statements + len(added) - len(removed))
     require_room("statements", after.statements)
     after = replace(after, classes=snapshot.classes.touched_by(added).touched_by(removed))
+    after = replace(after, shapes=snapshot.shapes.extended(dictionaries.terms, snapshot.dictionaries.terms.size))
     after, affected, derivation = _derive_again(after, added, removed)
-    dictionaries, literal_rows = derive_literals(snapshot.dictionaries.terms.size, derivation.dictionaries)
+    dictionaries, literal_rows = derive_literals(
+        snapshot.dictionaries.terms.size, derivation.dictionaries, after.shapes
+    )
     old_derived = after.rows_of(affected)
     old_derived, new_derived = sorted_rows(old_derived[old_derived[:, PREDICATE] == DERIVED]), derivation.rows
     after, outdated = _without(after, difference(old_derived, new_derived))
     rows = sorted_rows(stacked([added, difference(new_derived, old_derived), literal_rows]))
 
-    reach = max(snapshot.shape_reach, shape_reach(literal_rows, dictionaries))
-    after = with_rows(replace(after, dictionaries=dictionaries, shape_reach=reach), rows, tuning)
+    after = with_rows(replace(after, dictionaries=dictionaries), rows, tuning)
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
     after = replace(after, touched=snapshot.touched.extended(touched_by(stacked([rows, outdated, removed]))))
@@ -114,7 +116,7 @@ def _derive_again(snapshot: Snapshot, added: U32Table, removed: U32Table) -> tup
         rows = stacked([rows, snapshot.rows_of(frontier)])
         frontier = np.setdiff1d(rows[np.isin(rows[:, PREDICATE], list(linking)), OBJECT], read) if linking else NO_IDS
         read = np.concatenate((read, frontier))
-    derivation = derive_entities(Sources.among(rows, dictionaries, vocabulary), dictionaries)
+    derivation = derive_entities(Sources.among(rows, dictionaries, vocabulary), dictionaries, snapshot.shapes)
     derived = derivation.rows[np.isin(derivation.rows[:, SUBJECT], affected)]
     return snapshot, affected, derivation._replace(rows=sorted_rows(derived))
 

@@ -17,6 +17,7 @@ from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, 
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_places, literal_spans, tag_set
+from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import slot_of
@@ -59,18 +60,18 @@ class Derivation(NamedTuple):
         return self.no_place, self.no_date, self.repaired
 
 
-def derive_entities(sources: Sources, dictionaries: Dictionaries) -> Derivation:
+def derive_entities(sources: Sources, dictionaries: Dictionaries, shapes: Shapes) -> Derivation:
     """Rows for the subjects of the sources. Those must include the sources of every geometry that they point to."""
     if not len(sources.rows):
         return Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
     reader = _Reader(sources, dictionaries)
-    dictionaries, rows = _derived_rows(reader.entities, reader.places(), reader.spans(), dictionaries)
+    dictionaries, rows = _derived_rows(reader.entities, reader.places(shapes), reader.spans(), dictionaries)
     return Derivation(
         dictionaries, rows, *(sources.rows[each] for each in (reader.no_place, reader.no_date, reader.repaired))
     )
 
 
-def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionaries, U32Table]:
+def derive_literals(first: int, dictionaries: Dictionaries, shapes: Shapes) -> tuple[Dictionaries, U32Table]:
     """Rows for the geometries, dates and intervals among the terms from `first` on, so that they are indexed too."""
     parts = []
     for start in range(first, dictionaries.terms.size, _TERMS_AT_ONCE):
@@ -80,38 +81,13 @@ def derive_literals(first: int, dictionaries: Dictionaries) -> tuple[Dictionarie
         ids = np.arange(start, start + keys.size, dtype=np.uint32)
         dictionaries, rows = _derived_rows(ids, literal_places(keys), literal_spans(keys), dictionaries)
         parts.append(rows)
-        shapes, boxes = _shapes_among(keys, ids, rows)
-        dictionaries, rows = _derived_rows(
-            shapes, (boxes[:, :2] + boxes[:, 2:]) / 2 + 0.0, np.full((len(shapes), 2), NO_DATE), dictionaries
-        )
+    new = int(shapes.ids.searchsorted(np.uint32(first)))
+    if new < len(shapes.ids):
+        centres = (shapes.boxes[new:, :2] + shapes.boxes[new:, 2:]) / 2 + 0.0
+        dictionaries, rows = _derived_rows(shapes.ids[new:], centres, np.full(centres.shape, NO_DATE), dictionaries)
         rows[:, OBJECT] = SHAPE
         parts.append(rows)
     return dictionaries, stacked(parts)
-
-
-def shape_reach(rows: U32Table, dictionaries: Dictionaries) -> float:
-    """How many degrees, north-south plus east-west, the shapes among some derived rows reach from their centres."""
-    shapes = rows[rows[:, OBJECT] == SHAPE, SUBJECT]
-    if not len(shapes):
-        return 0.0
-    boxes = _boxes(dictionaries.terms.take(shapes))
-    return float((boxes[:, 2:] - boxes[:, :2]).sum(axis=1).max() / 2 + 1e-9)
-
-
-def _shapes_among(keys: Text, ids: U32, placed: U32Table) -> tuple[U32, F64Table]:
-    """The WKT literals that are no points, and their boxes."""
-    kinds = split_keys(keys)[0].copy()
-    kinds[placed[:, SUBJECT] - ids[0]] = 0
-    rows = np.flatnonzero(kinds == WKT)
-    return ids[rows], _boxes(keys.take(rows))
-
-
-def _boxes(keys: Text) -> F64Table:
-    if not keys.size:
-        return np.empty((0, 4))
-    from quintstore_core.geo import shapes  # most stores have none, and shapely takes memory
-
-    return shapes.boxes_of(shapes.parse_shapes(list(map(bytes.decode, split_keys(keys)[2].to_bytes()))))
 
 
 def _derived_rows(ids: U32, places: F64Table, spans: I64Table, known: Dictionaries) -> tuple[Dictionaries, U32Table]:
@@ -141,7 +117,7 @@ class _Reader:
         self._owners = _positions(self.entities, sources.rows[:, SUBJECT], dictionaries.terms.size)
         self.no_place, self.no_date, self.repaired = np.zeros((3, len(sources.rows)), np.bool_)
 
-    def places(self) -> F64Table:
+    def places(self, shapes: Shapes) -> F64Table:
         """As complex numbers, points compare by latitude and then by longitude, and NaN loses in `fmin`."""
         places = to_points(self._coordinates(Role.LATITUDE, 90), self._coordinates(Role.LONGITUDE, 180))
         best = places.view(np.complex128)[:, 0]
@@ -152,7 +128,7 @@ class _Reader:
                 self.no_place[rows] = np.isnan(points)
                 smallest = self._reduced(np.fmin, rows, points, complex(np.nan, np.nan))
                 np.copyto(best, smallest, where=~np.isnan(smallest))
-        self._excuse_shapes()
+        self._excuse_shapes(shapes)
         self._follow_geometries(best)
         return places
 
@@ -186,18 +162,12 @@ class _Reader:
         self.no_place[rows] = ~valid
         return self._reduced(np.fmin, rows[valid], values[valid], np.nan)
 
-    def _excuse_shapes(self) -> None:
+    def _excuse_shapes(self, shapes: Shapes) -> None:
         """A line or polygon gives its entity no place. But GeoSPARQL uses it, so only an invalid one is warned of."""
         rows = self._sources.of_role(Role.WKT)
         rows = rows[self.no_place[rows]]
-        keys = self._dictionaries.terms.take(self._sources.rows[rows, OBJECT])
-        kinds, _, texts = split_keys(keys)
-        if (typed := kinds == WKT).any():
-            from quintstore_core.geo import shapes  # as in `_boxes`
-
-            found, repaired = shapes.read_shapes(list(map(bytes.decode, texts.take(typed).to_bytes())))
-            self.no_place[rows[typed]] = np.isnan(shapes.boxes_of(found)[:, 0])
-            self.repaired[rows[typed]] = repaired
+        usable, self.repaired[rows] = shapes.soundness(self._sources.rows[rows, OBJECT])
+        self.no_place[rows] = ~usable
 
     def _follow_geometries(self, places: NDArray[np.complex128]) -> None:
         """An entity with no place of its own takes the smallest that its geometries lead to."""

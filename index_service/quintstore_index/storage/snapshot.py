@@ -18,6 +18,7 @@ from quintstore_index.indexes.places.current import PlaceIndex, PlaceSnapshot
 from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
+from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.indexes.tgrin.tree import LazyTGrin
 from quintstore_index.segments.dictionaries import Dictionaries
@@ -63,7 +64,7 @@ class Snapshot:
     segments: tuple[Segment, ...]  # the base, then ever newer ones; no row is live in two
     next_segment: int
     geometry_predicates: tuple[int, ...]
-    shape_reach: float  # degrees from the centre of the largest line or polygon to its corner
+    shapes: Shapes
     classes: Classes
     tree: STTree
     r_tree: RTree
@@ -96,7 +97,7 @@ class Snapshot:
             tuple(Segment.restore(number, shift, part(f"segment-{number}")) for number, shift in facts["segments"]),
             facts["next_segment"],
             tuple(facts["geometry_predicates"]),
-            facts["shape_reach"],
+            Shapes.restore(facts["packed_shapes"], part("shapes")),
             Classes(part("classes")["pairs"], part("classes")["bits"], tuple(facts["stale_classes"])),
             STTree.restore(facts["st_tree"], part("st-tree")),
             RTree(part("r-tree")),
@@ -110,6 +111,7 @@ class Snapshot:
         """What is stored of the snapshot. The names of the arrays and facts are part of the stored format."""
         parts = {f"segment-{segment.number}": segment.arrays() for segment in self.segments}
         parts |= {"st-tree": self.tree.arrays(), "r-tree": self.r_tree.arrays, "places": self.places.packed.arrays()}
+        parts["shapes"] = self.shapes.arrays()
         parts["classes"] = {"pairs": self.classes.pairs, "bits": self.classes.bits}
         for name, dictionary in self.dictionaries.named().items():
             slots, _ = self.stored_slots[name]
@@ -127,7 +129,7 @@ class Snapshot:
             "segments": [(segment.number, segment.shift) for segment in self.segments],
             "next_segment": self.next_segment,
             "geometry_predicates": self.geometry_predicates,
-            "shape_reach": self.shape_reach,
+            "packed_shapes": self.shapes.packed_size,
             "stale_classes": self.classes.stale,
             "st_tree": self.tree.facts(),
         }

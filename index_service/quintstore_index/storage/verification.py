@@ -11,6 +11,7 @@ from quintstore_core.kernels import U32Table
 from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE, SPACE_OF, SUBJECT
 from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.r_tree import RTree
+from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
 from quintstore_index.segments.bitmaps import NO_BITS, distinct_values, set_bits
 from quintstore_index.segments.orders import POSITION, locate_keys
@@ -43,6 +44,8 @@ def verify_snapshot(snapshot: Snapshot, check: Callable[[], None]) -> None:
     _require_valid(
         fault_in_values(snapshot.dictionaries.points[1:], spans[:, :-1].copy(), spans[:, -1].copy()), "values"
     )
+    check()
+    _require(snapshot.shapes.agrees_with(Shapes.build(snapshot.dictionaries.terms)), "the boxes of shapes")
     check()
     _verify_derived(snapshot, rows, rows[derived])
     check()
@@ -79,9 +82,9 @@ def _verify_segment(snapshot: Snapshot, segment: Segment) -> None:
 
 def _verify_derived(snapshot: Snapshot, rows: U32Table, derived: U32Table) -> None:
     derivation = derive_entities(
-        Sources.among(rows, snapshot.dictionaries, snapshot.settings.vocabulary), snapshot.dictionaries
+        Sources.among(rows, snapshot.dictionaries, snapshot.settings.vocabulary), snapshot.dictionaries, snapshot.shapes
     )
-    _, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries)
+    _, literal_rows = derive_literals(DERIVED + 1, derivation.dictionaries, snapshot.shapes)
     _require(np.array_equal(sorted_rows(stacked([derivation.rows, literal_rows])), derived), "places and life spans")
 
 

@@ -2,7 +2,6 @@
 
 import math
 
-from quintstore_core.geo.shapes import boxes_of
 from quintstore_core.geo.sphere import circle, widen
 from quintstore_core.model import keys as tags
 from quintstore_core.places.words import distinct_words
@@ -14,7 +13,8 @@ from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.holds import constant_claim
 from quintstore_query.execution.run import Demand, Run
 from quintstore_query.expressions import times
-from quintstore_query.expressions.geosparql import Geometries, unit_km
+from quintstore_query.expressions.geometries import Geometries
+from quintstore_query.expressions.geosparql import unit_km
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
@@ -97,9 +97,7 @@ def _add_space(
     if isinstance(pushed, Near):
         request.space_joins.add(left=variable, right=plan.numbers[pushed.other], km=km, shapes=pushed.shapes)
     elif isinstance(pushed, NearShape):
-        south, west, north, east = boxes_of(Geometries.of(constants.value(pushed.shape), constants.resolver).shapes())[
-            0
-        ]
+        south, west, north, east = Geometries.of(constants.value(pushed.shape), constants.resolver).boxes()[0].tolist()
         if not math.isnan(south):  # an empty geometry has no box
             region = circle(south, west, km) if (south, west) == (north, east) else widen(south, west, north, east, km)
             request.space_ranges.add(variable=variable, region=region, shapes=not pushed.within)

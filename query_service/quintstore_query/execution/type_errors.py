@@ -14,7 +14,8 @@ from quintstore_core.wire.columns import SPACE_SHIFT
 from quintstore_query.algebra import Apply, Expression
 from quintstore_query.algebra.printing import shortened, spell
 from quintstore_query.expressions.functions import FUNCTIONS
-from quintstore_query.expressions.geosparql import GEOF, RELATIONS, Geometries
+from quintstore_query.expressions.geometries import Geometries
+from quintstore_query.expressions.geosparql import GEOF, RELATIONS
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.signatures import PLACES, SPANS

@@ -5,24 +5,17 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import shapely
 
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.errors import excerpt
-from quintstore_core.geo.shapes import Shapes, parse_shapes
-from quintstore_core.geo.sphere import DEGREE_KM, EARTH_KM, distances
-from quintstore_core.kernels import F64, F64Table
-from quintstore_core.model import keys as tags
+from quintstore_core.geo.sphere import DEGREE_KM, EARTH_KM
+from quintstore_core.kernels import F64
 from quintstore_core.model.namespaces import PREFIXES
+from quintstore_query.expressions.geometries import Geometries
 from quintstore_query.expressions.numbers import Numbers
-from quintstore_query.expressions.places import as_points
-from quintstore_query.expressions.signatures import (
-    PLACES,
-    Function,
-    spatial,
-)
-from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
-from quintstore_query.solutions.resolver import Resolver
+from quintstore_query.expressions.shape_relations import kilometres_between, related
+from quintstore_query.expressions.signatures import PLACES, Function, Setting
+from quintstore_query.expressions.vectors import Booleans, Vector
 
 GEOF = PREFIXES["geof"]
 GEOF_DISTANCE = GEOF + "distance"
@@ -31,7 +24,6 @@ RELATIONS = {WITHIN_GEOMETRY: "within"} | {
     f"{GEOF}sf{name.capitalize()}": name
     for name in ("equals", "disjoint", "intersects", "touches", "crosses", "within", "contains", "overlaps")
 }
-_NO_GEOMETRY = "?"
 _OGC_UNITS = {"metre": 1e-3, "meter": 1e-3, "kilometre": 1, "kilometer": 1, "radian": EARTH_KM, "degree": DEGREE_KM}
 _QUDT_UNITS = {"M": 1e-3, "KiloM": 1, "CentiM": 1e-5, "MilliM": 1e-6, "RAD": EARTH_KM, "DEG": DEGREE_KM}
 _QUDT_UNITS |= {"MI": 1.609344, "MI_N": 1.852, "YD": 9.144e-4, "FT": 3.048e-4}
@@ -41,57 +33,15 @@ _UNITS |= {
 }
 
 
-class Geometries:
-    """Points stay in a table, and only the other geometries are shapely's."""
-
-    def __init__(self, vector: Vector, resolver: Resolver) -> None:
-        self.points = as_points(vector, resolver)
-        self.others: Shapes = np.full(len(self.points), None)
-        rows = np.flatnonzero(np.isnan(self.points[:, 0]))
-        if len(rows) and not isinstance(vector, Points):
-            keys = resolver.keys(vector.ids[rows]) if isinstance(vector, Bound) else vector.keys.take(rows)
-            keys, positions = distinct(keys)
-            texts = [key[1:].decode() if key and key[0] == tags.WKT else _NO_GEOMETRY for key in keys.to_bytes()]
-            self.others[rows] = parse_shapes(texts)[positions]
-        self.valid = ~np.isnan(self.points[:, 0]) | shapely.is_geometry(self.others)
-        self.are_points = not shapely.is_geometry(self.others[rows]).any()
-
-    @classmethod
-    def of(cls, vector: Vector, resolver: Resolver) -> "Geometries":
-        """A constant polygon is read and prepared once."""
-        if "geometries" not in vars(vector):
-            vars(vector)["geometries"] = cls(vector, resolver)
-        geometries: Geometries = vars(vector)["geometries"]
-        return geometries
-
-    def shapes(self) -> Shapes:
-        shapes: Shapes = np.where(np.isnan(self.points[:, 0]), self.others, shapely.points(self.points[:, ::-1]))
-        return shapes
+def relate(name: str, setting: Setting, left: Vector, right: Vector) -> Booleans:
+    one, other = (Geometries.of(each, setting.resolver, setting.check) for each in (left, right))
+    return Booleans.of(related(name, one, other, setting.check), one.valid & other.valid)
 
 
-def relate(name: str, resolver: Resolver, left: Vector, right: Vector) -> Booleans:
-    one, other = Geometries.of(left, resolver), Geometries.of(right, resolver)
-    if name == "within":
-        name, one, other = "contains", other, one
-    elif name in ("intersects", "disjoint") and one.are_points:
-        one, other = other, one
-    shapely.prepare(one.others)
-    if other.are_points and name in ("contains", "intersects", "disjoint"):
-        test = shapely.contains_xy if name == "contains" else shapely.intersects_xy
-        holds = test(one.shapes(), other.points[:, 1], other.points[:, 0]) ^ (name == "disjoint")
-    else:
-        holds = getattr(shapely, name)(one.shapes(), other.shapes())
-    return Booleans.of(holds, one.valid & other.valid)
-
-
-def distance(resolver: Resolver, warn: Callable[[str], None], left: Vector, right: Vector, unit: Vector) -> Numbers:
+def distance(setting: Setting, left: Vector, right: Vector, unit: Vector) -> Numbers:
     """On the sphere. For a line or polygon, from its point that is nearest in longitude and latitude."""
-    one, other = Geometries.of(left, resolver), Geometries.of(right, resolver)
-    ends: tuple[F64Table, F64Table] = one.points, other.points
-    if not (one.are_points and other.are_points):
-        lines = shapely.shortest_line(one.shapes(), other.shapes())
-        ends = _point_of(lines, 0), _point_of(lines, 1)
-    return Numbers.doubles(distances(*ends) / unit_km(unit, warn))
+    one, other = (Geometries.of(each, setting.resolver, setting.check) for each in (left, right))
+    return Numbers.doubles(kilometres_between(one, other, setting.check) / unit_km(unit, setting.warn))
 
 
 def unit_km(unit: Vector, warn: Callable[[str], None]) -> F64:
@@ -105,14 +55,7 @@ def unit_km(unit: Vector, warn: Callable[[str], None]) -> F64:
     return np.array(lengths, np.float64)[positions]
 
 
-def _point_of(lines: Shapes, number: int) -> F64Table:
-    points = shapely.get_point(lines, number)
-    return np.column_stack((shapely.get_y(points), shapely.get_x(points)))
-
-
 FUNCTIONS = {
-    **{iri: spatial(partial(relate, name), 2)._replace(looks_up=True) for iri, name in RELATIONS.items()},
-    GEOF_DISTANCE: Function(
-        lambda s, *arguments: distance(s.resolver, s.warn, *arguments), 3, 3, PLACES, looks_up=True
-    ),
+    **{iri: Function(partial(relate, name), 2, 2, PLACES, looks_up=True) for iri, name in RELATIONS.items()},
+    GEOF_DISTANCE: Function(distance, 3, 3, PLACES, looks_up=True),
 }

@@ -7,6 +7,7 @@ from quintstore_query.expressions.vectors import Vector
 from quintstore_query.solutions.resolver import Resolver
 
 KEYS, PLACES, SPANS, IDS = "keys", "places", "spans", "ids"
+SHAPES = "shapes"  # the boxes and hashes of lines and polygons, which GeoSPARQL reads besides places
 MANY = 1 << 30
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1.index_pb2 import PruneRequest
 from quintstore_query.algebra import Bgp, Claim, Term, variables_in
-from quintstore_query.expressions.signatures import KEYS, PLACES, SPANS
+from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
 from quintstore_query.planning.pushed_predicates import Near, NoLater, PushedPredicate, pushed_predicates_of
 
 
@@ -29,6 +29,8 @@ class BgpPlan:
         self.names = ("", *self.numbers)
         for kind, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
             field.extend(number for name, number in self.numbers.items() if name in needed[kind])
+        literals = {each.object for each in bgp.patterns} - {each.subject for each in bgp.patterns}
+        request.shapes_of.extend(number for name, number in self.numbers.items() if name in needed[SHAPES] & literals)
         self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
         found = (pushed for condition in bgp.filters for pushed in pushed_predicates_of(condition))
         self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]

@@ -15,8 +15,9 @@ from quintstore_core.limits import Limits
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
+from quintstore_query.expressions import geosparql
 from quintstore_query.expressions.functions import FUNCTIONS, is_constant
-from quintstore_query.expressions.signatures import KEYS, PLACES, SPANS
+from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
 from quintstore_query.planning.optimizer import optimized
@@ -125,12 +126,15 @@ def _used_by(operator: Operator) -> set[str]:
 
 
 def _facts_needed(expressions: list[Expression], shown: tuple[str, ...]) -> dict[str, set[str]]:
-    """The variables whose keys, places or spans the query will look at."""
+    """The variables whose keys, places, spans or shapes the query will look at."""
     needed = {KEYS: {*shown, *(each for each in expressions if isinstance(each, str))}, PLACES: set(), SPANS: set()}
+    needed[SHAPES] = set()
     for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
         kind = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
         if kind in needed:
             needed[kind].update(argument for argument in call.arguments if isinstance(argument, str))
+        if call.name in geosparql.FUNCTIONS:
+            needed[SHAPES].update(argument for argument in call.arguments[:2] if isinstance(argument, str))
     return needed
 
 

@@ -1,0 +1,85 @@
+"""A vector's values as geometries. Of a stored line or polygon, only its box and its hash are known at first."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.hash_tables import distinct_ids
+from quintstore_core.columns.text import Text
+from quintstore_core.geo.digests import DIGEST_BYTES, digests_of
+from quintstore_core.geo.shape_cache import SHAPES, CachedShape
+from quintstore_core.kernels import I64, F64Table, Mask, kernel
+from quintstore_core.model import keys as tags
+from quintstore_query.expressions.places import as_points
+from quintstore_query.expressions.vectors import Bound, Points, Vector
+from quintstore_query.solutions.resolver import Resolver
+
+Check = Callable[[], None]
+_NO_BOXES, _NO_IDS = np.empty((0, 4)), np.empty(0, np.int64)
+
+
+class Geometries:
+    """Points stay in a table. A row with any other geometry has the number of one of the distinct shapes."""
+
+    def __init__(self, vector: Vector, resolver: Resolver, check: Check = lambda: None) -> None:
+        self.points = as_points(vector, resolver)
+        self.numbers = np.full(len(self.points), -1)
+        self.valid: Mask = ~np.isnan(self.points[:, 0])
+        self._resolver, self._boxes, self._ids, self._digests = resolver, _NO_BOXES, _NO_IDS, _NO_IDS
+        self._loaded: list[CachedShape] | None = None
+        self.are_points = True
+        if isinstance(vector, Points) or self.valid.all():
+            return
+        rows = np.flatnonzero(~self.valid)
+        if isinstance(vector, Bound) and not resolver.has_computed(vector.ids):
+            numbers, readable = self._look_up(vector.ids[rows])
+        else:
+            numbers, readable = self._read(vector.keys.take(rows), check)
+        self.valid[rows] = is_shape = readable[numbers]
+        self.numbers[rows] = np.where(is_shape, numbers, -1)
+        self.are_points = not readable.any()
+
+    @classmethod
+    def of(cls, vector: Vector, resolver: Resolver, check: Check = lambda: None) -> "Geometries":
+        """Made once for each vector."""
+        if "geometries" not in vars(vector):
+            vars(vector)["geometries"] = cls(vector, resolver, check)
+        geometries: Geometries = vars(vector)["geometries"]
+        return geometries
+
+    def boxes(self) -> F64Table:
+        """South, west, north and east of each row; NaN for no or an empty geometry."""
+        return _row_boxes(self.points, self.numbers, self._boxes)
+
+    def shapes(self, numbers: I64, check: Check) -> tuple[list[CachedShape], I64]:
+        """The distinct shapes among some, and each given one's position there. Only a cache miss fetches a text."""
+        wanted, positions = distinct_ids(numbers)
+        if self._loaded is not None:
+            return [self._loaded[number] for number in wanted.tolist()], positions
+        digests = self._digests[wanted].view(f"V{DIGEST_BYTES}")[:, 0].tolist()
+        return SHAPES.get(digests, lambda at: self._resolver.keys(self._ids[wanted[at]]).to_bytes(), check), positions
+
+    def _look_up(self, ids: I64) -> tuple[I64, Mask]:
+        self._ids, numbers = distinct_ids(ids)
+        words = self._resolver.shapes(self._ids)
+        self._boxes, self._digests = words[:, :4].copy().view(np.float64), words[:, 4:].copy()
+        return numbers, np.asarray(self._digests.any(axis=1))
+
+    def _read(self, keys: Text, check: Check) -> tuple[I64, Mask]:
+        unreadable = b"%c?" % tags.WKT
+        keys, numbers = distinct(keys)
+        texts = [key if key and key[0] == tags.WKT else unreadable for key in keys.to_bytes()]
+        self._loaded = SHAPES.get(digests_of(texts), lambda missing: [texts[at] for at in missing], check)
+        self._boxes = np.array([shape.box for shape in self._loaded])
+        return numbers.astype(np.int64), np.array([shape.geometry is not None for shape in self._loaded])
+
+
+@kernel
+def _row_boxes(points: F64Table, numbers: I64, boxes: F64Table) -> F64Table:
+    """For each row, the box that its number names, or that of its point if the number is negative. One pass."""
+    found = np.empty((len(points), 4))
+    for row in range(len(points)):
+        for side in range(4):
+            found[row, side] = points[row, side & 1] if numbers[row] < 0 else boxes[numbers[row], side]
+    return found
