@@ -11,22 +11,23 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from quintstore_core.columns.hash_tables import HashIndex
-from quintstore_core.geo.grid import Grid
 from quintstore_core.kernels import I64
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.algebra.printing import spell, spell_pattern
-from quintstore_query.execution.evaluation import Evaluator, filtered
-from quintstore_query.execution.prune_request import complete_request, reach_km
+from quintstore_query.execution.evaluation import filtered
+from quintstore_query.execution.nearness_join import NearnessJoin, Side
+from quintstore_query.execution.prune_request import complete_request
 from quintstore_query.execution.run import Batches, Demand, Run
-from quintstore_query.execution.shape_join import ShapeIndex
-from quintstore_query.expressions.vectors import Bound
 from quintstore_query.planning.bgp_plan import BgpPlan
+from quintstore_query.planning.cost_model import fan_out
+from quintstore_query.planning.join_conditions import JoinKeys
 from quintstore_query.planning.join_order import matching_order
-from quintstore_query.solutions.tables import BATCH_ROWS, Table, all_different
+from quintstore_query.solutions.tables import Table, all_different
 
 _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8
+_FEW_PARTNERS = 4  # if shared variables leave a row no more, testing them all is cheaper than a search
 
 
 def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
@@ -71,13 +72,14 @@ class _Verification:
                 Table(variables, read_array(relation.ids, np.int64).reshape(-1 if variables else 0, relation.count))
             )
             self._patterns.append(relation.pattern)
+        self._conditions = run.prepared.join_conditions.get(bgp)
         self._candidates = dict(zip(plan.numbers, page.candidates, strict=True))
         self.bytes = sum(3 * relation.ids.nbytes for relation in self._relations)  # with hash tables and facts
 
     def solutions(self) -> Batches:
         waiting = self._plan.filters
         sizes = [(relation.variables, relation.size) for relation in self._relations]
-        near = [(join.variable, join.other) for join in self._plan.distance_joins]
+        near = self._conditions.tied if self._conditions else []
         batches: Batches | None = None
         bound = set[str]()
         for position, estimate in (
@@ -100,14 +102,9 @@ class _Verification:
 
     def _joined(self, batches: Batches, relation: Table, bound: set[str]) -> tuple[Batches, str]:
         shared = [variable for variable in relation.variables if variable in bound]
-        for join in () if shared else self._plan.distance_joins:
-            for known, new in (join[:2], join[1::-1]):
-                if known in bound and new in relation.variables:
-                    method, km = (
-                        self._by_shape if join.shapes else self._by_distance,
-                        reach_km(Evaluator(self._run), join.reach),
-                    )
-                    return method(batches, str(known), relation, str(new), km), "Spatial join"
+        keys = self._conditions and self._conditions.between(bound, set(relation.variables) - bound)
+        if keys and (not shared or fan_out(relation.size, map(self._candidates.__getitem__, shared)) > _FEW_PARTNERS):
+            return self._by_nearness(batches, relation, keys), keys.method
         return self._by_hash(batches, relation, shared), "Hash join"
 
     def _by_hash(self, batches: Batches, relation: Table, shared: list[str]) -> Batches:
@@ -115,16 +112,15 @@ class _Verification:
         for batch in batches:
             yield from self._merged(batch, relation, index.pairs(batch.ids, batch.positions(shared)))
 
-    def _by_distance(self, batches: Batches, known: str, relation: Table, new: str, km: float) -> Batches:
-        places = self._run.resolver.places
-        grid = Grid(places(relation.column(new)), km)
-        for batch in batches:
-            yield from self._merged(batch, relation, grid.pairs(places(batch.column(known)), BATCH_ROWS))
-
-    def _by_shape(self, batches: Batches, known: str, relation: Table, new: str, km: float) -> Batches:
-        index = ShapeIndex(Bound(relation.column(new), self._run.resolver))
-        for batch in batches:
-            yield from self._merged(batch, relation, index.pairs(Bound(batch.column(known), self._run.resolver), km))
+    def _by_nearness(self, batches: Batches, relation: Table, keys: JoinKeys) -> Batches:
+        right = Side(self._run, relation, keys, is_left=False)
+        try:
+            self._run.hold(right, right.bytes)
+            for batch in batches:
+                join = NearnessJoin(Side(self._run, batch, keys, is_left=True), right)
+                yield from self._merged(batch, relation, join.pairs())
+        finally:
+            self._run.hold(right, 0)
 
     def _merged(self, batch: Table, relation: Table, pairs: Iterator[tuple[I64, I64]]) -> Batches:
         for rows, found in pairs:

@@ -13,23 +13,26 @@ import numpy as np
 
 from quintstore_core.columns.hash_tables import RowNumbers
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import Mask
+from quintstore_core.kernels import I64, Mask
 from quintstore_core.model.schema import TERM_SPACE
 from quintstore_query import algebra
-from quintstore_query.algebra import Apply, Exists, Operator, parts_of
+from quintstore_query.algebra import Apply, Exists, Expression, Operator, parts_of, variables_in
 from quintstore_query.algebra.printing import spell_operator
 from quintstore_query.execution.aggregation import group
 from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
 from quintstore_query.execution.hash_join import Joiner, known_values
 from quintstore_query.execution.holds import holding
 from quintstore_query.execution.matching import match
+from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.paths import walk
 from quintstore_query.execution.run import Batches, Demand, Run
+from quintstore_query.execution.sideways import ranges_of
+from quintstore_query.planning.join_conditions import JoinKeys
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _ROW, _OUTER_ROW = ".row", ".outer row"
-_MOST_REPLAYED_BYTES = 64 << 20
+_MOST_REPLAYED_BYTES, _MOST_RUNS_BY_RANGES = 128 << 20, 4
 # Within EXISTS, these run by themselves and are then joined with the outer rows.
 _UNCORRELATED = algebra.Bgp | algebra.Closure | algebra.Values | algebra.Project | algebra.Distinct | algebra.Slice
 
@@ -72,39 +75,94 @@ def _joined(run: Run, left: Table, rights: Batches) -> Batches:
                 yield left.merged(rows, right, found)
 
 
-class _RightSide:
-    """Runs a binary operator's right side for one left batch after another."""
+def _near(run: Run, left: Side, rights: Iterator[Side]) -> Batches:
+    """The pairs that may pass the filters from which the sides' keys follow."""
+    step = run.child_step(left.keys.method) if run.step is not None else None
+    for right in rights:
+        for rows, found in NearnessJoin(left, right).pairs():
+            if step is not None:
+                step.rows += len(rows)
+            if len(rows):
+                yield left.table.merged(rows, right.table, found)
 
-    def __init__(self, run: Run, operator: algebra.Binary, demand: Demand) -> None:
-        self._run, self._right = run, operator.right
-        is_join = isinstance(operator, algebra.Join)
-        outer = demand.outer
-        correlated = outer is not None and not operator.right.mentioned.isdisjoint(outer.variables)
-        self._demand = Demand(
-            demand.bindings if is_join else {}, demand.rows if is_join else None, outer=outer if correlated else None
-        )
-        self._replay: list[Table] | None = None
-        self._passed = operator.right.tested | operator.right.certain | {_left_row(operator)}
-        self._passed |= operator.right.mentioned.intersection(outer.variables if outer is not None else ())
-        self._is_lateral = _is_lateral(operator)
+
+class _RightSide:
+    """Runs the right side of a join for one left batch after another. What does not depend on the batch is kept."""
+
+    def __init__(self, run: Run, right: Operator, demand: Demand, keys: JoinKeys | None) -> None:
+        self._run, self._right, self._demand, self.keys = run, right, demand, keys
+        self._replay: list[tuple[Table, Side | None]] | None = None
+        self._restricted_runs = 0
+        self.passed: frozenset[str] | None = None  # the variables that a lateral right side takes from the left
+
+    @classmethod
+    def of(cls, run: Run, operator: algebra.Binary, demand: Demand) -> "_RightSide":
+        left, right, outer = operator.left, operator.right, demand.outer
+        substituted = outer.variables if outer is not None else ()
+        own = Demand(outer=None if right.mentioned.isdisjoint(substituted) else outer)
+        if isinstance(operator, algebra.Join):
+            own = own._replace(bindings=demand.bindings, rows=demand.rows, ranges=demand.ranges)
+        side = cls(run, right, own, None)
+        if _is_lateral(operator):
+            side.passed = (
+                right.tested | right.certain | {_left_row(operator)} | right.mentioned.intersection(substituted)
+            )
+        elif conditions := run.prepared.join_conditions.get(operator):
+            on_left = {*left.variables, *substituted}
+            side.keys = conditions.between(
+                left.certain | on_left.difference(right.variables), right.certain | (set(right.variables) - on_left)
+            )
+        return side
+
+    def joined(self, left: Table) -> Batches:
+        if self.keys is None:
+            return _joined(self._run, left, self.batches(left))
+        side = Side(self._run, left, self.keys, is_left=True)
+        return _near(self._run, side, self.sides(side))
 
     def batches(self, left: Table) -> Batches:
-        bindings = known_values(left, self._right.variables)
-        if self._is_lateral:
-            outer = left.project(tuple(variable for variable in left.variables if variable in self._passed))
-            yield from execute(self._run, self._right, self._demand._replace(outer=outer))
-        elif bindings and not isinstance(self._right, algebra.Slice | algebra.Values):
-            yield from execute(self._run, self._right, self._demand._replace(bindings=self._demand.bindings | bindings))
-        elif self._replay is not None:
+        return (batch for batch, _ in self._read(left, None))
+
+    def sides(self, left: Side) -> Iterator[Side]:
+        return (side for _, side in self._read(left.table, left) if side)
+
+    def _read(self, left: Table, side: Side | None) -> Iterator[tuple[Table, Side | None]]:
+        if self._replay is not None and not self._takes_bindings(left):
             yield from self._replay
-        else:
-            kept, size = list[Table](), 0
-            for batch in execute(self._run, self._right, self._demand):
-                size += batch.ids.nbytes + 1024
-                kept = [*kept, batch] if size <= _MOST_REPLAYED_BYTES else []
+            return
+        demand = self._restricted(left, side)
+        kept, size = list[tuple[Table, Side | None]](), 0
+        for batch in execute(self._run, self._right, demand or self._demand):
+            right = self.keys and Side(self._run, batch, self.keys, is_left=False)
+            if demand is None:
+                size += (right.bytes if right else batch.ids.nbytes) + 1024
+                kept = [*kept, (batch, right)] if size <= _MOST_REPLAYED_BYTES else []
                 self._run.hold(self, size if kept else 0)
-                yield batch
-            self._replay = kept if size <= _MOST_REPLAYED_BYTES else None
+            yield batch, right
+        if demand is None and size <= _MOST_REPLAYED_BYTES:
+            self._replay = kept
+
+    def _takes_bindings(self, left: Table) -> bool:
+        return self._can_be_restricted() and bool(known_values(left, self._right.variables))
+
+    def _can_be_restricted(self) -> bool:
+        return not isinstance(self._right, algebra.Slice | algebra.Values)
+
+    def _restricted(self, left: Table, side: Side | None) -> Demand | None:
+        """The demand with what this batch passes sideways, if it passes anything."""
+        demand = self._demand
+        if self.passed is not None:
+            return demand._replace(outer=left.project(tuple(each for each in left.variables if each in self.passed)))
+        if not self._can_be_restricted():
+            return None
+        bindings = known_values(left, self._right.variables)
+        # Without bindings, one whole run that is kept soon costs less than a run for each batch.
+        ranges = ranges_of(side) if side and (bindings or self._restricted_runs < _MOST_RUNS_BY_RANGES) else {}
+        if not bindings and not ranges:
+            return None
+        self._restricted_runs += 1
+        ranges = demand.ranges | {name: (*demand.ranges.get(name, ()), *each) for name, each in ranges.items()}
+        return demand._replace(bindings=demand.bindings | bindings, ranges=ranges)
 
 
 def _is_lateral(operator: algebra.Binary) -> bool:
@@ -124,16 +182,16 @@ def _left_batches(run: Run, operator: algebra.Binary, demand: Demand) -> Batches
 
 
 def _join(run: Run, join: algebra.Join, demand: Demand) -> Batches:
-    right = _RightSide(run, join, demand)
+    right = _RightSide.of(run, join, demand)
     for left in _left_batches(run, join, demand):
-        yield from _joined(run, left, right.batches(left))
+        yield from right.joined(left)
 
 
 def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
-    right = _RightSide(run, join, demand)
+    right = _RightSide.of(run, join, demand)
     for left in _left_batches(run, join, demand):
         unmatched, held = np.ones(left.size, np.bool_), list[Table]()
-        for batch in _joined(run, left.extended(_ROW, np.arange(left.size)), right.batches(left)):
+        for batch in right.joined(left.extended(_ROW, np.arange(left.size))):
             if (batch := filtered(run, batch, join.filters, _exists)).size:
                 unmatched[batch.column(_ROW)] = False
                 yield from held
@@ -143,7 +201,7 @@ def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
 
 
 def _minus(run: Run, minus: algebra.Minus, demand: Demand) -> Batches:
-    right = _RightSide(run, minus, demand)
+    right = _RightSide.of(run, minus, demand)
     substituted = frozenset(demand.outer.variables if demand.outer is not None else ())
     disjoint = set(minus.left.variables).isdisjoint(minus.right.variables)
     for left in _left_batches(run, minus, demand):
@@ -159,6 +217,8 @@ def _exists(run: Run, exists: Exists, table: Table) -> Mask:
     numbers, _ = distinct.add(table.project(variables).ids)
     outer, found = Table(variables, distinct.ids), np.zeros(distinct.size, np.bool_)
     rows = BATCH_ROWS if variables else 1
+    if isinstance(exists.pattern, algebra.Filter) and (right := _correlated(run, exists.pattern, outer, rows)):
+        return _has_partner(run, outer, right, exists.pattern.filters)[numbers]
     if isinstance(exists.pattern, _UNCORRELATED):
         joiner, demand = Joiner(outer), Demand(known_values(outer, exists.pattern.variables), rows)
         marks: Iterator[np.ndarray] = (joiner.matched(batch) for batch in execute(run, exists.pattern, demand))
@@ -172,20 +232,65 @@ def _exists(run: Run, exists: Exists, table: Table) -> Mask:
     return found[numbers]
 
 
+def _correlated(run: Run, operator: algebra.Filter, outer: Table, rows: int | None) -> _RightSide | None:
+    """Within EXISTS, the filter's input as the right side of a join with the outer rows, if the filter ties the two."""
+    conditions, inner = run.prepared.join_conditions.get(operator), operator.input
+    if conditions is None or not _is_self_contained(inner):
+        return None
+    if (operator, outer.variables, rows) not in run.right_sides:
+        on_left, on_right = set(outer.variables), set(inner.variables)
+        keys = conditions.between(on_left - on_right, inner.certain | (on_right - on_left))
+        run.right_sides[operator, outer.variables, rows] = keys and _RightSide(run, inner, Demand(rows=rows), keys)
+    right: _RightSide | None = run.right_sides[operator, outer.variables, rows]
+    return right
+
+
+def _is_self_contained(operator: Operator) -> bool:
+    """Whether to substitute outer values in it is the same as to join it with them."""
+    if isinstance(operator, algebra.Filter):
+        return variables_in(*operator.filters) <= operator.certain and _is_self_contained(operator.input)
+    if isinstance(operator, algebra.Join | algebra.Union):
+        return all(map(_is_self_contained, operator.inputs))
+    return isinstance(operator, _UNCORRELATED)
+
+
+def _has_partner(run: Run, outer: Table, right: _RightSide, filters: tuple[Expression, ...]) -> Mask:
+    assert right.keys is not None
+    left = Side(run, outer.extended(_OUTER_ROW, np.arange(1, outer.size + 1)), right.keys, is_left=True)
+    found, step = np.zeros(outer.size, np.bool_), run.child_step(left.keys.method) if run.step is not None else None
+
+    def passing(batch: Table, rows: I64, partners: I64) -> I64:
+        if step is not None:
+            step.rows += len(rows)
+        return filtered(run, left.table.merged(rows, batch, partners), filters, _exists).column(_OUTER_ROW) - 1
+
+    # The test comes after each read, so that a right side of one batch is read to its end, and then kept.
+    for side in right.sides(left):
+        if found.all():
+            break
+        NearnessJoin(left, side).mark(found, partial(passing, side.table))
+    return found
+
+
 def _union(run: Run, union: algebra.Union, demand: Demand) -> Batches:
     for branch in union.branches:
         yield from execute(run, branch, demand)
 
 
 def _filter(run: Run, operator: algebra.Filter, demand: Demand) -> Batches:
-    for batch in execute(run, operator.input, demand._replace(exactly=False)):
+    if demand.outer is not None and (right := _correlated(run, operator, demand.outer, demand.rows)):
+        batches = right.joined(demand.outer)
+    else:
+        batches = execute(run, operator.input, demand._replace(exactly=False))
+    for batch in batches:
         yield from filtered(run, batch, operator.filters, _exists).batches()
 
 
 def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
     labels_blanks = any(isinstance(p, Apply) and p.name == "bnode" and p.arguments for p in parts_of(extend.expression))
     bindings = {variable: ids for variable, ids in demand.bindings.items() if variable != extend.variable}
-    for batch in execute(run, extend.input, demand._replace(bindings=bindings)):
+    ranges = {variable: each for variable, each in demand.ranges.items() if variable != extend.variable}
+    for batch in execute(run, extend.input, demand._replace(bindings=bindings, ranges=ranges)):
         if labels_blanks and BLANK_SCOPE not in batch.variables:
             batch = batch.extended(BLANK_SCOPE, new_blank_scopes(run, batch.size))
         failures = len(run.type_errors.failed)
@@ -206,7 +311,8 @@ def _holds(run: Run, holds: algebra.Holds, demand: Demand) -> Batches:
 def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
     bindings = {variable: ids for variable, ids in demand.bindings.items() if variable in operator.certain}
-    return group(run, operator, execute(run, operator.input, Demand(bindings)), _exists)
+    ranges = {variable: each for variable, each in demand.ranges.items() if variable in operator.keys}
+    return group(run, operator, execute(run, operator.input, Demand(bindings, ranges=ranges)), _exists)
 
 
 def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:
@@ -216,6 +322,8 @@ def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:
 def _project(run: Run, project: algebra.Project, demand: Demand) -> Batches:
     if demand.bindings:
         demand = demand._replace(bindings={name: ids for name, ids in demand.bindings.items() if name in project.names})
+    if demand.ranges:
+        demand = demand._replace(ranges={name: each for name, each in demand.ranges.items() if name in project.names})
     for batch in execute(run, project.input, demand):
         yield batch.project(project.names)
 

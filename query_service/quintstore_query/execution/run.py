@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from quintstore_core.kernels import I64, F64Table, I64Table
 from quintstore_core.limits import Limits
@@ -82,6 +82,7 @@ class Run:
         self.revision: int | None = None
         self.step = Step(name="Query") if request.explain else None  # that of the operator at work
         self.blank_scopes = 0
+        self.right_sides: dict[object, Any] = {}  # of each EXISTS, which keeps them from one outer batch to the next
         self._reader, self._limits, self._held = reader, limits, dict[object, int]()
 
     def ask(self, request: ReadRequest) -> ReadResponse:

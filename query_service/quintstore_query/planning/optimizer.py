@@ -1,9 +1,13 @@
 """Rewrites the algebra of a query into a plan. It runs once for each shape, so no rule may look at a constant."""
 
+from functools import partial
+
 from quintstore_query.algebra import Operator
 from quintstore_query.algebra.rewriting import Rule, rewritten
+from quintstore_query.planning.rules.adjacent_filters import merge_filters
 from quintstore_query.planning.rules.connected_components import split_components
-from quintstore_query.planning.rules.filter_pushdown import push_filters_down
+from quintstore_query.planning.rules.filter_pushdown import push_filters_down, substituted_variables
+from quintstore_query.planning.rules.join_filters import place_join_filters
 from quintstore_query.planning.rules.join_ordering import order_joins
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
 from quintstore_query.planning.rules.split_conjunctions import split_conjunctions
@@ -12,6 +16,8 @@ RULES: tuple[Rule, ...] = (
     split_conjunctions,
     push_filters_down,
     split_components,
+    merge_filters,
+    place_join_filters,
     order_joins,
     drop_redundant_distinct,
 )
@@ -19,6 +25,7 @@ RULES: tuple[Rule, ...] = (
 
 def optimized(root: Operator) -> Operator:
     """Each rule passes over the whole plan before the next begins."""
+    outer = substituted_variables(root)
     for rule in RULES:
-        root = rewritten(root, rule)
+        root = rewritten(root, partial(push_filters_down, outer=outer) if rule is push_filters_down else rule)
     return root

@@ -20,6 +20,7 @@ from quintstore_query.expressions.functions import FUNCTIONS, is_constant
 from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
+from quintstore_query.planning.join_conditions import join_conditions
 from quintstore_query.planning.optimizer import optimized
 from quintstore_query.syntax.parser import parse
 from quintstore_query.syntax.scope import Scope
@@ -56,6 +57,7 @@ class Prepared:
         for sample, expression in itertools.chain(*self.samples.values()):
             read = _facts_needed([expression], ())
             self.patterns[sample] = BgpPlan(sample, read, set(sample.variables), self.spaces, final=False)
+        self.join_conditions = join_conditions(operators)
         self.literal_slots = list(slots_that_take_no_literal(operators))
 
 
