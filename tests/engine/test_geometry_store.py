@@ -22,7 +22,7 @@ from tests.support import column, open_tiny, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::quintstore.QuintstoreWarning")
 RELATIONS = ["Equals", "Disjoint", "Intersects", "Touches", "Crosses", "Within", "Contains", "Overlaps"]
-HINTS = [{}, {"shape_boxes": True}, {"shape_boxes": False}]
+HINTS = [{}, {"shape_boxes": True}, {"shape_boxes": False}, {"shape_boxes": True, "r_tree": True}]
 
 
 @pytest.fixture
@@ -33,6 +33,7 @@ def tiny(monkeypatch):
         (pruning, "_ROWS_PER_WINDOW", 1),
         (pruning, "_WINDOWS_PER_STEP", 7),
         (pruning, "_SMALL_TREE", 4),
+        (pruning, "_SAMPLE", 3),
         (shape_relations, "_WORTH_STRIPS", 2),
         (shape_relations, "_WORTH_AN_INDEX", 6),
         (shape_relations, "_VERTICES_PER_STEP", 300),
@@ -166,6 +167,25 @@ def test_a_point_among_many_polygons_is_a_seek_and_needs_no_text_once_warm(db):
         assert "by shape boxes" in plan
         assert "by object order; 2 rows" in plan
         assert "Resolve" not in plan
+
+
+def test_polygons_far_apart_read_only_the_locations_in_them(db):
+    db.add(
+        [Statement("ship", "seen", "AIS", location=(y / 2, x / 2)) for x in range(-200, 200) for y in range(-100, 100)]
+    )
+    db.add([stated(f"g{x}", shapely.box(x - 0.1, x / 2 - 0.1, x + 0.1, x / 2 + 0.1)) for x in (-90, 90)])
+    text = "SELECT ?g { ?g asWKT ?w . ?s seen AIS ?p [] FILTER(within(?p, ?w)) }"
+    assert column(db, text) == ["g-90", "g90"]
+    assert "by R-tree; 2 rows" in plan_of(db, text)
+
+
+def test_a_constant_point_is_read_as_a_stored_one_is(db):
+    rng = random.Random(0)
+    texts = [f"POINT({rng.uniform(-180, 180):.{digits}f} {rng.uniform(-90, 90):.{digits}f})" for digits in range(30)]
+    db.add([Statement("g", "asWKT", Literal(text, WKT)) for text in texts])
+    for text in texts:
+        query = f'SELECT ?w {{ g asWKT ?w FILTER(geof:sfEquals(?w, "{text}"^^geo:wktLiteral)) }}'
+        assert column(db, query) == [text]
 
 
 def test_a_shape_is_parsed_once_when_stored_and_not_when_opened(tmp_path, monkeypatch):

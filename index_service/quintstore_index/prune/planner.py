@@ -135,6 +135,10 @@ class Planner:
     def note_regions(self, position: int, edge: Edge, snapshot: Snapshot) -> None:
         self._statistics[position, IN_SPACE] = snapshot.r_tree.share_in(np.array(edge.regions))
 
+    def note_share_in_space(self, position: int, share: float) -> None:
+        """For an edge whose locations have been looked up, so that it can be read by them."""
+        self._statistics[position, IN_SPACE] = share
+
     def rows(self, position: int) -> float:
         """How many rows match an edge's constants."""
         return float(self._statistics[position, ROWS])

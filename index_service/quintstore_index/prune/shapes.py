@@ -26,6 +26,7 @@ _INDEX = "shape boxes"
 # What a look-up costs, in rows that could be read and tested instead.
 _ROWS_PER_LOOK_UP, _ROWS_PER_WINDOW, _ROWS_PER_FIND = 1500, 100, 2
 _SMALL_TREE = 4096
+_SAMPLE, _WORTH_A_SAMPLE, _WORTH_TESTING = 256, 16, 0.7  # where more of a sample pass, the join may drop the rest
 _ROWS_PER_STEP, _WINDOWS_PER_STEP = 1 << 16, 256
 _PLACES = Edge(HIDDEN, [0, DERIVED, 0], [0] * WIDTH, per_statement=True, needs_location=True)
 
@@ -62,7 +63,7 @@ class ShapeReduction(SemiJoinReduction):
             for one, two, km in joins:
                 for known, new in ((one, two), (two, one)):
                     if new in unread and any(known in graph.edges[position].variables for position, _ in smallest):
-                        self._pass_sideways(new, windows_around(self._boxes(known)[2], km))
+                        self._look_up(new, windows_around(self._boxes(known)[2], km))
             waiting = [scan for scan in super()._scans(self.planner.plan()) if scan[0] in left] if left else []
 
     def _join_in_space(self) -> bool:
@@ -77,7 +78,12 @@ class ShapeReduction(SemiJoinReduction):
             for variable, other in () if self._are_connected(one, two) else ((one, two), (two, one)):
                 # A tree of the many is not worth building to drop some of the few.
                 if self._size(other) <= max(self._size(variable), _SMALL_TREE):
-                    tree, (edge, rows, boxes) = BoxTree(self._boxes(other)[2]), self._boxes(variable)
+                    tree, stride = BoxTree(self._boxes(other)[2]), self._size(variable) // _SAMPLE
+                    if stride >= _WORTH_A_SAMPLE:
+                        sample = windows_around(self._boxes(variable, stride)[2], km)
+                        if len(self._meeting(tree, sample)) > _WORTH_TESTING * len(sample):
+                            continue
+                    edge, rows, boxes = self._boxes(variable)
                     if not self._keep_some(edge, rows, self._meeting(tree, windows_around(boxes, km))):
                         return False
         return super()._join_in_space()
@@ -99,13 +105,13 @@ class ShapeReduction(SemiJoinReduction):
         edge, _ = self._use(variable)
         return len(self.rows[edge] if edge in self.rows else self.domains[variable])
 
-    def _boxes(self, variable: int) -> tuple[Edge, U32Table, F64Table]:
-        """An edge with the variable, its rows, and the box of the variable's value in each; NaN where it has none."""
+    def _boxes(self, variable: int, stride: int = 1) -> tuple[Edge, U32Table, F64Table]:
+        """An edge with the variable, its rows, and the box of its value in every `stride`th; NaN for none."""
         edge, column = self._use(variable)
         rows, snapshot = self.consistent(edge), self.snapshot
         if edge in self.rows:
             self.rows[edge] = rows  # `consistent` has overwritten the old ones
-        ids = rows[:, column].astype(np.int64)
+        ids = rows[::stride, column].astype(np.int64)
         points = snapshot.dictionaries.points.take(ids if column == LOCATION else snapshot.derived(ids, LOCATION), 0)
         boxes = np.hstack((points, points))
         if column != LOCATION:
@@ -122,47 +128,48 @@ class ShapeReduction(SemiJoinReduction):
             found.append(rows)
         return np.concatenate(found)
 
-    def _pass_sideways(self, variable: int, windows: F64Table) -> None:
-        windows = windows[~np.isnan(windows[:, 0])]
-        if self.graph.space_of(variable) == TERM_SPACE:
-            self._look_up(variable, windows)
-        elif len(windows):  # locations are read by one region
-            (south, west, _, _), (_, _, north, east) = planar_windows(windows).min(0), planar_windows(windows).max(0)
-            edge = self.graph.carrier(variable, LOCATION)
-            edge.regions.append((south, west, north, east, 0.0, 0.0, math.inf))
-            self.planner.note_regions(self.graph.edges.index(edge), edge, self.snapshot)
-
     def _look_up(self, variable: int, windows: F64Table) -> None:
-        """Restrict a variable to the shapes and the placed terms that meet a window, unless reading it is cheaper."""
-        snapshot, most = self.snapshot, math.inf
+        """Restrict a variable to the values that meet a window, unless reading all its values is cheaper."""
+        graph, snapshot, most = self.graph, self.snapshot, math.inf
         if not self._forced:
             fixed = _ROWS_PER_LOOK_UP + _ROWS_PER_WINDOW * len(windows)
-            rows = min(self.planner.rows(self.graph.edges.index(edge)) for edge, _ in self.graph.uses[variable])
+            rows = min(self.planner.rows(graph.edges.index(edge)) for edge, _ in graph.uses[variable])
             if rows <= fixed or not self._may_look_up:
                 return
             most = (min(rows, max(self.planner.plan().estimates)) - fixed) / _ROWS_PER_FIND
-        tree, sample, points = (
-            BoxTree(planar_windows(windows)),
-            snapshot.r_tree.arrays["sample"],
-            snapshot.dictionaries.points,
-        )
-        if len(self._meeting(tree, np.hstack((sample, sample)))) * len(points) >= most * max(len(sample), 1):
+        windows, locations = windows[~np.isnan(windows[:, 0])], snapshot.dictionaries.locations.size
+        tree, sample = BoxTree(planar_windows(windows)), snapshot.r_tree.arrays["sample"]
+        if len(self._meeting(tree, np.hstack((sample, sample)))) * locations >= most * max(len(sample), 1):
             return
-        found, count = [NO_IDS], 0
-        for ids in self._terms_meeting(windows, tree):
+        are_terms, found, count = graph.space_of(variable) == TERM_SPACE, [NO_IDS], 0
+        for ids in (self._terms_meeting if are_terms else self._locations_in)(windows, tree):
             self._call.check()
             found.append(ids)
             if (count := count + len(ids)) > most:
                 return
         self.restrict(variable, np.unique(np.concatenate(found)))
+        if not are_terms:
+            edge = graph.carrier(variable, LOCATION)
+            self.planner.note_share_in_space(graph.edges.index(edge), (len(self.domains[variable]) + 1) / locations)
         self.note("Look up", f"?{variable}", len(self.domains[variable]), _INDEX)
 
+    def _keys(self, edge: Edge, path: int) -> U32:
+        if path == IN_REGION and edge.variables[LOCATION] in self.domains:
+            return self.domains[edge.variables[LOCATION]]
+        return super()._keys(edge, path)
+
     def _terms_meeting(self, windows: F64Table, tree: BoxTree) -> Iterator[U32]:
-        snapshot, points, near = self.snapshot, self.snapshot.dictionaries.points, NO_IDS
-        yield from snapshot.shapes.meeting(windows)
+        """The shapes, and the terms whose place is in a window. `tree` is that of the windows."""
+        yield from self.snapshot.shapes.meeting(windows)
+        for locations in self._locations_in(windows, tree):
+            for rows in access.read_edge(self.snapshot, _PLACES, IN_REGION, locations, NO_BITS, NO_BITS, None):
+                yield rows[:, SUBJECT]
+
+    def _locations_in(self, windows: F64Table, tree: BoxTree) -> Iterator[U32]:
+        points = self.snapshot.dictionaries.points
         for start in range(0, len(windows), _WINDOWS_PER_STEP):
-            self._call.check()
-            near = np.union1d(near, snapshot.r_tree.candidates(windows[start : start + _WINDOWS_PER_STEP], len(points)))
-        inside = near[self._meeting(tree, np.hstack((points[near], points[near])))]
-        for rows in access.read_edge(snapshot, _PLACES, IN_REGION, inside, NO_BITS, NO_BITS, None):
-            yield rows[:, SUBJECT]
+            # The locations that are newer than the R-tree come with the first step only, and meet all the windows.
+            near = self.snapshot.r_tree.candidates(
+                windows[start : start + _WINDOWS_PER_STEP], 0 if start else len(points)
+            )
+            yield near[self._meeting(tree, np.hstack((points[near], points[near])))]

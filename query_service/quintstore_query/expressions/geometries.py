@@ -1,5 +1,6 @@
 """A vector's values as geometries. Of a stored line or polygon, only its box and its hash are known at first."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -12,10 +13,11 @@ from quintstore_core.geo.shape_cache import SHAPES, CachedShape
 from quintstore_core.kernels import I64, F64Table, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_query.expressions.places import as_points
-from quintstore_query.expressions.vectors import Bound, Points, Vector
+from quintstore_query.expressions.vectors import Bound, Literal, Points, Vector
 from quintstore_query.solutions.resolver import Resolver
 
 Check = Callable[[], None]
+_PLAIN_POINT = re.compile(re.escape(bytes([tags.WKT])) + rb"POINT ?\((-?\d+(?:\.\d+)?) (-?\d+(?:\.\d+)?)\)")
 _NO_BOXES, _NO_IDS = np.empty((0, 4)), np.empty(0, np.int64)
 
 
@@ -23,7 +25,7 @@ class Geometries:
     """Points stay in a table. A row with any other geometry has the number of one of the distinct shapes."""
 
     def __init__(self, vector: Vector, resolver: Resolver, check: Check = lambda: None) -> None:
-        self.points = as_points(vector, resolver)
+        self.points = _points_of(vector, resolver)
         self.numbers = np.full(len(self.points), -1)
         self.valid: Mask = ~np.isnan(self.points[:, 0])
         self._resolver, self._boxes, self._ids, self._digests = resolver, _NO_BOXES, _NO_IDS, _NO_IDS
@@ -73,6 +75,15 @@ class Geometries:
         self._loaded = SHAPES.get(digests_of(texts), lambda missing: [texts[at] for at in missing], check)
         self._boxes = np.array([shape.box for shape in self._loaded])
         return numbers.astype(np.int64), np.array([shape.geometry is not None for shape in self._loaded])
+
+
+def _points_of(vector: Vector, resolver: Resolver) -> F64Table:
+    """The usual constant point is read here, as the parser for columns would be a tenth of a small query's time."""
+    if isinstance(vector, Literal) and (point := _PLAIN_POINT.fullmatch(vector.key)):
+        lon, lat = float(point[1]) + 0.0, float(point[2]) + 0.0
+        if abs(lat) <= 90 and abs(lon) <= 180:
+            return np.array([(lat, lon)])
+    return as_points(vector, resolver)
 
 
 @kernel

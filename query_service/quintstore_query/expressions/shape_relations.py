@@ -34,9 +34,14 @@ class _Column(NamedTuple):
     def of(cls, geometries: Geometries, rows: I64, check: Check) -> "_Column":
         return cls(*geometries.shapes(_at(geometries.numbers, rows), check))
 
+    @classmethod
+    def among(cls, shapes: list[CachedShape], positions: I64) -> "_Column":
+        used, positions = distinct_ids(positions)
+        return cls([shapes[at] for at in used.tolist()], positions)
+
     def take(self, rows: I64) -> "_Column":
-        used, positions = distinct_ids(self.positions[rows])
-        return _Column([self.shapes[at] for at in used.tolist()], positions)
+        """The rows must ascend."""
+        return self if len(rows) == len(self.positions) else self.among(self.shapes, self.positions[rows])
 
     def vertices(self) -> I64:
         return np.array([shape.vertices for shape in self.shapes], np.int64)[self.positions]
@@ -148,8 +153,7 @@ def _relate_shapes(name: str, these: _Column, those: _Column, check: Check) -> M
         swapped = these.vertices() * len(shapes) + first < those.vertices() * len(shapes) + second
         first, second = np.where(swapped, second, first), np.where(swapped, first, second)
     pairs, positions = distinct_ids(first * len(shapes) + second)
-    everything = _Column(shapes, np.arange(len(shapes)))
-    these, those = everything.take(pairs // len(shapes)), everything.take(pairs % len(shapes))
+    these, those = (_Column.among(shapes, side) for side in np.divmod(pairs, len(shapes)))
     holds, others = np.empty(len(pairs), np.bool_), those.geometries()
     with borrowed(these.shapes) as prepared:
         for step in _steps(these.vertices() + those.vertices(), check):

@@ -83,7 +83,7 @@ class ShapeCache:
 
 def steps(costs: np.ndarray, most: int) -> Iterator[slice]:
     """Cuts some items into runs that cost at most `most`, or are a single item."""
-    totals, start = np.cumsum(costs), 0
+    totals, start = costs.cumsum(), 0
     while start < len(costs):
         end = max(int(totals.searchsorted(totals[start] - costs[start] + most, "right")), start + 1)
         yield slice(start, end)
