@@ -1,20 +1,28 @@
-"""Evaluates expressions on a batch of solutions."""
+"""Evaluates expressions on a batch of solutions.
+
+Where a large batch repeats the values of a variable, what depends on that variable alone is computed once for each.
+"""
 
 from collections.abc import Callable, Iterable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, Mask
 from quintstore_core.model.schema import TERM_SPACE
-from quintstore_query.algebra import Apply, Constant, Exists, Expression
+from quintstore_query.algebra import Apply, Constant, Exists, Expression, parts_of
 from quintstore_query.algebra.printing import spell
 from quintstore_query.execution.run import Run
+from quintstore_query.expressions import vectors
 from quintstore_query.expressions.comparisons import truth
-from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.expressions.functions import FUNCTIONS, is_volatile
+from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.strings import is_plain, mapped
-from quintstore_query.expressions.times import without_stamps
+from quintstore_query.expressions.times import Spans, without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
+from quintstore_query.planning.identity import tests_of_identity
+from quintstore_query.planning.prepared import Prepared
 from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table
 
@@ -22,6 +30,9 @@ ExistsTest = Callable[[Run, Exists, Table], Mask]
 _ONE_ROW = Table((), np.empty((0, 1), np.int64))
 _CONSTRUCTORS = frozenset(("place", "box", "date", "interval", "duration"))
 _PROVIDES_FOR_ERRORS = frozenset(("coalesce", "if", "||", "&&"))
+# These cost no more than finding the distinct values, or give a type that only their callers can use.
+_LOOKUPS = frozenset(("start", "end", "time", "place", "box", "duration", "bound"))
+_TESTS_OF_IDENTITY = WeakKeyDictionary[Prepared, frozenset[Expression]]()
 _FEW_ARGUMENTS, _BYTES_PER_VALUE = 16, 16
 BLANK_SCOPE = ".blank scope"
 
@@ -30,6 +41,8 @@ class Evaluator:
     def __init__(self, run: Run, table: Table = _ONE_ROW, exists: ExistsTest | None = None) -> None:
         self._run, self._table, self._exists = run, table, exists
         self._variables: dict[str, Vector] = {}
+        self._is_large = table.size >= vectors.MANY_ROWS
+        self._distinct: dict[str, tuple[Evaluator, I64] | None] = {}  # of a variable's values, with each row's position
 
     def value(self, expression: Expression) -> Vector:
         run = self._run
@@ -43,6 +56,10 @@ class Evaluator:
             assert self._exists is not None
             return Booleans.of(self._exists(run, expression, self._table))
         if expression not in run.prepared.constant_parts:
+            if self._is_large and expression.name not in _LOOKUPS and (repeated := self._repeated(expression)):
+                vector = repeated[0].value(expression)
+                if isinstance(vector, Booleans | Numbers | Spans | Terms):
+                    return vector.take(repeated[1]) if len(vector.validity()) > 1 else vector
             return self._apply(expression)
         if expression not in run.constants:
             run.constants[expression] = self._apply(expression)
@@ -50,7 +67,17 @@ class Evaluator:
 
     def ids(self, expression: Expression, variable: str, reuses_name: bool = False) -> I64:
         """An expression's values as ids for a variable."""
-        return self.ids_of(self.value(expression), variable, reuses_name)
+        if isinstance(expression, str) and variable not in self._run.prepared.joined:
+            return self.ids_of(self.value(expression), variable, reuses_name)
+        vector, positions = self.distinct_value(expression)
+        ids = self.ids_of(vector, variable, reuses_name)
+        return ids if positions is None or len(ids) == 1 else ids[positions]
+
+    def distinct_value(self, expression: Expression) -> tuple[Vector, I64 | None]:
+        """The values for the distinct inputs and each row's position among them, or else for all rows and None."""
+        if self._is_large and (repeated := self._repeated(expression)):
+            return repeated[0].value(expression), repeated[1]
+        return self.value(expression), None
 
     def ids_of(self, vector: Vector, variable: str, reuses_name: bool = False) -> I64:
         prepared = self._run.prepared
@@ -94,8 +121,25 @@ class Evaluator:
     def _variable(self, name: str) -> Vector:
         return Bound(self._table.column(name), self.resolver) if name in self._table.variables else Literal(b"")
 
+    def _repeated(self, expression: Expression) -> "tuple[Evaluator, I64] | None":
+        """An evaluator of the distinct values of the expression's only variable, if they are few."""
+        parts = list(parts_of(expression))
+        names = {part for part in parts if isinstance(part, str)}
+        if len(names) != 1 or any(isinstance(part, Exists) or is_volatile(part) for part in parts):
+            return None
+        if (name := names.pop()) not in self._distinct:
+            vector, self._distinct[name] = self.value(name), None
+            if isinstance(vector, Bound) and (repeated := vector.distinct()):
+                evaluator = Evaluator(self._run, Table((name,), repeated[0].ids.reshape(1, -1)))
+                evaluator._is_large = False
+                self._distinct[name] = evaluator, repeated[1]
+        return self._distinct[name]
+
     def _apply(self, call: Apply) -> Vector:
         run, errors = self._run, self._run.type_errors
+        if decided := self._by_identity(call):
+            errors.valued.add(call)
+            return decided
         failures = len(errors.failed)
         arguments = self._arguments(call)
         warnings = len(run.warnings)
@@ -113,17 +157,37 @@ class Evaluator:
             errors.note_call(call, arguments)
         return vector
 
+    def _by_identity(self, call: Apply) -> Booleans | None:
+        """The outcome of a test of equality that ids decide, unless it is an error on every row."""
+        if call.name not in ("=", "!=", "sameterm") or call not in _tests_of_identity(self._run.prepared):
+            return None
+        left, right = (self._table.column(str(variable)) for variable in call.arguments)
+        valid = np.logical_and(left, right)
+        return Booleans.of(left != right if call.name == "!=" else left == right, valid) if valid.any() else None
+
     def _arguments(self, call: Apply) -> list[Vector]:
         function = FUNCTIONS[call.name]
         if len(call.arguments) > _FEW_ARGUMENTS:
             self._run.reserve(_BYTES_PER_VALUE * self.size * sum(isinstance(each, Apply) for each in call.arguments))
         arguments = [self.value(argument) for argument in call.arguments]
         if function.copies_text:
-            sizes = [each.keys.total_length * (self.size if each.keys.size == 1 else 1) for each in arguments]
+            sizes = [self._text_bytes(each) for each in arguments]
             growth = int(arguments[2].keys.lengths.max(initial=1)) if call.name == "replace" else 1
             self._run.reserve(2 * sum(sizes) + sum(sizes[:1]) * growth)
         self.check()
         return list(map(without_stamps, arguments)) if function.reads_dates else arguments
+
+    def _text_bytes(self, vector: Vector) -> int:
+        """About how long its keys are for all rows. It prints no values just to measure them."""
+        if isinstance(vector, Booleans | Spans) or (isinstance(vector, Numbers) and vector.long is None):
+            return _BYTES_PER_VALUE * self.size
+        return vector.keys.total_length * (self.size if vector.keys.size == 1 else 1)
+
+
+def _tests_of_identity(prepared: Prepared) -> frozenset[Expression]:
+    if (tests := _TESTS_OF_IDENTITY.get(prepared)) is None:
+        tests = _TESTS_OF_IDENTITY[prepared] = tests_of_identity(list(prepared.query.root.walk()))
+    return tests
 
 
 def new_blank_scopes(run: Run, count: int) -> I64:
@@ -134,11 +198,13 @@ def new_blank_scopes(run: Run, count: int) -> I64:
 def filtered(run: Run, table: Table, conditions: Iterable[Expression], exists: ExistsTest | None = None) -> Table:
     for condition in conditions:
         if table.size:
-            vector = Evaluator(run, table, exists).value(condition)
+            vector, positions = Evaluator(run, table, exists).distinct_value(condition)
             verdict = truth(vector)
             if verdict is not vector and verdict.validity().any():
                 run.type_errors.decided.add(condition)
             elif verdict is not vector:
                 run.type_errors.note_condition(condition, vector)
-            table = table.where(verdict.true)
+            table = table.where(
+                verdict.true if positions is None or len(verdict.true) == 1 else verdict.true[positions]
+            )
     return table

@@ -8,15 +8,18 @@ import numpy as np
 from quintstore_core.wire.v1.index_pb2 import Nearest
 from quintstore_core.wire.v1.model_pb2 import Point
 from quintstore_query import algebra
+from quintstore_query.algebra import parts_of
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.prune_request import constant_point
 from quintstore_query.execution.run import Batches, Demand, Neighbourhood, Run
+from quintstore_query.expressions.functions import is_volatile
 from quintstore_query.expressions.numbers import as_numbers
-from quintstore_query.expressions.sorting import sort_keys
+from quintstore_query.expressions.sorting import sort_keys, sorts_after
+from quintstore_query.expressions.vectors import Bound, Terms, Vector
 from quintstore_query.planning.pushed_predicates import distance_from_constant
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
-_RING_GROWTH = 8
+_RING_GROWTH, _FEW_ROWS = 8, 256
 _SORTING_BYTES = 96  # for each row and key
 Source = Callable[[Demand], Batches]
 
@@ -58,32 +61,66 @@ def _neighbourhood(run: Run, order: algebra.OrderBy, rows: int) -> Neighbourhood
 
 
 def _sorted(run: Run, order: algebra.OrderBy, batches: Batches, most: int | None, exists: ExistsTest) -> Table:
-    held, size, owner = list[Table](), 0, object()
-
-    def sort() -> Table:
-        table = Table.stacked(order.variables, held)
-        evaluator, keys = Evaluator(run, table, exists), list[np.ndarray]()
-        for expression, descending in zip(order.keys, order.descending, strict=True) if table.size > 1 else ():
-            keys += (-key if descending else key for key in sort_keys(evaluator.value(expression)) if len(key) > 1)
-        return table.take(_sort_rows(run, keys, table.size)[:most])
-
+    held, size, sorter = list[Table](), 0, _Sorter(run, order, most, exists)
     try:
         for batch in batches:
-            held.append(batch)
-            size += batch.size
-            run.hold(owner, size * (16 * len(order.variables) + _SORTING_BYTES * len(order.keys)))
+            held.append(batch if most is None else sorter.contenders(batch, most))
+            size += held[-1].size
+            run.hold(sorter, size * (16 * len(order.variables) + _SORTING_BYTES * len(order.keys)))
             if most is not None and size >= max(2 * most, BATCH_ROWS):
-                held = [sort()]
+                held = [sorter.sort(Table.stacked(order.variables, held), sets_threshold=True)]
                 size = held[0].size
-        return sort()
+        return sorter.sort(Table.stacked(order.variables, held))
     finally:
-        run.hold(owner, 0)
+        run.hold(sorter, 0)
 
 
-def _sort_rows(run: Run, keys: list[np.ndarray], size: int) -> np.ndarray:
+class _Sorter:
+    """Sorts tables and cuts them to a limit. The last row that a cut keeps is a threshold for later batches."""
+
+    def __init__(self, run: Run, order: algebra.OrderBy, most: int | None, exists: ExistsTest) -> None:
+        self._run, self._order, self._most, self._exists = run, order, most, exists
+        self._threshold: Vector | None = None  # a value of the first key
+
+    def contenders(self, batch: Table, most: int) -> Table:
+        """The batch without rows that cannot be among the first. Rows that tie stay in their order."""
+        if batch.size <= _FEW_ROWS or not self._is_repeatable():
+            return batch
+        if self._threshold is not None:
+            first = Evaluator(self._run, batch).value(self._order.keys[0])
+            batch = batch.where(~sorts_after(first, self._threshold, self._order.descending[0]))
+        return self.sort(batch, sets_threshold=True) if batch.size > 2 * most + _FEW_ROWS else batch
+
+    def sort(self, table: Table, sets_threshold: bool = False) -> Table:
+        if table.size <= 1:
+            return table
+        evaluator, keys, first = Evaluator(self._run, table, self._exists), list[np.ndarray](), None
+        for expression, descending in zip(self._order.keys, self._order.descending, strict=True):
+            vector, positions = evaluator.distinct_value(expression)
+            first = first or (vector, positions)
+            for key in sort_keys(vector):
+                if len(key) > 1:
+                    keys.append((-key if descending else key)[slice(None) if positions is None else positions])
+        rows = _first_rows(self._run, keys, table.size, self._most)
+        if sets_threshold and first and len(rows) == self._most:
+            vector, positions = first
+            last = rows[-1:] if positions is None else positions[rows[-1:]]
+            self._threshold = vector.take(last) if len(vector.validity()) > 1 else vector
+            if isinstance(self._threshold, Bound):  # the resolver may let its key go
+                self._threshold = Terms(self._threshold.keys)
+        return table.take(rows)
+
+    def _is_repeatable(self) -> bool:
+        """Whether the keys give the same values again, and at no great cost."""
+        return not any(is_volatile(p) or isinstance(p, algebra.Exists) for k in self._order.keys for p in parts_of(k))
+
+
+def _first_rows(run: Run, keys: list[np.ndarray], size: int, most: int | None) -> np.ndarray:
     """A stable sort by each key from the last, with a look at the deadline between."""
     rows = np.arange(size)
+    if keys and most and size > 2 * most + _FEW_ROWS:
+        rows = np.flatnonzero(keys[0] <= np.partition(keys[0], most - 1)[most - 1])
     for key in reversed(keys):
         run.call.check()
         rows = rows[np.argsort(key[rows], kind="stable")]
-    return rows
+    return rows[:most]

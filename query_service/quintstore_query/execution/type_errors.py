@@ -103,9 +103,9 @@ def kind_of(vector: Vector) -> str:
     if type(vector) in _KINDS:
         return _KINDS[type(vector)]
     row = int(vector.validity().argmax())
-    if isinstance(vector, Bound) and not vector.has_keys and vector.numbers is None:
-        return _SPACES.get(int(vector.ids[row]) >> SPACE_SHIFT, "a term")
     if isinstance(vector, Bound) and not vector.has_keys:
+        if vector.numbers is None and not vector.resolver.has_computed(vector.ids):
+            return _SPACES.get(int(vector.ids[row]) >> SPACE_SHIFT, "a term")
         vector, row = vector.take(np.array([row])), 0
     key = vector.keys.item(row) or b"<"
     term = tags.from_key(key)

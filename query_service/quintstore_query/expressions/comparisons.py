@@ -51,7 +51,7 @@ _TRUE, _FALSE = np.frombuffer(b"true", np.uint8), np.frombuffer(b"false", np.uin
 
 
 def compare(name: str, left: Vector, right: Vector) -> Booleans:
-    if isinstance(left, times.Spans) or isinstance(right, times.Spans):
+    if isinstance(left, times.Spans) or isinstance(right, times.Spans) or _are_computed_dates(left, right):
         return times.relate(name, times.as_spans(left, None), times.as_spans(right, None))
     wanted, equality = _WANTED[name], name in ("=", "!=")
     one, other = as_numbers(left), as_numbers(right)
@@ -68,6 +68,10 @@ def compare(name: str, left: Vector, right: Vector) -> Booleans:
             np.where(spans_count, spans.true, answer.true), np.where(spans_count, spans.false, answer.false)
         )
     return answer
+
+
+def _are_computed_dates(*vectors: Vector) -> bool:
+    return all(isinstance(each, Bound) and each.computed_dates() is not None for each in vectors)
 
 
 def same_term(left: Vector, right: Vector) -> Booleans:

@@ -33,10 +33,11 @@ from quintstore_query.expressions.signatures import (
     Function,
     on_dates,
     on_terms,
+    pure,
 )
 from quintstore_query.expressions.strings import is_plain, mapped, plain
-from quintstore_query.expressions.times import START_DATE, Spans
-from quintstore_query.expressions.vectors import Terms, Vector, only
+from quintstore_query.expressions.times import Spans, to_date
+from quintstore_query.expressions.vectors import Bound, Terms, Vector, only
 
 _ZONE = r"(?P<tz>Z|[+-]\d\d:\d\d)?"
 _PRECISIONS = {"year": YEAR, "month": MONTH, "day": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": SECOND}
@@ -48,8 +49,11 @@ _DURATION = tags.literal_head(XSD + "dayTimeDuration")
 
 def number_part(name: str, date: Vector) -> Numbers:
     """YEAR, MONTH, DAY, HOURS, MINUTES or SECONDS. A part that the date is too coarse for is an error."""
+    if isinstance(date, Bound) and date.computed_dates() is not None:
+        date = to_date(date)
     if isinstance(date, Spans) and date.are_dates:
-        dates, nanoseconds = date.table[START_DATE], np.zeros(date.table.shape[1], np.int64)
+        dates = date.side(0)
+        nanoseconds = np.zeros(len(dates), np.int64)
     else:
         dates, nanoseconds, _ = _local_dates(*date.texts, IS_DATE[date.tags])
     values, valid = _numbers(dates, nanoseconds, _PRECISIONS[name])
@@ -142,7 +146,7 @@ def _numbers(dates: I64, nanoseconds: I64, part: int) -> tuple[F64, Mask]:
 
 FUNCTIONS = {
     "now": Function(lambda setting: setting.now(), 0, 0),
-    **{name: on_dates(on_terms(partial(number_part, name), 1)) for name in _PRECISIONS},
+    **{name: on_dates(pure(partial(number_part, name), 1)) for name in _PRECISIONS},
     "tz": on_dates(on_terms(zone_text, 1)),
     "timezone": on_dates(on_terms(zone_duration, 1)),
     XSD + "dateTime": on_dates(on_terms(partial(cast_to_date, tags.DATE_TIME), 1)),

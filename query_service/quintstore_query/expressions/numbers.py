@@ -112,7 +112,7 @@ def as_numbers(vector: Vector) -> Numbers:
         return vector
     if isinstance(vector, Literal) and _PLAIN_NUMBER.fullmatch(key := vector.key):
         return Numbers(np.array([float(key[1:])]), _BYTES[TYPE_OF_TAG[key[0]]], _BYTES[len(key.partition(b".")[2])])
-    if isinstance(vector, Bound) and not vector.has_keys:
+    if isinstance(vector, Bound) and (vector.is_large or not vector.has_keys):
         if vector.numbers is None:
             vector.numbers = vector.resolver.numbers(vector.ids)
         values, types, places, long = vector.numbers

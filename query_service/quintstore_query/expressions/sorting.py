@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.arrow import to_arrow
 from quintstore_core.columns.hash_tables import distinct_ids
-from quintstore_core.columns.text import Text
+from quintstore_core.columns.text import Text, compare_bytes
 from quintstore_core.kernels import F64, I64, U8, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import NO_DATE
@@ -16,7 +16,7 @@ from quintstore_core.time.parsing import parse_date
 from quintstore_core.values.literals import literal_spans
 from quintstore_query.expressions.comparisons import boolean_values
 from quintstore_query.expressions.numbers import Numbers, as_numbers
-from quintstore_query.expressions.times import END_DATE, START_DATE, Spans
+from quintstore_query.expressions.times import Spans
 from quintstore_query.expressions.vectors import Bound, Vector
 from quintstore_query.solutions import inline_ids
 
@@ -26,10 +26,14 @@ _GREATEST = 2**63 - 1
 
 def sort_keys(vector: Vector) -> list[NDArray[Any]]:
     """Signed arrays to sort by, the most significant first."""
+    if isinstance(vector, Numbers) and vector.long is None:
+        return [_ordered_bits(vector.values, vector.types)]
+    if isinstance(vector, Spans) and vector.are_dates:
+        return [vector.side(0) >> 4]
     if isinstance(vector, Numbers):
         return [vector.validity().astype(np.int8), *_number_keys(vector)]
     if isinstance(vector, Spans):
-        return [vector.validity().astype(np.int8), *_span_keys(vector.table[START_DATE], vector.table[END_DATE])]
+        return [vector.validity().astype(np.int8), *_span_keys(vector.side(0), vector.side(1))]
     if isinstance(vector, Bound):
         if (key := _single_key(vector)) is not None:
             return [key]
@@ -38,16 +42,30 @@ def sort_keys(vector: Vector) -> list[NDArray[Any]]:
     return _term_keys(vector)
 
 
-def ranks(vector: Vector) -> I64:
+def ranks(vector: Bound) -> I64:
     """One integer for each row that orders the rows as `sort_keys` does. They compare only within one call."""
-    if isinstance(vector, Bound):
-        if (key := _single_key(vector)) is not None:
-            return key
-        ids, positions = distinct_ids(vector.ids)
-        return _dense_ranks(_term_keys(Bound(ids, vector.resolver)), len(ids))[positions]
-    if isinstance(vector, Numbers) and vector.long is None:
-        return _ordered_bits(vector.values, vector.types)
-    return _dense_ranks(sort_keys(vector), len(vector.validity()))
+    if (key := _single_key(vector)) is not None:
+        return key
+    ids, positions = distinct_ids(vector.ids)
+    return _dense_ranks(_term_keys(Bound(ids, vector.resolver)), len(ids))[positions]
+
+
+def sorts_after(vector: Vector, threshold: Vector, descending: bool) -> Mask:
+    """The rows that surely come after one value. It sorts nothing, and judges only values of the threshold's kind."""
+    after, beyond = np.zeros(1, np.bool_), np.less if descending else np.greater
+    if isinstance(threshold, Spans):
+        if isinstance(vector, Spans) and not threshold.is_error():
+            after = vector.validity() & beyond(vector.side(0) >> 4, threshold.side(0) >> 4)
+    elif (number := as_numbers(threshold)).types[0]:
+        numbers = as_numbers(vector)
+        after = numbers.validity() & beyond(numbers.values, number.values)
+    elif threshold.tags[0] in (tags.STRING, tags.IRI_TAG):
+        after = beyond(_compare_with(*vector.keys, np.frombuffer(threshold.keys.item(0), np.uint8)), 0)
+    elif (date := literal_spans(threshold.keys)[0, 0]) != NO_DATE:
+        dates = inline_ids.dates(vector.ids) if isinstance(vector, Bound) else None
+        dates = literal_spans(vector.keys)[:, 0] if dates is None else dates
+        after = (dates != NO_DATE) & beyond(dates >> 4, date >> 4)
+    return after
 
 
 def _single_key(vector: Bound) -> I64 | None:
@@ -120,3 +138,13 @@ def _ordered_bits(values: F64, types: U8) -> I64:
         magnitude = bits & _GREATEST
         keys[row] = -_GREATEST if not types[row] else -magnitude if bits < 0 else magnitude
     return keys
+
+
+@kernel
+def _compare_with(data: U8, starts: I64, ends: I64, key: U8) -> I64:
+    """The sign of each key's bytes against one key, which is not empty, or 0 if their tags differ. One pass."""
+    signs = np.zeros(len(starts), np.int64)
+    for row in range(len(starts)):
+        if starts[row] < ends[row] and data[starts[row]] == key[0]:
+            signs[row] = compare_bytes(data, starts[row], ends[row], key, 0, len(key))
+    return signs

@@ -28,12 +28,13 @@ from quintstore_query.expressions.signatures import (
     on_terms,
 )
 from quintstore_query.expressions.strings import is_plain, mapped, plain
-from quintstore_query.expressions.vectors import Booleans, Bound, Terms, Vector, errors, only
+from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, errors, only
 from quintstore_query.solutions.tables import all_different
 
 ALL_DIFFERENT = "all different"  # has a space, so that no query can call it
 IS_LITERAL = ~tag_set(0, tags.IRI_TAG, tags.BLANK)
 _LANGUAGE = re.compile(LANGUAGE_TAG.encode())
+_CANONICAL_INTEGER = re.compile(rb"i(0|-?[1-9]\d{0,14})")
 _TYPE_TAGS = {
     INTEGER: tags.INTEGER,
     DECIMAL: tags.DECIMAL,
@@ -47,9 +48,19 @@ def chosen(*choices: tuple[Mask, Text]) -> Terms:
     return Terms(functools.reduce(Text.followed_by, (only(keys, mask) for mask, keys in choices)))
 
 
-def choose(condition: Vector, then: Vector, otherwise: Vector) -> Terms:
+def choose(condition: Vector, then: Vector, otherwise: Vector) -> Vector:
     value = truth(condition)
+    if (one := _canonical_numbers(then)) and (other := _canonical_numbers(otherwise)):
+        values, places = np.where(value.true, one.values, other.values), np.where(value.true, one.places, other.places)
+        return Numbers(values, one.types * value.true + other.types * value.false, places)
     return chosen((value.true, then.keys), (value.false, otherwise.keys))
+
+
+def _canonical_numbers(vector: Vector) -> Numbers | None:
+    """Its values, if they print as the very terms that it holds. That is not so for 007 or 1.50."""
+    if isinstance(vector, Literal) and _CANONICAL_INTEGER.fullmatch(vector.key):
+        return as_numbers(vector)
+    return vector if isinstance(vector, Numbers) and vector.long is None else None
 
 
 def coalesce(*vectors: Vector) -> Vector:

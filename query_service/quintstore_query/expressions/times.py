@@ -23,6 +23,7 @@ from quintstore_core.time.calendar import (
     START_FIRST,
     START_LAST,
     add_months,
+    last_instant,
     local_start,
     month_of,
     pack_date,
@@ -31,7 +32,7 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
 from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
-from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS
+from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS, as_numbers
 from quintstore_query.expressions.signatures import (
     SPANS,
     Function,
@@ -44,6 +45,7 @@ from quintstore_query.solutions import inline_ids
 from quintstore_query.solutions.resolver import Resolver
 
 START_DATE, END_DATE, _PRESENT = 4, 5, 6
+_BOTH_SIDES = (START_FIRST, END_FIRST), (START_LAST, END_LAST), (START_DATE, END_DATE)
 _ALWAYS = b"%c../.." % tags.INTERVAL
 _DURATION = re.compile(
     r"(-)?P(?=.)(?:(\d{1,6})Y)?(?:(\d{1,7})M)?(?:(\d{1,7})W)?(?:(\d{1,8})D)?"
@@ -56,13 +58,25 @@ _COMPARISONS = {"<": LESS, "<=": LESS | EQUAL, ">": GREATER, ">=": GREATER | EQU
 _OVERLAPS, _DURING = 8, 16
 
 
-@dataclass
 class Spans(Vector):
     """Intervals, life spans or dates. A date starts and ends with itself."""
 
-    # Seven rows: the four instants, at infinity on an open side; both sides as dates, for printing; and 1 for a value.
-    table: I64Table
-    are_dates: bool = False
+    _table: I64Table | None = None
+
+    def __init__(self, table: I64Table, are_dates: bool = False) -> None:
+        self._table, self.are_dates = table, are_dates
+
+    @property
+    def table(self) -> I64Table:
+        """Seven rows: the four instants, at infinity on an open side; both sides as dates; and 1 for a value."""
+        if self._table is None:
+            self._table = _spans(np.column_stack((self.side(0), self.side(1))))
+        return self._table
+
+    def side(self, side: int) -> I64:
+        """The packed dates of the starts (side 0) or of the ends."""
+        dates: I64 = self.table[START_DATE + side]
+        return dates
 
     def validity(self) -> Mask:
         return np.asarray(self.table[_PRESENT], np.bool_)
@@ -70,19 +84,45 @@ class Spans(Vector):
     def is_error(self) -> bool:
         return not self.table.item(_PRESENT)
 
+    def take(self, rows: I64) -> "Spans":
+        return Spans(self.table.take(rows, axis=1), self.are_dates)
+
     def to_keys(self) -> Text:
         if self.are_dates:
-            return only(tagged(tags.DATE, print_dates(self.table[START_DATE])), self.validity())
+            return only(tagged(tags.DATE, print_dates(self.side(0))), self.validity())
         return only(tagged(tags.INTERVAL, print_intervals(self.table[START_DATE:_PRESENT].T.copy())), self.validity())
 
     def to_ids(self, resolver: Resolver) -> I64:
         if not self.are_dates:
             return super().to_ids(resolver)
-        dates = self.table[START_DATE]
+        dates = self.side(0)
         ids, rest = inline_ids.of_dates(dates)
         if len(rest):
             ids[rest] = resolver.computed_ids(tagged(tags.DATE, print_dates(dates[rest])))
         return ids
+
+
+class PackedSpans(Spans):
+    """Spans that their packed dates describe fully. The table is made only for a function that needs it."""
+
+    def __init__(self, starts: I64, ends: I64, are_dates: bool = False) -> None:
+        self._sides, self.are_dates = (starts, ends), are_dates
+
+    @property
+    def are_single(self) -> bool:
+        """Whether each span is known to start and end with one date."""
+        return self._sides[0] is self._sides[1]
+
+    def side(self, side: int) -> I64:
+        return np.ascontiguousarray(self._sides[side])
+
+    def validity(self) -> Mask:
+        started: Mask = self._sides[0] != NO_DATE
+        return started if self.are_single else started | (self._sides[1] != NO_DATE)
+
+    def take(self, rows: I64) -> "PackedSpans":
+        starts = self._sides[0][rows]
+        return PackedSpans(starts, starts if self.are_single else self._sides[1][rows], self.are_dates)
 
 
 @dataclass
@@ -104,8 +144,18 @@ def as_spans(vector: Vector, resolver: Resolver | None) -> Spans:
     """Without a resolver, an entity does not stand for its life span."""
     if isinstance(vector, Spans):
         return vector
-    if resolver is not None and isinstance(vector, Bound) and not resolver.has_computed(vector.ids):
-        return Spans(_spans(resolver.spans(vector.ids)))
+    if isinstance(vector, Bound):
+        if resolver is not None and not resolver.has_computed(vector.ids):
+            pairs = resolver.spans(vector.ids)
+            return PackedSpans(pairs[:, 0], pairs[:, 1]) if vector.is_large else Spans(_spans(pairs))
+        if (dates := vector.computed_dates()) is not None:
+            return PackedSpans(dates, dates)
+        if repeated := vector.distinct():
+            return _spans_of_keys(repeated[0], resolver).take(repeated[1])
+    return _spans_of_keys(vector, resolver)
+
+
+def _spans_of_keys(vector: Vector, resolver: Resolver | None) -> Spans:
     table = _spans(literal_spans(vector.keys) if resolver is None else resolver.spans_of(vector.keys))
     table[_PRESENT] |= vector.keys.starts_with(_ALWAYS) & (vector.keys.lengths == len(_ALWAYS))
     return Spans(table)
@@ -113,6 +163,11 @@ def as_spans(vector: Vector, resolver: Resolver | None) -> Spans:
 
 def without_stamps(vector: Vector) -> Vector:
     """The values, with each xsd:dateTimeStamp as an xsd:dateTime."""
+    if isinstance(vector, Bound) and vector.is_large:
+        if vector.computed_dates() is not None:
+            return vector
+        if np.count_nonzero(as_numbers(vector).types) == np.count_nonzero(vector.ids):
+            return vector
     if isinstance(vector, Bound | Terms) or (isinstance(vector, Literal) and vector.key.startswith(TIME_STAMP_HEAD)):
         keys = stamps_as_date_times(vector.keys)
         return vector if keys is vector.keys else Terms(keys)
@@ -121,10 +176,15 @@ def without_stamps(vector: Vector) -> Vector:
 
 def side_of(spans: Spans, side: int) -> Spans:
     """Side 0 is the start, and 1 the end."""
+    if isinstance(spans, PackedSpans):
+        dates = spans.side(side)
+        return PackedSpans(dates, dates, are_dates=True)
     return Spans(_side(spans.table, side), are_dates=True)
 
 
 def to_date(vector: Vector) -> Spans:
+    if isinstance(vector, Bound) and (dates := vector.computed_dates()) is not None:
+        return PackedSpans(dates, dates, are_dates=True)
     return vector if isinstance(vector, Spans) and vector.are_dates else Spans(_dates(*vector.keys)[0], are_dates=True)
 
 
@@ -148,13 +208,31 @@ def to_duration(vector: Vector) -> Durations:
 
 
 def shifted(spans: Spans, durations: Durations, sign: int) -> Spans:
+    if isinstance(spans, PackedSpans) and spans.are_dates and durations.table.shape[1] == 1:
+        months, milliseconds, valid = durations.table[:, 0].tolist()
+        if valid and not months:
+            dates, whole = _shift_by_units(spans.side(0), sign * milliseconds)
+            if whole:
+                return PackedSpans(dates, dates, are_dates=True)
     return Spans(_shift(spans.table, durations.table, sign), spans.are_dates)
 
 
 def relate(name: str, left: Spans, right: Spans) -> Booleans:
     """A comparison, `overlaps` or `during`."""
     relation = _COMPARISONS.get(name) or (_OVERLAPS if name == "overlaps" else _DURING)
+    is_packed = isinstance(left, PackedSpans) or isinstance(right, PackedSpans)
+    if is_packed and name in _COMPARISONS and (one := _single_dates(left)) and (other := _single_dates(right)):
+        return Booleans(*_compare_dates(*one, *other, relation))
     return Booleans(*_relate(left.table, right.table, relation))
+
+
+def _single_dates(spans: Spans) -> tuple[I64, I64] | None:
+    """If each span is one date: those, and their last instants unless the precisions give them."""
+    if isinstance(spans, PackedSpans):
+        return (spans.side(0), np.empty(0, np.int64)) if spans.are_single else None
+    table = spans.table
+    is_date = table.shape[1] == 1 and all(table.item(row) == table.item(other) for row, other in _BOTH_SIDES)
+    return (table[START_DATE], table[START_LAST]) if spans.are_dates or is_date else None
 
 
 def _duration(key: bytes) -> tuple[int, int, int]:
@@ -271,6 +349,45 @@ def _shift(spans: I64Table, durations: I64Table, sign: int) -> I64Table:
                     _put(table, row, NO_DATE, NO_DATE)
                     break
     return table
+
+
+@kernel
+def _shift_by_units(dates: I64, milliseconds: int) -> tuple[I64, bool]:
+    """Moves packed dates, and tells whether that was by whole units of each one's precision, which it then keeps.
+
+    If it was not, the dates are incomplete and `_shift` must do the work. One pass.
+    """
+    coarsest = DAY
+    while milliseconds % (DAY_MS, 3_600_000, 60_000, 1000, 1)[coarsest - DAY]:
+        coarsest += 1
+    moved = dates.copy()
+    for row in range(len(dates)):
+        if dates[row] != NO_DATE:
+            first, precision = dates[row] >> 4, dates[row] & 15
+            # An hour in a zone such as +05:30 is off its boundary, and takes a finer precision.
+            is_off = precision == DAY + 1 and first % 3_600_000 != 0
+            if precision < coarsest or is_off or abs(first + milliseconds) > FOREVER >> 5:
+                return moved, False
+            moved[row] = pack_date(first + milliseconds, precision)
+    return moved, True
+
+
+@kernel
+def _compare_dates(dates: I64, lasts: I64, others: I64, other_lasts: I64, relation: int) -> tuple[Mask, Mask]:
+    """Where a comparison of packed dates is true, and where false. Either side may be a constant.
+
+    Dates that share an instant are equal. Where a side has no last instants, its precisions give them. One pass.
+    """
+    size = broadcast(len(dates), len(others))
+    true, false = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    for row in range(size):
+        one, other = row_in(len(dates), row), row_in(len(others), row)
+        if dates[one] != NO_DATE and others[other] != NO_DATE:
+            last = lasts[one] if len(lasts) else last_instant(dates[one])
+            other_last = other_lasts[other] if len(other_lasts) else last_instant(others[other])
+            order = LESS if last < others[other] >> 4 else GREATER if dates[one] >> 4 > other_last else EQUAL
+            true[row], false[row] = order & relation != 0, order & relation == 0
+    return true, false
 
 
 @inline

@@ -5,14 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.key_parts import split_keys, tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
 from quintstore_core.model import keys as tags
 from quintstore_core.values.numbers import ParsedNumbers
+from quintstore_query.solutions import inline_ids
 from quintstore_query.solutions.resolver import Resolver
 
+MANY_ROWS = 1024  # from here on, it pays to look for a way around the keys of all rows
+_SAMPLE = 2048
 _TRUTHS = Text.of([b"", b"%cfalse" % tags.BOOLEAN, b"%ctrue" % tags.BOOLEAN])
 
 
@@ -111,6 +115,23 @@ class Bound(Vector):
 
     def take(self, rows: I64) -> "Bound":
         return Bound(self.ids[rows], self.resolver)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.ids) >= MANY_ROWS
+
+    def computed_dates(self) -> I64 | None:
+        """The packed dates, if the ids of a large batch hold nothing else."""
+        return inline_ids.dates(self.ids) if self.is_large else None
+
+    def distinct(self) -> "tuple[Bound, I64] | None":
+        """The distinct values and each row's position among them, if a large batch repeats its values."""
+        if not self.is_large:
+            return None
+        if len(self.ids) > 4 * _SAMPLE and len(distinct_ids(self.ids[:_SAMPLE])[0]) > 0.97 * _SAMPLE:
+            return None
+        ids, positions = distinct_ids(self.ids)
+        return (Bound(ids, self.resolver), positions) if 2 * len(ids) <= len(self.ids) else None
 
     def validity(self) -> Mask:
         return self.ids.astype(np.bool_)

@@ -78,7 +78,7 @@ def of_numbers(values: F64, types: U8, places: U8) -> tuple[I64, I64]:
             ids[row] = _FLOAT | wide(np.float32(value).view(np.uint32))
         elif kind == DOUBLE:
             bits = np.float64(value).view(np.int64)
-            exponent = (bits >> 52 & 2047) - _EXPONENT_OFFSET
+            exponent = wide(bits >> 52 & 2047) - _EXPONENT_OFFSET
             if value == 0 or not np.isfinite(value) or 0 < exponent < 255:
                 ids[row] = _DOUBLE | (bits >> 63 & 1) << 60 | min(max(exponent, 0), 255) << 52 | bits & _FRACTION
         elif kind and scale <= MOST_PLACES and abs(value) * POWERS[scale] < EXACT_BELOW - 1:

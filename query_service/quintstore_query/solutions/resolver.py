@@ -23,7 +23,7 @@ from quintstore_query.solutions.number_keys import replaced
 
 _COMPUTED = 3 << SPACE_SHIFT  # the space of terms that the query itself made; inline ids lie above it
 _TABLES_KEPT, _MOST_REPEATED_BYTES = 3, 1 << 20
-_FEW_ROWS = 256
+_FEW_ROWS, _FEW_IDS = 256, 4096
 _NO_KEY, _NO_PLACE, _NO_SPAN = Text.of([b""]), np.full((1, 2), np.nan), np.full((1, 2), NO_DATE)
 _NO_SHAPE = np.array([[np.nan] * 4 + [0.0] * 2]).view(np.int64)
 _T = TypeVar("_T")
@@ -64,17 +64,19 @@ class _FactCache(Generic[_T]):
     def find(self, ids: I64, ask: Ask) -> tuple[_FactTable[_T], I64]:
         """A table that has all the ids, and the row of each."""
         ids = np.ascontiguousarray(ids)
-        for table in (*self._tables, self._repeated) if self._repeated else self._tables:
+        for table in (self._repeated, *self._tables) if self._repeated else self._tables:
             if (rows := table.index.find_all(ids)) is not None:
                 return table, rows
         if not ids.any():
             return _FactTable(ids[:1], self._unbound), ids
         wanted, rows = distinct_ids(ids)
-        if 2 * len(wanted) > len(ids):
+        if len(wanted) > max(len(ids) // 2, _FEW_IDS):
             return self._add(self._fetch(wanted, ask)), rows
         # Later batches are likely to repeat these ids, and to add a few.
         known = self._repeated
         if known is None or _bytes(known.values) > _MOST_REPEATED_BYTES:
+            if known is not None:
+                self._add(known)
             self._repeated = self._fetch(wanted, ask)
             return self._repeated, rows
         found, missing = known.index.first(wanted.reshape(1, -1), FIRST_COLUMN)
