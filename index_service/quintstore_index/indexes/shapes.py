@@ -19,7 +19,7 @@ from quintstore_core.values.literals import literal_places
 from quintstore_index.segments.rows import DERIVED
 
 _TERMS_AT_ONCE, _SHAPES_AT_ONCE, _PAIRS_AT_ONCE = 1 << 20, 1 << 13, 1 << 16
-_COLUMNS = {
+_COLUMNS: dict[str, NDArray[Any]] = {
     "ids": np.empty(0, np.uint32),  # ascending
     "boxes": np.empty((0, 4)),  # NaN for an empty geometry
     "digests": np.empty((0, 2), np.int64),
