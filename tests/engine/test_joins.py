@@ -39,6 +39,8 @@ CONDITIONS = [
     "during(?t, ?u)",
     "during(?u, ?t)",
     "start(?u) = ?x",
+    "start(?t) = ?y",
+    'start(?u) - duration("P1M") > start(?t) && start(?u) - duration("P2M") < start(?t)',
     "?x = ?y",
     "?x + 1 = ?y * 2",
     "sameTerm(?x, ?y)",

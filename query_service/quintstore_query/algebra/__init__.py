@@ -147,6 +147,7 @@ class Bgp(Operator):
     patterns: tuple[Pattern, ...]
     filters: tuple[Expression, ...] = ()
     distinct_nodes: tuple[str, ...] = ()  # under injective matching
+    choices: tuple[tuple[str, tuple[Constant, ...]], ...] = ()  # by the filters, each variable equals one of these
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -234,6 +235,7 @@ class Join(Binary):
 @dataclass(frozen=True, eq=False)
 class LeftJoin(Binary):
     filters: tuple[Expression, ...] = ()
+    fused: bool = False  # this and the LeftJoin on its left each read one property of the same subject
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -385,6 +387,14 @@ class Distinct(Unary):
 class Slice(Unary):
     offset: Constant | None
     limit: Constant | None
+
+
+@dataclass(frozen=True, eq=False)
+class Shared(Unary):
+    """A subquery with the same rows as any other of its form whose constants have the same keys."""
+
+    form: int
+    constants: tuple[Constant, ...]
 
 
 @dataclass(frozen=True, eq=False)

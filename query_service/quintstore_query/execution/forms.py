@@ -1,17 +1,19 @@
 """What each query form makes of the solutions. CONSTRUCT and DESCRIBE give triples, as rows of three."""
 
+from collections.abc import Generator
+
 import numpy as np
 
-from quintstore_core.columns.hash_tables import RowNumbers
+from quintstore_core.columns.hash_tables import RowNumbers, distinct_ids
 from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64
 from quintstore_core.model import keys as tags
-from quintstore_core.wire.columns import read_array
-from quintstore_core.wire.v1.index_pb2 import ReadRequest
+from quintstore_core.wire.columns import SPACE_SHIFT
 from quintstore_query.algebra import Constant, Query, is_named
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.operators import execute
+from quintstore_query.execution.properties import columns_of, request_about
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
@@ -29,17 +31,30 @@ def answer(run: Run) -> Batches:
 
 
 def _constructed(run: Run, query: Query) -> Batches:
-    seen = RowNumbers(len(TRIPLE))
-    for batch in execute(run, query.root, Demand()):
-        evaluator, columns = Evaluator(run, batch), dict[str | Constant, tuple[I64, np.ndarray]]()
-        for term in dict.fromkeys(term for pattern in query.template for term in pattern.triple):
-            is_blank = isinstance(term, str) and not is_named(term)
-            keys = (evaluator.blank_nodes(None) if is_blank else evaluator.value(term)).keys
-            columns[term] = np.broadcast_to(run.resolver.computed_ids(keys), batch.size), split_keys(keys)[0]
-        for pattern in query.template:
-            (subjects, first), (predicates, second), (objects, third) = (columns[term] for term in pattern.triple)
+    seen, slots = RowNumbers(len(TRIPLE)), [term for pattern in query.template for term in pattern.triple]
+    terms = dict.fromkeys(slots)
+    constants = [term for term in terms if isinstance(term, Constant)]
+    named = tuple(term for term in terms if isinstance(term, str) and is_named(term))
+    blanks = [term for term in terms if isinstance(term, str) and not is_named(term)]
+    numbers = {term: number for number, term in enumerate((*constants, *named, *blanks))}
+    template = np.array([numbers[term] for term in slots], np.int64).reshape(-1, len(TRIPLE)).T
+    fixed = Text.of([run.keys[constant.number] for constant in constants])
+    for whole in execute(run, query.root, Demand()):
+        for batch in whole.batches(max(BATCH_ROWS // len(query.template), 1)) if slots else ():
+            run.call.check()
+            # `cells` has a row for each term, with the position among `keys` of its value in each solution.
+            values, positions = distinct_ids(batch.project(named).ids.reshape(-1))
+            fresh = (Evaluator(run, batch).blank_nodes(None).keys for _ in blanks)
+            keys = Text.chained([fixed, run.resolver.keys(values), *fresh])
+            parts = (
+                np.arange(fixed.size).repeat(batch.size),
+                positions + fixed.size,
+                np.arange(fixed.size + len(values), keys.size),
+            )
+            cells = np.concatenate(parts).reshape(-1, batch.size)[template].reshape(len(TRIPLE), -1)
+            first, second, third = split_keys(keys)[0].take(cells)
             legal = ((first == tags.IRI_TAG) | (first == tags.BLANK)) & (second == tags.IRI_TAG) & (third != 0)
-            triples = Table(TRIPLE, np.array([subjects, predicates, objects])).where(legal)
+            triples = Table(TRIPLE, run.resolver.computed_ids(keys).take(cells)).where(legal)
             yield from triples.where(seen.add(triples.ids)[1]).batches()
             run.hold(seen, seen.bytes)
 
@@ -47,29 +62,40 @@ def _constructed(run: Run, query: Query) -> Batches:
 def _described(run: Run, query: Query) -> Batches:
     """The triples about each resource, and about the blank nodes that they lead to."""
     seen = RowNumbers(1)
-    named = Text.of([run.keys[term.number] for term in query.described if isinstance(term, Constant)])
-    yield from _descriptions(run, run.resolver.stored_ids(named), seen)
+    named = [run.keys[term.number] for term in query.described if isinstance(term, Constant)]
     variables = tuple(term for term in query.described if isinstance(term, str))
+    if len(named) == 1 and not variables and named[0][0] == tags.IRI_TAG:
+        # Nothing can lead back to a lone IRI, so its id need not be looked up.
+        blanks = yield from _triples_about(run, named[0])
+        yield from _descriptions(run, blanks, seen)
+    elif named:
+        yield from _descriptions(run, run.resolver.stored_ids(Text.of(named)), seen)
     for batch in execute(run, query.root, Demand()) if variables else ():
-        resources = run.resolver.keys(batch.project(variables).ids.reshape(-1))
-        yield from _descriptions(run, run.resolver.stored_ids(resources), seen)
+        resources = batch.project(variables).ids.reshape(-1)
+        if (resources >> SPACE_SHIFT).any():
+            resources = run.resolver.stored_ids(run.resolver.keys(resources))
+        yield from _descriptions(run, resources, seen)
 
 
 def _descriptions(run: Run, resources: I64, seen: RowNumbers) -> Batches:
-    while len(resources := resources[seen.add(resources.reshape(1, -1))[1]]):
+    while len(resources) and len(resources := resources[seen.add(resources.reshape(1, -1))[1]]):
         run.hold(seen, seen.bytes)
-        request, blanks = ReadRequest(), [np.empty(0, np.int64)]
-        request.prune.patterns.add(subject=1, predicate=2, object=3)
-        request.prune.bindings.add(variable=1, ids=resources.tobytes())
-        request.prune.page_size = BATCH_ROWS
-        while True:
-            page = run.ask(request).prune
-            for relation in page.relations:
-                triples = Table(TRIPLE, read_array(relation.ids, np.int64).reshape(len(TRIPLE), -1))
-                blanks.append(triples.ids[2, split_keys(run.resolver.keys(triples.ids[2]))[0] == tags.BLANK])
-                yield triples
-            if not page.next_offset:
-                break
-            request.ClearField("begin")
-            request.prune.offset = page.next_offset
-        resources = np.concatenate(blanks)
+        resources = yield from _triples_about(run, resources)
+
+
+def _triples_about(run: Run, subjects: I64 | bytes) -> Generator[Table, None, I64]:
+    """Of some ids or one key. It returns the blank nodes among the objects."""
+    request, blanks = request_about(subjects, BATCH_ROWS), [np.empty(0, np.int64)]
+    while True:
+        page = run.ask(request).prune
+        if page.relations:
+            run.resolver.learn(page.facts)
+            ids = columns_of(page, len(TRIPLE) - isinstance(subjects, bytes))
+            if isinstance(subjects, bytes):
+                ids = np.vstack((run.resolver.computed_ids(Text.of([subjects])).repeat(ids.shape[1]), ids))
+            blanks.append(ids[2, split_keys(run.resolver.keys(ids[2]))[0] == tags.BLANK])
+            yield Table(TRIPLE, ids)
+        if not page.next_offset:
+            return np.concatenate(blanks)
+        request.ClearField("begin")
+        request.prune.offset = page.next_offset

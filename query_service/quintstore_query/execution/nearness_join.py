@@ -165,12 +165,12 @@ class NearnessJoin:
         left, right, errors = self._left, self._right, self._run.type_errors
         possible = len(left.usable) and len(right.usable) and left.km >= 0
         if not skip and (not possible or errors.failed):
-            self._try_filters()
+            self.try_filters()
         if possible:
             layout = self._shared, left.has_floats or right.has_floats
             yield from right.index(*layout).pairs(left.rows(*layout), probes, BATCH_ROWS, skip, take)
 
-    def _try_filters(self) -> None:
+    def try_filters(self) -> None:
         """The filters must meet some pair, to tell whether they are an error on every row."""
         left, right = (
             side.table.take(side.usable[:1] if len(side.usable) else _FIRST) for side in (self._left, self._right)

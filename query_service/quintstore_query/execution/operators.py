@@ -4,6 +4,7 @@ The right side of a join runs once for each left batch, so nothing is held whole
 sideways into it as bindings, which is a semi-join: the index service returns only rows that can match.
 """
 
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from quintstore_core.columns.hash_tables import RowNumbers
+from quintstore_core.columns.hash_tables import RowNumbers, distinct_ids
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, Mask
 from quintstore_core.model.schema import TERM_SPACE
@@ -26,6 +27,7 @@ from quintstore_query.execution.matching import match
 from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.paths import walk
+from quintstore_query.execution.properties import Properties
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.sideways import ranges_of
 from quintstore_query.planning.join_conditions import JoinKeys
@@ -33,8 +35,11 @@ from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _ROW, _OUTER_ROW = ".row", ".outer row"
 _MOST_REPLAYED_BYTES, _MOST_RUNS_BY_RANGES = 128 << 20, 4
+_MOST_SHARED_BYTES, _FIRST_SAMPLED_ROWS = 32 << 20, 8
 # Within EXISTS, these run by themselves and are then joined with the outer rows.
-_UNCORRELATED = algebra.Bgp | algebra.Closure | algebra.Values | algebra.Project | algebra.Distinct | algebra.Slice
+_UNCORRELATED = (
+    algebra.Bgp | algebra.Closure | algebra.Values | algebra.Project | algebra.Distinct | algebra.Slice | algebra.Shared
+)
 
 
 def execute(run: Run, operator: Operator, demand: Demand) -> Batches:
@@ -56,6 +61,19 @@ def _explained(run: Run, operator: Operator, batches: Batches) -> Batches:
             return
         step.rows += batch.size
         yield batch
+
+
+def _match(run: Run, bgp: algebra.Bgp, demand: Demand) -> Batches:
+    if bgp.choices:
+        if bgp not in run.chosen:
+            listed = ((name, [run.keys[each.number] for each in constants]) for name, constants in bgp.choices)
+            iris = ((name, keys) for name, keys in listed if all(key.startswith(b"<") for key in keys))
+            run.chosen[bgp] = {name: distinct_ids(run.resolver.stored_ids(Text.of(keys)))[0] for name, keys in iris}
+        bindings = dict(demand.bindings)
+        for name, ids in run.chosen[bgp].items():
+            bindings[name] = np.intersect1d(ids, bindings[name]) if name in bindings else ids[ids != 0]
+        demand = demand._replace(bindings=bindings)
+    return match(run, bgp, demand)
 
 
 def _values(run: Run, values: algebra.Values, _: Demand) -> Batches:
@@ -92,7 +110,7 @@ class _RightSide:
     def __init__(self, run: Run, right: Operator, demand: Demand, keys: JoinKeys | None) -> None:
         self._run, self._right, self._demand, self.keys = run, right, demand, keys
         self._replay: list[tuple[Table, Side | None]] | None = None
-        self._restricted_runs = 0
+        self._restricted_runs, self._is_sampled = 0, False
         self.passed: frozenset[str] | None = None  # the variables that a lateral right side takes from the left
 
     @classmethod
@@ -131,7 +149,7 @@ class _RightSide:
             yield from self._replay
             return
         demand = self._restricted(left, side)
-        kept, size = list[tuple[Table, Side | None]](), 0
+        kept, size, batch = list[tuple[Table, Side | None]](), 0, None
         for batch in execute(self._run, self._right, demand or self._demand):
             right = self.keys and Side(self._run, batch, self.keys, is_left=False)
             if demand is None:
@@ -141,12 +159,29 @@ class _RightSide:
             yield batch, right
         if demand is None and size <= _MOST_REPLAYED_BYTES:
             self._replay = kept
+        elif batch is None and side and demand and demand.ranges and not self._is_sampled:
+            self._sample(side, demand._replace(ranges={}, rows=_FIRST_SAMPLED_ROWS))
+
+    def _sample(self, left: Side, demand: Demand) -> None:
+        """An index drops a row with no place or date just as one out of range, so the filters could not warn of it."""
+        run, right, seen = self._run, None, 0
+        self._is_sampled = True
+        if not run.type_errors.valued.issuperset(left.keys.filters):
+            step, run.step = run.step, None  # the sample is no part of the plan
+            for batch in execute(run, self._right, demand):
+                right, seen = Side(run, batch, left.keys, is_left=False), seen + batch.size
+                if len(right.usable) or seen >= BATCH_ROWS:
+                    break
+            run.step = step
+        if right:
+            NearnessJoin(left, right).try_filters()
 
     def _takes_bindings(self, left: Table) -> bool:
         return self._can_be_restricted() and bool(known_values(left, self._right.variables))
 
     def _can_be_restricted(self) -> bool:
-        return not isinstance(self._right, algebra.Slice | algebra.Values)
+        right = self._right.input if isinstance(self._right, algebra.Shared) else self._right
+        return not isinstance(right, algebra.Slice | algebra.Values)
 
     def _restricted(self, left: Table, side: Side | None) -> Demand | None:
         """The demand with what this batch passes sideways, if it passes anything."""
@@ -188,16 +223,53 @@ def _join(run: Run, join: algebra.Join, demand: Demand) -> Batches:
 
 
 def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
+    if join.fused and demand.outer is None:
+        yield from _fused_left_joins(run, join, demand)
+        return
     right = _RightSide.of(run, join, demand)
-    for left in _left_batches(run, join, demand):
+    yield from _optional(run, _left_batches(run, join, demand), right.joined, join.filters)
+
+
+def _optional(run: Run, lefts: Batches, joined: Callable[[Table], Batches], filters: tuple[Expression, ...]) -> Batches:
+    for left in lefts:
         unmatched, held = np.ones(left.size, np.bool_), list[Table]()
-        for batch in right.joined(left.extended(_ROW, np.arange(left.size))):
-            if (batch := filtered(run, batch, join.filters, _exists)).size:
+        for batch in joined(left.extended(_ROW, np.arange(left.size))):
+            if (batch := filtered(run, batch, filters, _exists)).size:
                 unmatched[batch.column(_ROW)] = False
                 yield from held
                 held = [batch.project(tuple(variable for variable in batch.variables if variable != _ROW))]
         # The last matches and the rest go together, as each batch costs the next operator a call.
         yield from Table.stacked((held[0] if held else left).variables, [*held, left.where(unmatched)]).batches()
+
+
+def _fused_left_joins(run: Run, top: algebra.LeftJoin, demand: Demand) -> Batches:
+    """While the batches are small, one call reads all properties of their subjects. Then each join has its own."""
+    joins = [top]
+    while joins[0].fused and isinstance(joins[0].left, algebra.LeftJoin):
+        joins.insert(0, joins[0].left)
+    rights = [join.right for join in joins if isinstance(join.right, algebra.Bgp)]
+    lefts = _left_batches(run, joins[0], demand)
+    for left in lefts:
+        if (found := Properties.read(run, [right.patterns[0] for right in rights], left)) is None:
+            batches: Batches = itertools.chain([left], lefts)
+            for join in joins:
+                batches = _optional(run, batches, _RightSide.of(run, join, demand).joined, ())
+            yield from batches
+            return
+        if run.step is not None:
+            run.child_step(
+                "Fused OPTIONALs", " . ".join(spell_operator(each, run.keys) for each in rights)
+            ).rows += left.size
+        single = [at for at, right in enumerate(rights) if not right.filters and not found.has_several[at]]
+        batches = iter([found.extended(left, single)])
+        for at, right in enumerate(rights):
+            if at not in single:
+                batches = _optional(run, batches, partial(_joined_with, run, found.relation(at)), right.filters)
+        yield from batches
+
+
+def _joined_with(run: Run, right: Table, left: Table) -> Batches:
+    return _joined(run, left, right.batches())
 
 
 def _minus(run: Run, minus: algebra.Minus, demand: Demand) -> Batches:
@@ -350,8 +422,30 @@ def _slice(run: Run, bounds: algebra.Slice, _: Demand) -> Batches:
             return
 
 
+def _shared(run: Run, shared: algebra.Shared, demand: Demand) -> Batches:
+    """The first of its twins that is wanted whole is read to its end and kept, before any row goes out."""
+    prepared, names = run.prepared, shared.variables
+    # A computed value has another id in a variable that may meet stored ones.
+    kinds = tuple((name in prepared.joined, prepared.spaces.get(name)) for name in names)
+    key = shared.form, kinds, *(run.keys[constant.number] for constant in shared.constants)
+    if key not in run.shared and not (demand.bindings or demand.ranges or demand.rows):
+        kept, size, batches = list[Table](), 0, execute(run, shared.input, Demand())
+        for batch in batches:
+            kept.append(batch)
+            if (size := size + batch.ids.nbytes + 1024) > _MOST_SHARED_BYTES:
+                run.shared[key] = None
+                yield from itertools.chain(kept, batches)
+                return
+            run.hold(key, size)
+        run.shared[key] = kept
+    if (tables := run.shared.get(key)) is None:
+        yield from execute(run, shared.input, demand)
+    else:
+        yield from (Table(names, table.ids) for table in tables)
+
+
 _OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
-    algebra.Bgp: match,
+    algebra.Bgp: _match,
     algebra.Closure: walk,
     algebra.Values: _values,
     algebra.Join: _join,
@@ -366,4 +460,5 @@ _OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
     algebra.Project: _project,
     algebra.Distinct: _distinct,
     algebra.Slice: _slice,
+    algebra.Shared: _shared,
 }

@@ -82,6 +82,8 @@ class Run:
         self.revision: int | None = None
         self.step = Step(name="Query") if request.explain else None  # that of the operator at work
         self.blank_scopes = 0
+        self.chosen: dict[Bgp, dict[str, I64]] = {}  # the bindings that follow from each pattern's `choices`
+        self.shared: dict[object, list[Table] | None] = {}  # the rows of subqueries; None for those with too many
         self.right_sides: dict[object, Any] = {}  # of each EXISTS, which keeps them from one outer batch to the next
         self._reader, self._limits, self._held = reader, limits, dict[object, int]()
 

@@ -5,8 +5,11 @@ from functools import partial
 from quintstore_query.algebra import Operator
 from quintstore_query.algebra.rewriting import Rule, rewritten
 from quintstore_query.planning.rules.adjacent_filters import merge_filters
+from quintstore_query.planning.rules.common_subqueries import share_subqueries
 from quintstore_query.planning.rules.connected_components import split_components
+from quintstore_query.planning.rules.constant_bindings import bind_constants
 from quintstore_query.planning.rules.filter_pushdown import push_filters_down, substituted_variables
+from quintstore_query.planning.rules.fused_optionals import fuse_optionals
 from quintstore_query.planning.rules.join_filters import place_join_filters
 from quintstore_query.planning.rules.join_ordering import order_joins
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
@@ -19,6 +22,8 @@ RULES: tuple[Rule, ...] = (
     merge_filters,
     place_join_filters,
     order_joins,
+    bind_constants,
+    fuse_optionals,
     drop_redundant_distinct,
 )
 
@@ -28,4 +33,4 @@ def optimized(root: Operator) -> Operator:
     outer = substituted_variables(root)
     for rule in RULES:
         root = rewritten(root, partial(push_filters_down, outer=outer) if rule is push_filters_down else rule)
-    return root
+    return share_subqueries(root)

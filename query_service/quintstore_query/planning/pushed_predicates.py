@@ -116,6 +116,12 @@ def distance_join(condition: Expression) -> Near | None:
     return next((each for each in pushed_predicates_of(condition) if isinstance(each, Near)), None)
 
 
+def moment_of(expression: Expression, instant: int) -> Moment | None:
+    """An instant of an expression as one of its variable or constant, if it is such."""
+    span = _span(expression)
+    return span.at(instant) if span else None
+
+
 def placed_variable(expression: Expression) -> str | None:
     """The variable, if the expression is one or its place."""
     while isinstance(expression, Apply) and expression.name == "place" and len(expression.arguments) == 1:
