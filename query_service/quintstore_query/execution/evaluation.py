@@ -137,13 +137,11 @@ class Evaluator:
 
     def _apply(self, call: Apply) -> Vector:
         run, errors = self._run, self._run.type_errors
-        if decided := self._by_identity(call):
-            errors.valued.add(call)
-            return decided
         failures = len(errors.failed)
-        arguments = self._arguments(call)
+        on_ids = call.name in ("=", "!=", "sameterm") and call in _tests_of_identity(run.prepared)
+        arguments = list(map(self.value, call.arguments)) if on_ids else self._arguments(call)
         warnings = len(run.warnings)
-        vector = FUNCTIONS[call.name].run(self, *arguments)
+        vector = self._compare_ids(call) if on_ids else FUNCTIONS[call.name].run(self, *arguments)
         if call.name in _PROVIDES_FOR_ERRORS and len(errors.failed) > failures and vector.validity().all():
             errors.forget_since(failures)
         if call in errors.valued:
@@ -157,13 +155,9 @@ class Evaluator:
             errors.note_call(call, arguments)
         return vector
 
-    def _by_identity(self, call: Apply) -> Booleans | None:
-        """The outcome of a test of equality that ids decide, unless it is an error on every row."""
-        if call.name not in ("=", "!=", "sameterm") or call not in _tests_of_identity(self._run.prepared):
-            return None
+    def _compare_ids(self, call: Apply) -> Vector:
         left, right = (self._table.column(str(variable)) for variable in call.arguments)
-        valid = np.logical_and(left, right)
-        return Booleans.of(left != right if call.name == "!=" else left == right, valid) if valid.any() else None
+        return Booleans.of(left != right if call.name == "!=" else left == right, np.logical_and(left, right))
 
     def _arguments(self, call: Apply) -> list[Vector]:
         function = FUNCTIONS[call.name]
