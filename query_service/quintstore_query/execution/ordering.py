@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from quintstore_core.kernels import I64
 from quintstore_core.wire.v1.index_pb2 import Nearest
 from quintstore_core.wire.v1.model_pb2 import Point
 from quintstore_query import algebra
-from quintstore_query.algebra import parts_of
+from quintstore_query.algebra import Expression, parts_of
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.prune_request import constant_point
 from quintstore_query.execution.run import Batches, Demand, Neighbourhood, Run
@@ -94,33 +95,37 @@ class _Sorter:
     def sort(self, table: Table, sets_threshold: bool = False) -> Table:
         if table.size <= 1:
             return table
-        evaluator, keys, first = Evaluator(self._run, table, self._exists), list[np.ndarray](), None
-        for expression, descending in zip(self._order.keys, self._order.descending, strict=True):
-            vector, positions = evaluator.distinct_value(expression)
-            first = first or (vector, positions)
-            for key in sort_keys(vector):
-                if len(key) > 1:
-                    keys.append((-key if descending else key)[slice(None) if positions is None else positions])
-        rows = _first_rows(self._run, keys, table.size, self._most)
-        if sets_threshold and first and len(rows) == self._most:
-            vector, positions = first
-            last = rows[-1:] if positions is None else positions[rows[-1:]]
-            self._threshold = vector.take(last) if len(vector.validity()) > 1 else vector
-            if isinstance(self._threshold, Bound):  # the resolver may let its key go
-                self._threshold = Terms(self._threshold.keys)
+        most, (expression, *later) = self._most, zip(self._order.keys, self._order.descending, strict=True)
+        first, positions, keys = self._keys(table, *expression)
+        if keys and most and table.size > 2 * most + _FEW_ROWS:
+            # The later keys are evaluated only for the rows that the first cannot rule out.
+            rows = np.flatnonzero(keys[0] <= np.partition(keys[0], most - 1)[most - 1])
+            table, positions, keys = table.take(rows), positions[rows], [key[rows] for key in keys]
+        for expression in later:
+            keys += self._keys(table, *expression)[2]
+        rows = _sort_rows(self._run, keys, table.size)[:most]
+        if sets_threshold and len(rows) == most:
+            last = first.take(positions[rows[-1:]]) if len(first.validity()) > 1 else first
+            self._threshold = Terms(last.keys) if isinstance(last, Bound) else last  # the resolver may let its key go
         return table.take(rows)
+
+    def _keys(self, table: Table, expression: Expression, descending: bool) -> tuple[Vector, I64, list[np.ndarray]]:
+        """An expression's values, each row's position among them, and the arrays that sort the rows by them."""
+        vector, positions = Evaluator(self._run, table, self._exists).distinct_value(expression)
+        keys = [-key if descending else key for key in sort_keys(vector) if len(key) > 1]
+        if positions is None:
+            return vector, np.arange(table.size), keys
+        return vector, positions, [key[positions] for key in keys]
 
     def _is_repeatable(self) -> bool:
         """Whether the keys give the same values again, and at no great cost."""
         return not any(is_volatile(p) or isinstance(p, algebra.Exists) for k in self._order.keys for p in parts_of(k))
 
 
-def _first_rows(run: Run, keys: list[np.ndarray], size: int, most: int | None) -> np.ndarray:
+def _sort_rows(run: Run, keys: list[np.ndarray], size: int) -> np.ndarray:
     """A stable sort by each key from the last, with a look at the deadline between."""
     rows = np.arange(size)
-    if keys and most and size > 2 * most + _FEW_ROWS:
-        rows = np.flatnonzero(keys[0] <= np.partition(keys[0], most - 1)[most - 1])
     for key in reversed(keys):
         run.call.check()
         rows = rows[np.argsort(key[rows], kind="stable")]
-    return rows[:most]
+    return rows

@@ -101,7 +101,10 @@ def _span_keys(starts: NDArray[Any], ends: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def _term_keys(vector: Vector) -> list[NDArray[Any]]:
-    kinds, numbers = vector.tags, as_numbers(vector)
+    kinds = vector.tags
+    if len(kinds) > 1 and kinds[0] in (tags.STRING, tags.IRI_TAG) and (kinds == kinds[0]).all():
+        return [_ranks(vector.texts)]
+    numbers = as_numbers(vector)
     spans, truths = literal_spans(vector.keys), np.where(kinds == tags.BOOLEAN, boolean_values(*vector.texts), -1)
     nanoseconds = _nanoseconds(*vector.texts, spans[:, 0] != NO_DATE)
     timed = (spans != NO_DATE).any(axis=1)
