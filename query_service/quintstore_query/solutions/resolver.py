@@ -37,6 +37,15 @@ class _FactTable(Generic[_T]):
         self.ids, self.values = ids, values
         self.numbers: tuple[ParsedNumbers, Mask] | None = None  # of keys once parsed, with which of them are long
         self._index: HashIndex | None = None
+        self._cursor = 1  # where the next batch of a plain scan begins; the first id is 0
+
+    def rows_of(self, ids: I64) -> I64 | None:
+        """None unless it has them all. A page's facts are in the order of its rows, so a scan needs no hashing."""
+        start, end = self._cursor, self._cursor + len(ids)
+        if len(ids) >= _FEW_ROWS and np.array_equal(self.ids[start:end], ids):
+            self._cursor = end
+            return np.arange(start, end)
+        return self.index.find_all(ids)
 
     @property
     def index(self) -> HashIndex:
@@ -65,7 +74,7 @@ class _FactCache(Generic[_T]):
         """A table that has all the ids, and the row of each."""
         ids = np.ascontiguousarray(ids)
         for table in (self._repeated, *self._tables) if self._repeated else self._tables:
-            if (rows := table.index.find_all(ids)) is not None:
+            if (rows := table.rows_of(ids)) is not None:
                 return table, rows
         if not ids.any():
             return _FactTable(ids[:1], self._unbound), ids
