@@ -29,7 +29,7 @@ _NOTHING = frozenset[str]()
 
 
 def push_filters_down(operator: Operator, outer: frozenset[str] = _NOTHING) -> Operator:
-    """`outer` has the variables for which some EXISTS of the query may substitute values."""
+    """`outer` has the variables for which some EXISTS or HOLDS of the query may substitute values."""
     if isinstance(operator, algebra.Filter):
         below, kept = _Pushdown(outer).pushed(operator.filters, operator.input, _NOTHING)
         return algebra.Filter(below, kept) if kept else below
@@ -44,7 +44,9 @@ def substituted_variables(root: Operator) -> frozenset[str]:
     for operator in root.walk():
         for part in (part for each in operator.expressions for part in parts_of(each) if isinstance(part, Exists)):
             found.update(*(part.pattern.mentioned.intersection(each.variables) for each in operator.inputs))
-    return frozenset(found.union(*(operator.tested for operator in root.walk())))
+        if isinstance(operator, algebra.Holds):
+            found |= variables_in(*operator.expressions)
+    return frozenset(found)
 
 
 def is_movable(condition: Expression) -> bool:
