@@ -200,6 +200,10 @@ class MultiJoin(Operator):
 
     operands: tuple[Operator, ...]
 
+    def __post_init__(self) -> None:
+        # Each step of a group stands on one of these, so caching as they are built keeps later recursion shallow.
+        _ = self.variables, self.certain, self.mentioned, self.tested
+
     @property
     def inputs(self) -> tuple[Operator, ...]:
         return self.operands
