@@ -10,10 +10,10 @@ import numpy as np
 
 from quintstore_core.kernels import I64, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_core.model.schema import INTERVAL, IS_OPTIONAL, PREDICATE, SUBJECT
-from quintstore_core.time.calendar import DAY_MS, NO_DATE, last_instant
+from quintstore_core.time.calendar import DAY_MS, FOREVER, NO_DATE, last_instant
 
 KEY, OWNER, POSITION = range(3)
-SUBJECTS, OBJECTS, WIDEST_DATE = range(3)
+SUBJECTS, OBJECTS, WIDEST_DATE, TRIPLES = range(4)
 _DAY_ZERO = 1 << 30
 
 
@@ -57,6 +57,20 @@ def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
     return low
 
 
+def day_key_start(key: int) -> int:
+    """The first instant that has a day's key. The least key also stands for all before it, and for an open start."""
+    return (key - _DAY_ZERO) * DAY_MS if key > 0 else -2 * FOREVER
+
+
+@kernel
+def lower_bound_in(table: U32Table, column: int, low: int, high: int, value: int) -> int:
+    """The first row from `low` to `high` whose value in a column, by which those are sorted, is not below one."""
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if table[middle, column] < value else (low, middle)
+    return low
+
+
 @kernel
 def _keys_by_predicate(
     rows: U32Table, predicates: U32, column: int, intervals: I64Table, keys: Out[I64]
@@ -97,12 +111,12 @@ def _entries(rows: U32Table, keys: I64, entries: Out[U32Table]) -> U32Table:
 
 @kernel
 def gather_statistics(rows: U32Table, predicates: U32, entries: U32Table, starts: I64, intervals: I64Table) -> I64Table:
-    """For each predicate: its distinct subjects and objects, and how many milliseconds its longest date lasts.
+    """For each predicate: its distinct subjects and objects, the milliseconds of its longest date, and its triples.
 
     The rows must be sorted, `predicates` must be theirs, and `entries` and `starts` their order by object. It makes one
     pass over the entries, and one over the rows with a binary search for each.
     """
-    statistics = np.zeros((len(predicates), 3), np.int64)
+    statistics = np.zeros((len(predicates), 4), np.int64)
     for row in range(len(rows)):
         slot = slot_of(predicates, rows[row, PREDICATE])
         if row == 0 or rows[row, SUBJECT] != rows[row - 1, SUBJECT] or rows[row, PREDICATE] != rows[row - 1, PREDICATE]:
@@ -113,7 +127,9 @@ def gather_statistics(rows: U32Table, predicates: U32, entries: U32Table, starts
                 statistics[slot, WIDEST_DATE] = max(statistics[slot, WIDEST_DATE], last_instant(date) - (date >> 4))
     for slot in range(len(predicates)):
         for entry in range(starts[slot], starts[slot + 1]):
-            statistics[slot, OBJECTS] += entry == starts[slot] or entries[entry, KEY] != entries[entry - 1, KEY]
+            is_new = entry == starts[slot] or entries[entry, KEY] != entries[entry - 1, KEY]
+            statistics[slot, OBJECTS] += is_new
+            statistics[slot, TRIPLES] += is_new or entries[entry, OWNER] != entries[entry - 1, OWNER]
     return statistics
 
 

@@ -16,8 +16,10 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_index.segments.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.segments.rows import COUNT, DERIVED, NO_IDS, SHAPE, bucket_subjects, compare_rows, copy_row
+from quintstore_index.segments.value_order import ValueOrder, build_value_order
 
 _ORDERS = {OBJECT: "by_object", LOCATION: "by_location", INTERVAL: "by_start"}
 
@@ -30,6 +32,7 @@ class Segment:
     shift: int
     predicates: U32
     orders: Mapping[int, Order]  # by column
+    values: ValueOrder
     statistics: I64Table
     counted: U32  # positions of the statements that hold `at least` or `at most`
     capped: U32  # of the latter alone
@@ -42,23 +45,26 @@ class Segment:
         number: int,
         rows: U32Table,
         predicates: U32,
-        intervals: I64Table,
+        dictionaries: Dictionaries,
         by_object: Callable[[], Order] | None = None,
     ) -> "Segment":
         """From sorted, distinct rows and their predicates. `by_object` gives that order, if it is built elsewhere."""
+        intervals = dictionaries.spans
         orders = {column: build_order(rows, predicates, column, intervals) for column in (LOCATION, INTERVAL)}
         orders[OBJECT] = by_object() if by_object else build_order(rows, predicates, OBJECT, intervals)
         statistics = gather_statistics(rows, predicates, *orders[OBJECT], intervals)
         directory, shift = bucket_subjects(rows)
         counted = _counted(rows, intervals)
         capped = counted[intervals[rows[counted, INTERVAL], COUNT] < 0]
-        parts = rows, directory.copy(), shift, predicates, orders, statistics, counted.copy(), capped
+        values = build_value_order(orders[OBJECT], predicates, dictionaries.terms)
+        parts = rows, directory.copy(), shift, predicates, orders, values, statistics, counted.copy(), capped
         return cls(number, *parts, Growing.of(NO_IDS), NO_BITS)
 
     @classmethod
     def restore(cls, number: int, shift: int, arrays: Mapping[str, NDArray[Any]]) -> "Segment":
         orders = {column: Order(arrays[name], arrays[f"{name}_runs"]) for column, name in _ORDERS.items()}
-        parts = arrays["rows"], arrays["directory"], shift, arrays["predicates"], orders, arrays["statistics"]
+        values = ValueOrder(*(arrays[f"by_value_{name}"] for name in ValueOrder._fields))
+        parts = arrays["rows"], arrays["directory"], shift, arrays["predicates"], orders, values, arrays["statistics"]
         counted = arrays["counted"], arrays["capped"]
         return cls(number, *parts, *counted, Growing.of(NO_IDS), NO_BITS).without(arrays["removed"])
 
@@ -68,7 +74,7 @@ class Segment:
         arrays |= {"predicates": self.predicates, "statistics": self.statistics, "removed": self.removed.array}
         for column, name in _ORDERS.items():
             arrays[name], arrays[f"{name}_runs"] = self.orders[column]
-        return arrays
+        return arrays | {f"by_value_{name}": array for name, array in self.values._asdict().items()}
 
     @cached_property
     def _slots(self) -> dict[int, int]:
@@ -93,6 +99,10 @@ class Segment:
 
     def has_predicate(self, predicate: int) -> bool:
         return predicate in self._slots
+
+    def slot_of(self, predicate: int) -> int:
+        """The position of a predicate that the segment has, in `predicates` and in the statistics."""
+        return self._slots[predicate]
 
     def runs(self, column: int, predicate: int) -> I64Table:
         """The (low, high) run of a predicate in an order; for predicate 0, those of all statements."""

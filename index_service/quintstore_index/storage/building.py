@@ -61,7 +61,7 @@ def build(
     with ThreadPoolExecutor(2 if is_load else 1, "build") as threads:
         predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
         by_object = threads.submit(build_order, rows, predicates, OBJECT, dictionaries.spans)
-        segment = threads.submit(Segment.build, 0, rows, predicates, dictionaries.spans, by_object.result)
+        segment = threads.submit(Segment.build, 0, rows, predicates, dictionaries, by_object.result)
         pairs = common_pairs(predicates, by_object.result())
         tree = threads.submit(STTree.build, rows, pairs, dictionaries, tuning.tree)
         radius = tuning.neighbourhood_radius

@@ -71,5 +71,5 @@ def _merged(snapshot: Snapshot, first: int, rows: U32Table) -> Snapshot:
     """The snapshot with one segment in place of those from `first` on. It holds their live rows and `rows`."""
     rows = sorted_rows(stacked([*(segment.live_rows() for segment in snapshot.segments[first:]), rows]))
     predicates = distinct_values(rows, PREDICATE, snapshot.dictionaries.terms.size)
-    segment = Segment.build(snapshot.next_segment, rows, predicates, snapshot.dictionaries.spans)
+    segment = Segment.build(snapshot.next_segment, rows, predicates, snapshot.dictionaries)
     return replace(snapshot, segments=(*snapshot.segments[:first], segment), next_segment=snapshot.next_segment + 1)

@@ -74,9 +74,7 @@ def _verify_segment(snapshot: Snapshot, segment: Segment) -> None:
     in_range = (column_ranges(segment.rows)[1] < sizes).all()
     _require(in_range and np.array_equal(sorted_rows(segment.rows), segment.rows), f"{name}.rows")
     stored, predicates = segment.arrays(), distinct_values(segment.rows, PREDICATE, terms)
-    for part, array in (
-        Segment.build(segment.number, segment.rows, predicates, snapshot.dictionaries.spans).arrays().items()
-    ):
+    for part, array in Segment.build(segment.number, segment.rows, predicates, snapshot.dictionaries).arrays().items():
         _require(part == "removed" or np.array_equal(array, stored[part]), f"{name}.{part}")
 
 
