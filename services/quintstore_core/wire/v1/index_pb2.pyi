@@ -357,12 +357,14 @@ class Measure(_message.Message):
     def __init__(self, kind: _Optional[_Union[MeasureKind, str]] = ..., variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ...) -> None: ...
 
 class Aggregation(_message.Message):
-    __slots__ = ("keys", "measures")
+    __slots__ = ("keys", "measures", "ungrouped")
     KEYS_FIELD_NUMBER: _ClassVar[int]
     MEASURES_FIELD_NUMBER: _ClassVar[int]
+    UNGROUPED_FIELD_NUMBER: _ClassVar[int]
     keys: _containers.RepeatedCompositeFieldContainer[GroupKey]
     measures: _containers.RepeatedCompositeFieldContainer[Measure]
-    def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ...) -> None: ...
+    ungrouped: bool
+    def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ..., ungrouped: _Optional[bool] = ...) -> None: ...
 
 class PruneRequest(_message.Message):
     __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of")

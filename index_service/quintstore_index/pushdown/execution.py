@@ -1,0 +1,196 @@
+"""One pattern's run in the index service, from its first page to its last.
+
+Threads take turns at the morsels, and each keeps a collector of its own. A page is their collectors one after the
+other, so it does not depend on timing, and no lock is needed. The query service merges the groups that occur more than
+once.
+"""
+
+import itertools
+import os
+import threading
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.kernels import I64, U32, Out, kernel
+from quintstore_core.model.schema import INTERVAL_SPACE, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.runtime.call import Call
+from quintstore_core.wire.columns import SPACE_SHIFT, read_array
+from quintstore_core.wire.v1.index_pb2 import INSTANT_END_FIRST, Groups, PruneRequest
+from quintstore_core.wire.v1.model_pb2 import INDEX_PUSHDOWN, Step
+from quintstore_index.prune.cost_model import PATH_NAMES
+from quintstore_index.prune.query_graph import HIDDEN
+from quintstore_index.prune.semi_join import SemiJoinReduction
+from quintstore_index.pushdown.grouping import Collector, Grouper, Key
+from quintstore_index.pushdown.measures import measure_for
+from quintstore_index.pushdown.pipeline import Batch, Pipeline
+from quintstore_index.pushdown.planning import Choice, choose_order
+from quintstore_index.segments.orders import TRIPLES
+
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_MOST_THREADS = min(_CORES, 8)
+_NANOSECONDS_PER_THREAD = 7e5  # of estimated work; less does not pay for starting one
+_PAGE_ROWS, _BYTES_PER_CELL = 1 << 18, 32
+
+
+def push_down(
+    reduction: SemiJoinReduction, request: PruneRequest, inexact: set[int], call: Call, memory_bytes: int
+) -> "Execution | None":
+    """None if the request should get candidates instead. The filters on the `inexact` variables are not applied."""
+    aggregation, graph = request.aggregation, reduction.graph
+    if not graph.uses.keys() >= {each.variable for each in aggregation.keys} | {
+        each.variable for each in aggregation.measures
+    }:
+        raise InvalidArgumentError("the aggregation refers to a variable that no pattern has")
+    if INDEX_PUSHDOWN in request.hints.never:
+        return None
+    choice = choose_order(reduction, not aggregation.ungrouped, INDEX_PUSHDOWN in request.hints.always)
+    return choice and Execution(reduction, request, choice, inexact, call, memory_bytes)
+
+
+class Execution:
+    def __init__(
+        self,
+        reduction: SemiJoinReduction,
+        request: PruneRequest,
+        choice: Choice,
+        inexact: set[int],
+        call: Call,
+        memory_bytes: int,
+    ) -> None:
+        self.reduction, self._choice, self._call = reduction, choice, call
+        self._is_grouped, self._checking = not request.aggregation.ungrouped, threading.Lock()
+        asked, solutions = request.aggregation.measures, choice.estimates[-1]
+        self._measures = [measure_for(reduction, each, solutions) if self._is_grouped else None for each in asked]
+        by_id = inexact | {each.variable for each, measure in zip(asked, self._measures, strict=True) if not measure}
+        keys = {each.variable: Key(each.variable) for each in request.aggregation.keys}
+        for each in request.aggregation.keys:
+            if each.instant and reduction.graph.space_of(each.variable) == INTERVAL_SPACE:
+                side = int(each.instant >= INSTANT_END_FIRST)
+                keys[each.variable] = Key(each.variable, side, min(each.milliseconds, 1 << 60))
+        self._keys = list((keys | {variable: Key(variable) for variable in sorted(by_id)}).values())
+        wanted = [each.variable for each in (*self._keys, *self._measures) if each]
+        self._pipeline = Pipeline(reduction, choice.order, wanted, self._check)
+        self._page_rows = min(_PAGE_ROWS, memory_bytes // (_BYTES_PER_CELL * (len(wanted) + 1)) + 1)
+        self._streams = self._start(wanted)
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._streams
+
+    def next_page(self, message: Groups) -> dict[int, I64]:
+        """Fills in the message, and returns the ids in it by variable."""
+        began, collectors = time.perf_counter(), self._collect()
+        size, graph = sum(collector.size for collector in collectors), self.reduction.graph
+        ids = np.empty((len(self._keys), size), np.int64)
+        for position, key in enumerate(self._keys):
+            at = 0
+            for part in (part for collector in collectors for part in collector.columns()[position]):
+                at = _widen(part, graph.space_of(key.variable), ids[position], at)
+        variables = [key.variable for key in self._keys]
+        message.keys.variables.extend(variables)
+        message.keys.count, message.keys.ids = size, ids.tobytes()
+        groupers = [each for each in collectors if isinstance(each, Grouper)]
+        message.counts = b"".join(grouper.counts.tobytes() for grouper in groupers)
+        states = [iter(grouper.states) for grouper in groupers]
+        sent = dict(zip(variables, ids, strict=True))
+        for measure in self._measures:
+            column = message.measures.add()
+            if measure is not None:
+                for state in states:
+                    measure.write(next(state), column)
+                if column.ids:
+                    sent[measure.variable] = np.append(
+                        read_array(column.ids, np.int64), sent.get(measure.variable, ids[:0, :0])
+                    )
+        if self.reduction.steps is not None:
+            self.reduction.steps += self._steps(size, len(collectors), time.perf_counter() - began)
+        return sent
+
+    def _start(self, wanted: list[int]) -> list[Iterator[Batch]]:
+        pipeline, first = self._pipeline, self._choice.order[0]
+        morsels = pipeline.morsels(reads_rows=len(self._choice.order) > 1 or first.per_statement)
+        known = self._count_in_first_segment() if self._is_grouped and not wanted else None
+        if known is not None:
+            morsels = [morsel for morsel in morsels if morsel.segment]
+        threads = max(min(_MOST_THREADS, len(morsels), int(self._choice.cost / _NANOSECONDS_PER_THREAD)), 1)
+        streams = [
+            itertools.chain.from_iterable(map(pipeline.solutions, morsels[at::threads])) for at in range(threads)
+        ]
+        return [itertools.chain([Batch({}, known)] if known else [], streams[0]), *streams[1:]]
+
+    def _count_in_first_segment(self) -> int | None:
+        """From its statistics, if all of one predicate is asked for and none of that is hidden there."""
+        (edge, *others), segment = self.reduction.graph.edges, self.reduction.snapshot.segments[0]
+        predicate, ends = edge.constants[PREDICATE], {edge.variables[SUBJECT], edge.variables[OBJECT]}
+        if others or self.reduction.domains or edge.needs_location or edge.needs_interval or len(ends - {0}) < 2:
+            return None
+        if not segment.has_predicate(predicate):
+            return None
+        if (segment.rows[np.append(segment.removed.array, segment.counted), PREDICATE] == predicate).any():
+            return None
+        ((low, high),) = segment.runs(OBJECT, predicate).tolist()
+        return int(high - low if edge.per_statement else segment.statistics[segment.slot_of(predicate), TRIPLES])
+
+    def _collect(self) -> list[Collector]:
+        """Runs every stream until it ends or has its share of a page. This thread takes the first."""
+        measures, spans = [each for each in self._measures if each], self.reduction.snapshot.dictionaries.spans
+        collectors = [
+            Grouper(self._keys, measures, spans) if self._is_grouped else Collector(self._keys) for _ in self._streams
+        ]
+        share, unfinished, failures = self._page_rows // len(collectors) + 1, set[int](), list[BaseException]()
+
+        def work(number: int) -> None:
+            try:
+                for batch in self._streams[number]:
+                    collectors[number].add(batch)
+                    if failures or collectors[number].is_full(share):
+                        unfinished.add(number)
+                        return
+            except BaseException as failure:
+                failures.append(failure)
+
+        threads = [threading.Thread(target=work, args=[n], name="pushdown") for n in range(1, len(collectors))]
+        for thread in threads:
+            thread.start()
+        work(0)
+        for thread in threads:
+            thread.join()
+        if failures:
+            raise failures[0]
+        self._streams = [self._streams[number] for number in sorted(unfinished)]
+        return collectors
+
+    def _check(self) -> None:
+        with self._checking:  # a call may poll its socket, which two threads cannot do at once
+            self._call.check()
+
+    def _steps(self, size: int, threads: int, seconds: float) -> Iterator[Step]:
+        rows = self._pipeline.rows
+        for position, (edge, estimate) in enumerate(zip(*self._choice[:2], strict=True)):
+            detail = (
+                f"#{edge.number}" if edge.number != HIDDEN else f"place and life span of ?{edge.variables[SUBJECT]}"
+            )
+            name, index = ("Probe", "") if position else ("Scan", PATH_NAMES[self._pipeline.path])
+            yield Step(
+                name=name, detail=detail, index=index, rows=rows[edge], estimated_rows=round(min(estimate, 1e18))
+            )
+            rows[edge] = 0
+        name, keys = "Partial aggregate" if self._is_grouped else "Join", " ".join(f"?{k.variable}" for k in self._keys)
+        yield Step(
+            name=name,
+            detail=keys,
+            index=f"pushdown on {threads} thread{'s' * (threads > 1)}",
+            rows=size,
+            seconds=seconds,
+        )
+
+
+@kernel
+def _widen(ids: U32, space: int, target: Out[I64], at: int) -> int:
+    """Copies ids to `at`, with their space, and returns where they end. An absent value stays 0. One pass."""
+    for row in range(len(ids)):
+        target[at + row] = ids[row] | space << SPACE_SHIFT if ids[row] else 0
+    return at + len(ids)

@@ -1,0 +1,182 @@
+"""Joins a query graph's edges by index nested loops, a batch at a time.
+
+The first edge is read by its access path, in morsels: stretches that threads can work on apart. Each later edge is
+looked up by a subject or an object that is already bound. Where two edges lead to the same new variable, as when a
+cycle closes, each solution goes by the one with fewer rows and is tested against the other. That is the generic join of
+Ngo, Ré and Rudra (2013), so a hub cannot make a cycle cost more than its worst-case output.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from quintstore_core.kernels import U32, I64Table, Mask, U32Table
+from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
+from quintstore_index.prune import access, selection
+from quintstore_index.prune.cost_model import BY_PREDICATE
+from quintstore_index.prune.query_graph import Edge
+from quintstore_index.prune.semi_join import SemiJoinReduction
+from quintstore_index.pushdown import probes
+from quintstore_index.pushdown.matches import Matches, Name
+from quintstore_index.segments.bitmaps import NO_BITS
+from quintstore_index.segments.orders import locate_keys
+from quintstore_index.segments.rows import NO_IDS
+
+BATCH_ROWS = 1 << 17
+_LEAST_MORSEL, _MOST_MORSEL, _MORSELS = 1 << 11, 1 << 17, 4
+_DENSE_SHARE = 8  # a predicate with one row in so many is quicker to read in subject order than through an index
+_MANY_NEIGHBOURS = 16
+Order = tuple[Edge, ...]
+
+
+class Batch(NamedTuple):
+    """Partial solutions."""
+
+    columns: dict[Name, U32]
+    size: int
+
+    def where(self, marks: Mask) -> "Batch":
+        rows = np.flatnonzero(marks).astype(np.uint32)
+        return Batch({name: probes.taken(ids, rows) for name, ids in self.columns.items()}, len(rows))
+
+
+class Morsel(NamedTuple):
+    segment: int  # its position in the snapshot
+    ranges: I64Table
+    in_subject_order: bool
+
+
+class Pipeline:
+    """`order` must be connected: each edge after the first has a constant predicate, and an end that is bound."""
+
+    def __init__(
+        self, reduction: SemiJoinReduction, order: Order, wanted: Sequence[int], check: Callable[[], None]
+    ) -> None:
+        self._snapshot, self._graph, self._check = reduction.snapshot, reduction.graph, check
+        self.order, self._wanted = order, frozenset[Name](wanted)
+        self._bitmaps = {variable: reduction.bitmaps_of(variable) for variable in self._graph.uses}
+        self.path = reduction.planner.cheapest(self._graph.edges.index(order[0]))[0]
+        self._keys = reduction.keys_for(order[0], self.path)
+        self._live: dict[Order, frozenset[Name]] = {}
+        self.rows = dict.fromkeys(order, 0)  # for `explain`; threads may lose a count
+
+    def morsels(self, reads_rows: bool) -> list[Morsel]:
+        """Without `reads_rows`, the object order alone has all that is wanted of the first edge."""
+        edge, morsels = self.order[0], list[Morsel]()
+        predicate, target = edge.constants[PREDICATE], edge.constants[OBJECT]
+        for number, segment in enumerate(self._snapshot.segments):
+            if not segment.has_predicate(predicate):
+                continue
+            ranges = access.locate(segment, edge, self.path, self._keys)
+            total = selection.window(ranges, 0, 0)[1]
+            size = min(max(total // _MORSELS + 1, _LEAST_MORSEL), _MOST_MORSEL)
+            dense = self.path == BY_PREDICATE and reads_rows and not target and total * _DENSE_SHARE > len(segment.rows)
+            if dense:
+                ranges, total, size = np.array([[0, len(segment.rows)]]), len(segment.rows), 2 * size
+            morsels += (Morsel(number, selection.window(ranges, at, size)[0], dense) for at in range(0, total, size))
+        return morsels
+
+    def solutions(self, morsel: Morsel) -> Iterator[Batch]:
+        """Batches of the wanted variables. None is empty."""
+        self._check()
+        edge, segment = self.order[0], self._snapshot.segments[morsel.segment]
+        if morsel.in_subject_order:
+            (low, high), rows, hidden = morsel.ranges[0], segment.rows, access.hidden_rows(segment, edge)
+            positions = probes.scan_rows(rows, hidden, low, high, edge.constants[PREDICATE], edge.per_statement)
+        else:
+            subjects, objects = ([*self._bitmaps.get(edge.variables[end], ()), NO_BITS][0] for end in (SUBJECT, OBJECT))
+            rows = access.select(segment, edge, self.path, morsel.ranges, subjects, objects)
+            positions = np.arange(len(rows), dtype=np.uint32)
+        return self._extended(Batch({}, 1), self.order, morsel.segment, rows, positions, np.zeros_like(positions))
+
+    def _joined(self, batch: Batch, order: Order) -> Iterator[Batch]:
+        """Joins the remaining edges, of which one may overtake the next for some solutions."""
+        edge = order[0]
+        if (rival := self._rival(batch, order)) is not None:
+            sizes = self._neighbours(batch, edge)
+            if (overtaken := sizes > _MANY_NEIGHBOURS).any():
+                overtaken[overtaken] = self._neighbours(batch.where(overtaken), rival) < sizes[overtaken]
+                yield from self._probed(batch.where(overtaken), (rival, *(e for e in order if e is not rival)))
+                batch = batch.where(~overtaken)
+        yield from self._probed(batch, order)
+
+    def _rival(self, batch: Batch, order: Order) -> Edge | None:
+        """Another edge between a bound variable and the one that the next edge binds."""
+
+        def open_end(edge: Edge) -> int:
+            ends = edge.variables[SUBJECT], edge.variables[OBJECT]
+            unbound = [variable for variable in ends if variable not in batch.columns]
+            return unbound[0] if all(ends) and len(unbound) == 1 else 0
+
+        variable = open_end(order[0])
+        return next((edge for edge in order[1:] if open_end(edge) == variable), None) if variable else None
+
+    def _neighbours(self, batch: Batch, edge: Edge) -> np.ndarray:
+        """How many rows an edge has for each solution, in the first segment, which holds most."""
+        segment, predicate = self._snapshot.segments[0], edge.constants[PREDICATE]
+        if edge.variables[SUBJECT] in batch.columns:
+            ranges = segment.locate_subjects(batch.columns[edge.variables[SUBJECT]], predicate)
+        else:
+            keys = batch.columns[edge.variables[OBJECT]]
+            ranges = locate_keys(segment.orders[OBJECT].entries, segment.runs(OBJECT, predicate), keys)
+        return ranges[:, 1] - ranges[:, 0] if len(ranges) else np.zeros(batch.size, np.int64)
+
+    def _probed(self, batch: Batch, order: Order) -> Iterator[Batch]:
+        edge = order[0]
+        predicate, (subjects, targets) = (
+            edge.constants[PREDICATE],
+            (self._end(batch, edge, e) for e in (SUBJECT, OBJECT)),
+        )
+        for number, segment in enumerate(self._snapshot.segments):
+            if not batch.size or not segment.has_predicate(predicate):
+                continue
+            rows, hidden, cursor = segment.rows, access.hidden_rows(segment, edge), np.zeros(2, np.int64)
+            entries, room = segment.orders[OBJECT].entries, min(4 * batch.size + 4096, BATCH_ROWS)
+            ranges = None if len(subjects) else locate_keys(entries, segment.runs(OBJECT, predicate), targets)
+            while cursor[0] < batch.size:
+                self._check()
+                if ranges is None:
+                    found = rows, segment.directory, segment.shift, hidden, subjects, predicate, targets
+                    matches = probes.probe_subjects(*found, edge.per_statement, room, cursor)
+                else:
+                    matches = probes.probe_ranges(rows, entries, hidden, ranges, edge.per_statement, room, cursor)
+                yield from self._extended(batch, order, number, rows, *matches)
+                room = BATCH_ROWS
+
+    @staticmethod
+    def _end(batch: Batch, edge: Edge, column: int) -> U32:
+        """The subject or object that an edge must have in each solution; empty if it is not bound yet."""
+        if edge.constants[column]:
+            return np.full(batch.size, edge.constants[column], np.uint32)
+        return batch.columns.get(edge.variables[column], NO_IDS)
+
+    def _extended(
+        self, batch: Batch, order: Order, segment: int, rows: U32Table, positions: U32, parents: U32
+    ) -> Iterator[Batch]:
+        """Filters the matches of the order's first edge, adds them to their parents, and joins the other edges."""
+        edge, rest, matches = order[0], order[1:], Matches(order[0], batch.columns, rows, positions, parents)
+        matches.filter(self._snapshot, self._graph, self._bitmaps, segment)
+        positions, parents = matches.positions, matches.parents
+        if not len(positions):
+            return
+        self.rows[edge] += len(positions)
+        live = self._live_after(rest)
+        columns = {name: probes.taken(ids, parents) for name, ids in batch.columns.items() if name in live}
+        for column, variable in enumerate(edge.variables):
+            for name in (variable, (edge, column)):
+                if name in live and name not in columns:
+                    columns[name] = probes.column_at(rows, positions, column)
+        extended = Batch(columns, len(positions))
+        yield from self._joined(extended, rest) if rest else (extended,)
+
+    def _live_after(self, rest: Order) -> frozenset[Name]:
+        """The columns that the remaining edges, or the answer, will read."""
+        if rest not in self._live:
+            names: set[Name] = {variable for edge in rest for variable in edge.variables if variable}
+            names.update((other, LOCATION) for one, other, _ in self._graph.space_joins if one in rest)
+            for join in self._graph.time_joins:
+                if join.earlier in rest or join.later in rest:
+                    names |= {(join.earlier, INTERVAL), (join.later, INTERVAL)}
+            self._live[rest] = self._wanted | names
+        return self._live[rest]
