@@ -56,7 +56,7 @@ def read_edge(
     for number, segment in enumerate(snapshot.segments):
         for rows in _read_segment(segment, edge, path, keys, subjects, objects, page):
             for earlier in snapshot.segments[:number] if number and len(rows) and not edge.per_statement else ():
-                rows = rows[earlier.find(rows, TRIPLE_WIDTH, _hidden(earlier, edge)) < 0]
+                rows = rows[earlier.find(rows, TRIPLE_WIDTH, hidden_rows(earlier, edge)) < 0]
             yield rows
 
 
@@ -67,24 +67,24 @@ def _read_segment(
     if predicate and not segment.has_predicate(predicate):
         return
     if path == BY_SUBJECT and page is None and len(keys) <= _ROWS_PER_STEP:
-        stored = segment.rows, segment.directory, segment.shift, _hidden(segment, edge)
+        stored = segment.rows, segment.directory, segment.shift, hidden_rows(segment, edge)
         rows, done = selection.gather_subjects(*stored, keys, predicate, target, *_flags(edge), objects, _ROWS_PER_STEP)
         if done:
             yield rows
             return
-    ranges, page = _locate(segment, edge, path, keys), page or Page()
+    ranges, page = locate(segment, edge, path, keys), page or Page()
     skip, end = max(page.offset - page.total, 0), page.offset + page.size - page.total
     while True:
         some, total = selection.window(ranges, skip, min(end - skip, _ROWS_PER_STEP))
         if len(some):
-            yield _select(segment, edge, path, some, subjects, objects)
+            yield select(segment, edge, path, some, subjects, objects)
         skip += _ROWS_PER_STEP
         if skip >= min(end, total):
             page.total += total
             return
 
 
-def _hidden(segment: Segment, edge: Edge) -> U8:
+def hidden_rows(segment: Segment, edge: Edge) -> U8:
     if edge.claim is not None:
         return segment.tombstones
     return segment.hidden_statements if edge.per_statement else segment.hidden_triples
@@ -122,7 +122,7 @@ def within_reach(points: F64Table, others: F64Table, km: float, check: Callable[
     return np.concatenate(found)
 
 
-def _locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
+def locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
     predicate = edge.constants[PREDICATE]
     if path == BY_SUBJECT:
         return segment.locate_subjects(keys, predicate)
@@ -135,17 +135,27 @@ def _locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
     return runs if path == BY_PREDICATE and not edge.constants[OBJECT] else locate_keys(entries, runs, keys)
 
 
-def _select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects: U8, objects: U8) -> U32Table:
+def select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects: U8, objects: U8) -> U32Table:
     column, predicate = _COLUMN_OF.get(path), edge.constants[PREDICATE]
     if column is None:
         positions = expand_ranges(ranges)
     elif column == OBJECT and predicate and not edge.per_statement:
         entries, run_start = segment.orders[OBJECT].entries, int(segment.runs(OBJECT, predicate)[0, 0])
-        return selection.scan_triples(entries, ranges, subjects, objects, _hidden(segment, edge), predicate, run_start)
+        return selection.scan_triples(
+            entries, ranges, subjects, objects, hidden_rows(segment, edge), predicate, run_start
+        )
     else:
         keys = objects if column == OBJECT else NO_BITS
         positions = selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
     subject, _, target = edge.constants
     return selection.gather(
-        segment.rows, positions, _hidden(segment, edge), subject, predicate, target, *_flags(edge), subjects, objects
+        segment.rows,
+        positions,
+        hidden_rows(segment, edge),
+        subject,
+        predicate,
+        target,
+        *_flags(edge),
+        subjects,
+        objects,
     )

@@ -36,11 +36,16 @@ from quintstore_index.prune.cost_model import (
 )
 from quintstore_index.prune.query_graph import UNBOUNDED, Edge, QueryGraph
 from quintstore_index.prune.statistics import (
+    ALL_ROWS,
+    BOUNDS,
+    CLASS_SIZES,
     IN_SPACE,
+    IN_TIME,
     NEAR_ONE,
     ROWS,
     SEEDED,
     STATISTIC_COUNT,
+    TIMED,
     VARIABLES,
     add_statistics,
     distinct_values_in,
@@ -66,12 +71,14 @@ class Plan(NamedTuple):
     estimates: list[float]  # the rows of each edge, in that order
     seed: int  # the variable that the ST-tree restricts first, or 0
     seed_estimate: float
+    cost: float
 
 
 class Planner:
     """Holds a graph's statistics. `sizes` and `rows_read` follow the reduction, so that paths suit the real numbers."""
 
     def __init__(self, graph: QueryGraph, snapshot: Snapshot, hints: model_pb2.IndexHints) -> None:
+        self._planned: tuple[bytes, Plan] | None = None
         self.weights = np.ones(len(PATH_NAMES))
         for indexes, weight in ((hints.always, ALWAYS), (hints.never, NEVER)):
             for index in indexes:
@@ -113,6 +120,12 @@ class Planner:
         self._universes = domain_sizes(self._edges, self._statistics, len(self.sizes))
 
     def plan(self) -> Plan:
+        """The last one, unless a variable has been restricted since."""
+        if self._planned is None or self._planned[0] != self.sizes.tobytes():
+            self._planned = self.sizes.tobytes(), self._new_plan()
+        return self._planned[1]
+
+    def _new_plan(self) -> Plan:
         arguments = (
             self._edges,
             self._statistics,
@@ -122,18 +135,49 @@ class Planner:
             self._locations,
             self._rows,
         )
-        order, estimates, seed, seed_estimate = _plan(*arguments)
-        return Plan(order.tolist(), estimates.tolist(), seed, seed_estimate)
+        order, estimates, *rest = _plan(*arguments)
+        return Plan(order.tolist(), estimates.tolist(), *rest)  # type: ignore[arg-type]
 
     def cheapest(self, position: int) -> tuple[int, float]:
         """An edge's best path as things stand, and its cost."""
-        known = self.sizes, self._universes, self.rows_read
-        return cheapest_path(
-            self._edges, self._statistics, position, *known, self.weights, self._locations, self._rows
-        )[:2]
+        return self._cheapest(position)[:2]
+
+    def estimate(self, position: int) -> tuple[float, float]:
+        """The cost of reading an edge as things stand, and the rows that would survive."""
+        return self._cheapest(position)[1:]
+
+    def _cheapest(self, position: int) -> tuple[int, float, float]:
+        known = self.sizes, self._universes, self.rows_read, self.weights
+        return cheapest_path(self._edges, self._statistics, position, *known, self._locations, self._rows)
 
     def note_regions(self, position: int, edge: Edge, snapshot: Snapshot) -> None:
-        self._statistics[position, IN_SPACE] = snapshot.r_tree.share_in(np.array(edge.regions))
+        self._statistics[position, IN_SPACE], self._planned = snapshot.r_tree.share_in(np.array(edge.regions)), None
+
+    def note_bounds(self, position: int, edge: Edge, snapshot: Snapshot) -> None:
+        """For bounds on time that an edge has gained."""
+        self._edges[position, BOUNDS : TIMED + 1] = *(edge.bounds or UNBOUNDED), True
+        counted = np.zeros((1, STATISTIC_COUNT))
+        add_statistics(snapshot, self._edges[position : position + 1], counted)
+        self._statistics[position, IN_TIME], self._planned = counted[0, IN_TIME], None
+
+    def note_selectivity(self, variable: int, position: int, rows: int) -> None:
+        """A variable's candidates lie in so many rows of an edge. Values are skewed, so their number says little."""
+        share = max(rows, 1) / max(self.rows(position), 1)
+        self._universes[variable], self._planned = max(self.sizes[variable] / share, 1.0), None
+
+    def universe(self, variable: int) -> float:
+        """How many values a variable has before anything restricts it."""
+        return float(self._universes[variable])
+
+    def domain_size(self, variable: int) -> float:
+        """How many it has within its classes and restrictions."""
+        classes = self._statistics[:, CLASS_SIZES:][self._edges[:, VARIABLES:BOUNDS] == variable]
+        return float(max(min(self._universes[variable], self.sizes[variable], classes.min()), 1.0))
+
+    def range_share(self, position: int) -> float:
+        """The selectivity of an edge's ranges in space and time."""
+        in_space, in_time, rows = self._statistics[position, [IN_SPACE, IN_TIME, ALL_ROWS]].tolist()
+        return float((in_space or 1.0) * ((in_time + 0.5) / (rows + 0.5) if self._edges[position, TIMED] else 1.0))
 
     def note_share_in_space(self, position: int, share: float) -> None:
         """For an edge whose locations have been looked up, so that it can be read by them."""
@@ -215,8 +259,8 @@ def _tree_candidates(edges: I64Table, statistics: F64Table, variable: int) -> tu
 @kernel
 def _plan(
     edges: I64Table, statistics: F64Table, sizes: F64, universes: F64, weights: F64, locations: int, all_rows: int
-) -> tuple[I64, F64, int, float]:
-    """The cheapest order of scans, their estimated rows, the variable to seed from the ST-tree or 0, and its size.
+) -> tuple[I64, F64, int, float, float]:
+    """The cheapest order of scans, their estimated rows, the variable to seed from the ST-tree, its size, and the cost.
 
     It simulates up to twelve first edges and a seed for each variable, so at worst it is cubic in the edges.
     """
@@ -245,4 +289,4 @@ def _plan(
         if trial == 0 or cost * weight < least:
             least = cost * weight
             best_order, best_estimates, best_seed, best_size = order.copy(), estimates.copy(), seed, size
-    return best_order, best_estimates, wide(best_seed), best_size
+    return best_order, best_estimates, wide(best_seed), best_size, least

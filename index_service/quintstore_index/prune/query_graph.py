@@ -1,14 +1,14 @@
 """A Prune request as edges over ids, each with the pushed-down predicates that concern it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import REGION_WIDTH
-from quintstore_core.kernels import U8, U32
+from quintstore_core.kernels import U8, U32, Mask
 from quintstore_core.model.schema import (
     INTERVAL,
     IS_OPTIONAL,
@@ -45,6 +45,7 @@ class Edge:
     regions: list[tuple[float, ...]] = field(default_factory=list)
     members: U8 | None = None  # the bitmap of all the subjects that it matches, if there is one
     bounds: list[int] | None = None  # the least and the greatest value of each of the four instants
+    tests: list[tuple[int, Callable[[U32], Mask]]] = field(default_factory=list)  # further ones, of a column's ids
     claim: Claim | None = None  # within HOLDS
     relatives: Sequence[int] = ()  # there, the predicates to read for a constant one
 

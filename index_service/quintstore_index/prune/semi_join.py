@@ -127,6 +127,12 @@ class SemiJoinReduction:
             ids = members_among(ids, bits)
         self._reduce_domain(variable, ids.reshape(-1, 1), 0)
 
+    def bitmaps_of(self, variable: int) -> list[U8]:
+        """Before the run, the sets that a variable's values must be in."""
+        if variable in self._bitmaps:
+            return [self._bitmaps[variable]]
+        return [edge.members for edge in self._classes.get(variable, ()) if edge.members is not None]
+
     def note(self, name: str, detail: str, rows: int, index: str = "", estimate: float | None = None) -> None:
         """Record a step for `explain`, with the time and the removals since the last."""
         if self.steps is not None:
@@ -150,7 +156,7 @@ class SemiJoinReduction:
         ]
         subjects, objects = (sets[column].pop() if sets[column] else NO_BITS for column in (SUBJECT, OBJECT))
         regions, bounds = self._reach(edge) if edge.needs_location or edge.needs_interval else ([], None)
-        keys = self._keys(edge, path)
+        keys = self.keys_for(edge, path)
 
         def read(edge: Edge) -> Iterator[U32Table]:
             return access.read_edge(self.snapshot, edge, path, keys, subjects, objects, page)
@@ -190,13 +196,15 @@ class SemiJoinReduction:
         if regions:
             inside = selection.keep_in_regions(rows, dictionaries.points, np.array(regions))
             rows = self._counted("space", len(rows), inside)
+        for column, test in edge.tests:
+            rows = self._counted("sideways", len(rows), rows[test(rows[:, column].copy())])
         return rows
 
     def _class_bitmaps(self, variable: int, reading: Edge | None) -> list[U8]:
         classes = self._classes.pop(variable, ())
         return [edge.members for edge in classes if edge is not reading and edge.members is not None]
 
-    def _keys(self, edge: Edge, path: int) -> U32:
+    def keys_for(self, edge: Edge, path: int) -> U32:
         """The ids that a path looks up."""
         if path == IN_REGION:
             return access.locations_in(self.snapshot, np.array(edge.regions))

@@ -153,10 +153,10 @@ class ShapeReduction(SemiJoinReduction):
             self.planner.note_share_in_space(graph.edges.index(edge), (len(self.domains[variable]) + 1) / locations)
         self.note("Look up", f"?{variable}", len(self.domains[variable]), _INDEX)
 
-    def _keys(self, edge: Edge, path: int) -> U32:
+    def keys_for(self, edge: Edge, path: int) -> U32:
         if path == IN_REGION and edge.variables[LOCATION] in self.domains:
             return self.domains[edge.variables[LOCATION]]
-        return super()._keys(edge, path)
+        return super().keys_for(edge, path)
 
     def _terms_meeting(self, windows: F64Table, tree: BoxTree) -> Iterator[U32]:
         """The shapes, and the terms whose place is in a window. `tree` is that of the windows."""

@@ -9,7 +9,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse, StatementBatch
 from quintstore_index.entailment.answers import entail
 from quintstore_index.entailment.contradictions import list_contradictions
-from quintstore_index.prune import answers
+from quintstore_index.reads import pruning
 from quintstore_index.reads.completion import complete
 from quintstore_index.reads.scanning import scan
 from quintstore_index.search.exploring import Exploration
@@ -27,6 +27,7 @@ class Reader:
     def __init__(self, store: Store, limits: Limits, call: Call, replicated: bool) -> None:
         self._store, self._limits, self._call, self._replicated = store, limits, call, replicated
         self._snapshot: Snapshot | None = None
+        self._pruner: pruning.Pruner | None = None
         self._exploration: Exploration | None = None
         self._scan: Iterator[StatementBatch] | None = None
         self._memory_bytes = 0
@@ -47,11 +48,12 @@ class Reader:
         )
         match request.WhichOneof("call"):
             case "prune":
-                is_whole = answers.prune(snapshot, request.prune, response.prune, call, memory_bytes)
+                self._pruner = self._pruner or pruning.Pruner(snapshot, call, memory_bytes)
+                is_whole, page = self._pruner.prune(request.prune, response.prune), response.prune
                 # With no candidates, the query service may go on to ask why.
-                response.ended = is_whole and request.prune.final and len(response.prune.relations) > 0
+                response.ended = is_whole and request.prune.final and bool(page.relations or page.groups.keys.count)
             case "resolve":
-                answers.resolve(snapshot, request.resolve, response.resolve, memory_bytes)
+                pruning.resolve(snapshot, request.resolve, response.resolve, memory_bytes)
             case "walk":
                 walk(snapshot, request.walk, response.walk, call, memory_bytes)
             case "look_up":
@@ -80,7 +82,7 @@ class Reader:
     def close(self) -> None:
         if self._exploration is not None:
             self._exploration.close()
-        self._snapshot = self._exploration = self._scan = None
+        self._snapshot = self._pruner = self._exploration = self._scan = None
 
     def _begin(self, begin: Begin) -> None:
         self.close()

@@ -1,11 +1,13 @@
 """Answers the Prune and Resolve calls of one query."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
@@ -24,30 +26,82 @@ from quintstore_index.prune.planner import Planner
 from quintstore_index.prune.query_graph import HIDDEN, Edge, QueryGraph
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.prune.shapes import ShapeReduction
+from quintstore_index.prune.sideways import add_sideways_ranges
+from quintstore_index.prune.top import restrict_to_top
+from quintstore_index.prune.values import restrict_by_values
+from quintstore_index.pushdown.execution import Execution, push_down
 from quintstore_index.storage import facts
 from quintstore_index.storage.snapshot import Snapshot
 
 # Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.
 _MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20
+_WORTH_DEDUPLICATING = 256
+_FIRST_CURSOR = 1 << 62  # beyond any offset into candidates
 _UNBOUND = np.zeros(1, np.int64)
 
 
-def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int) -> bool:
-    """Fill in the response. True if it leaves nothing to ask about this pattern."""
+class Pruner:
+    """Answers the Prune calls of one query. It keeps each pattern that was pushed down until its last page."""
+
+    def __init__(self, snapshot: Snapshot, call: Call, memory_bytes: int) -> None:
+        self._snapshot, self._call, self._memory_bytes = snapshot, call, memory_bytes
+        # Each execution with its `top_until`, by the offset that resumes it.
+        self._running: dict[int, tuple[Execution, int | None]] = {}
+        self._offsets = itertools.count(_FIRST_CURSOR)
+
+    def prune(self, request: PruneRequest, response: PruneResponse) -> bool:
+        """Fills in the response. True if it leaves nothing to ask about this pattern."""
+        response.horizon_km = math.inf
+        if request.offset in self._running:
+            running, until = self._running.pop(request.offset)
+            self._next_page(running, request, response, until)
+            return False
+        if (reduction := _restricted(self._snapshot, request, response, self._call, self._memory_bytes)) is None:
+            return True
+        inexact = restrict_by_values(reduction, request) if request.value_ranges else set()
+        until = restrict_to_top(reduction, request) if request.HasField("top") else None
+        offered = request.HasField("aggregation") and not request.offset
+        if offered and (execution := push_down(reduction, request, inexact, self._call, self._memory_bytes)):
+            complete = self._next_page(execution, request, response, until)
+        else:
+            complete = _reduce(reduction, request, response, until)
+        is_only_page = not (request.offset or response.next_offset or request.top.HasField("after"))
+        return complete and is_only_page and until is None and math.isinf(response.horizon_km)
+
+    def _next_page(
+        self, execution: Execution, request: PruneRequest, response: PruneResponse, until: int | None
+    ) -> bool:
+        reduction, columns = execution.reduction, execution.next_page(response.groups)
+        if until is not None:
+            response.top_until = until
+        if reduction.steps:
+            response.steps.extend(reduction.steps)
+            reduction.steps.clear()
+        if execution.is_finished:
+            reduction.close()
+        else:
+            response.next_offset = next(self._offsets)
+            self._running[response.next_offset] = execution, until
+        return _write_facts(reduction.snapshot, request, columns, _MOST_KEYS_ALONG, response.facts, repeated=True)
+
+
+def _restricted(
+    snapshot: Snapshot, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int
+) -> SemiJoinReduction | None:
+    """The reduction, with its variables restricted by what the request knows. None if there can be no solution."""
     graph = QueryGraph(request, snapshot)
-    restricted: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges]
+    restricted: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges, *request.value_ranges]
+    restricted += *request.time_windows, *request.near_points
+    restricted += (getattr(request, name) for name in ("nearest", "top") if request.HasField(name))
     asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in restricted)
-    if not graph.uses.keys() >= {
-        *asked,
-        *request.shapes_of,
-        *((request.nearest.variable,) if request.HasField("nearest") else ()),
-    }:
+    if not graph.uses.keys() >= {*asked, *request.shapes_of}:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
-    response.horizon_km = math.inf
+    if (request.time_windows or request.near_points) and not add_sideways_ranges(graph, request, snapshot, call.check):
+        return None
     if graph.has_unknown_constant or misses_span(graph, snapshot):
         if request.explain:
             response.steps.add(name="Unknown constant" if graph.has_unknown_constant else "Outside the store's span")
-        return True
+        return None
     reduction = (ShapeReduction if graph.shape_ranges or graph.shape_joins else SemiJoinReduction)(
         snapshot, graph, Planner(graph, snapshot, request.hints), call, memory_bytes, request.explain
     )
@@ -65,6 +119,13 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
         restrict_around_constants(reduction, call.check)
     if request.HasField("nearest"):
         response.horizon_km = restrict_to_nearest(reduction, request.nearest)
+    return reduction
+
+
+def _reduce(reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse, until: int | None) -> bool:
+    """Sends a page of candidates. True if all their facts came along."""
+    if until is not None:
+        response.top_until = until
     page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
     solvable = reduction.run(page)
     response.warnings.extend(reduction.claims.checker.warnings)
@@ -73,7 +134,7 @@ def prune(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, ca
         response.next_offset = page.offset + page.size
     complete = not solvable or _write_candidates(reduction, request, response)
     reduction.close()
-    return complete and not (request.offset or response.next_offset) and math.isinf(response.horizon_km)
+    return complete
 
 
 def resolve(snapshot: Snapshot, request: ResolveRequest, response: ResolveResponse, memory_bytes: int) -> None:
@@ -111,24 +172,31 @@ def _write_candidates(reduction: SemiJoinReduction, request: PruneRequest, respo
                 columns[variable] = ids[position]
     own = range(1, len(graph.uses) - len(graph.spellings) + 1)
     response.candidates.extend(len(reduction.domains.get(variable, ())) for variable in own)
+    doubtful = graph.shape_joins or graph.space_joins or graph.time_joins or graph.has_cycle
+    most_keys = _MOST_DOUBTFUL_KEYS_ALONG if doubtful else _MOST_KEYS_ALONG
+    return _write_facts(reduction.snapshot, request, columns, most_keys, response.facts, repeated=False)
+
+
+def _write_facts(
+    snapshot: Snapshot, request: PruneRequest, columns: dict[int, I64], most_keys: int, known: Facts, *, repeated: bool
+) -> bool:
+    """True if the keys were few enough to come along too. `repeated` says that the columns are likely to repeat ids."""
 
     def ids_of(variables: Sequence[int]) -> I64:
-        return np.concatenate([_UNBOUND, *(columns[variable] for variable in variables)]) if variables else _UNBOUND[:0]
+        if not (parts := [columns[variable] for variable in variables if variable in columns]):
+            return _UNBOUND[:0]
+        ids = np.concatenate([_UNBOUND, *parts])
+        return distinct_ids(ids)[0] if repeated and len(ids) > _WORTH_DEDUPLICATING else ids
 
-    place_ids, span_ids, known = ids_of(request.places_of), ids_of(request.spans_of), response.facts
-    _write_values(reduction.snapshot, place_ids, span_ids, known)
+    place_ids, span_ids = ids_of(request.places_of), ids_of(request.spans_of)
+    _write_values(snapshot, place_ids, span_ids, known)
     known.place_ids, known.span_ids = place_ids.tobytes(), span_ids.tobytes()
-    if request.shapes_of:
-        shape_ids = ids_of(request.shapes_of)
-        shape_ids = np.unique(shape_ids[reduction.snapshot.derived(shape_ids, LOCATION) == 0])  # a point needs none
-        known.shape_ids, known.shapes = shape_ids.tobytes(), reduction.snapshot.shapes.facts(shape_ids).tobytes()
-    doubtful = graph.shape_joins or graph.space_joins or graph.time_joins or graph.has_cycle
-    if sum(len(columns[variable]) for variable in request.keys_of) > (
-        _MOST_DOUBTFUL_KEYS_ALONG if doubtful else _MOST_KEYS_ALONG
-    ):
+    if len(shape_ids := ids_of(request.shapes_of)):
+        shape_ids = np.unique(shape_ids[snapshot.derived(shape_ids, LOCATION) == 0])  # a point needs none
+        known.shape_ids, known.shapes = shape_ids.tobytes(), snapshot.shapes.facts(shape_ids).tobytes()
+    if len(key_ids := ids_of(request.keys_of)) > most_keys + 1:
         return False
-    key_ids = ids_of(request.keys_of)
-    keys: Text = facts.keys_of(reduction.snapshot, key_ids)
+    keys: Text = facts.keys_of(snapshot, key_ids)
     if keys.total_length > _MOST_KEY_BYTES_ALONG:
         return False
     known.key_ids = key_ids.tobytes()
