@@ -6,12 +6,20 @@ import random
 import pytest
 
 from quintstore_index.prune import semi_join
+from quintstore_index.pushdown import execution, pipeline
 from quintstore_query.execution import matching
 from tests.model import generators, naive
 from tests.support import in_order, open_tiny, rows, three_services
 
-INDEXES = ["st_tree", "r_tree", "time_order", "permutations", "class_bitmaps"]
+INDEXES = ["st_tree", "r_tree", "time_order", "permutations", "class_bitmaps", "value_order", "pushdown"]
 SETTINGS = [{}, dict.fromkeys(INDEXES, False), *({name: on} for name in INDEXES for on in (True, False))]
+
+
+def make_pushdown_small(monkeypatch):
+    for name, value in {"BATCH_ROWS": 5, "_LEAST_MORSEL": 1, "_MANY_NEIGHBOURS": 1}.items():
+        monkeypatch.setattr(pipeline, name, value)
+    for name, value in {"_PAGE_ROWS": 6, "_NANOSECONDS_PER_THREAD": 1, "_MOST_THREADS": 2}.items():
+        monkeypatch.setattr(execution, name, value)
 
 
 def fill(rng, db):
@@ -50,6 +58,7 @@ def test_embedded(seed, tmp_path, monkeypatch):
     if seed % 2:  # reach the code that only large results reach
         monkeypatch.setattr(matching, "_PAGE_ROWS", 7)
         monkeypatch.setattr(semi_join, "_LARGE_PAGE", 7)
+        make_pushdown_small(monkeypatch)
         monkeypatch.setattr(semi_join, "_WORTH_TRIANGLES", 0)
     rng, (_, db) = random.Random(seed), open_tiny(tmp_path)
     with db:
@@ -68,6 +77,7 @@ def test_over_grpc(tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 def test_triangles(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(semi_join, "_WORTH_TRIANGLES", 0)
+    make_pushdown_small(monkeypatch)
     rng, (_, db) = random.Random(seed), open_tiny(tmp_path)
     with db:
         graph, found = naive.Graph(fill(rng, db)), 0
@@ -76,7 +86,7 @@ def test_triangles(seed, tmp_path, monkeypatch):
             patterns = [(one, rng.choice(generators.LINKS), other) for one, other in corners]
             query = generators.Query(patterns, [], ["?a", "?b", "?c"], False, False)
             expected = query.answer(graph)
-            assert rows(db, query.text) == expected
+            assert rows(db, query.text) == rows(db, query.text, indexes={"pushdown": True}) == expected
             found += len(expected)
         assert found
 

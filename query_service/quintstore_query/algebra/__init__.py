@@ -140,6 +140,14 @@ def measure_column(aggregate: "Aggregate") -> str:
     return f".partial{aggregate.variable}"
 
 
+class Partial(NamedTuple):
+    """How a basic graph pattern's solutions may be grouped before the operators above it see them."""
+
+    keys: tuple[str, ...]
+    truncated: dict[str, tuple[str, int]]  # of a key that is an interval: the side and the milliseconds that count
+    measures: tuple["Aggregate", ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Bgp(Operator):
     """A basic graph pattern, with the filters that need no other variables."""
@@ -148,6 +156,7 @@ class Bgp(Operator):
     filters: tuple[Expression, ...] = ()
     distinct_nodes: tuple[str, ...] = ()  # under injective matching
     choices: tuple[tuple[str, tuple[Constant, ...]], ...] = ()  # by the filters, each variable equals one of these
+    partial: Partial | None = None
 
     @property
     def expressions(self) -> tuple[Expression, ...]:

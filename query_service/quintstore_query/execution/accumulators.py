@@ -147,7 +147,7 @@ class _Extreme(Accumulator):
         return Bound(chosen, self._run.resolver)
 
     def _compact(self) -> None:
-        self._candidates = [self._best(*np.hstack(self._candidates))]
+        self._candidates = [self._best(*np.ascontiguousarray(np.hstack(self._candidates)))]
         self._count = self._candidates[0].shape[1]
 
     def _best(self, members: I64, ids: I64) -> I64Table:

@@ -4,7 +4,6 @@ Where a large batch repeats the values of a variable, what depends on that varia
 """
 
 from collections.abc import Callable, Iterable
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.strings import is_plain, mapped
 from quintstore_query.expressions.times import Spans, without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
-from quintstore_query.planning.identity import tests_of_identity
-from quintstore_query.planning.prepared import Prepared
 from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table
 
@@ -32,7 +29,6 @@ _CONSTRUCTORS = frozenset(("place", "box", "date", "interval", "duration"))
 _PROVIDES_FOR_ERRORS = frozenset(("coalesce", "if", "||", "&&"))
 # These cost no more than finding the distinct values, or give a type that only their callers can use.
 _LOOKUPS = frozenset(("start", "end", "time", "place", "box", "duration", "bound"))
-_TESTS_OF_IDENTITY = WeakKeyDictionary[Prepared, frozenset[Expression]]()
 _FEW_ARGUMENTS, _BYTES_PER_VALUE = 16, 16
 BLANK_SCOPE = ".blank scope"
 
@@ -138,7 +134,7 @@ class Evaluator:
     def _apply(self, call: Apply) -> Vector:
         run, errors = self._run, self._run.type_errors
         failures = len(errors.failed)
-        on_ids = call.name in ("=", "!=", "sameterm") and call in _tests_of_identity(run.prepared)
+        on_ids = call in run.prepared.tests_of_identity
         arguments = list(map(self.value, call.arguments)) if on_ids else self._arguments(call)
         warnings = len(run.warnings)
         vector = self._compare_ids(call) if on_ids else FUNCTIONS[call.name].run(self, *arguments)
@@ -176,12 +172,6 @@ class Evaluator:
         if isinstance(vector, Booleans | Spans) or (isinstance(vector, Numbers) and vector.long is None):
             return _BYTES_PER_VALUE * self.size
         return vector.keys.total_length * (self.size if vector.keys.size == 1 else 1)
-
-
-def _tests_of_identity(prepared: Prepared) -> frozenset[Expression]:
-    if (tests := _TESTS_OF_IDENTITY.get(prepared)) is None:
-        tests = _TESTS_OF_IDENTITY[prepared] = tests_of_identity(list(prepared.query.root.walk()))
-    return tests
 
 
 def new_blank_scopes(run: Run, count: int) -> I64:

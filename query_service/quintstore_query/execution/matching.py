@@ -19,6 +19,7 @@ from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import filtered
 from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.prune_request import complete_request
+from quintstore_query.execution.pushdown import add_ranges_and_offer, solutions_of
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.cost_model import fan_out
@@ -35,6 +36,7 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
     run.pruned_to_nothing.setdefault(bgp, True)
     if not complete_request(run, plan, demand, request.prune):
         return
+    settled = add_ranges_and_offer(run, bgp, plan, demand, request.prune)
     page_size, owner = _PAGE_ROWS if demand.rows is None else max(2 * demand.rows, _FEWEST_PAGE_ROWS), object()
     try:
         while True:
@@ -44,9 +46,15 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
                 run.warn(warning)
             if demand.near:
                 demand.near.horizon = page.horizon_km
+            if demand.top and page.HasField("top_until"):
+                demand.top.until = page.top_until
             if run.step is not None:
                 _explain_pruning(run, bgp, plan, page)
-            if page.relations:
+            if page.groups.keys.count:
+                run.pruned_to_nothing[bgp] = False
+                run.resolver.learn(page.facts)
+                yield from solutions_of(run, bgp, plan, page.groups, settled)
+            elif page.relations:
                 run.pruned_to_nothing[bgp] = False
                 run.resolver.learn(page.facts)
                 verification = _Verification(run, bgp, plan, page)
@@ -155,7 +163,7 @@ class _Verification:
 
 def _explain_pruning(run: Run, bgp: Bgp, plan: BgpPlan, page: PruneResponse) -> None:
     call = run.child_step("Prune")
-    call.rows += sum(relation.count for relation in page.relations)
+    call.rows += page.groups.keys.count + sum(relation.count for relation in page.relations)
     for given in page.steps:
         detail = re.sub(r"\?(\d+)", lambda found: f"?{''.join(plan.names[int(found[1]) :][:1])}", given.detail)
         detail = spell_pattern(bgp.patterns[int(detail[1:])], run.keys) if detail.startswith("#") else detail

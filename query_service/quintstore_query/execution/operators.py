@@ -29,6 +29,7 @@ from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.paths import walk
 from quintstore_query.execution.properties import Properties
 from quintstore_query.execution.run import Batches, Demand, Run
+from quintstore_query.execution.seeks import input_of_group
 from quintstore_query.execution.sideways import ranges_of
 from quintstore_query.planning.join_conditions import JoinKeys
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
@@ -384,7 +385,8 @@ def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
     bindings = {variable: ids for variable, ids in demand.bindings.items() if variable in operator.certain}
     ranges = {variable: each for variable, each in demand.ranges.items() if variable in operator.keys}
-    return group(run, operator, execute(run, operator.input, Demand(bindings, ranges=ranges)), _exists)
+    batches = input_of_group(run, operator, Demand(bindings, ranges=ranges), partial(execute, run, operator.input))
+    return group(run, operator, batches, _exists)
 
 
 def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:

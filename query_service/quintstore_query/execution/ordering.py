@@ -1,7 +1,6 @@
-"""ORDER BY: a full sort, a bounded top k, or a search outwards from a point."""
+"""ORDER BY: a full sort, a bounded top k, a seek in an index's order, or a search outwards from a point."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from quintstore_query.algebra import Expression, parts_of
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.prune_request import constant_point
 from quintstore_query.execution.run import Batches, Demand, Neighbourhood, Run
+from quintstore_query.execution.seeks import Source, stretches, top_of
 from quintstore_query.expressions.functions import is_volatile
 from quintstore_query.expressions.numbers import as_numbers
 from quintstore_query.expressions.sorting import sort_keys, sorts_after
@@ -22,12 +22,15 @@ from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _RING_GROWTH, _FEW_ROWS = 8, 256
 _SORTING_BYTES = 96  # for each row and key
-Source = Callable[[Demand], Batches]
 
 
 def order_by(run: Run, order: algebra.OrderBy, demand: Demand, source: Source, exists: ExistsTest) -> Batches:
     below = demand._replace(rows=None, exactly=False)
     most = demand.rows if demand.exactly else None
+    if demand.rows is not None and (top := top_of(run, order.keys[0], order.input, order.descending[0], demand.rows)):
+        for stretch in stretches(top, below, source):
+            yield from _sorted(run, order, stretch, most, exists).batches()
+        return
     if demand.rows is None or not (near := _neighbourhood(run, order, demand.rows)):
         yield from _sorted(run, order, source(below), most, exists).batches()
         return

@@ -12,6 +12,7 @@ from quintstore_core.limits import Limits
 from quintstore_core.model import keys as tags
 from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
+from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest
@@ -32,6 +33,14 @@ class Neighbourhood:
 
     def __init__(self, variable: str, nearest: Nearest) -> None:
         self.variable, self.nearest, self.horizon = variable, nearest, float("inf")
+
+
+class Top:
+    """A request for the solutions that come first by a variable. The pattern that serves it sets where they end."""
+
+    def __init__(self, variable: str, message: index_pb2.Top) -> None:
+        self.variable, self.message = variable, message
+        self.until: int | None = None
 
 
 class TimeWindows(NamedTuple):
@@ -57,6 +66,7 @@ class Demand(NamedTuple):
     exactly: bool = False  # whether none beyond that many is looked at
     outer: Table | None = None  # within EXISTS, the rows whose values stand in for their variables
     near: Neighbourhood | None = None
+    top: Top | None = None
     # Passed sideways too. Solutions that bind a variable to what is not in each of its ranges are of no use.
     ranges: dict[str, tuple[TimeWindows | NearPoints, ...]] = {}  # noqa: RUF012
 

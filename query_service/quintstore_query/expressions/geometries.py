@@ -20,6 +20,8 @@ Check = Callable[[], None]
 _PLAIN_POINT = re.compile(re.escape(bytes([tags.WKT])) + rb"POINT ?\((-?\d+(?:\.\d+)?) (-?\d+(?:\.\d+)?)\)")
 _NO_BOXES, _NO_IDS = np.empty((0, 4)), np.empty(0, np.int64)
 
+_BYTES_PER_VERTEX = 32
+
 
 class Geometries:
     """Points stay in a table. A row with any other geometry has the number of one of the distinct shapes."""
@@ -60,7 +62,9 @@ class Geometries:
         if self._loaded is not None:
             return [self._loaded[number] for number in wanted.tolist()], positions
         digests = self._digests[wanted].view(f"V{DIGEST_BYTES}")[:, 0].tolist()
-        return SHAPES.get(digests, lambda at: self._resolver.keys(self._ids[wanted[at]]).to_bytes(), check), positions
+        shapes = SHAPES.get(digests, lambda at: self._resolver.keys(self._ids[wanted[at]]).to_bytes(), check)
+        self._resolver.reserve(_BYTES_PER_VERTEX * sum(shape.vertices for shape in shapes))
+        return shapes, positions
 
     def _look_up(self, ids: I64) -> tuple[I64, Mask]:
         self._ids, numbers = distinct_ids(ids)

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
-from quintstore_core.wire.v1.index_pb2 import PruneRequest
+from quintstore_core.wire.v1.index_pb2 import Aggregation, PruneRequest
 from quintstore_query.algebra import Bgp, Claim, Term, variables_in
 from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
+from quintstore_query.planning.exact_ranges import exact_range_of
 from quintstore_query.planning.pushed_predicates import Near, NoLater, PushedPredicate, pushed_predicates_of
 
 
@@ -34,6 +35,8 @@ class BgpPlan:
         self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
         found = (pushed for condition in bgp.filters for pushed in pushed_predicates_of(condition))
         self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]
+        self.exact_ranges = [(each, exact) for each in bgp.filters if (exact := exact_range_of(each))]
+        self.join_offer = Aggregation(keys=[{"variable": number} for number in self.numbers.values()], ungrouped=True)
         self.distance_joins = [pushed for pushed in self.pushed if isinstance(pushed, Near)]
 
     def _slot(self, term: Term | None) -> int:

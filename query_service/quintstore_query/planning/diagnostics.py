@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Operator, Pattern, Term, parts_of, variables_in
+from quintstore_query.planning.exact_ranges import exact_range_of
 from quintstore_query.planning.pushed_predicates import pushed_predicates_of
 
 _READERS = dict.fromkeys(("place", "distance", "within"), "place")
@@ -13,7 +14,8 @@ _READERS |= dict.fromkeys(("start", "end", "time", "overlaps", "during"), "time"
 def samples_of(bgp: Bgp) -> Iterator[tuple[Bgp, Expression]]:
     """Single patterns, each with a part of a filter to try on its rows if pruning leaves none."""
     by_constants = sorted(bgp.patterns, key=lambda pattern: sum(isinstance(term, str) for term in pattern.triple))
-    for condition in filter(pushed_predicates_of, bgp.filters):
+    pushed = [each for each in bgp.filters if pushed_predicates_of(each) or exact_range_of(each)]
+    for condition in pushed:
         parts = [condition]
         if not any(variables_in(condition) <= set(pattern.variables) for pattern in bgp.patterns):
             calls = (p for p in parts_of(condition) if isinstance(p, Apply) and p.name in _READERS)
@@ -25,7 +27,9 @@ def samples_of(bgp: Bgp) -> Iterator[tuple[Bgp, Expression]]:
             ]
         for part in parts:
             pattern = next(each for each in by_constants if variables_in(part) <= set(each.variables))
-            yield Bgp((pattern,)), part
+            # An earlier filter such as isNumeric may be there to keep the errors away.
+            guards = (each for each in bgp.filters[: bgp.filters.index(condition)] if each not in pushed)
+            yield Bgp((pattern,), tuple(each for each in guards if variables_in(each) <= set(pattern.variables))), part
 
 
 def slots_that_take_no_literal(operators: list[Operator]) -> Iterator[tuple[Pattern, str, tuple[Constant, ...]]]:

@@ -20,6 +20,7 @@ from quintstore_query.expressions.functions import FUNCTIONS, is_constant
 from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
+from quintstore_query.planning.identity import tests_of_identity
 from quintstore_query.planning.join_conditions import join_conditions
 from quintstore_query.planning.optimizer import optimized
 from quintstore_query.syntax.parser import parse
@@ -44,7 +45,9 @@ class Prepared:
         bindings = Counter(variable for operator in operators for variable in _bound_by(operator))
         # A value that is computed for one of these may meet a stored one, and must then have the same id.
         self.joined = {variable for variable, count in bindings.items() if count > 1}
-        needed = _facts_needed(expressions, query.root.variables if query.form != "ask" else ())
+        self.tests_of_identity = tests_of_identity(operators)
+        shown = query.root.variables if query.form != "ask" else ()
+        needed = _facts_needed(expressions, shown, self.tests_of_identity)
         needed[SPANS].update(
             op.claim.interval
             for op in operators
@@ -53,9 +56,11 @@ class Prepared:
         used = self.joined.union(*map(_used_by, operators))
         final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
         self.patterns = {op: BgpPlan(op, needed, used, self.spaces, final) for op in operators if isinstance(op, Bgp)}
-        self.samples = {bgp: list(samples_of(bgp)) for bgp, plan in self.patterns.items() if plan.pushed}
+        self.samples = {
+            bgp: list(samples_of(bgp)) for bgp, plan in self.patterns.items() if plan.pushed or plan.exact_ranges
+        }
         for sample, expression in itertools.chain(*self.samples.values()):
-            read = _facts_needed([expression], ())
+            read = _facts_needed([expression, *sample.filters], ())
             self.patterns[sample] = BgpPlan(sample, read, set(sample.variables), self.spaces, final=False)
         self.join_conditions = join_conditions(operators)
         self.literal_slots = list(slots_that_take_no_literal(operators))
@@ -127,13 +132,15 @@ def _used_by(operator: Operator) -> set[str]:
     return used.union(operator.variables if isinstance(operator, algebra.Project) else ())
 
 
-def _facts_needed(expressions: list[Expression], shown: tuple[str, ...]) -> dict[str, set[str]]:
+def _facts_needed(
+    expressions: list[Expression], shown: tuple[str, ...], on_ids: frozenset[Expression] = frozenset()
+) -> dict[str, set[str]]:
     """The variables whose keys, places, spans or shapes the query will look at."""
     needed = {KEYS: {*shown, *(each for each in expressions if isinstance(each, str))}, PLACES: set(), SPANS: set()}
     needed[SHAPES] = set()
     for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
         kind = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
-        if kind in needed:
+        if kind in needed and call not in on_ids:
             needed[kind].update(argument for argument in call.arguments if isinstance(argument, str))
         if call.name in geosparql.FUNCTIONS:
             needed[SHAPES].update(argument for argument in call.arguments[:2] if isinstance(argument, str))

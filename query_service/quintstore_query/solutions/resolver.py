@@ -198,6 +198,11 @@ class Resolver:
     def spans_of(self, keys: Text) -> I64Table:
         return self._with_entities(keys, literal_spans(keys), self._spans)
 
+    def reserve(self, size: int) -> None:
+        """Stops the query if so many bytes more would pass its limit."""
+        self._hold(owner := object(), size)
+        self._hold(owner, 0)
+
     def computed_ids(self, keys: Text) -> I64:
         """Ids that are equal for equal keys, but are never those of stored terms."""
         self._computed, numbers = (self._computed or Dictionary.empty()).extended(keys)

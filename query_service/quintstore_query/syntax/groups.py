@@ -51,10 +51,10 @@ class GroupBuilder:
             elif not isinstance(element, _Step):
                 operands.append(element)
             elif isinstance(element.operator, algebra.Unary):
-                operands = [replace(element.operator, input=MultiJoin(tuple(operands)))]
+                operands = [replace(element.operator, input=_joined(operands))]
             else:
-                operands = [replace(element.operator, left=MultiJoin(tuple(operands)))]
-        return MultiJoin(tuple(operands))
+                operands = [replace(element.operator, left=_joined(operands))]
+        return _joined(operands)
 
     def _patterns_of(self, block: Block) -> list[Operator]:
         if not block.patterns:
@@ -63,3 +63,8 @@ class GroupBuilder:
         nodes = tuple(term for term in dict.fromkeys(ends) if self._injective and not str(term).startswith(".stop"))
         bgp = Bgp(tuple(block.patterns), tuple(block.filters), tuple(each for each in nodes if isinstance(each, str)))
         return [algebra.Filter(MultiJoin((bgp,)), (Apply(ALL_DIFFERENT, nodes),))] if nodes else [bgp]
+
+
+def _joined(operands: list[Operator]) -> Operator:
+    """A lone basic graph pattern stays in a join, because it may yet fall into components."""
+    return operands[0] if len(operands) == 1 and not isinstance(operands[0], Bgp) else MultiJoin(tuple(operands))

@@ -1,0 +1,150 @@
+"""Offers the index service to run a basic graph pattern itself, and reads the joined rows or groups that come back.
+
+The offer is part of the Prune request, so it costs no call if the service declines it and sends candidates.
+"""
+
+import decimal
+import re
+
+import numpy as np
+
+from quintstore_core.model import keys as tags
+from quintstore_core.model.schema import LOCATION_SPACE, TERM_SPACE
+from quintstore_core.time.calendar import FOREVER, NO_DATE
+from quintstore_core.values.numbers import DOUBLE, EXACT_BELOW, INTEGER, TYPE_OF_TAG
+from quintstore_core.wire.columns import read_array
+from quintstore_core.wire.v1 import index_pb2
+from quintstore_core.wire.v1.index_pb2 import Groups, MeasureColumn, PruneRequest
+from quintstore_query.algebra import COUNT_COLUMN, Apply, Bgp, Expression, measure_column, variables_in
+from quintstore_query.execution.evaluation import Evaluator, filtered
+from quintstore_query.execution.run import Batches, Demand, Run, TimeWindows
+from quintstore_query.expressions import times
+from quintstore_query.expressions.numbers import Numbers
+from quintstore_query.expressions.vectors import Literal
+from quintstore_query.planning.bgp_plan import BgpPlan
+from quintstore_query.planning.exact_ranges import BoxRange, TimeRange, ValueBound
+from quintstore_query.solutions.tables import Table
+
+_INSTANTS = {"start": index_pb2.INSTANT_START_FIRST, "end": index_pb2.INSTANT_END_FIRST}
+_MEASURES = {"min": index_pb2.MEASURE_KIND_MIN, "max": index_pb2.MEASURE_KIND_MAX}
+_LITERAL_START = re.compile(r"\^((?:[\w ,:;/@#%&=<>!'\"~-](?![?*{]))+)[^|]*", re.DOTALL)
+
+
+def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, request: PruneRequest) -> set[Expression]:
+    """Returns the filters that groups will satisfy without being tested, if their variables do not come along."""
+    offered = demand.rows is None and not demand.near and not bgp.distinct_nodes
+    partial, settled = bgp.partial if offered else None, set[Expression]()
+    for condition, exact in plan.exact_ranges:
+        space, number = run.prepared.spaces[exact.variable], plan.numbers[exact.variable]
+        if isinstance(exact, ValueBound):
+            is_settled = space == TERM_SPACE and _add_value_range(run, exact, number, request)
+        elif isinstance(exact, BoxRange):
+            is_settled = space == LOCATION_SPACE
+        else:
+            is_settled = bool(partial) and space != LOCATION_SPACE and _add_time_range(run, exact, number, request)
+        if is_settled:
+            settled.add(condition)
+    if demand.ranges:
+        _add_sideways_ranges(run, bgp, plan, demand, request)
+    if demand.top:
+        request.top.CopyFrom(demand.top.message)
+        request.top.variable = plan.numbers[demand.top.variable]
+    if partial is None:
+        if offered:
+            request.aggregation.MergeFrom(plan.join_offer)
+        return set()
+    tested = set[str]().union(*(variables for condition, variables in plan.filters if condition not in settled))
+    aggregation = request.aggregation
+    aggregation.SetInParent()
+    for variable, number in plan.numbers.items():
+        if variable in partial.truncated and variable not in tested:
+            side, milliseconds = partial.truncated[variable]
+            aggregation.keys.add(variable=number, instant=_INSTANTS[side], milliseconds=milliseconds)
+        elif variable in partial.keys or variable in tested:
+            aggregation.keys.add(variable=number)
+    for _, name, argument, _, _ in partial.measures:
+        (variable,) = variables_in(argument or "")
+        instant = _INSTANTS[argument.name] if isinstance(argument, Apply) else None
+        kind = _MEASURES.get(name, index_pb2.MEASURE_KIND_SUM)
+        aggregation.measures.add(kind=kind, variable=plan.numbers[variable], instant=instant)
+    return settled
+
+
+def solutions_of(run: Run, bgp: Bgp, plan: BgpPlan, groups: Groups, settled: set[Expression]) -> Batches:
+    keys, variables = groups.keys, [plan.names[number] for number in groups.keys.variables]
+    columns = [read_array(keys.ids, np.int64).reshape(len(variables), keys.count)]
+    conditions = [each for each, needed in plan.filters if each not in settled or needed.issubset(variables)]
+    if counts := groups.counts:
+        variables.append(COUNT_COLUMN)
+        columns.append(read_array(counts, np.int64).reshape(1, -1))
+    for aggregate, column in zip(bgp.partial.measures if bgp.partial else (), groups.measures, strict=False):
+        if column.ByteSize():
+            ids = read_array(column.ids, np.int64) if column.ids else _sums(column).to_ids(run.resolver)
+            variables.append(measure_column(aggregate))
+            columns.append(ids.reshape(1, -1))
+    for batch in Table(tuple(variables), np.concatenate(columns) if len(columns) > 1 else columns[0]).batches():
+        if (batch := filtered(run, batch, conditions)).size:
+            yield batch
+
+
+def _sums(column: MeasureColumn) -> Numbers:
+    if column.doubles:
+        values = read_array(column.doubles, np.float64).copy()
+        return Numbers(values, np.full(len(values), DOUBLE, np.uint8), np.zeros(len(values), np.uint8))
+    digits, has_decimal = read_array(column.digits, np.int64), read_array(column.has_decimal, np.uint8)
+    sums = Numbers(digits / 10.0**column.places, INTEGER + has_decimal, has_decimal * np.uint8(column.places))
+    long = np.flatnonzero(np.abs(digits) >= EXACT_BELOW)
+    exact = [decimal.Decimal(f"{each}e-{column.places}") for each in digits[long].tolist()]
+    return sums.with_decimals(long, np.array(exact, object))
+
+
+def _add_value_range(run: Run, bound: ValueBound, number: int, request: PruneRequest) -> bool:
+    """True if the range says all that the filter does."""
+    value = Evaluator(run).value(bound.constant)
+    if isinstance(value, times.Spans):
+        return False
+    key, relation = value.key if isinstance(value, Literal) else value.keys.item(0), bound.relation
+    is_string = key[:1] == bytes([tags.STRING])
+    if relation == "regex":
+        if is_string and (start := _LITERAL_START.fullmatch(key[1:].decode())):
+            request.value_ranges.add(variable=number, low=key[:1] + start[1].encode(), prefix=True)
+        return False
+    if not is_string and (relation == "strstarts" or not key or not TYPE_OF_TAG[key[0]]):
+        return False
+    added = request.value_ranges.add(variable=number, prefix=relation == "strstarts")
+    if relation[0] != "<":
+        added.low, added.low_strict = key, relation == ">"
+    if relation[0] in "<=":
+        added.high, added.high_strict = key, relation == "<"
+    return True
+
+
+def _add_time_range(run: Run, exact: TimeRange, number: int, request: PruneRequest) -> bool:
+    value = Evaluator(run).value(exact.constant)
+    *instants, start, end, _ = times.as_spans(value, None).table[:, 0].tolist()
+    if start == end == NO_DATE or (exact.needs_dates and NO_DATE in (start, end)):
+        return False
+    for instant, is_upper, constant_instant, strict in exact.bounds:
+        limit = instants[constant_instant]
+        least, greatest = (1 - FOREVER, limit - strict) if is_upper else (limit + strict, FOREVER - 1)
+        # The far limit leaves out an open side.
+        if is_upper or exact.needs_dates:
+            request.time_bounds.add(earlier=number, earlier_instant=instant + 1, slack=greatest)
+        if not is_upper or exact.needs_dates:
+            request.time_bounds.add(later=number, later_instant=instant + 1, slack=-least)
+    return True
+
+
+def _add_sideways_ranges(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, request: PruneRequest) -> None:
+    for variable, ranges in demand.ranges.items():
+        # A range drops the statements with no location or interval, whose variable another pattern might yet bind.
+        if variable not in plan.numbers or (variable in run.prepared.joined and variable not in bgp.certain):
+            continue
+        number, space = plan.numbers[variable], run.prepared.spaces[variable]
+        for each in ranges:
+            if isinstance(each, TimeWindows):
+                if space != LOCATION_SPACE:
+                    instant, windows = each.instant + 1, each.windows.tobytes()
+                    request.time_windows.add(variable=number, instant=instant, windows=windows)
+            elif space in (TERM_SPACE, LOCATION_SPACE):
+                request.near_points.add(variable=number, points=each.points.tobytes(), km=each.km)

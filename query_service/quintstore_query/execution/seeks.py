@@ -1,0 +1,65 @@
+"""Top-k, MIN and MAX as seeks: asks for a pattern's solutions in growing stretches of a variable's order."""
+
+from collections.abc import Callable, Iterator
+
+from quintstore_core.wire.v1 import index_pb2
+from quintstore_query import algebra
+from quintstore_query.algebra import Apply, Expression, Operator
+from quintstore_query.execution.run import Batches, Demand, Run, Top
+
+_GROWTH, _SPARE_ROWS = 8, 16
+Source = Callable[[Demand], Batches]
+
+
+def top_of(run: Run, key: Expression, operator: Operator, descending: bool, rows: int) -> Top | None:
+    """If the key is a variable or the start of one, and a basic graph pattern's solutions lead straight to it."""
+    while isinstance(operator, algebra.Extend | algebra.Filter | algebra.Binary):
+        if isinstance(operator, algebra.Extend) and operator.variable == key:
+            key = operator.expression
+        operator = operator.inputs[0]
+    if not isinstance(operator, algebra.Bgp):
+        return None
+    variable = key.arguments[0] if isinstance(key, Apply) and key.name in ("start", "time") else key
+    if not isinstance(variable, str):
+        return None
+    is_interval = variable not in run.prepared.joined and any(each.interval == variable for each in operator.patterns)
+    if not is_interval and not (variable is key and any(each.object == key for each in operator.patterns)):
+        return None
+    return Top(variable, index_pb2.Top(descending=descending, count=min(2 * rows + _SPARE_ROWS, 1 << 60)))
+
+
+def stretches(top: Top, demand: Demand, source: Source) -> Iterator[Batches]:
+    """Each has solutions that all sort before those of the next. It must be read to its end before that is taken."""
+    while True:
+        top.until = None
+        yield source(demand._replace(top=top))
+        if top.until is None:
+            return
+        top.message.after, top.message.count = top.until, min(top.message.count * _GROWTH, 1 << 60)
+
+
+def input_of_group(run: Run, group: algebra.Group, demand: Demand, source: Source) -> Batches:
+    """All its input, or for MIN and MAX over one group, just some solutions among which are the extremes."""
+    tops = [None if group.keys else _extreme(run, group, aggregate) for aggregate in group.aggregates]
+    if not tops or None in tops:
+        yield from source(demand)
+        return
+    for top in filter(None, tops):
+        for stretch in stretches(top, demand, source):
+            found = False
+            for batch in stretch:
+                found = True
+                yield batch
+            if top.until is None and not top.message.HasField("after"):
+                return  # that was every solution
+            if found:
+                break
+
+
+def _extreme(run: Run, group: algebra.Group, aggregate: algebra.Aggregate) -> Top | None:
+    """Open starts come first in the time order but are no dates, so MIN cannot stop at its first solution there."""
+    _, name, argument, _, _ = aggregate
+    if name not in ("min", "max") or argument is None:
+        return None
+    top = top_of(run, argument, group.input, name == "max", 1)
+    return top if top and (name == "max" or top.variable in group.input.certain) else None

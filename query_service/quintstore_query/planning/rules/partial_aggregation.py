@@ -1,0 +1,101 @@
+"""Lets the basic graph pattern below a GROUP BY or DISTINCT be grouped by the index service, on ids.
+
+    Group(?a; SUM(?d))                              Group(?a; SUM(?d))
+      Bgp(?f departs ?a . ?f delay ?d)   becomes      Bgp(?f departs ?a . ?f delay ?d), partial by ?a with SUM(?d)
+
+The pattern is grouped by every variable that an operator above it reads, and each group carries its count. So
+expressions, filters and joins on the way up work as before, once for each group.
+
+It must not fire below GROUP_CONCAT or COUNT(DISTINCT *), which need every solution, nor below a function such as RAND,
+which has another value in each.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from quintstore_core.time.calendar import DAY_MS
+from quintstore_query import algebra
+from quintstore_query.algebra import Aggregate, Apply, Bgp, Expression, Operator, Partial, parts_of, variables_in
+from quintstore_query.expressions.functions import is_volatile
+
+_SIDES = ("start", "end")
+_RESOLUTIONS = {"year": DAY_MS, "month": DAY_MS, "day": DAY_MS, "hours": 3_600_000, "minutes": 60_000}
+
+
+def aggregate_partially(operator: Operator) -> Operator:
+    match operator:
+        case algebra.Group(below, keys, aggregates):
+            if any(each.name == "group_concat" or (each.distinct and each.argument is None) for each in aggregates):
+                return operator
+            counted = (each for each in aggregates if not _counts_every_row(each, below))
+            return replace(operator, input=_marked(below, list(keys), tuple(counted)))
+        case algebra.Distinct(algebra.Project(below, names) as project):
+            return algebra.Distinct(replace(project, input=_marked(below, list(names), ())))
+    return operator
+
+
+def _counts_every_row(aggregate: Aggregate, source: Operator) -> bool:
+    _, name, argument, distinct, _ = aggregate
+    return name == "count" and not distinct and (argument is None or argument in source.certain)
+
+
+def _marked(operator: Operator, reads: list[Expression], aggregates: tuple[Aggregate, ...]) -> Operator:
+    """`reads` has all that the operators above evaluate, but for the aggregates."""
+    if isinstance(operator, Bgp):
+        return replace(operator, partial=_partial(operator, reads, aggregates))
+    if isinstance(operator, algebra.Union):
+        return algebra.Union(tuple(_marked(branch, reads, aggregates) for branch in operator.branches))
+    passes = algebra.Extend | algebra.Filter | algebra.Binary | algebra.OrderBy
+    if not isinstance(operator, passes) or operator.tested:
+        return operator
+    inputs = list(operator.inputs)
+    # Only one input may carry counts. Of a join it is the one that is likelier to be large.
+    side = int(isinstance(operator, algebra.Join) and isinstance(inputs[0], algebra.Values | algebra.Project))
+    others = sorted(variable for each in inputs if each is not inputs[side] for variable in each.mentioned)
+    inputs[side] = _marked(inputs[side], [*reads, *operator.expressions, *others], aggregates)
+    return operator.with_inputs(tuple(inputs))
+
+
+def _partial(bgp: Bgp, reads: list[Expression], aggregates: tuple[Aggregate, ...]) -> Partial | None:
+    arguments = [each.argument for each in aggregates if each.argument is not None]
+    if bgp.distinct_nodes or any(map(is_volatile, _all_parts([*reads, *arguments]))):
+        return None
+    measures = [each for each in aggregates if _is_measure(each, bgp)]
+    reads = [*reads, *(each.argument for each in aggregates if each not in measures and each.argument is not None)]
+    keys = tuple(variable for variable in bgp.variables if variable in variables_in(*reads))
+    truncated = dict(_truncations(reads, {pattern.interval for pattern in bgp.patterns}.intersection(keys)))
+    whole = set(keys) - truncated.keys()
+    return Partial(
+        keys, truncated, tuple(each for each in measures if whole.isdisjoint(variables_in(each.argument or "")))
+    )
+
+
+def _all_parts(expressions: list[Expression]) -> Iterator[Expression]:
+    """Also within the patterns of EXISTS."""
+    for part in (part for each in expressions for part in parts_of(each)):
+        yield part
+        if isinstance(part, algebra.Exists):
+            yield from _all_parts([each for operator in part.pattern.walk() for each in operator.expressions])
+
+
+def _is_measure(aggregate: Aggregate, bgp: Bgp) -> bool:
+    """Whether the index service may be able to compute it."""
+    _, name, argument, distinct, _ = aggregate
+    if isinstance(argument, Apply) and argument.name in _SIDES and name in ("min", "max"):
+        return any(pattern.interval == argument.arguments[0] for pattern in bgp.patterns)
+    return argument in bgp.certain and (name in ("min", "max") or (name in ("sum", "avg") and not distinct))
+
+
+def _truncations(reads: list[Expression], intervals: set[str | None]) -> Iterator[tuple[str, tuple[str, int]]]:
+    """The interval variables that are read only as in `HOURS(start(?t))`, with the side and the finest resolution."""
+    parts, found = list(_all_parts(reads)), dict[str, list[tuple[str, int]]]()
+    uses = Counter(part for part in parts if isinstance(part, str))
+    uses.update(name for part in parts if isinstance(part, algebra.Exists) for name in part.pattern.mentioned)
+    for part in parts:
+        match part:
+            case Apply(name, (Apply(side, (str(variable),)),)) if name in _RESOLUTIONS and side in _SIDES:
+                found.setdefault(variable, []).append((side, _RESOLUTIONS[name]))
+    for variable, ways in found.items():
+        if variable in intervals and len(ways) == uses[variable] and len({side for side, _ in ways}) == 1:
+            yield variable, min(ways)
