@@ -7,6 +7,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 "$python" -m uv pip compile --quiet --resolution lowest-direct --extra replicas --no-header --no-annotate pyproject.toml >"$work/lowest.txt"
+echo "check-jsonschema<0.35" >>"$work/lowest.txt"  # later ones need a newer click than they declare
 "$python" -m uv venv --quiet --python "$python" "$work/venv"
 "$python" -m uv pip install --quiet --python "$work/venv/bin/python" --constraint "$work/lowest.txt" --editable '.[dev]'
 # Another version of numba must not write into the usual cache.

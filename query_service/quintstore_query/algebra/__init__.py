@@ -144,7 +144,7 @@ class Partial(NamedTuple):
     """How a basic graph pattern's solutions may be grouped before the operators above it see them."""
 
     keys: tuple[str, ...]
-    truncated: dict[str, tuple[str, int]]  # of a key that is an interval: the side and the milliseconds that count
+    truncated: tuple[tuple[str, tuple[str, int]], ...]  # interval keys, with the side and the milliseconds that count
     measures: tuple["Aggregate", ...]
 
 

@@ -54,11 +54,11 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
             request.aggregation.MergeFrom(plan.join_offer)
         return set()
     tested = set[str]().union(*(variables for condition, variables in plan.filters if condition not in settled))
-    aggregation = request.aggregation
+    aggregation, truncated = request.aggregation, dict(partial.truncated)
     aggregation.SetInParent()
     for variable, number in plan.numbers.items():
-        if variable in partial.truncated and variable not in tested:
-            side, milliseconds = partial.truncated[variable]
+        if variable in truncated and variable not in tested:
+            side, milliseconds = truncated[variable]
             aggregation.keys.add(variable=number, instant=_INSTANTS[side], milliseconds=milliseconds)
         elif variable in partial.keys or variable in tested:
             aggregation.keys.add(variable=number)

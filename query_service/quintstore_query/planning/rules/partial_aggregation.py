@@ -67,7 +67,9 @@ def _partial(bgp: Bgp, reads: list[Expression], aggregates: tuple[Aggregate, ...
     truncated = dict(_truncations(reads, {pattern.interval for pattern in bgp.patterns}.intersection(keys)))
     whole = set(keys) - truncated.keys()
     return Partial(
-        keys, truncated, tuple(each for each in measures if whole.isdisjoint(variables_in(each.argument or "")))
+        keys,
+        tuple(truncated.items()),
+        tuple(each for each in measures if whole.isdisjoint(variables_in(each.argument or ""))),
     )
 
 
