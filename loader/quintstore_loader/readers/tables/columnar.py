@@ -25,7 +25,9 @@ _TICKS_A_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(("s", "m
 
 def read_parquet(upload: Upload) -> Iterator[Draft]:
     def batches() -> Iterator[Any]:
-        yield from pyarrow.parquet.ParquetFile(upload.as_file()).iter_batches(_ROWS_AT_ONCE, use_threads=False)
+        file = pyarrow.parquet.ParquetFile(upload.as_file())
+        if file.num_row_groups:  # older versions of pyarrow fail on a file with none
+            yield from file.iter_batches(_ROWS_AT_ONCE, use_threads=False)
 
     return TableReader(upload).drafts(_tables(upload, "Parquet", batches()))
 
