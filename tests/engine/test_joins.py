@@ -47,6 +47,8 @@ CONDITIONS = [
     "STR(?x) = STR(?y)",
     '?y >= ?x && ?y < ?x + duration("P2D")',
     "?a != ?b",
+    "?a = ?b",
+    "?x = ?b",
 ]
 LEFT, RIGHT = "?a left ?x ?p ?t .", "?b right ?y ?q ?u ."
 SHAPES = [
@@ -178,3 +180,11 @@ def test_the_index_finds_each_pair_once(km):
     found = np.concatenate([rows * size + partners for rows, partners in rounds]).tolist()
     assert len(set(found)) == len(found) > 0
     assert set(np.flatnonzero(meet & (apart <= km))) <= set(found) <= set(np.flatnonzero(meet & (apart <= km + 0.01)))
+
+
+def test_a_join_on_identity_needs_no_keys(pings, monkeypatch):
+    monkeypatch.setattr(nearness_join, "_FEW_PAIRS", 0)
+    monkeypatch.setattr(matching, "_FEW_PARTNERS", 0)
+    result = pings.query("SELECT ?k { ?a kind ?k . ?b kind ?k FILTER(?a = ?b) }", explain=True)
+    assert len(list(result)) == len(list(pings.query("SELECT ?k { ?a kind ?k }")))
+    assert "Resolve" not in result.plan

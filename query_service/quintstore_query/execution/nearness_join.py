@@ -66,7 +66,7 @@ class Side:
 
     @cached_property
     def has_floats(self) -> bool:
-        return any(has_floats(self._value(condition)) for condition in self.keys.equal)
+        return any(has_floats(self._value(each)) for each in self.keys.equal if not self._is_on_ids(each))
 
     @cached_property
     def shapes(self) -> Bound:
@@ -81,7 +81,11 @@ class Side:
         if (shared, as_floats) not in self._rows:
             table = self.table.project(shared)
             for condition in self.keys.equal:
-                table = table.extended("", value_hashes(self._value(condition), as_floats))
+                vector = self._value(condition)
+                on_ids = self._is_on_ids(condition)
+                table = table.extended(
+                    "", vector.ids if on_ids and isinstance(vector, Bound) else value_hashes(vector, as_floats)
+                )
             points = _NO_POINTS if self.points is None else unit_vectors(self.points)
             self._rows[shared, as_floats] = Rows(table.ids, points, *self.band[:2])
         return self._rows[shared, as_floats]
@@ -91,6 +95,10 @@ class Side:
             self._indexes = {(shared, as_floats): NearnessIndex(self.rows(shared, as_floats), self.usable, self.km)}
             self._rows.clear()
         return self._indexes[shared, as_floats]
+
+    def _is_on_ids(self, condition: Condition) -> bool:
+        """Then its keys have not come along."""
+        return condition.source in self.run.prepared.tests_of_identity
 
     def _operand(self, condition: Condition) -> Operand:
         return condition.left if self._is_left else condition.right
@@ -103,11 +111,12 @@ class Side:
             self._values[expression] = self._evaluator.value(expression)
             errors.forget_since(failures)
         vector = self._values[expression]
-        return vector if condition.kind == "points" or condition.times == "life spans" else without_stamps(vector)
+        reads_no_keys = condition.kind == "points" or condition.times == "life spans" or self._is_on_ids(condition)
+        return vector if reads_no_keys else without_stamps(vector)
 
     def _instants(self, bound: Condition | None, otherwise: int) -> tuple[I64, Mask]:
         instants, valid = np.full(self.table.size, otherwise), np.ones(self.table.size, np.bool_)
-        if bound is None:
+        if bound is None or self._is_on_ids(bound):
             return instants, valid
         vector = self._value(bound)
         if bound.times != "perhaps" or isinstance(vector, Spans) or IS_TIME[vector.tags].any():

@@ -32,6 +32,7 @@ class Condition(NamedTuple):
     reach: Reach = Reach(None)
     # What has a time: also an entity; only a date or interval; or the same, but other values may pass too.
     times: Literal["life spans", "literals", "perhaps"] = "literals"
+    source: Expression | None = None  # the filter from which it follows
 
     def swapped(self) -> "Condition":
         return self._replace(left=self.right, right=self.left)
@@ -61,7 +62,7 @@ class JoinConditions:
     def __init__(self, filters: Iterable[Expression]) -> None:
         self._filters = tuple(filter(is_repeatable, filters))
         self.conditions = [
-            condition
+            condition._replace(source=each)
             for each in self._filters
             for condition in _conditions_of(each)
             if condition.left.variables and condition.right.variables
