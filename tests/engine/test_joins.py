@@ -182,6 +182,16 @@ def test_the_index_finds_each_pair_once(km):
     assert set(np.flatnonzero(meet & (apart <= km))) <= set(found) <= set(np.flatnonzero(meet & (apart <= km + 0.01)))
 
 
+def test_the_latest_of_each_is_read_by_its_window(db):
+    times = [f"2020-03-01T10:{minute:02}:{ship:02}" for ship in range(5) for minute in range(40)]
+    db.add(Statement(f"ship{time[-1]}", "seen", "AIS", (1, 1), time, time) for time in times)
+    db.add([Statement("ship0", "seen", "AIS", (2, 2), "2020-03", "2020-03")])  # it equals each instant in it
+    latest = "{ SELECT ?v (MAX(start(?u)) AS ?last) { ?v seen AIS [] ?u } GROUP BY ?v }"
+    result = db.query(f"SELECT * {{ {latest} ?v seen AIS ?p ?t FILTER(start(?t) = ?last) }}", explain=True)
+    assert len(list(result)) == 6
+    assert re.search(r"Match \?v seen AIS \?p \?t +\[6 rows", result.plan), result.plan
+
+
 def test_a_join_on_identity_needs_no_keys(pings, monkeypatch):
     monkeypatch.setattr(nearness_join, "_FEW_PAIRS", 0)
     monkeypatch.setattr(matching, "_FEW_PARTNERS", 0)

@@ -30,7 +30,8 @@ def add_sideways_ranges(
 
 def _add_windows(graph: QueryGraph, message: TimeWindows, snapshot: Snapshot) -> bool:
     instant, windows = message.instant - 1, read_array(message.windows, np.int64, 2).clip(-FOREVER, FOREVER)
-    if instant not in range(4):
+    until = (message.until or message.instant) - 1
+    if instant not in range(4) or until not in range(4):
         raise InvalidArgumentError("a window needs one of the four instants")
     if not len(windows := windows[windows[:, 0] <= windows[:, 1]]):
         return False
@@ -38,11 +39,11 @@ def _add_windows(graph: QueryGraph, message: TimeWindows, snapshot: Snapshot) ->
     firsts, lasts = windows[:, 0].copy(), np.maximum.accumulate(windows[:, 1])
     edge = graph.carrier(message.variable, INTERVAL)
     bounds = edge.bounds = list(edge.bounds or UNBOUNDED)
-    bounds[2 * instant] = max(bounds[2 * instant], firsts.item(0))
+    bounds[2 * until] = max(bounds[2 * until], firsts.item(0))
     bounds[2 * instant + 1] = min(bounds[2 * instant + 1], lasts.item(-1))
     covered, shift = _covered_buckets(firsts, lasts)
     spans = snapshot.dictionaries.spans
-    edge.tests.append((INTERVAL, lambda ids: _in_windows(ids, spans, instant, firsts, lasts, covered, shift)))
+    edge.tests.append((INTERVAL, lambda ids: _in_windows(ids, spans, instant, until, firsts, lasts, covered, shift)))
     return True
 
 
@@ -84,8 +85,10 @@ def _covered_buckets(firsts: I64, lasts: I64) -> tuple[Mask, int]:
 
 
 @kernel
-def _in_windows(ids: U32, spans: I64Table, instant: int, firsts: I64, lasts: I64, covered: Mask, shift: int) -> Mask:
-    """Whether an instant of each interval lies in a window.
+def _in_windows(
+    ids: U32, spans: I64Table, instant: int, until: int, firsts: I64, lasts: I64, covered: Mask, shift: int
+) -> Mask:
+    """Whether the stretch between two instants of each interval meets a window.
 
     `firsts` is sorted, and `lasts` holds the running maximum of the windows' ends. Most intervals are settled by their
     bucket, and the others by a binary search.
@@ -93,11 +96,15 @@ def _in_windows(ids: U32, spans: I64Table, instant: int, firsts: I64, lasts: I64
     inside = np.zeros(len(ids), np.bool_)
     for row in range(len(ids)):
         prefetch(spans, ids[min(row + 16, len(ids) - 1)])
-        value = span_instants(spans[ids[row], 0], spans[ids[row], 1])[instant]
-        if firsts[0] <= value <= lasts[-1] and covered[(value - firsts[0]) >> shift]:
+        instants = span_instants(spans[ids[row], 0], spans[ids[row], 1])
+        first, last = instants[instant], instants[until]
+        if firsts[0] <= last and first <= lasts[-1]:
+            bucket = (first - firsts[0]) >> shift
+            if bucket == (last - firsts[0]) >> shift and not covered[bucket]:
+                continue
             low, high = 0, len(firsts)
             while high - low > 1:
                 middle = (low + high) >> 1
-                low, high = (middle, high) if firsts[middle] <= value else (low, middle)
-            inside[row] = value <= lasts[low]
+                low, high = (middle, high) if firsts[middle] <= last else (low, middle)
+            inside[row] = first <= lasts[low]
     return inside

@@ -145,6 +145,7 @@ def _add_sideways_ranges(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
             if isinstance(each, TimeWindows):
                 if space != LOCATION_SPACE:
                     instant, windows = each.instant + 1, each.windows.tobytes()
-                    request.time_windows.add(variable=number, instant=instant, windows=windows)
+                    until = 0 if each.until is None else each.until + 1
+                    request.time_windows.add(variable=number, instant=instant, until=until, windows=windows)
             elif space in (TERM_SPACE, LOCATION_SPACE):
                 request.near_points.add(variable=number, points=each.points.tobytes(), km=each.km)

@@ -48,6 +48,7 @@ class TimeWindows(NamedTuple):
 
     instant: int  # START_FIRST to END_LAST
     windows: I64Table  # the first and last millisecond of each
+    until: int | None = None  # instead, the stretch from `instant` to this one meets a window
 
 
 class NearPoints(NamedTuple):

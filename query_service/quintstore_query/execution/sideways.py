@@ -37,10 +37,9 @@ def _windows(left: Side) -> Iterator[tuple[str, TimeWindows]]:
     greatest = _limits(left, left.keys.after, left.band[1], is_lower=False)
     if least and greatest and least[0] == greatest[0]:
         (variable, low, lows), (_, high, highs) = least, greatest
-        # The first instant of a date is no later than its last, so a bound on the last holds for the first too.
-        if low <= high and low // 2 == high // 2:
-            yield variable, TimeWindows(low, np.column_stack((lows, highs)))
-            return
+        windows = np.column_stack((np.minimum(lows, highs), np.maximum(lows, highs)))
+        yield variable, TimeWindows(high, windows, until=low)
+        return
     if least:
         yield least[0], TimeWindows(least[1], np.array([[least[2].min(), FOREVER]]))
     if greatest:

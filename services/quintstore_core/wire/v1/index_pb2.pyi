@@ -305,14 +305,16 @@ class ValueRange(_message.Message):
     def __init__(self, variable: _Optional[int] = ..., low: _Optional[bytes] = ..., low_strict: _Optional[bool] = ..., high: _Optional[bytes] = ..., high_strict: _Optional[bool] = ..., prefix: _Optional[bool] = ...) -> None: ...
 
 class TimeWindows(_message.Message):
-    __slots__ = ("variable", "instant", "windows")
+    __slots__ = ("variable", "instant", "windows", "until")
     VARIABLE_FIELD_NUMBER: _ClassVar[int]
     INSTANT_FIELD_NUMBER: _ClassVar[int]
     WINDOWS_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
     variable: int
     instant: Instant
     windows: bytes
-    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., windows: _Optional[bytes] = ...) -> None: ...
+    until: Instant
+    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., windows: _Optional[bytes] = ..., until: _Optional[_Union[Instant, str]] = ...) -> None: ...
 
 class NearPoints(_message.Message):
     __slots__ = ("variable", "points", "km")
