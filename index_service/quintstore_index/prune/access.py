@@ -136,26 +136,29 @@ def locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
 
 
 def select(segment: Segment, edge: Edge, path: int, ranges: I64Table, subjects: U8, objects: U8) -> U32Table:
-    column, predicate = _COLUMN_OF.get(path), edge.constants[PREDICATE]
-    if column is None:
-        positions = expand_ranges(ranges)
-    elif column == OBJECT and predicate and not edge.per_statement:
+    """The rows in some ranges of a path that match an edge's constants and two bitmaps."""
+    subject, predicate, target = edge.constants
+    hidden = hidden_rows(segment, edge)
+    if _COLUMN_OF.get(path) == OBJECT and predicate and not edge.per_statement:
         entries, run_start = segment.orders[OBJECT].entries, int(segment.runs(OBJECT, predicate)[0, 0])
-        return selection.scan_triples(
-            entries, ranges, subjects, objects, hidden_rows(segment, edge), predicate, run_start
-        )
-    else:
-        keys = objects if column == OBJECT else NO_BITS
-        positions = selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
-    subject, _, target = edge.constants
+        return selection.scan_triples(entries, ranges, subjects, objects, hidden, predicate, run_start)
+    positions = positions_in(segment, path, ranges, subjects, objects)
     return selection.gather(
-        segment.rows,
-        positions,
-        hidden_rows(segment, edge),
-        subject,
-        predicate,
-        target,
-        *_flags(edge),
-        subjects,
-        objects,
+        segment.rows, positions, hidden, subject, predicate, target, *_flags(edge), subjects, objects
     )
+
+
+def positions_in(segment: Segment, path: int, ranges: I64Table, subjects: U8, objects: U8) -> U32:
+    """Those of the rows in some ranges of a path. The bitmaps are applied as far as its index allows."""
+    if (column := _COLUMN_OF.get(path)) is None:
+        return expand_ranges(ranges)
+    keys = objects if column == OBJECT else NO_BITS
+    return selection.scan_positions(segment.orders[column].entries, ranges, subjects, keys)
+
+
+def is_exact(edge: Edge, path: int) -> bool:
+    """Whether every row that a path leads to has the edge's constants. Its predicate must be one."""
+    subject, _, target = edge.constants
+    if path == BY_SUBJECT:
+        return not target
+    return path in _COLUMN_OF and not subject and (not target or _COLUMN_OF[path] == OBJECT)

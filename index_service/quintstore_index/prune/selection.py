@@ -13,9 +13,9 @@ from quintstore_core.model.schema import (
     TRIPLE_WIDTH,
     WIDTH,
 )
-from quintstore_core.time.calendar import FOREVER, span_instants
+from quintstore_core.time.calendar import FOREVER
 from quintstore_index.segments.bitmaps import admits, has_bit, is_live
-from quintstore_index.segments.orders import KEY, OWNER, POSITION
+from quintstore_index.segments.orders import KEY, OWNER, POSITION, instant_of
 from quintstore_index.segments.rows import DERIVED, compare_rows, copy_row
 from quintstore_index.segments.segment import expand_ranges, locate_subjects, total_size
 
@@ -189,12 +189,15 @@ def keep_in_bounds(rows: Out[U32Table], spans: I64Table, bounds: I64) -> U32Tabl
 
     It overwrites `rows`, at one random read for each.
     """
-    count = 0
+    count, is_bounded = 0, (bounds[::2] > -FOREVER) | (bounds[1::2] < FOREVER)
     for row in range(len(rows)):
         prefetch(spans, rows[min(row + 24, len(rows) - 1), INTERVAL])
-        inside, instants = True, span_instants(spans[rows[row, INTERVAL], 0], spans[rows[row, INTERVAL], 1])
+        inside = True
         for instant in range(4):
-            inside &= bounds[2 * instant] <= instants[instant] <= bounds[2 * instant + 1]
+            if is_bounded[instant]:
+                inside &= (
+                    bounds[2 * instant] <= instant_of(spans, rows[row, INTERVAL], instant) <= bounds[2 * instant + 1]
+                )
         copy_row(rows, row, rows, count)
         count += inside
     return rows[:count]
@@ -225,6 +228,6 @@ def instant_range(rows: U32Table, spans: I64Table, instant: int) -> tuple[int, i
     least, greatest = FOREVER, -FOREVER
     for row in range(len(rows)):
         prefetch(spans, rows[min(row + 24, len(rows) - 1), INTERVAL])
-        value = span_instants(spans[rows[row, INTERVAL], 0], spans[rows[row, INTERVAL], 1])[instant]
+        value = instant_of(spans, rows[row, INTERVAL], instant)
         least, greatest = min(least, value), max(greatest, value)
     return least, greatest

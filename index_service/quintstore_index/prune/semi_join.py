@@ -289,7 +289,9 @@ class SemiJoinReduction:
         """Where only a distance ties two parts of the graph, drop the rows that have no partner."""
         points = self.snapshot.dictionaries.points
         for one, two, km in self.graph.space_joins[::2]:
-            for edge, other in () if self.graph.are_connected(one, two) else ((one, two), (two, one)):
+            # A join in time as well is far quicker than this, so the query service is left to do both at once.
+            in_time = any({join.earlier, join.later} == {one, two} for join in self.graph.time_joins)
+            for edge, other in () if in_time or self.graph.are_connected(one, two) else ((one, two), (two, one)):
                 rows = self.consistent(edge)
                 self.rows[other] = self.consistent(other)
                 these, those = (selection.points_of(each, points) for each in (rows, self.rows[other]))

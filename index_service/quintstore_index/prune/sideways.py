@@ -10,13 +10,14 @@ from quintstore_core.geo.grid import Grid
 from quintstore_core.geo.sphere import widen
 from quintstore_core.kernels import I64, U32, I64Table, Mask, kernel, prefetch
 from quintstore_core.model.schema import INTERVAL, LOCATION
-from quintstore_core.time.calendar import FOREVER, span_instants
+from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import NearPoints, PruneRequest, TimeWindows
 from quintstore_index.prune.query_graph import UNBOUNDED, QueryGraph
+from quintstore_index.segments.orders import instant_of
 from quintstore_index.storage.snapshot import Snapshot
 
-_BUCKETS = 1 << 16
+_BUCKETS = 1 << 17
 
 
 def add_sideways_ranges(
@@ -96,8 +97,7 @@ def _in_windows(
     inside = np.zeros(len(ids), np.bool_)
     for row in range(len(ids)):
         prefetch(spans, ids[min(row + 16, len(ids) - 1)])
-        instants = span_instants(spans[ids[row], 0], spans[ids[row], 1])
-        first, last = instants[instant], instants[until]
+        first, last = instant_of(spans, ids[row], instant), instant_of(spans, ids[row], until)
         if firsts[0] <= last and first <= lasts[-1]:
             bucket = (first - firsts[0]) >> shift
             if bucket == (last - firsts[0]) >> shift and not covered[bucket]:

@@ -19,9 +19,22 @@ Name = int | tuple[Edge, int]
 class Matches:
     """Positions in a table of rows, each with the partial solution that it would extend."""
 
-    def __init__(self, edge: Edge, bound: Mapping[Name, U32], rows: U32Table, positions: U32, parents: U32) -> None:
+    def __init__(
+        self, edge: Edge, bound: Mapping[Name, U32], rows: U32Table, positions: U32, parents: U32 | None
+    ) -> None:
+        """Without `parents`, the nth position extends the nth solution."""
         self._edge, self._bound, self._rows = edge, bound, rows
-        self.positions, self.parents = positions, parents
+        self.positions, self._parents = positions, parents
+
+    @property
+    def parents(self) -> U32:
+        if self._parents is None:
+            self._parents = np.arange(len(self.positions), dtype=np.uint32)
+        return self._parents
+
+    def carried(self, ids: U32) -> U32:
+        """A column of the partial solutions, with a value for each match."""
+        return ids if self._parents is None else probes.taken(ids, self._parents)
 
     def filter(self, snapshot: Snapshot, graph: QueryGraph, bitmaps: Mapping[int, list[U8]], segment: int) -> None:
         """Cheap tests come first. `segment` is the position of the one that the rows are from."""
@@ -64,10 +77,10 @@ class Matches:
     def _column(self, name: Name) -> U32:
         if isinstance(name, tuple) and name[0] is self._edge:
             return probes.column_at(self._rows, self.positions, name[1])
-        return probes.taken(self._bound[name], self.parents)
+        return self.carried(self._bound[name])
 
     def _keep(self, marks: Mask) -> None:
         self._cut(probes.keep_marked(self.positions, self.parents, marks))
 
     def _cut(self, count: int) -> None:
-        self.positions, self.parents = self.positions[:count], self.parents[:count]
+        self.positions, self._parents = self.positions[:count], self.parents[:count]

@@ -27,6 +27,7 @@ BATCH_ROWS = 1 << 17
 _LEAST_MORSEL, _MOST_MORSEL, _MORSELS = 1 << 11, 1 << 17, 4
 _DENSE_SHARE = 8  # a predicate with one row in so many is quicker to read in subject order than through an index
 _MANY_NEIGHBOURS = 16
+CACHED_ROWS = 20_000
 Order = tuple[Edge, ...]
 
 
@@ -35,6 +36,8 @@ class Batch(NamedTuple):
 
     columns: dict[Name, U32]
     size: int
+    origins: U32 | None = None  # the position of each solution's first row, where that is known
+    segment: int = 0  # the one that those rows are in
 
     def where(self, marks: Mask) -> "Batch":
         rows = np.flatnonzero(marks).astype(np.uint32)
@@ -58,6 +61,8 @@ class Pipeline:
         self._bitmaps = {variable: reduction.bitmaps_of(variable) for variable in self._graph.uses}
         self.path = reduction.planner.cheapest(self._graph.edges.index(order[0]))[0]
         self._keys = reduction.keys_for(order[0], self.path)
+        self._sizes = {edge: reduction.planner.rows(self._graph.edges.index(edge)) for edge in order}
+        self._has_cycle = self._graph.has_cycle
         self._live: dict[Order, frozenset[Name]] = {}
         self.rows = dict.fromkeys(order, 0)  # for `explain`; threads may lose a count
 
@@ -81,19 +86,23 @@ class Pipeline:
         """Batches of the wanted variables. None is empty."""
         self._check()
         edge, segment = self.order[0], self._snapshot.segments[morsel.segment]
+        rows, hidden = segment.rows, access.hidden_rows(segment, edge)
         if morsel.in_subject_order:
-            (low, high), rows, hidden = morsel.ranges[0], segment.rows, access.hidden_rows(segment, edge)
+            ((low, high),) = morsel.ranges
             positions = probes.scan_rows(rows, hidden, low, high, edge.constants[PREDICATE], edge.per_statement)
         else:
             subjects, objects = ([*self._bitmaps.get(edge.variables[end], ()), NO_BITS][0] for end in (SUBJECT, OBJECT))
-            rows = access.select(segment, edge, self.path, morsel.ranges, subjects, objects)
-            positions = np.arange(len(rows), dtype=np.uint32)
-        return self._extended(Batch({}, 1), self.order, morsel.segment, rows, positions, np.zeros_like(positions))
+            if edge.per_statement and not len(hidden) and access.is_exact(edge, self.path):
+                positions = access.positions_in(segment, self.path, morsel.ranges, subjects, objects)
+            else:
+                rows = access.select(segment, edge, self.path, morsel.ranges, subjects, objects)
+                positions = np.arange(len(rows), dtype=np.uint32)
+        return self._extended(Batch({}, 1), self.order, morsel.segment, rows, positions, None)
 
     def _joined(self, batch: Batch, order: Order) -> Iterator[Batch]:
         """Joins the remaining edges, of which one may overtake the next for some solutions."""
         edge = order[0]
-        if (rival := self._rival(batch, order)) is not None:
+        if self._has_cycle and (rival := self._rival(batch, order)) is not None:
             sizes = self._neighbours(batch, edge)
             if (overtaken := sizes > _MANY_NEIGHBOURS).any():
                 overtaken[overtaken] = self._neighbours(batch.where(overtaken), rival) < sizes[overtaken]
@@ -132,17 +141,27 @@ class Pipeline:
             if not batch.size or not segment.has_predicate(predicate):
                 continue
             rows, hidden, cursor = segment.rows, access.hidden_rows(segment, edge), np.zeros(2, np.int64)
+            is_star = edge.variables[SUBJECT] == self.order[0].variables[SUBJECT] != 0
+            if is_star and batch.origins is not None and batch.segment == number and not len(targets):
+                positions = np.empty(batch.size, np.uint32)
+                if probes.probe_beside(rows, hidden, batch.origins, predicate, positions):
+                    yield from self._extended(batch, order, number, rows, positions, None)
+                    continue
             entries, room = segment.orders[OBJECT].entries, min(4 * batch.size + 4096, BATCH_ROWS)
             ranges = None if len(subjects) else locate_keys(entries, segment.runs(OBJECT, predicate), targets)
             while cursor[0] < batch.size:
                 self._check()
                 if ranges is None:
                     found = rows, segment.directory, segment.shift, hidden, subjects, predicate, targets
-                    matches = probes.probe_subjects(*found, edge.per_statement, room, cursor)
+                    matches = probes.probe_subjects(*found, edge.per_statement, self._is_scattered(edge), room, cursor)
                 else:
                     matches = probes.probe_ranges(rows, entries, hidden, ranges, edge.per_statement, room, cursor)
                 yield from self._extended(batch, order, number, rows, *matches)
                 room = BATCH_ROWS
+
+    def _is_scattered(self, edge: Edge) -> bool:
+        """Whether an edge's probes are likely to miss the cache."""
+        return self._sizes[edge] > CACHED_ROWS
 
     @staticmethod
     def _end(batch: Batch, edge: Edge, column: int) -> U32:
@@ -152,22 +171,29 @@ class Pipeline:
         return batch.columns.get(edge.variables[column], NO_IDS)
 
     def _extended(
-        self, batch: Batch, order: Order, segment: int, rows: U32Table, positions: U32, parents: U32
+        self, batch: Batch, order: Order, segment: int, rows: U32Table, positions: U32, parents: U32 | None
     ) -> Iterator[Batch]:
-        """Filters the matches of the order's first edge, adds them to their parents, and joins the other edges."""
+        """Filters the matches of the order's first edge, adds them to their parents, and joins the other edges.
+
+        Without `parents`, each solution of the batch has one match.
+        """
         edge, rest, matches = order[0], order[1:], Matches(order[0], batch.columns, rows, positions, parents)
         matches.filter(self._snapshot, self._graph, self._bitmaps, segment)
-        positions, parents = matches.positions, matches.parents
+        positions = matches.positions
         if not len(positions):
             return
         self.rows[edge] += len(positions)
         live = self._live_after(rest)
-        columns = {name: probes.taken(ids, parents) for name, ids in batch.columns.items() if name in live}
+        columns = {name: matches.carried(ids) for name, ids in batch.columns.items() if name in live}
         for column, variable in enumerate(edge.variables):
             for name in (variable, (edge, column)):
                 if name in live and name not in columns:
                     columns[name] = probes.column_at(rows, positions, column)
         extended = Batch(columns, len(positions))
+        if edge is self.order[0] and rows is self._snapshot.segments[segment].rows:
+            extended = extended._replace(origins=positions, segment=segment)
+        elif batch.origins is not None and self.order[0].variables[SUBJECT] in live:
+            extended = extended._replace(origins=matches.carried(batch.origins), segment=batch.segment)
         yield from self._joined(extended, rest) if rest else (extended,)
 
     def _live_after(self, rest: Order) -> frozenset[Name]:

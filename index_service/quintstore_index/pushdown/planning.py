@@ -11,10 +11,11 @@ from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT
 from quintstore_index.prune.planner import Plan
 from quintstore_index.prune.query_graph import HIDDEN, Edge
 from quintstore_index.prune.semi_join import SemiJoinReduction
-from quintstore_index.pushdown.pipeline import Order
+from quintstore_index.pushdown.pipeline import CACHED_ROWS, Order
 
-_FEW_ROWS = 1000  # in each edge; sending them costs less than planning here does
-_PROBE_SUBJECT, _PROBE_OBJECT, _MATCH, _STEP = 25.0, 120.0, 12.0, 40e3
+_FEW_ROWS, _LITTLE_WORK = 2000, 2e6  # below both, a reduction costs less than planning here does
+_PROBE_BESIDE, _PROBE_CACHED, _PROBE_SUBJECT, _PROBE_OBJECT = 3.0, 8.0, 45.0, 120.0
+_MATCH, _SCATTERED_MATCH, _STEP = 5.0, 25.0, 40e3
 _SEND_AND_JOIN, _SEND, _GROUP, _REDUCE = 110.0, 50.0, 10.0, 15.0
 _MOST_EDGES, _MOST_STARTS = 24, 3
 
@@ -33,10 +34,12 @@ def choose_order(reduction: SemiJoinReduction, grouped: bool, always: bool) -> C
     if graph.shape_ranges or graph.shape_joins:  # only a reduction uses the shapes' boxes
         return None
     plan = planner.plan()
-    if not always and max(plan.estimates) < _FEW_ROWS:
+    if not always and plan.estimates[-1] < _FEW_ROWS and plan.cost < _LITTLE_WORK:
         return None
     alone = {edge: planner.estimate(position) for position, edge in enumerate(graph.edges)}
     starts = sorted(alone, key=lambda edge: alone[edge][0] + _PROBE_SUBJECT * alone[edge][1])[:_MOST_STARTS]
+    if (largest := max(alone, key=lambda edge: alone[edge][1])) not in starts:
+        starts.append(largest)  # its subjects' other rows lie beside its own
     domains = {variable: planner.domain_size(variable) for variable in graph.uses}
     choices = [_greedy(reduction, start, alone, domains) for start in starts]
     best = min(filter(None, choices), key=lambda choice: choice.cost, default=None)
@@ -84,7 +87,13 @@ def _greedy(
         by_subject = edge.variables[SUBJECT] in bound or edge.constants[SUBJECT]
         key = edge.variables[SUBJECT if by_subject else OBJECT]
         found = 1.0 if edge.number == HIDDEN or not key else planner.rows(edges.index(edge)) / planner.universe(key)
-        cost += _STEP + rows * ((_PROBE_SUBJECT if by_subject else _PROBE_OBJECT) + _MATCH * found)
+        if not by_subject:
+            cost += _STEP + rows * (_PROBE_OBJECT + _SCATTERED_MATCH * found)
+        elif key == start.variables[SUBJECT] and start.number != HIDDEN and estimates[0] > planner.universe(key) / 4:
+            cost += _STEP + rows * (_PROBE_BESIDE + _MATCH * found)
+        else:
+            is_small = planner.rows(edges.index(edge)) <= CACHED_ROWS
+            cost += _STEP + rows * ((_PROBE_CACHED if is_small else _PROBE_SUBJECT) + _MATCH * found)
         rows *= fan_out(edge)
         waiting.remove(edge)
         order.append(edge)

@@ -22,38 +22,46 @@ from quintstore_core.kernels import (
     wide,
 )
 from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
-from quintstore_core.time.calendar import span_instants
+from quintstore_core.time.calendar import FOREVER
 from quintstore_index.segments.bitmaps import has_bit, is_live
-from quintstore_index.segments.orders import POSITION
+from quintstore_index.segments.orders import POSITION, instant_of
 from quintstore_index.segments.segment import bucket_of
 
-_SHORT_RUN = 8  # rows that are quicker to walk than to bisect
+_NEARBY = 64
+_SHORT_RUN = 16  # rows that are quicker to walk than to bisect
+
+
+@inline
+def _subject_and_predicate(rows: U32Table, position: int) -> int:
+    """As one number, which sorts as the pair does. An unsigned index spares numba's test for negative ones."""
+    return wide(rows[np.uint64(position), SUBJECT]) << 32 | wide(rows[np.uint64(position), PREDICATE])
 
 
 @inline
 def _counts(rows: U32Table, hidden: U8, position: int, per_statement: bool) -> bool:
     """Whether a row is live and, for a three-term pattern, the first live one of its triple."""
-    counts, at = is_live(hidden, position), position
-    while counts and not per_statement and at and rows[at - 1, PREDICATE] == rows[position, PREDICATE]:
-        at -= 1
-        if rows[at, SUBJECT] != rows[position, SUBJECT] or rows[at, OBJECT] != rows[position, OBJECT]:
+    counts, at, pair = is_live(hidden, position), position - 1, _subject_and_predicate(rows, position)
+    while counts and not per_statement and at >= 0 and _subject_and_predicate(rows, at) == pair:
+        if rows[np.uint64(at), OBJECT] != rows[np.uint64(position), OBJECT]:
             break
-        counts = not is_live(hidden, at)
+        counts, at = not is_live(hidden, at), at - 1
     return counts
 
 
 @inline
 def _first_not_before(rows: U32Table, low: int, high: int, subject: int, predicate: int, target: int) -> int:
-    """The lower bound of a triple among sorted rows."""
+    """The lower bound of a triple among sorted rows. A short run is counted through, which takes no branch."""
     wanted = subject << 32 | predicate
-    while low < high:
-        middle = (low + high) >> 1 if high - low > _SHORT_RUN else low
-        found = wide(rows[middle, SUBJECT]) << 32 | wide(rows[middle, PREDICATE])
-        if found < wanted or (found == wanted and rows[middle, OBJECT] < target):
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    while high - low > _SHORT_RUN:
+        middle = (low + high) >> 1
+        found = _subject_and_predicate(rows, middle)
+        before = found < wanted or (found == wanted and rows[middle, OBJECT] < target)
+        low, high = (middle + 1, high) if before else (low, middle)
+    first = low
+    for row in range(low, high):
+        found = _subject_and_predicate(rows, row)
+        first += (found < wanted) | (found == wanted) & (rows[np.uint64(row), OBJECT] < target)
+    return first
 
 
 @kernel
@@ -68,7 +76,7 @@ def scan_rows(rows: U32Table, hidden: U8, low: int, high: int, predicate: int, p
         return positions[:count]
     kept = 0
     for match in range(count):
-        positions[kept] = positions[match]
+        positions[np.uint64(kept)] = positions[match]
         kept += _counts(rows, hidden, wide(positions[match]), per_statement)
     return positions[:kept]
 
@@ -83,37 +91,66 @@ def probe_subjects(
     predicate: int,
     targets: U32,
     per_statement: bool,
+    scattered: bool,
     most: int,
     cursor: Out[I64],
 ) -> tuple[U32, U32]:
     """The positions and parents of up to `most` rows that have a subject, the predicate and that subject's target.
 
     `targets` is empty for any object, and otherwise has one for each subject. The cursor holds the subject and the row
-    at which to go on; it starts at (0, 0). A subject costs two prefetched reads, and a binary search if it has many
-    rows.
+    at which to go on; it starts at (0, 0). A subject costs two reads, which are prefetched if `scattered`, and a binary
+    search if it has many rows.
     """
     positions, parents, count = np.empty(most, np.uint32), np.empty(most, np.uint32), 0
-    last, resumed = len(subjects) - 1, cursor[1]
-    for parent in range(cursor[0], len(subjects)):
-        prefetch(directory, wide(subjects[min(parent + 32, last)]) >> shift)
-        ahead, ahead_end = bucket_of(directory, shift, wide(subjects[min(parent + 16, last)]))
-        prefetch(rows, ahead)
-        for line in range(ahead + 3, min(ahead_end + 2, ahead + 16), 3):
-            prefetch(rows, line)
+    resumed, ahead = cursor[1], len(subjects) - 32 if scattered else 0
+    for parent in range(max(cursor[0], 0), len(subjects)):
+        if parent < ahead:
+            prefetch(directory, wide(subjects[parent + 32]) >> shift)
+            first, end = bucket_of(directory, shift, wide(subjects[parent + 16]))
+            for step in range(5):
+                prefetch(rows, min(first + 3 * step, end))
         subject, target = wide(subjects[parent]), wide(targets[parent]) if len(targets) else 0
         low, high = bucket_of(directory, shift, subject)
         at, resumed = resumed or _first_not_before(rows, low, high, subject, predicate, target), 0
-        while at < high and rows[at, PREDICATE] == predicate and rows[at, SUBJECT] == subject:
-            if target and rows[at, OBJECT] != target:
+        previous = 0  # the object of the last row that counted
+        while at < high and _subject_and_predicate(rows, at) == subject << 32 | predicate:
+            found = wide(rows[np.uint64(at), OBJECT])
+            if target and found != target:
                 break
-            if count == most:
-                cursor[0], cursor[1] = parent, at
-                return positions, parents
-            positions[count], parents[count] = at, parent
-            count += _counts(rows, hidden, at, per_statement)
+            if (per_statement or found != previous) and is_live(hidden, at):
+                if count == most:
+                    cursor[0], cursor[1] = parent, at
+                    return positions, parents
+                positions[np.uint64(count)], parents[np.uint64(count)] = at, parent
+                count, previous = count + 1, found
             at += 1
     cursor[0] = len(subjects)
     return positions[:count], parents[:count]
+
+
+@kernel
+def probe_beside(rows: U32Table, hidden: U8, origins: U32, predicate: int, found: Out[U32]) -> bool:
+    """For each row, writes the position of the one row that has its subject and a predicate, and returns True.
+
+    That is how a table's cells lie. It returns False as soon as a subject has no such row, several, or a hidden one, or
+    if it is not within a few rows. It tries the last offset first, so it costs about two sequential reads for each.
+    """
+    offset = 0
+    for match in range(len(origins)):
+        origin = wide(origins[match])
+        wanted = wide(rows[origins[match], SUBJECT]) << 32 | predicate
+        if not (0 < origin + offset < len(rows) - 1 and _subject_and_predicate(rows, origin + offset) == wanted):
+            low, high = max(origin - _NEARBY, 0), min(origin + _NEARBY, len(rows) - 1)
+            offset = _first_not_before(rows, low, high, wanted >> 32, predicate, 0) - origin
+        at = origin + offset
+        if _subject_and_predicate(rows, at) != wanted or not is_live(hidden, at):
+            return False
+        if (at and _subject_and_predicate(rows, at - 1) == wanted) or (
+            at + 1 < len(rows) and _subject_and_predicate(rows, at + 1) == wanted
+        ):
+            return False
+        found[match] = at
+    return True
 
 
 @kernel
@@ -177,13 +214,14 @@ def keep_members(positions: Out[U32], parents: Out[U32], rows: U32Table, column:
 @kernel
 def keep_in_bounds(positions: Out[U32], parents: Out[U32], rows: U32Table, spans: I64Table, bounds: I64) -> int:
     """Keeps the matches that have an interval, with each of its four instants in bounds. One random read for each."""
-    count = 0
+    count, is_bounded = 0, (bounds[::2] > -FOREVER) | (bounds[1::2] < FOREVER)
     for match in range(len(positions)):
         prefetch(spans, rows[positions[min(match + 16, len(positions) - 1)], INTERVAL])
         interval = rows[positions[match], INTERVAL]
-        inside, instants = interval != 0, span_instants(spans[interval, 0], spans[interval, 1])
+        inside = interval != 0
         for instant in range(4):
-            inside &= bounds[2 * instant] <= instants[instant] <= bounds[2 * instant + 1]
+            if is_bounded[instant]:
+                inside &= bounds[2 * instant] <= instant_of(spans, interval, instant) <= bounds[2 * instant + 1]
         positions[count], parents[count] = positions[match], parents[match]
         count += inside
     return count
@@ -211,10 +249,10 @@ def no_later(earlier: U32, early: int, later: U32, late: int, slack: int, spans:
     for row in range(len(earlier)):
         prefetch(spans, earlier[min(row + 16, len(earlier) - 1)])
         prefetch(spans, later[min(row + 16, len(earlier) - 1)])
-        one = span_instants(spans[earlier[row], 0], spans[earlier[row], 1])[early]
-        other = span_instants(spans[later[row], 0], spans[later[row], 1])[late]
+        one = instant_of(spans, earlier[row], early)
+        other = instant_of(spans, later[row], late)
         # An open side stays at infinity, however far the other is moved.
-        holds[row] = one <= other + slack or (one <= other and max(abs(one), abs(other)) >= 2**60)
+        holds[row] = one <= other + slack or (one <= other and max(abs(one), abs(other)) >= FOREVER)
     return holds
 
 

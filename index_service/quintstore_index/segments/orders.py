@@ -10,10 +10,11 @@ import numpy as np
 
 from quintstore_core.kernels import I64, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_core.model.schema import INTERVAL, IS_OPTIONAL, PREDICATE, SUBJECT
-from quintstore_core.time.calendar import DAY_MS, FOREVER, NO_DATE, last_instant
+from quintstore_core.time.calendar import DAY, DAY_MS, FOREVER, NO_DATE, last_instant
 
 KEY, OWNER, POSITION = range(3)
 SUBJECTS, OBJECTS, WIDEST_DATE, TRIPLES = range(4)
+_LENGTHS = np.array([0] * DAY + [DAY_MS, 3_600_000, 60_000, 1000, 1])  # by precision, of those that never vary
 _DAY_ZERO = 1 << 30
 
 
@@ -36,6 +37,17 @@ def build_order(rows: U32Table, predicates: U32, column: int, intervals: I64Tabl
 def day_key(instant: int) -> int:
     """The key of an instant in the order by start: its day, biased and clamped to fit 31 bits."""
     return min(max(instant // DAY_MS + _DAY_ZERO, 0), 2 * _DAY_ZERO - 1)
+
+
+@inline
+def instant_of(spans: I64Table, interval: int, instant: int) -> int:
+    """One of the four instants of a stored interval. An open side lies at infinity."""
+    date = spans[interval, np.uint64(instant >> 1)]
+    if date == NO_DATE:
+        return FOREVER if instant >> 1 else -FOREVER
+    if not instant & 1:
+        return int(date >> 4)
+    return int((date >> 4) + _LENGTHS[np.uint64(date & 15)] - 1) if date & 15 >= DAY else last_instant(date)
 
 
 @inline
