@@ -20,8 +20,8 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.apis import IndexApi
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
-from quintstore_core.runtime.read_socket import serve_reads
 from quintstore_core.runtime.remote_index import INDEX_SERVICE, RemoteIndex
+from quintstore_core.runtime.socket_streams import serve_reads
 
 if TYPE_CHECKING:
     from quintstore_core.log.jet_stream import JetStream

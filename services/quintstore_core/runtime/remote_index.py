@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from quintstore_core.errors import UnavailableError
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.channel import IMPATIENT, Channels, Target
-from quintstore_core.runtime.read_socket import SocketStream
+from quintstore_core.runtime.socket_streams import SocketStream
 from quintstore_core.runtime.streams import GrpcStream, Loan, StreamPool
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
