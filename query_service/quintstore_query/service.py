@@ -48,6 +48,7 @@ class QueryService:
         self._index, self._limits, self._slow_seconds = index, limits or Limits(), slow_seconds
         self._admission = admission or Admission(Tokens(), self._limits)
         self._prepared = PreparedQueries(self._limits)
+        self.local_socket: query_pb2.LocalSocket | None = None  # offered at the start of each session
 
     def query(
         self, request: QueryRequest, call: Call, beside: tuple[str, ...] = ()
@@ -62,7 +63,7 @@ class QueryService:
             watch.stop(call, self._slow_seconds, lambda: without_constants(request.query[: self._limits.query_bytes]))
 
     def session(self, requests: Iterator[query_pb2.SessionRequest], call: Call) -> Iterator[query_pb2.SessionResponse]:
-        call.idle = True
+        call.idle, offer = True, self.local_socket
         for request in requests:
             own, failure, call.idle = (
                 Call(request.timeout_seconds or None, trace=Trace.from_message(request.trace)),
@@ -73,7 +74,8 @@ class QueryService:
             try:
                 self._admission.admit(own)
                 for messages, response in enumerate(self.query(request.query, own), 1):  # noqa: B007
-                    yield query_pb2.SessionResponse(answer=response)
+                    yield query_pb2.SessionResponse(answer=response, local_socket=offer)
+                    offer = None
             except Exception as error:
                 failure = error
             finally:

@@ -60,8 +60,8 @@ class Execution:
         call: Call,
         memory_bytes: int,
     ) -> None:
-        self.reduction, self._choice, self._call = reduction, choice, call
-        self._is_grouped, self._checking = not request.aggregation.ungrouped, threading.Lock()
+        self.reduction, self._choice = reduction, choice
+        self._is_grouped = not request.aggregation.ungrouped
         asked, solutions = request.aggregation.measures, choice.estimates[-1]
         self._measures = [measure_for(reduction, each, solutions) if self._is_grouped else None for each in asked]
         by_id = inexact | {each.variable for each, measure in zip(asked, self._measures, strict=True) if not measure}
@@ -72,7 +72,7 @@ class Execution:
                 keys[each.variable] = Key(each.variable, side, min(each.milliseconds, 1 << 60))
         self._keys = list((keys | {variable: Key(variable) for variable in sorted(by_id)}).values())
         wanted = [each.variable for each in (*self._keys, *self._measures) if each]
-        self._pipeline = Pipeline(reduction, choice.order, wanted, self._check)
+        self._pipeline = Pipeline(reduction, choice.order, wanted, call.check)
         self._page_rows = min(_PAGE_ROWS, memory_bytes // (_BYTES_PER_CELL * (len(wanted) + 1)) + 1)
         self._streams = self._start(wanted)
 
@@ -162,10 +162,6 @@ class Execution:
             raise failures[0]
         self._streams = [self._streams[number] for number in sorted(unfinished)]
         return collectors
-
-    def _check(self) -> None:
-        with self._checking:  # a call may poll its socket, which two threads cannot do at once
-            self._call.check()
 
     def _steps(self, size: int, threads: int, seconds: float) -> Iterator[Step]:
         rows = self._pipeline.rows

@@ -4,12 +4,14 @@ import contextlib
 import dataclasses
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import aiohttp
 from aiohttp import web
@@ -17,15 +19,18 @@ from aiohttp import web
 from quintstore.client.database import Database
 from quintstore.serving import roles
 from quintstore.serving.process import Ports
-from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE
+from quintstore.transport.remote import LOADER_SERVICE, QUERY_SERVICE, SESSION, SESSION_SOCKET
 from quintstore_core import compiling
 from quintstore_core.errors import StoreError
+from quintstore_core.limits import MESSAGE_BYTES
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
-from quintstore_core.runtime.listener import Listener
+from quintstore_core.runtime.listener import BACKLOG, Listener
 from quintstore_core.runtime.remote_index import RemoteIndex
+from quintstore_core.runtime.socket_streams import SocketServer
+from quintstore_core.wire.v1.query_pb2 import LocalSocket
 
 READY, COMPILING = "ready", "compiling"  # what the child says on its standard output
 _GRPC, _HTTP = 1, 2
@@ -56,6 +61,8 @@ def all_services(
         if files:
             db = Database(servicers[QUERY_SERVICE], servicers[LOADER_SERVICE], lambda: None, DEFAULT_TIMEOUT, 0)  # type: ignore[arg-type]
             logs.info("loaded", **dataclasses.asdict(db.load(files)))
+        if listener.is_local and not (listener.tls or listener.tokens or listener.is_socket_file):
+            _offer_local_sessions(ports, servicers[QUERY_SERVICE], sockets.with_name(SESSION_SOCKET))
         with ports.serving(servicers, [*routes, _index_metrics(f"{sockets}.{_HTTP}")]):
             yield ports
 
@@ -104,6 +111,12 @@ class _IndexProcess:
                 if not self._closing.is_set():
                     self._finish()
                     self._process = self._start()
+
+
+def _offer_local_sessions(ports: Ports, queries: Any, path: Path) -> None:
+    listening = socket.create_server(str(path), family=socket.AF_UNIX, backlog=BACKLOG)
+    ports.sockets = SocketServer(listening, SESSION, queries.session, ports.grpc.admission, MESSAGE_BYTES)
+    queries.local_socket = LocalSocket(path=str(path), port=int(ports.grpc.address.rpartition(":")[2]))
 
 
 def _private_folder(fallback: Path) -> "tempfile.TemporaryDirectory[str]":

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 from aiohttp import web
 from google.protobuf.descriptor import ServiceDescriptor
@@ -16,6 +17,7 @@ from quintstore_core.runtime.http import HttpServer
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.memory import tune_allocator
 from quintstore_core.runtime.server import Server
+from quintstore_core.runtime.socket_streams import SocketServer
 
 GRACE_SECONDS = 20.0
 
@@ -27,6 +29,7 @@ class Ports:
         tune_allocator()
         sys.setswitchinterval(0.0002)  # a kernel that returns waits this long for the GIL while another thread computes
         self.grpc, self.http = Server(listener, message_bytes), HttpServer(listener)
+        self.sockets: SocketServer | None = None
 
     @contextlib.contextmanager
     def serving(
@@ -48,10 +51,11 @@ class Ports:
             yield
         finally:
             logs.info("stopping")
-            stopping = threading.Thread(target=self.http.stop)
-            stopping.start()
-            self.grpc.stop(GRACE_SECONDS)
-            stopping.join()
+            with ThreadPoolExecutor(thread_name_prefix="stop") as threads:
+                threads.submit(self.http.stop)
+                if self.sockets:
+                    threads.submit(self.sockets.stop, GRACE_SECONDS)
+                self.grpc.stop(GRACE_SECONDS)
 
     def serve(self, servicers: Mapping[ServiceDescriptor, object], routes: Iterable[web.AbstractRouteDef] = ()) -> None:
         """Until a signal comes."""

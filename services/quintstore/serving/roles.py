@@ -20,8 +20,8 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.apis import IndexApi
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
-from quintstore_core.runtime.remote_index import INDEX_SERVICE, RemoteIndex
-from quintstore_core.runtime.socket_streams import serve_reads
+from quintstore_core.runtime.remote_index import INDEX_SERVICE, READ, RemoteIndex
+from quintstore_core.runtime.socket_streams import SocketServer
 
 if TYPE_CHECKING:
     from quintstore_core.log.jet_stream import JetStream
@@ -81,7 +81,9 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
             if replica:
                 replica.catch_up()
             if listener.is_socket_file and not listener.tokens and not listener.tls:
-                serve_reads(listener.open_socket(READ_SOCKET), service.read, ports.grpc.admission)
+                SocketServer(
+                    listener.open_socket(READ_SOCKET), READ, service.read, ports.grpc.admission, _INDEX_MESSAGE_BYTES
+                )
             stop_signal(stop)
 
         with ports.serving({INDEX_SERVICE: service}, (), prepare):

@@ -12,6 +12,7 @@ from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
 
 INDEX_SERVICE = index_pb2.DESCRIPTOR.services_by_name["IndexService"]
+READ = INDEX_SERVICE.methods_by_name["Read"]
 _STREAMS_TO_REPLICAS = 6
 
 
@@ -24,7 +25,12 @@ class RemoteIndex:
             channels = Channels(target, INDEX_SERVICE, patience=IMPATIENT)
         self._read_channels = channels
         self._streams = StreamPool(
-            lambda: SocketStream(read_socket) if read_socket else GrpcStream(channels.next(), "Read"), len(channels)
+            lambda: (
+                SocketStream(read_socket, READ, "the index service")
+                if read_socket
+                else GrpcStream(channels.next(), "Read")
+            ),
+            len(channels),
         )
 
     def close(self) -> None:

@@ -65,10 +65,20 @@ class SessionRequest(_message.Message):
     def __init__(self, query: _Optional[_Union[QueryRequest, _Mapping]] = ..., timeout_seconds: _Optional[float] = ..., trace: _Optional[_Union[_model_pb2.Trace, _Mapping]] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
-    __slots__ = ("answer",)
+    __slots__ = ("answer", "local_socket")
     ANSWER_FIELD_NUMBER: _ClassVar[int]
+    LOCAL_SOCKET_FIELD_NUMBER: _ClassVar[int]
     answer: QueryResponse
-    def __init__(self, answer: _Optional[_Union[QueryResponse, _Mapping]] = ...) -> None: ...
+    local_socket: LocalSocket
+    def __init__(self, answer: _Optional[_Union[QueryResponse, _Mapping]] = ..., local_socket: _Optional[_Union[LocalSocket, _Mapping]] = ...) -> None: ...
+
+class LocalSocket(_message.Message):
+    __slots__ = ("path", "port")
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    PORT_FIELD_NUMBER: _ClassVar[int]
+    path: str
+    port: int
+    def __init__(self, path: _Optional[str] = ..., port: _Optional[int] = ...) -> None: ...
 
 class Head(_message.Message):
     __slots__ = ("variables", "revision", "form", "replicated")
