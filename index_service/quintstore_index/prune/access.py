@@ -20,7 +20,7 @@ from quintstore_index.prune import selection
 from quintstore_index.prune.cost_model import BY_OBJECT, BY_PREDICATE, BY_START, BY_SUBJECT, IN_REGION, NEAR_PARTNER
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.segments.bitmaps import NO_BITS
-from quintstore_index.segments.orders import locate_keys, locate_starts
+from quintstore_index.segments.orders import locate_keys, locate_starts, locate_windows
 from quintstore_index.segments.rows import DERIVED
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.snapshot import Snapshot
@@ -131,6 +131,8 @@ def locate(segment: Segment, edge: Edge, path: int, keys: U32) -> I64Table:
     entries, runs = segment.orders[_COLUMN_OF[path]].entries, segment.runs(_COLUMN_OF[path], predicate)
     if path == BY_START:
         widest = segment.widest_date(predicate)
+        if edge.windows is not None:
+            return locate_windows(entries, runs, edge.windows, widest)
         return locate_starts(entries, runs, np.array(edge.bounds), widest, predicate != DERIVED)
     return runs if path == BY_PREDICATE and not edge.constants[OBJECT] else locate_keys(entries, runs, keys)
 

@@ -18,6 +18,7 @@ from quintstore_core.model.schema import (
     WIDTH,
 )
 from quintstore_core.wire.v1 import model_pb2
+from quintstore_index.prune import access
 from quintstore_index.prune.cost_model import (
     BY_OBJECT,
     BY_PREDICATE,
@@ -52,7 +53,7 @@ from quintstore_index.prune.statistics import (
     domain_sizes,
     range_share,
 )
-from quintstore_index.segments.rows import DERIVED
+from quintstore_index.segments.rows import DERIVED, NO_IDS
 from quintstore_index.storage.snapshot import Snapshot
 
 _PATHS_OF = {
@@ -105,6 +106,10 @@ class Planner:
                 self._statistics[position, NEAR_ONE] = min(max(join.km, 1e-3) / CLUSTER_KM, 1) ** 2
         self._edges = np.array(table, np.int64)
         add_statistics(snapshot, self._edges, self._statistics)
+        for position, edge in enumerate(graph.edges):
+            if edge.windows is not None:
+                ranges = (access.locate(segment, edge, BY_START, NO_IDS) for segment in snapshot.segments)
+                self._statistics[position, IN_TIME] = sum(np.diff(each).sum() for each in ranges)
         others = [
             (at, each)
             for at, edge in enumerate(graph.edges)

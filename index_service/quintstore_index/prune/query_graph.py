@@ -8,7 +8,7 @@ from typing import NamedTuple
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.geo.sphere import REGION_WIDTH
-from quintstore_core.kernels import U8, U32, Mask
+from quintstore_core.kernels import U8, U32, I64Table, Mask
 from quintstore_core.model.schema import (
     INTERVAL,
     IS_OPTIONAL,
@@ -46,6 +46,7 @@ class Edge:
     members: U8 | None = None  # the bitmap of all the subjects that it matches, if there is one
     bounds: list[int] | None = None  # the least and the greatest value of each of the four instants
     tests: list[tuple[int, Callable[[U32], Mask]]] = field(default_factory=list)  # further ones, of a column's ids
+    windows: I64Table | None = None  # (first, last) instants, sorted; the date of its start meets one of them
     claim: Claim | None = None  # within HOLDS
     relatives: Sequence[int] = ()  # there, the predicates to read for a constant one
 

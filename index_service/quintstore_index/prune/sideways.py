@@ -10,7 +10,7 @@ from quintstore_core.geo.grid import Grid
 from quintstore_core.geo.sphere import widen
 from quintstore_core.kernels import I64, U32, I64Table, Mask, kernel, prefetch
 from quintstore_core.model.schema import INTERVAL, LOCATION
-from quintstore_core.time.calendar import FOREVER
+from quintstore_core.time.calendar import FOREVER, START_LAST
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1.index_pb2 import NearPoints, PruneRequest, TimeWindows
 from quintstore_index.prune.query_graph import UNBOUNDED, QueryGraph
@@ -42,6 +42,8 @@ def _add_windows(graph: QueryGraph, message: TimeWindows, snapshot: Snapshot) ->
     bounds = edge.bounds = list(edge.bounds or UNBOUNDED)
     bounds[2 * until] = max(bounds[2 * until], firsts.item(0))
     bounds[2 * instant + 1] = min(bounds[2 * instant + 1], lasts.item(-1))
+    if max(instant, until) <= START_LAST:
+        edge.windows = windows
     covered, shift = _covered_buckets(firsts, lasts)
     spans = snapshot.dictionaries.spans
     edge.tests.append((INTERVAL, lambda ids: _in_windows(ids, spans, instant, until, firsts, lasts, covered, shift)))

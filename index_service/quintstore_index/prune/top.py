@@ -12,7 +12,7 @@ from quintstore_core.wire.v1.model_pb2 import INDEX_TIME_ORDER, INDEX_VALUE_ORDE
 from quintstore_index.prune.query_graph import UNBOUNDED
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.prune.values import Run, edge_with_object, restrict_to, runs_of, uniform_kind
-from quintstore_index.segments.orders import KEY, day_key_start, lower_bound_in
+from quintstore_index.segments.orders import KEY, lower_bound_in, time_key_start
 from quintstore_index.segments.value_order import ROWS_SO_FAR
 
 _WORTH_A_SEEK = 8  # times as many rows as the stretch would have
@@ -26,7 +26,7 @@ def restrict_to_top(reduction: SemiJoinReduction, request: PruneRequest) -> int 
     may_decline = not top.HasField("after") and index not in hints.always
     if may_decline and (index in hints.never or max(reduction.planner.plan().estimates) < _WORTH_A_SEEK * count):
         return None
-    return _top_days(reduction, top, count) if in_time else _top_values(reduction, top, count)
+    return _top_starts(reduction, top, count) if in_time else _top_values(reduction, top, count)
 
 
 def _top_values(reduction: SemiJoinReduction, top: Top, count: int) -> int | None:
@@ -61,8 +61,8 @@ def _sort_key_after(run: Run, rows: int, descending: bool) -> int:
     return order.sort_keys.item(lower_bound_in(order.entries, ROWS_SO_FAR, run.low, run.high, wanted))
 
 
-def _top_days(reduction: SemiJoinReduction, top: Top, count: int) -> int | None:
-    """By the day on which an interval starts. A statement with no interval is not in the time order."""
+def _top_starts(reduction: SemiJoinReduction, top: Top, count: int) -> int | None:
+    """By the key of an interval's start. A statement with no interval is not in the time order."""
     edge, ends = reduction.graph.uses[top.variable][0][0], []
     predicate = edge.constants[PREDICATE]
     for segment in reduction.snapshot.segments if predicate else ():
@@ -81,14 +81,14 @@ def _top_days(reduction: SemiJoinReduction, top: Top, count: int) -> int | None:
     if first is not None or beyond is not None:
         bounds = list(reduction.graph.carrier(top.variable, INTERVAL).bounds or UNBOUNDED)
         if first is not None:
-            bounds[2 * START_FIRST] = max(bounds[2 * START_FIRST], day_key_start(first))
+            bounds[2 * START_FIRST] = max(bounds[2 * START_FIRST], time_key_start(first))
         if beyond is not None:
-            bounds[2 * START_FIRST + 1] = min(bounds[2 * START_FIRST + 1], day_key_start(beyond) - 1)
+            bounds[2 * START_FIRST + 1] = min(bounds[2 * START_FIRST + 1], time_key_start(beyond) - 1)
         edge.bounds = bounds
         reduction.planner.note_bounds(reduction.graph.edges.index(edge), edge, reduction.snapshot)
         reduction.note("Top", f"?{top.variable}", count, "time order")
     return until
 
 
-def _next(day: int | None) -> int | None:
-    return None if day is None else day + 1
+def _next(key: int | None) -> int | None:
+    return None if key is None else key + 1

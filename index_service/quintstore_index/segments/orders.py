@@ -1,4 +1,4 @@
-"""Secondary indexes of a segment, called orders: its rows by predicate, then by object, location or start day.
+"""Secondary indexes of a segment, called orders: its rows by predicate, then by object, location or start.
 
 The entries of one predicate are its run, and a predicate's position in the segment's sorted list is its slot. The
 statistics for the planner are gathered here too.
@@ -15,7 +15,7 @@ from quintstore_core.time.calendar import DAY, DAY_MS, FOREVER, NO_DATE, last_in
 KEY, OWNER, POSITION = range(3)
 SUBJECTS, OBJECTS, WIDEST_DATE, TRIPLES = range(4)
 _LENGTHS = np.array([0] * DAY + [DAY_MS, 3_600_000, 60_000, 1000, 1])  # by precision, of those that never vary
-_DAY_ZERO = 1 << 30
+_DAY_ZERO, _FINE_UNTIL, _FINE_BITS = 1 << 29, 1 << 42, 12
 
 
 class Order(NamedTuple):
@@ -34,9 +34,13 @@ def build_order(rows: U32Table, predicates: U32, column: int, intervals: I64Tabl
 
 
 @inline
-def day_key(instant: int) -> int:
-    """The key of an instant in the order by start: its day, biased and clamped to fit 31 bits."""
-    return min(max(instant // DAY_MS + _DAY_ZERO, 0), 2 * _DAY_ZERO - 1)
+def time_key(instant: int) -> int:
+    """A key of 31 bits that never falls as instants rise. From 1970 to 2109 it steps every 4 s, and otherwise daily.
+
+    The least key also stands for an open start.
+    """
+    day = min(max(instant // DAY_MS + _DAY_ZERO, 0), 2 * _DAY_ZERO - 1)
+    return day + (min(max(instant, 0), _FINE_UNTIL) >> _FINE_BITS)
 
 
 @inline
@@ -69,9 +73,14 @@ def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
     return low
 
 
-def day_key_start(key: int) -> int:
-    """The first instant that has a day's key. The least key also stands for all before it, and for an open start."""
-    return (key - _DAY_ZERO) * DAY_MS if key > 0 else -2 * FOREVER
+@kernel
+def time_key_start(key: int) -> int:
+    """The first instant whose `time_key` is not below a key. It takes 62 steps of bisection."""
+    low, high = -2 * FOREVER, 2 * FOREVER
+    while low < high:
+        middle = low + (high - low) // 2
+        low, high = (middle + 1, high) if time_key(middle) < key else (low, middle)
+    return low
 
 
 @kernel
@@ -102,7 +111,7 @@ def _keys_by_predicate(
         key = wide(rows[row, column])
         if is_required or key:
             cursor = slot_of(predicates, rows[row, PREDICATE]) + 1
-            keys[starts[cursor]] = (day_key(intervals[key, 0] >> 4) if column == INTERVAL else key) << 32 | row
+            keys[starts[cursor]] = (time_key(intervals[key, 0] >> 4) if column == INTERVAL else key) << 32 | row
             starts[cursor] += 1
     return keys[: starts[-1]], starts[:-1]
 
@@ -186,8 +195,8 @@ def start_range(entries: U32Table, low: int, high: int, bounds: I64, widest: int
     earliest, latest = max(bounds[0], bounds[2] - widest), min(bounds[1], bounds[3])
     if ordered:
         latest = min(latest, bounds[5] + widest, bounds[7])
-    first = first_at_least(entries, low, high, day_key(earliest))
-    return first, first_at_least(entries, first, high, day_key(latest) + 1)
+    first = first_at_least(entries, low, high, time_key(earliest))
+    return first, first_at_least(entries, first, high, time_key(latest) + 1)
 
 
 @kernel
@@ -196,4 +205,21 @@ def locate_starts(entries: U32Table, runs: I64Table, bounds: I64, widest: int, o
     ranges = np.empty((len(runs), 2), np.int64)
     for run in range(len(runs)):
         ranges[run, 0], ranges[run, 1] = start_range(entries, runs[run, 0], runs[run, 1], bounds, widest, ordered)
+    return ranges
+
+
+@kernel
+def locate_windows(entries: U32Table, runs: I64Table, windows: I64Table, widest: int) -> I64Table:
+    """Disjoint ranges of an order by start, which hold every interval whose start date meets one of some windows.
+
+    The windows are (first, last) instants, sorted by the first. `widest` is how long the runs' longest date lasts. It
+    costs two binary searches for each run and window.
+    """
+    ranges = np.empty((len(runs) * len(windows), 2), np.int64)
+    for run in range(len(runs)):
+        done, high = runs[run, 0], runs[run, 1]
+        for window in range(len(windows)):
+            first = first_at_least(entries, done, high, time_key(windows[window, 0] - widest))
+            done = first_at_least(entries, first, high, time_key(windows[window, 1]) + 1)
+            ranges[run * len(windows) + window, 0], ranges[run * len(windows) + window, 1] = first, done
     return ranges
