@@ -30,7 +30,8 @@ HEADERS = {"X-Content-Type-Options": "nosniff", "Content-Security-Policy": "defa
 _FORM, _DIRECT, _UPDATE = "application/x-www-form-urlencoded", "application/sparql-query", "application/sparql-update"
 _SMALL_BODY_BYTES = 1 << 16
 Fields = dict[str, list[str]]
-Answer = Callable[[web.Request, Fields, Call, web.StreamResponse], Awaitable[None]]
+Answer = Callable[[web.Request, Fields, Call, web.StreamResponse], Awaitable[bytes | None]]
+"""Sets the response's headers. It then streams the body, or returns all of it, which takes a single write."""
 
 
 class Gateway:
@@ -69,7 +70,8 @@ class Gateway:
             if is_small:
                 await self._admission.admit_async(call)
             async with asyncio.timeout(call.remaining()):
-                await answer(request, fields, call, response)
+                if (body := await answer(request, fields, call, response)) is not None:
+                    response = web.Response(body=body, headers=response.headers)
         except (asyncio.CancelledError, ConnectionError):
             call.cancel()
             raise

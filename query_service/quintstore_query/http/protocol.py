@@ -22,17 +22,18 @@ async def answer_sparql(
     fields: Fields,
     call: Call,
     response: web.StreamResponse,
-) -> None:
+) -> bytes | None:
     responses = query(query_in(fields), call)
-    held = await gateway.run(_beginning, responses)
+    held, name, body = await gateway.run(_beginning, responses, request.headers.get("Accept", ""))
     first, is_whole = held[0], held[-1].HasField("summary")
-    name = negotiation.choose(request.headers.get("Accept", ""), first.head.form)
     if name is None:
         types = ", ".join(FORMATS[each].media_type for each in negotiation.offered(first.head.form))
         raise web.HTTPNotAcceptable(text=f"this query's answer is offered as {types}\n", headers=HEADERS)
     response.content_type, response.charset = FORMATS[name].media_type, "utf-8"
     response.headers["Quintstore-Revision"] = str(first.head.revision)
     warning_fields.add_headers(response, held[-1].summary.warnings)
+    if body is not None:
+        return body
     if not is_whole and request.version >= HttpVersion11:
         response.headers["Trailer"] = warning_fields.FIELD
     late_warnings = list[str]()
@@ -42,14 +43,19 @@ async def answer_sparql(
         await response.write(chunk)
     await response.prepare(request)
     await warning_fields.end_with_trailers(request, late_warnings)
+    return None
 
 
-def _beginning(responses: Iterator[QueryResponse]) -> list[QueryResponse]:
-    """The whole answer, unless it is very large. Warnings come last, and few clients read trailers."""
+def _beginning(responses: Iterator[QueryResponse], accept: str) -> tuple[list[QueryResponse], str | None, bytes | None]:
+    """The whole answer unless it is very large, the format to give it in, and the body if the answer is one message.
+
+    Warnings come last, and few clients read trailers. Doing all this at once wakes the worker thread only once.
+    """
     held, size = [next(responses)], 0
     while not held[-1].HasField("summary") and (size := size + held[-1].ByteSize()) < _MOST_BYTES_HELD:
         held.append(next(responses))
-    return held
+    name, is_small = negotiation.choose(accept, held[0].head.form), held[0].HasField("summary")
+    return held, name, b"".join(_chunks(name, held, responses)) if name and is_small else None
 
 
 def _noting_warnings(responses: Iterator[QueryResponse], warnings: list[str]) -> Iterator[QueryResponse]:
@@ -60,8 +66,7 @@ def _noting_warnings(responses: Iterator[QueryResponse], warnings: list[str]) ->
 
 def _chunks(name: str, held: list[QueryResponse], rest: Iterator[QueryResponse]) -> Generator[bytes, None, None]:
     batches = (response.rows for response in itertools.chain(held, rest) if response.HasField("rows"))
-    texts = serialize(name, held[0].head, batches)
-    yield from map(str.encode, ["".join(texts)] if held[0].HasField("summary") else filter(None, texts))
+    yield from map(str.encode, filter(None, serialize(name, held[0].head, batches)))
 
 
 def query_in(fields: Fields) -> QueryRequest:
