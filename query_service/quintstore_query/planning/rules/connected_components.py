@@ -6,10 +6,13 @@
                                                          Bgp(?b q ?y)
 
 It must not part patterns that a bounded distance ties together, or their spatial join would become a cross product.
+Nor does it part those with a constant subject: each has few rows, and a call for each would cost more than they do.
 """
 
-from quintstore_query.algebra import Bgp, Expression, Filter, MultiJoin, Operator, Pattern, variables_in
+from quintstore_query.algebra import Bgp, Constant, Expression, Filter, MultiJoin, Operator, Pattern, variables_in
 from quintstore_query.planning.pushed_predicates import distance_join
+
+_CONSTANT_SUBJECT = ".constant subject"
 
 
 def split_components(operator: Operator) -> Operator:
@@ -35,7 +38,7 @@ def _part_of(whole: Bgp, patterns: tuple[Pattern, ...]) -> Bgp:
 
 def _components(bgp: Bgp) -> list[tuple[Pattern, ...]]:
     """The groups of patterns that shared variables or a bounded distance tie together, in the order of the text."""
-    ties = [set(pattern.variables) for pattern in bgp.patterns]
+    ties = [{*each.variables, *[_CONSTANT_SUBJECT] * isinstance(each.subject, Constant)} for each in bgp.patterns]
     ties += (set(variables_in(each)) for each in bgp.filters if distance_join(each))
     components: list[tuple[set[str], list[int]]] = []
     for number, variables in enumerate(ties):
