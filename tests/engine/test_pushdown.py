@@ -1,5 +1,6 @@
 """Seeks in the value order, and aggregates in the index service, must give what plain Python gives."""
 
+import itertools
 import math
 import random
 from collections import defaultdict
@@ -26,6 +27,7 @@ OBJECTS = {
     "wide": lambda rng: rng.choice([2, 10**17, 10**17 + 1, Decimal("2.00000000000000000001"), Literal("0.1", XSD + "float")]),
     "text": lambda rng: Literal(rng.choice(WORDS), language=rng.choice([None, None, "de"])),
     "moment": lambda rng: Literal(f"2020-01-0{rng.randint(1, 3)}T10:00:00{rng.choice(['', '.5', '+05:00'])}", XSD + "dateTime"),
+    "day": lambda rng: Literal(f"2020-01-0{rng.randint(1, 3)}{rng.choice(['', '', '-05:00'])}", XSD + "date"),
     "fine": lambda rng: Literal(f"2020-01-01T10:00:00.000{rng.randint(1, 9)}Z", XSD + "dateTime"),
     "mixed": lambda rng: rng.choice([1, 2.5, "e1", True, math.nan, Literal("a"), Literal("x", XSD + "integer")]),
 }  # fmt: skip
@@ -103,6 +105,25 @@ def test_ranges_of_values(store):
         where = f"?s {rng.choice(list(OBJECTS))} ?v ; kind ?k FILTER({' && '.join(condition(rng) for _ in range(rng.choice([1, 1, 2])))})"
         answered += bool(assert_same_as_a_scan(db, f"SELECT * {{ {where} }}"))
         assert_same_as_a_scan(db, f"SELECT ?k (COUNT(*) AS ?n) {{ {where} }} GROUP BY ?k")
+    assert answered > 8
+
+
+def test_ranges_of_dates(store):
+    (rng, db), answered = store, 0
+    constants = [
+        '"2020-01-02"^^xsd:date',
+        '"2020-01-02T10:00:00"^^xsd:dateTime',
+        '"2020-01-01T10:00:00.0005Z"^^xsd:dateTime',
+    ]
+    for name, constant, sign in itertools.product(
+        ("day", "moment", "fine", "mixed"), constants, ("<", "<=", ">", ">=", "=")
+    ):
+        more = rng.choice(
+            ["", "", f"&& ?v != {constants[0]}", '&& start(?v) < date("2020-01-03")', f"&& ?v >= {constants[1]}"]
+        )
+        where = f"?s {name} ?v FILTER(?v {sign} {constant} {more})"
+        answered += bool(assert_same_as_a_scan(db, f"SELECT * {{ {where} }}"))
+        assert_same_as_a_scan(db, f"SELECT (COUNT(*) AS ?n) {{ {where} }}")
     assert answered > 8
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from quintstore_core.columns.key_parts import text_start
 from quintstore_core.columns.text import Text, compare_bytes
 from quintstore_core.kernels import I64, U8, U32, Mask, kernel
-from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import OBJECT, PREDICATE
+from quintstore_core.values.literals import XSD_DATE_TAGS
 from quintstore_core.values.numbers import FLOAT, parse_numbers
 from quintstore_core.wire.v1.index_pb2 import PruneRequest, ValueRange
 from quintstore_core.wire.v1.model_pb2 import INDEX_VALUE_ORDER
@@ -18,6 +18,7 @@ from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.segments.orders import OBJECTS
 from quintstore_index.segments.rows import NO_IDS
 from quintstore_index.segments.value_order import (
+    DATES,
     KINDS,
     LONG,
     NUMBERS,
@@ -26,6 +27,7 @@ from quintstore_index.segments.value_order import (
     TYPE_BITS,
     ValueOrder,
     number_keys,
+    read_values,
     string_keys,
 )
 from quintstore_index.storage.snapshot import Snapshot
@@ -94,19 +96,52 @@ def restrict_by_values(reduction: SemiJoinReduction, request: PruneRequest) -> s
         bounds = list(_bounds(each for each in request.value_ranges if each.variable == variable))
         if not bounds or (edge := edge_with_object(reduction, variable)) is None:
             continue
-        are_strings = bounds[0].key[0] == tags.STRING
-        alike = [bound for bound in bounds if (bound.key[0] == tags.STRING) == are_strings]
-        whole = runs_of(reduction.snapshot, edge.constants[PREDICATE], STRINGS if are_strings else NUMBERS)
-        runs, exact = (_seek_strings if are_strings else _seek_numbers)(list(whole), alike)
+        kind, predicate = _kind_of(bounds[0].key), edge.constants[PREDICATE]
+        alike = [bound for bound in bounds if _kind_of(bound.key) == kind]
+        if kind == DATES and not _compare_by_instant(reduction.snapshot, predicate, [each.key for each in alike]):
+            continue
+        runs, exact = _SEEKS[kind](list(runs_of(reduction.snapshot, predicate, kind)), alike)
         size = sum(run.high - run.low for run in runs)
         may_decline = size > _ALWAYS_WORTH_IT and INDEX_VALUE_ORDER not in request.hints.always
         if may_decline and size > _VALUES_PER_ROW_SAVED * max(reduction.planner.plan().estimates):
             continue
-        parts = [_strings_within(reduction.snapshot, run, alike) if are_strings else run.terms for run in runs]
+        parts = [_strings_within(reduction.snapshot, run, alike) if kind == STRINGS else run.terms for run in runs]
         restrict_to(reduction, edge, parts, sum(run.rows for run in runs), "Seek")
         if exact and len(alike) == len(bounds):
             inexact.remove(variable)
     return inexact
+
+
+def drop_redundant_time_bounds(snapshot: Snapshot, request: PruneRequest) -> None:
+    """A range of XSD dates comes as a value range and as bounds on time. Where the first can serve, it is quicker."""
+    for variable in {each.variable for each in request.value_ranges if _kind_of(each.low or each.high) == DATES}:
+        keys = [bound.key for bound in _bounds(each for each in request.value_ranges if each.variable == variable)]
+        slots = (each.predicate for each in request.patterns if each.object == variable and not each.HasField("claim"))
+        names = [request.constants[-1 - slot] for slot in slots if -len(request.constants) <= slot < 0]
+        predicates = snapshot.dictionaries.terms.find(Text.of(names)).tolist()
+        if predicates and all(_compare_by_instant(snapshot, predicate, keys) for predicate in predicates):
+            kept = [
+                each for each in request.time_bounds if each.required or {each.earlier, each.later} != {0, variable}
+            ]
+            request.ClearField("time_bounds")
+            request.time_bounds.extend(kept)
+
+
+def _kind_of(key: bytes) -> int:
+    return STRINGS if key[:1] == b'"' else DATES if key and key[0] in XSD_DATE_TAGS else NUMBERS
+
+
+def _compare_by_instant(snapshot: Snapshot, predicate: int, keys: list[bytes]) -> bool:
+    """Whether a predicate's objects and some constants are all dates of one XSD type, in whole milliseconds.
+
+    Other mixtures compare as spans, or not at all.
+    """
+    _, kinds, details = read_values(Text.of(keys))
+    if (kinds != DATES).any() or (details != keys[0][0]).any() or uniform_kind(snapshot, predicate) != DATES:
+        return False
+    return all(
+        (order.details[low:high] == keys[0][0]).all() for order, low, high in runs_of(snapshot, predicate, DATES)
+    )
 
 
 def _bounds(ranges: Iterable[ValueRange]) -> Iterator[_Bound]:
@@ -140,6 +175,14 @@ def _seek_numbers(runs: list[Run], bounds: list[_Bound]) -> tuple[list[Run], boo
     return runs, exact
 
 
+def _seek_dates(runs: list[Run], bounds: list[_Bound]) -> tuple[list[Run], bool]:
+    for (relation, _), instant in zip(bounds, read_values(Text.of([each.key for each in bounds]))[0], strict=True):
+        seek = ValueOrder.lower_bound if relation in (_FROM, _BELOW) else ValueOrder.upper_bound
+        side = "low" if relation in (_FROM, _ABOVE) else "high"
+        runs = [run._replace(**{side: seek(*run, instant)}) for run in runs]  # type: ignore[arg-type]
+    return runs, True
+
+
 def _seek_strings(runs: list[Run], bounds: list[_Bound]) -> tuple[list[Run], bool]:
     """By the first eight bytes. `_strings_within` makes it exact."""
     texts = Text.of([bound.key[1:] for bound in bounds])
@@ -150,6 +193,9 @@ def _seek_strings(runs: list[Run], bounds: list[_Bound]) -> tuple[list[Run], boo
             last = greatest if bound.relation == _PREFIX else least
             runs = [run._replace(high=run.order.upper_bound(run.low, run.high, last)) for run in runs]
     return runs, True
+
+
+_SEEKS = {NUMBERS: _seek_numbers, DATES: _seek_dates, STRINGS: _seek_strings}
 
 
 def _strings_within(snapshot: Snapshot, run: Run, bounds: list[_Bound]) -> U32:

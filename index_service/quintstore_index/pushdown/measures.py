@@ -14,7 +14,7 @@ from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import MeasureColumn
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.prune.values import edge_with_object, runs_of, uniform_kind
-from quintstore_index.segments.value_order import DATES, LONG, NUMBERS, TYPE_BITS, numbers_of
+from quintstore_index.segments.value_order import DATES, LONG, NUMBERS, TRUNCATED_DATE, TYPE_BITS, numbers_of
 
 _MOST_DIGITS = 1 << 43  # so that a batch adds less than 2⁶¹ to a sum
 _MOST_SUM = 1 << 61
@@ -59,7 +59,7 @@ def measure_for(reduction: SemiJoinReduction, message: index_pb2.Measure, soluti
     sort_keys = np.concatenate([run.order.sort_keys[run.low : run.high] for run in runs])
     details = np.concatenate([run.order.details[run.low : run.high] for run in runs])
     types, places = details % 2**TYPE_BITS, details >> TYPE_BITS
-    if (details if kind == DATES else places == LONG).any():
+    if (details >= TRUNCATED_DATE if kind == DATES else places == LONG).any():
         return None
     if not is_sum:
         return _Extreme(variable, space, _by_term(terms, sort_keys).reshape(-1, 1), 0, is_least)

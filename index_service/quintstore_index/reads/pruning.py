@@ -16,7 +16,7 @@ from quintstore_core.model.schema import LOCATION, SPACE_OF, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
-from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN
+from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN, INDEX_VALUE_ORDER
 from quintstore_index.prune import access
 from quintstore_index.prune.around import restrict_around_constants
 from quintstore_index.prune.conditions import misses_span
@@ -28,7 +28,7 @@ from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.prune.shapes import ShapeReduction
 from quintstore_index.prune.sideways import add_sideways_ranges
 from quintstore_index.prune.top import restrict_to_top
-from quintstore_index.prune.values import restrict_by_values
+from quintstore_index.prune.values import drop_redundant_time_bounds, restrict_by_values
 from quintstore_index.pushdown.execution import Execution, push_down
 from quintstore_index.storage import facts
 from quintstore_index.storage.snapshot import Snapshot
@@ -89,6 +89,8 @@ def _restricted(
     snapshot: Snapshot, request: PruneRequest, response: PruneResponse, call: Call, memory_bytes: int
 ) -> SemiJoinReduction | None:
     """The reduction, with its variables restricted by what the request knows. None if there can be no solution."""
+    if request.value_ranges and request.time_bounds and INDEX_VALUE_ORDER not in request.hints.never:
+        drop_redundant_time_bounds(snapshot, request)
     graph = QueryGraph(request, snapshot)
     restricted: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges, *request.value_ranges]
     restricted += *request.time_windows, *request.near_points

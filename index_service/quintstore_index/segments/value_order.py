@@ -23,9 +23,9 @@ from quintstore_index.segments.rows import DERIVED
 
 NUMBERS, DATES, STRINGS = KINDS = range(3)
 TERM, ROWS_SO_FAR = range(2)
-# A number's details are its type, and above that its decimal places or LONG. A date's are 1 if it has digits below a
-# millisecond, and a string's are 1 if it has a language.
-TYPE_BITS, LONG = 3, 31
+# A number's details are its type, and above that its decimal places or LONG. A date's are its tag, plus TRUNCATED_DATE
+# if it has digits below a millisecond. A string's are 1 if it has a language.
+TYPE_BITS, LONG, TRUNCATED_DATE = 3, 31, 128
 _NO_KIND = len(KINDS)
 _IRI, _BLANK = tags.IRI_TAG, tags.BLANK
 _VALUES_AT_ONCE = 1 << 20
@@ -77,7 +77,7 @@ def read_values(keys: Text) -> tuple[I64, U8, U8]:
     details = np.where(is_number, types | places << TYPE_BITS, key_tags == tags.LANGUAGE).astype(np.uint8)
     if len(rows := np.flatnonzero(IS_DATE[key_tags])):
         dates, outcomes = parse_dates(*texts.take(rows))
-        sort_keys[rows], details[rows] = dates >> 4, outcomes == TRUNCATED
+        sort_keys[rows], details[rows] = dates >> 4, key_tags[rows] + TRUNCATED_DATE * (outcomes == TRUNCATED)
         kinds[rows] = np.where(dates == NO_DATE, _NO_KIND, DATES)
     return sort_keys, kinds, details
 

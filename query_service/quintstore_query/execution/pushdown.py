@@ -11,6 +11,7 @@ import numpy as np
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import LOCATION_SPACE, TERM_SPACE
 from quintstore_core.time.calendar import FOREVER, NO_DATE
+from quintstore_core.values.literals import XSD_DATE_TAGS
 from quintstore_core.values.numbers import DOUBLE, EXACT_BELOW, INTEGER, TYPE_OF_TAG
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1 import index_pb2
@@ -109,7 +110,7 @@ def _add_value_range(run: Run, bound: ValueBound, number: int, request: PruneReq
         if is_string and (start := _LITERAL_START.fullmatch(key[1:].decode())):
             request.value_ranges.add(variable=number, low=key[:1] + start[1].encode(), prefix=True)
         return False
-    if not is_string and (relation == "strstarts" or not key or not TYPE_OF_TAG[key[0]]):
+    if not is_string and (relation == "strstarts" or not key or not (TYPE_OF_TAG[key[0]] or key[0] in XSD_DATE_TAGS)):
         return False
     added = request.value_ranges.add(variable=number, prefix=relation == "strstarts")
     if relation[0] != "<":
@@ -129,9 +130,9 @@ def _add_time_range(run: Run, exact: TimeRange, number: int, request: PruneReque
         least, greatest = (1 - FOREVER, limit - strict) if is_upper else (limit + strict, FOREVER - 1)
         # The far limit leaves out an open side.
         if is_upper or exact.needs_dates:
-            request.time_bounds.add(earlier=number, earlier_instant=instant + 1, slack=greatest)
+            request.time_bounds.add(earlier=number, earlier_instant=instant + 1, slack=greatest, required=True)
         if not is_upper or exact.needs_dates:
-            request.time_bounds.add(later=number, later_instant=instant + 1, slack=-least)
+            request.time_bounds.add(later=number, later_instant=instant + 1, slack=-least, required=True)
     return True
 
 

@@ -19,7 +19,8 @@ def tag_set(*members: int) -> Mask:
     return table
 
 
-IS_DATE = tag_set(tags.XSD_DATE, tags.DATE_TIME, tags.YEAR, tags.YEAR_MONTH, tags.DATE)
+XSD_DATE_TAGS = (tags.XSD_DATE, tags.DATE_TIME, tags.YEAR, tags.YEAR_MONTH)
+IS_DATE = tag_set(*XSD_DATE_TAGS, tags.DATE)
 _MAY_BE_WKT = tag_set(tags.WKT, tags.STRING)
 TIME_STAMP_HEAD = tags.literal_head(XSD + "dateTimeStamp")
 

@@ -227,18 +227,20 @@ class SpaceRange(_message.Message):
     def __init__(self, variable: _Optional[int] = ..., region: _Optional[_Iterable[float]] = ..., shapes: _Optional[bool] = ...) -> None: ...
 
 class TimeBound(_message.Message):
-    __slots__ = ("earlier", "earlier_instant", "later", "later_instant", "slack")
+    __slots__ = ("earlier", "earlier_instant", "later", "later_instant", "slack", "required")
     EARLIER_FIELD_NUMBER: _ClassVar[int]
     EARLIER_INSTANT_FIELD_NUMBER: _ClassVar[int]
     LATER_FIELD_NUMBER: _ClassVar[int]
     LATER_INSTANT_FIELD_NUMBER: _ClassVar[int]
     SLACK_FIELD_NUMBER: _ClassVar[int]
+    REQUIRED_FIELD_NUMBER: _ClassVar[int]
     earlier: int
     earlier_instant: Instant
     later: int
     later_instant: Instant
     slack: int
-    def __init__(self, earlier: _Optional[int] = ..., earlier_instant: _Optional[_Union[Instant, str]] = ..., later: _Optional[int] = ..., later_instant: _Optional[_Union[Instant, str]] = ..., slack: _Optional[int] = ...) -> None: ...
+    required: bool
+    def __init__(self, earlier: _Optional[int] = ..., earlier_instant: _Optional[_Union[Instant, str]] = ..., later: _Optional[int] = ..., later_instant: _Optional[_Union[Instant, str]] = ..., slack: _Optional[int] = ..., required: _Optional[bool] = ...) -> None: ...
 
 class SpaceJoin(_message.Message):
     __slots__ = ("left", "right", "km", "shapes")
