@@ -6,7 +6,7 @@ import random
 import pytest
 
 from quintstore_index.prune import semi_join
-from quintstore_index.pushdown import execution, pipeline
+from quintstore_index.pushdown import execution, pipeline, planning
 from quintstore_query.execution import matching
 from tests.model import generators, naive
 from tests.support import in_order, open_tiny, rows, three_services
@@ -16,8 +16,9 @@ SETTINGS = [{}, dict.fromkeys(INDEXES, False), *({name: on} for name in INDEXES 
 
 
 def make_pushdown_small(monkeypatch):
-    for name, value in {"BATCH_ROWS": 5, "_LEAST_MORSEL": 1, "_MANY_NEIGHBOURS": 1}.items():
+    for name, value in {"BATCH_ROWS": 5, "_LEAST_MORSEL": 1, "_MANY_NEIGHBOURS": 1, "_USUAL_GROWTH": 1}.items():
         monkeypatch.setattr(pipeline, name, value)
+    monkeypatch.setattr(planning, "_BUILD", -1e6)  # so that an object table always pays
     for name, value in {"_PAGE_ROWS": 6, "_NANOSECONDS_PER_THREAD": 1, "_MOST_THREADS": 2}.items():
         monkeypatch.setattr(execution, name, value)
 

@@ -66,7 +66,7 @@ class SemiJoinReduction:
         self.rows: dict[Edge, U32Table] = {}
         self.domains: dict[int, U32] = {}
         self.steps: list[Step] | None = [] if explain else None
-        self._call, self._memory_bytes, self._rows_held = call, memory_bytes, 0
+        self._call, self.memory_bytes, self._rows_held = call, memory_bytes, 0
         self._bitmaps: dict[int, U8] = {}
         self._stale: set[Edge] = set()  # edges with a variable whose domain has shrunk since they were reduced
         self._removed: dict[str, int] = {}
@@ -168,8 +168,8 @@ class SemiJoinReduction:
                     rows = selection.keep_members(rows, column, bits)
             parts.append(rows := self._filtered(edge, rows, regions, bounds))
             self._rows_held += len(rows)
-            if self._rows_held * _BYTES_PER_ROW > self._memory_bytes:
-                raise exceeded("query_memory_bytes", self._rows_held * _BYTES_PER_ROW, self._memory_bytes)
+            if self._rows_held * _BYTES_PER_ROW > self.memory_bytes:
+                raise exceeded("query_memory_bytes", self._rows_held * _BYTES_PER_ROW, self.memory_bytes)
         rows = parts[0] if len(parts) == 1 else stacked(parts)
         self.planner.rows_read[position] = len(rows)
         self._keep(edge, rows)

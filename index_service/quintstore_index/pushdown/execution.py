@@ -72,7 +72,7 @@ class Execution:
                 keys[each.variable] = Key(each.variable, side, min(each.milliseconds, 1 << 60))
         self._keys = list((keys | {variable: Key(variable) for variable in sorted(by_id)}).values())
         wanted = [each.variable for each in (*self._keys, *self._measures) if each]
-        self._pipeline = Pipeline(reduction, choice.order, wanted, call.check)
+        self._pipeline = Pipeline(reduction, choice.order, choice.hashed, wanted, call.check)
         self._page_rows = min(_PAGE_ROWS, memory_bytes // (_BYTES_PER_CELL * (len(wanted) + 1)) + 1)
         self._streams = self._start(wanted)
 

@@ -6,7 +6,7 @@ cycle closes, each solution goes by the one with fewer rows and is tested agains
 Ngo, Ré and Rudra (2013), so a hub cannot make a cycle cost more than its worst-case output.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from quintstore_index.prune.query_graph import Edge
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.pushdown import probes
 from quintstore_index.pushdown.matches import Matches, Name
+from quintstore_index.pushdown.object_tables import build_object_table, probe_object_table
 from quintstore_index.segments.bitmaps import NO_BITS
 from quintstore_index.segments.orders import locate_keys
 from quintstore_index.segments.rows import NO_IDS
@@ -26,7 +27,7 @@ from quintstore_index.segments.rows import NO_IDS
 BATCH_ROWS = 1 << 17
 _LEAST_MORSEL, _MOST_MORSEL, _MORSELS = 1 << 11, 1 << 17, 4
 _DENSE_SHARE = 8  # a predicate with one row in so many is quicker to read in subject order than through an index
-_MANY_NEIGHBOURS = 16
+_MANY_NEIGHBOURS, _USUAL_GROWTH = 16, 4
 CACHED_ROWS = 20_000
 Order = tuple[Edge, ...]
 
@@ -51,10 +52,18 @@ class Morsel(NamedTuple):
 
 
 class Pipeline:
-    """`order` must be connected: each edge after the first has a constant predicate, and an end that is bound."""
+    """`order` must be connected: each edge after the first has a constant predicate, and an end that is bound.
+
+    The `hashed` edges get an object table for the first segment.
+    """
 
     def __init__(
-        self, reduction: SemiJoinReduction, order: Order, wanted: Sequence[int], check: Callable[[], None]
+        self,
+        reduction: SemiJoinReduction,
+        order: Order,
+        hashed: Collection[Edge],
+        wanted: Sequence[int],
+        check: Callable[[], None],
     ) -> None:
         self._snapshot, self._graph, self._check = reduction.snapshot, reduction.graph, check
         self.order, self._wanted = order, frozenset[Name](wanted)
@@ -62,6 +71,9 @@ class Pipeline:
         self.path = reduction.planner.cheapest(self._graph.edges.index(order[0]))[0]
         self._keys = reduction.keys_for(order[0], self.path)
         self._sizes = {edge: reduction.planner.rows(self._graph.edges.index(edge)) for edge in order}
+        predicates = {edge.constants[PREDICATE] for edge in hashed}
+        tables = {predicate: build_object_table(self._snapshot.segments[0], predicate) for predicate in predicates}
+        self._tables = {edge: tables[edge.constants[PREDICATE]] for edge in hashed}
         self._has_cycle = self._graph.has_cycle
         self._live: dict[Order, frozenset[Name]] = {}
         self.rows = dict.fromkeys(order, 0)  # for `explain`; threads may lose a count
@@ -99,16 +111,14 @@ class Pipeline:
                 positions = np.arange(len(rows), dtype=np.uint32)
         return self._extended(Batch({}, 1), self.order, morsel.segment, rows, positions, None)
 
-    def _joined(self, batch: Batch, order: Order) -> Iterator[Batch]:
-        """Joins the remaining edges, of which one may overtake the next for some solutions."""
-        edge = order[0]
-        if self._has_cycle and (rival := self._rival(batch, order)) is not None:
-            sizes = self._neighbours(batch, edge)
-            if (overtaken := sizes > _MANY_NEIGHBOURS).any():
-                overtaken[overtaken] = self._neighbours(batch.where(overtaken), rival) < sizes[overtaken]
-                yield from self._probed(batch.where(overtaken), (rival, *(e for e in order if e is not rival)))
-                batch = batch.where(~overtaken)
-        yield from self._probed(batch, order)
+    def _split(self, batch: Batch, order: Order, rival: Edge) -> Iterator[Batch]:
+        """Joins the remaining edges, with the rival first for those solutions for which it has fewer rows."""
+        sizes = self._neighbours(batch, order[0])
+        overtaken = sizes > _MANY_NEIGHBOURS
+        overtaken[overtaken] = self._neighbours(batch.where(overtaken), rival) < sizes[overtaken]
+        swapped = (rival, *(edge for edge in order if edge is not rival))
+        yield from self._joined(batch.where(overtaken), swapped, may_split=False)
+        yield from self._joined(batch.where(~overtaken), order, may_split=False)
 
     def _rival(self, batch: Batch, order: Order) -> Edge | None:
         """Another edge between a bound variable and the one that the next edge binds."""
@@ -131,33 +141,51 @@ class Pipeline:
             ranges = locate_keys(segment.orders[OBJECT].entries, segment.runs(OBJECT, predicate), keys)
         return ranges[:, 1] - ranges[:, 0] if len(ranges) else np.zeros(batch.size, np.int64)
 
-    def _probed(self, batch: Batch, order: Order) -> Iterator[Batch]:
+    def _joined(self, batch: Batch, order: Order, may_split: bool = True) -> Iterator[Batch]:
+        """Joins the remaining edges. A batch that grows much at the first may be split, before any goes on."""
         edge = order[0]
-        predicate, (subjects, targets) = (
-            edge.constants[PREDICATE],
-            (self._end(batch, edge, e) for e in (SUBJECT, OBJECT)),
-        )
-        for number, segment in enumerate(self._snapshot.segments):
-            if not batch.size or not segment.has_predicate(predicate):
+        rival = self._rival(batch, order) if may_split and self._has_cycle else None
+        for number, segment in enumerate(self._snapshot.segments if batch.size else ()):
+            if not segment.has_predicate(edge.constants[PREDICATE]):
                 continue
-            rows, hidden, cursor = segment.rows, access.hidden_rows(segment, edge), np.zeros(2, np.int64)
-            is_star = edge.variables[SUBJECT] == self.order[0].variables[SUBJECT] != 0
-            if is_star and batch.origins is not None and batch.segment == number and not len(targets):
-                positions = np.empty(batch.size, np.uint32)
-                if probes.probe_beside(rows, hidden, batch.origins, predicate, positions):
-                    yield from self._extended(batch, order, number, rows, positions, None)
-                    continue
-            entries, room = segment.orders[OBJECT].entries, min(4 * batch.size + 4096, BATCH_ROWS)
-            ranges = None if len(subjects) else locate_keys(entries, segment.runs(OBJECT, predicate), targets)
-            while cursor[0] < batch.size:
-                self._check()
-                if ranges is None:
-                    found = rows, segment.directory, segment.shift, hidden, subjects, predicate, targets
-                    matches = probes.probe_subjects(*found, edge.per_statement, self._is_scattered(edge), room, cursor)
-                else:
-                    matches = probes.probe_ranges(rows, entries, hidden, ranges, edge.per_statement, room, cursor)
-                yield from self._extended(batch, order, number, rows, *matches)
-                room = BATCH_ROWS
+            for rows, positions, parents, is_last in self._probe(batch, edge, number):
+                if rival is not None and not is_last:
+                    yield from self._split(batch, order, rival)
+                    return
+                rival = None
+                yield from self._extended(batch, order, number, rows, positions, parents)
+
+    def _probe(self, batch: Batch, edge: Edge, number: int) -> Iterator[tuple[U32Table, U32, U32 | None, bool]]:
+        """An edge's matches in one segment, in parts: their table, positions and parents, and if that is all."""
+        self._check()
+        segment, predicate = self._snapshot.segments[number], edge.constants[PREDICATE]
+        subjects, targets = (self._end(batch, edge, column) for column in (SUBJECT, OBJECT))
+        rows, hidden = segment.rows, access.hidden_rows(segment, edge)
+        is_star = edge.variables[SUBJECT] == self.order[0].variables[SUBJECT] != 0
+        if is_star and batch.origins is not None and batch.segment == number and not len(targets):
+            positions = np.empty(batch.size, np.uint32)
+            if probes.probe_beside(rows, hidden, batch.origins, predicate, positions):
+                yield rows, positions, None, True
+                return
+        if number == 0 and len(subjects) and edge in self._tables:
+            found, parents = probe_object_table(self._tables[edge], subjects, targets)
+            yield found, np.arange(len(found), dtype=np.uint32), parents if len(found) < batch.size else None, True
+            return
+        entries, cursor = segment.orders[OBJECT].entries, np.zeros(2, np.int64)
+        ranges = None if len(subjects) else locate_keys(entries, segment.runs(OBJECT, predicate), targets)
+        room = min(_USUAL_GROWTH * batch.size + _LEAST_MORSEL, _USUAL_GROWTH * BATCH_ROWS)
+        while cursor[0] < batch.size:
+            if ranges is None:
+                sought = rows, segment.directory, segment.shift, hidden, subjects, predicate, targets
+                matches = probes.probe_subjects(*sought, edge.per_statement, self._is_scattered(edge), room, cursor)
+            else:
+                matches = probes.probe_ranges(rows, entries, hidden, ranges, edge.per_statement, room, cursor)
+            # A measure's sums rely on the size of a batch.
+            for start in range(0, max(len(matches[0]), 1), BATCH_ROWS):
+                part = slice(start, start + BATCH_ROWS)
+                yield rows, matches[0][part], matches[1][part], cursor[0] == batch.size
+            self._check()
+            room = BATCH_ROWS
 
     def _is_scattered(self, edge: Edge) -> bool:
         """Whether an edge's probes are likely to miss the cache."""

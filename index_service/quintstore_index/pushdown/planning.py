@@ -11,12 +11,14 @@ from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT
 from quintstore_index.prune.planner import Plan
 from quintstore_index.prune.query_graph import HIDDEN, Edge
 from quintstore_index.prune.semi_join import SemiJoinReduction
+from quintstore_index.pushdown.object_tables import is_functional
 from quintstore_index.pushdown.pipeline import CACHED_ROWS, Order
 
 _FEW_ROWS, _LITTLE_WORK = 2000, 2e6  # below both, a reduction costs less than planning here does
 _PROBE_BESIDE, _PROBE_CACHED, _PROBE_SUBJECT, _PROBE_OBJECT = 3.0, 8.0, 45.0, 120.0
 _MATCH, _SCATTERED_MATCH, _STEP = 5.0, 25.0, 40e3
 _SEND_AND_JOIN, _SEND, _GROUP, _REDUCE = 110.0, 50.0, 10.0, 15.0
+_BUILD, _ZERO_TERM, _TABLES_IN_MEMORY = 6.0, 0.3, 4
 _MOST_EDGES, _MOST_STARTS = 24, 3
 
 
@@ -24,6 +26,7 @@ class Choice(NamedTuple):
     order: Order
     estimates: list[float]  # the solutions after each edge
     cost: float
+    hashed: list[Edge]  # those that are worth an object table
 
 
 def choose_order(reduction: SemiJoinReduction, grouped: bool, always: bool) -> Choice | None:
@@ -57,6 +60,15 @@ def _cost_of_reduction(plan: Plan, solutions: float, has_cycle: bool) -> float:
     )
 
 
+def _cost_of_table(reduction: SemiJoinReduction, edge: Edge) -> float:
+    """One thread builds it, and the system zeroes its pages."""
+    snapshot, rows = reduction.snapshot, reduction.planner.rows(reduction.graph.edges.index(edge))
+    terms = snapshot.dictionaries.terms.size
+    if 4 * terms > reduction.memory_bytes // _TABLES_IN_MEMORY or not is_functional(snapshot.segments[0], edge):
+        return math.inf
+    return _BUILD * rows + _ZERO_TERM * terms
+
+
 def _greedy(
     reduction: SemiJoinReduction, start: Edge, alone: dict[Edge, tuple[float, float]], domains: dict[int, float]
 ) -> Choice | None:
@@ -70,7 +82,7 @@ def _greedy(
         }
     # A class with a bitmap is tested where its variable is bound.
     waiting = [edge for edge in edges if edge is not start and edge.members is None]
-    order, estimates = [start], [rows]
+    order, estimates, hashed = [start], [rows], list[Edge]()
 
     def fan_out(edge: Edge) -> float:
         if edge.number == HIDDEN:
@@ -93,10 +105,13 @@ def _greedy(
             cost += _STEP + rows * (_PROBE_BESIDE + _MATCH * found)
         else:
             is_small = planner.rows(edges.index(edge)) <= CACHED_ROWS
-            cost += _STEP + rows * ((_PROBE_CACHED if is_small else _PROBE_SUBJECT) + _MATCH * found)
+            in_place = rows * (_PROBE_CACHED if is_small else _PROBE_SUBJECT)
+            by_table = rows * _PROBE_BESIDE + _cost_of_table(reduction, edge)
+            hashed += [edge] * (by_table < in_place and len(hashed) < _TABLES_IN_MEMORY)
+            cost += _STEP + min(in_place, by_table) + rows * _MATCH * found
         rows *= fan_out(edge)
         waiting.remove(edge)
         order.append(edge)
         estimates.append(rows)
         bound.update(filter(None, edge.variables))
-    return Choice(tuple(order), estimates, cost) if bound >= domains.keys() else None
+    return Choice(tuple(order), estimates, cost, hashed) if bound >= domains.keys() else None
