@@ -5,6 +5,7 @@ back to that many places keeps it exact. Longer ones, which are rare, are Python
 """
 
 import decimal
+import itertools
 import operator
 import re
 from collections.abc import Callable
@@ -63,7 +64,10 @@ class Numbers(Vector):
 
     @property
     def is_long(self) -> Mask:
-        return np.zeros(len(self.values), np.bool_) if self.long is None else np.not_equal(self.long, np.array(None))
+        if self.long is None:
+            return np.zeros(len(self.values), np.bool_)
+        # A Decimal takes a microsecond to find that it is not equal to None.
+        return np.fromiter(map(operator.is_not, self.long, itertools.repeat(None)), np.bool_, len(self.long))
 
     def validity(self) -> Mask:
         return self.types > ERROR
