@@ -26,7 +26,7 @@ from quintstore_core.wire.v1.query_pb2 import (
     Summary,
     TermGroup,
 )
-from quintstore_query.http.gateway import Fields, Gateway
+from quintstore_query.http.gateway import Answer, Fields, Gateway
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.service import QueryService
 
@@ -41,7 +41,7 @@ def data_routes(queries: QueryService, gateway: Gateway, tile_url: str) -> list[
         "names": partial(_names, queries),
         "store": partial(_store, queries, tile_url),
     }
-    answers = {name: partial(_send, gateway, make) for name, make in documents.items()}
+    answers: dict[str, Answer] = {name: partial(_send, gateway, make) for name, make in documents.items()}
     answers["features"] = partial(answer_sparql, partial(queries.query, beside=("place",)), gateway)
     return [route for name, answer in answers.items() for route in gateway.routes(f"/console/{name}", answer)]
 
