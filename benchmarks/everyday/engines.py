@@ -63,10 +63,13 @@ class PostGIS(sql.PostGIS):
 
 
 class Quintstore(ours.Quintstore):
+    patience = 0.0
+
     def fill(self, folder: Path, columns: Columns) -> None:
         self.load(folder / "graph.tsv")
-        self.client.close()
-        self.client = quintstore.connect(self.address)
 
     def answer(self, sparql: str, text: str, patience: float) -> tuple[Rows, float]:
-        return timed(lambda: [tuple(map(str, row)) for row in self.client.query(sparql, timeout=patience)])
+        if patience != self.patience:  # A timeout on each query would make each a gRPC call of its own.
+            self.client.close()
+            self.client, self.patience = quintstore.connect(self.address, timeout=patience), patience
+        return timed(lambda: [tuple(map(str, row)) for row in self.client.query(sparql)])

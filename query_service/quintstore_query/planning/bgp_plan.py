@@ -37,7 +37,6 @@ class BgpPlan:
         self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]
         self.exact_ranges = [(each, exact) for each in bgp.filters if (exact := exact_range_of(each))]
         self.join_offer = Aggregation(keys=[{"variable": number} for number in self.numbers.values()], ungrouped=True)
-        self.distance_joins = [pushed for pushed in self.pushed if isinstance(pushed, Near)]
 
     def _slot(self, term: Term | None) -> int:
         if term is None:
