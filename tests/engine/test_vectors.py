@@ -214,3 +214,12 @@ def test_ids_decide_equality_only_with_an_entity(graph, operator):
     for where in ("?a :in :g1 . ?x :mixed ?b", "?x :in :g1 ; :exact ?a . ?y :mixed ?b", "?a :in :g1 . ?b :in ?g"):
         query = f"{PREFIXES} SELECT * {{ {where} FILTER(%s {operator} ?b) }}"
         assert rows(graph[0], query % "?a") == rows(graph[0], query % "COALESCE(?a)")
+
+
+@pytest.mark.parametrize("convert", [str.lower, str.upper])
+def test_a_column_changes_case_as_each_string_alone_does(convert):
+    rng = random.Random(1)  # A sigma depends on its neighbours, and the others change their length.
+    strings = ["".join(rng.choices("ΣΩaßİŉ'\u0301\n\0 😀", k=rng.randrange(4))) for _ in range(2000)]
+    converted = Text.of([string.encode() for string in strings]).converted(convert)
+    assert converted.to_bytes() == [convert(string).encode() for string in strings]
+    assert Text.of([]).converted(convert).size == 0

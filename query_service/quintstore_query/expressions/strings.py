@@ -68,7 +68,7 @@ def with_case(name: str, string: Vector) -> Terms:
     if to_mask(pc.string_is_ascii(strings)).all():
         return _like(string, from_arrow(getattr(pc, f"ascii_{name}")(strings)))
     # Arrow maps one character to one, and so leaves ß and its like.
-    return _like(string, mapped(string.texts, lambda text: getattr(text.decode(), name)().encode()))
+    return _like(string, string.texts.converted(getattr(str, name)))
 
 
 def search(name: str, string: Vector, part: Vector) -> Vector:

@@ -3,7 +3,7 @@
 Every kernel here assumes that `0 <= starts[i] <= ends[i] <= len(data)`. Spans may overlap and come in any order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +73,13 @@ class Text(NamedTuple):
     def to_bytes(self) -> list[bytes]:
         """The strings as a list. They must be UTF-8."""
         return _pack(*self, True)[0].tobytes().split(bytes([_SEPARATOR]))[:-1]
+
+    def converted(self, convert: Callable[[str], str]) -> "Text":
+        """Calls `convert` once, on all the strings, which must be UTF-8. It must keep the surrogates between them."""
+        joined = _pack(*self, True)[0].tobytes().decode(errors="surrogateescape")
+        data = np.frombuffer(convert(joined).encode(errors="surrogateescape"), np.uint8)
+        ends = np.flatnonzero(data == _SEPARATOR)
+        return Text(data, np.concatenate(([0], ends + 1))[:-1], ends)
 
     def followed_by(self, other: "Text") -> "Text":
         """Each string with the other column's appended. A column of one string stands for any number of it."""
