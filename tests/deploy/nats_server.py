@@ -12,7 +12,7 @@ from tests.support import eventually, free_port, need
 
 class NatsServer:
     def __init__(self, folder, *arguments):
-        self.directory, self.port = folder, free_port()
+        self.folder, self.port = folder, free_port()
         self.url = f"nats://127.0.0.1:{self.port}"
         self._command = [need("nats-server"), "-js", "-a", "127.0.0.1", "-p", str(self.port), "-sd", folder, *arguments]
         self.start()
