@@ -214,6 +214,7 @@ def fuzz(target, folder, seeds):
     tried = accepted = 0
     with quintstore.open(folder / "store") as db, warnings.catch_warnings():
         warnings.simplefilter("ignore", quintstore.QuintstoreWarning)
+        warnings.filterwarnings("ignore", module="openpyxl")  # as the loader does, whose filter pytest overrides
         if target == "query":
             db.load(resources.files("quintstore") / "example/scientists.tsv")
         for seed in seeds:

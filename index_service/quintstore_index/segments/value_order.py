@@ -120,7 +120,8 @@ def _literal_objects(entries: U32Table, starts: I64, predicates: U32, data: U8, 
         for entry in range(first + 1, starts[slot + 1] + 1 if predicates[slot] != DERIVED else 0):
             if entry == starts[slot + 1] or entries[entry, KEY] != entries[first, KEY]:
                 found[count, 0], found[count, 1], found[count, 2] = slot, entries[first, KEY], entry - first
-                tag = data[offsets[entries[first, KEY]]]
+                start, end = offsets[entries[first, KEY]], offsets[entries[first, KEY] + 1]
+                tag = data[start] if start < end else _IRI  # an older release may have let in an empty key
                 count, first = count + (tag != _IRI and tag != _BLANK), entry
     return found[:count]
 
