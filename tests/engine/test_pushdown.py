@@ -162,6 +162,18 @@ def test_top_k(store):
     assert "Top ?v  [by value order" in plan_of(db, "SELECT ?v { ?s integer ?v } ORDER BY ?v LIMIT 1", indexes=ALL)
 
 
+def test_top_k_within_a_range(store):
+    rng, db = store
+    limits = [*CONSTANTS, '"2020-01-02"^^xsd:date', '"2020-01-02T10:00:00"^^xsd:dateTime']
+    cases = [(f"?s {name} ?v", "?v", limit) for name in OBJECTS if name != "mixed" for limit in rng.sample(limits, 4)]
+    cases += [("?s integer ?v", "?v", "2"), ("?s text ?v", "?v", '"ab"'), ("?s day ?v", "?v", limits[-2])]
+    cases += [(f"{who} seen x ?l ?v", "start(?v)", f'date("{time}")') for who in ("?s", "e1") for time in TIMES]
+    for pattern, key, limit in cases:
+        where = f"{pattern} FILTER({key} {rng.choice(['<', '<=', '>', '>='])} {limit})"
+        order = f"{rng.choice(['ASC', 'DESC'])}({key}) ?s STR(?v) LIMIT {rng.choice([1, 3])}"
+        assert_same_as_a_scan(db, f"SELECT ?s ?v {{ {where} }} ORDER BY {order}", in_order)
+
+
 def test_aggregates_of_times(store):
     rng, db = store
     for part in ("HOURS", "MINUTES", "DAY", "MONTH", "YEAR", "SECONDS"):

@@ -9,10 +9,13 @@ from quintstore_core.model.schema import INTERVAL, INTERVAL_SPACE, OBJECT, PREDI
 from quintstore_core.time.calendar import START_FIRST
 from quintstore_core.wire.v1.index_pb2 import PruneRequest, Top
 from quintstore_core.wire.v1.model_pb2 import INDEX_TIME_ORDER, INDEX_VALUE_ORDER
+from quintstore_index.prune.access import locate
+from quintstore_index.prune.cost_model import BY_START
 from quintstore_index.prune.query_graph import UNBOUNDED
 from quintstore_index.prune.semi_join import SemiJoinReduction
-from quintstore_index.prune.values import Run, edge_with_object, restrict_to, runs_of, uniform_kind
+from quintstore_index.prune.values import Run, edge_with_object, restrict_to, runs_of, seek, uniform_kind
 from quintstore_index.segments.orders import KEY, lower_bound_in, time_key_start
+from quintstore_index.segments.rows import NO_IDS
 from quintstore_index.segments.value_order import ROWS_SO_FAR
 
 _WORTH_A_SEEK = 8  # times as many rows as the stretch would have
@@ -26,15 +29,17 @@ def restrict_to_top(reduction: SemiJoinReduction, request: PruneRequest) -> int 
     may_decline = not top.HasField("after") and index not in hints.always
     if may_decline and (index in hints.never or max(reduction.planner.plan().estimates) < _WORTH_A_SEEK * count):
         return None
-    return _top_starts(reduction, top, count) if in_time else _top_values(reduction, top, count)
+    return _top_starts(reduction, top, count) if in_time else _top_values(reduction, request, count)
 
 
-def _top_values(reduction: SemiJoinReduction, top: Top, count: int) -> int | None:
+def _top_values(reduction: SemiJoinReduction, request: PruneRequest, count: int) -> int | None:
     """Objects of several kinds are left to a sort, which knows the order between kinds."""
-    edge, snapshot = edge_with_object(reduction, top.variable), reduction.snapshot
+    top, snapshot = request.top, reduction.snapshot
+    edge = edge_with_object(reduction, top.variable)
     if edge is None or (kind := uniform_kind(snapshot, edge.constants[PREDICATE])) is None:
         return None
-    runs = list(runs_of(snapshot, edge.constants[PREDICATE], kind))
+    found = seek(snapshot, edge, request)
+    runs = found.runs if found and found.kind == kind else list(runs_of(snapshot, edge.constants[PREDICATE], kind))
     if top.HasField("after"):
         runs = [_parted(run, top.after, top.descending)[1] for run in runs]
     ends = [_sort_key_after(run, count, top.descending) for run in runs if run.rows > count]
@@ -65,10 +70,16 @@ def _top_starts(reduction: SemiJoinReduction, top: Top, count: int) -> int | Non
     """By the key of an interval's start. A statement with no interval is not in the time order."""
     edge, ends = reduction.graph.uses[top.variable][0][0], []
     predicate = edge.constants[PREDICATE]
-    for segment in reduction.snapshot.segments if predicate else ():
+    segments = [segment for segment in reduction.snapshot.segments if predicate and segment.has_predicate(predicate)]
+    rows = sum(int(np.diff(segment.runs(OBJECT, predicate)).sum()) for segment in segments)
+    # The order also has the rows of other subjects and objects than the edge's constants.
+    count *= max(int(rows // max(reduction.planner.rows(reduction.graph.edges.index(edge)), 1)), 1)
+    for segment in segments:
         runs, entries = segment.runs(INTERVAL, predicate), segment.orders[INTERVAL].entries
         if not edge.needs_interval and np.diff(runs).sum() < np.diff(segment.runs(OBJECT, predicate)).sum():
             return None
+        if edge.bounds is not None:
+            runs = locate(segment, edge, BY_START, NO_IDS)
         for low, high in runs.tolist():
             if top.HasField("after"):
                 cut = lower_bound_in(entries, KEY, low, high, top.after + (not top.descending))

@@ -58,6 +58,26 @@ class _Bound(NamedTuple):
     key: bytes
 
 
+class Seek(NamedTuple):
+    kind: int
+    runs: list[Run]  # which hold every value in the range, and maybe others
+    bounds: list[_Bound]  # those of that kind
+    is_exact: bool
+
+
+def seek(snapshot: Snapshot, edge: Edge, request: PruneRequest) -> Seek | None:
+    """Where the ranges on an edge's object lie in the value order, if it has any that the order can serve."""
+    bounds = list(_bounds(each for each in request.value_ranges if each.variable == edge.variables[OBJECT]))
+    if not bounds:
+        return None
+    kind, predicate = _kind_of(bounds[0].key), edge.constants[PREDICATE]
+    alike = [bound for bound in bounds if _kind_of(bound.key) == kind]
+    if kind == DATES and not _compare_by_instant(snapshot, predicate, [each.key for each in alike]):
+        return None
+    runs, exact = _SEEKS[kind](list(runs_of(snapshot, predicate, kind)), alike)
+    return Seek(kind, runs, alike, exact and len(alike) == len(bounds))
+
+
 def runs_of(snapshot: Snapshot, predicate: int, kind: int) -> Iterator[Run]:
     for segment in snapshot.segments:
         if segment.has_predicate(predicate):
@@ -93,21 +113,17 @@ def restrict_by_values(reduction: SemiJoinReduction, request: PruneRequest) -> s
     """Returns the variables whose ranges it has not applied exactly."""
     inexact = {each.variable for each in request.value_ranges}
     for variable in sorted(inexact) if INDEX_VALUE_ORDER not in request.hints.never else ():
-        bounds = list(_bounds(each for each in request.value_ranges if each.variable == variable))
-        if not bounds or (edge := edge_with_object(reduction, variable)) is None:
+        edge = edge_with_object(reduction, variable)
+        if edge is None or (found := seek(reduction.snapshot, edge, request)) is None:
             continue
-        kind, predicate = _kind_of(bounds[0].key), edge.constants[PREDICATE]
-        alike = [bound for bound in bounds if _kind_of(bound.key) == kind]
-        if kind == DATES and not _compare_by_instant(reduction.snapshot, predicate, [each.key for each in alike]):
-            continue
-        runs, exact = _SEEKS[kind](list(runs_of(reduction.snapshot, predicate, kind)), alike)
+        kind, runs, alike, exact = found
         size = sum(run.high - run.low for run in runs)
         may_decline = size > _ALWAYS_WORTH_IT and INDEX_VALUE_ORDER not in request.hints.always
         if may_decline and size > _VALUES_PER_ROW_SAVED * max(reduction.planner.plan().estimates):
             continue
         parts = [_strings_within(reduction.snapshot, run, alike) if kind == STRINGS else run.terms for run in runs]
         restrict_to(reduction, edge, parts, sum(run.rows for run in runs), "Seek")
-        if exact and len(alike) == len(bounds):
+        if exact:
             inexact.remove(variable)
     return inexact
 
