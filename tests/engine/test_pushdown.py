@@ -151,6 +151,20 @@ def test_sums_against_python(store):
     assert "Partial aggregate ?k  [by pushdown" in plan_of(db, text, indexes=ALL)
 
 
+def test_the_right_side_of_a_semi_join_is_grouped(store):
+    _, db = store
+    lefts = ["?s kind ?k ; integer ?v", "?s kind ?k OPTIONAL { ?s decimal ?v }", "?s seen x ?l ?t"]
+    rights = ["?z integer ?v ; kind k1", "?z kind ?k ; integer ?n FILTER(?n > 7)", "?z decimal ?v ; kind ?k"]
+    rights += ["?s seen x [] ?u FILTER(start(?u) < date('2000'))", "?z seen x ?l ?t . ?z kind k2"]
+    for left, right, test in itertools.product(lefts, rights, ("MINUS", "FILTER EXISTS", "FILTER NOT EXISTS")):
+        for shown in ("?s", "(COUNT(*) AS ?c)"):
+            text = f"SELECT {shown} {{ {left} {test} {{ {right} }} }}"
+            assert rows(db, text, indexes=ALL) == rows(db, text) == rows(db, text, indexes=NONE), text
+    for test in ("MINUS", "FILTER NOT EXISTS"):
+        text = f"SELECT * {{ ?s kind ?k {test} {{ ?z kind ?k }} }}"
+        assert "Partial aggregate ?k  [by pushdown" in plan_of(db, text, indexes=ALL)
+
+
 def test_top_k(store):
     rng, db = store
     orders = [(f"?s {name} ?v", "?v") for name in OBJECTS if name != "mixed"]

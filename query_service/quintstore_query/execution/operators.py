@@ -28,6 +28,7 @@ from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.ordering import order_by
 from quintstore_query.execution.paths import walk
 from quintstore_query.execution.properties import Properties
+from quintstore_query.execution.pushdown import semi_join_keys
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.seeks import input_of_group
 from quintstore_query.execution.sideways import ranges_of
@@ -121,6 +122,8 @@ class _RightSide:
         own = Demand(outer=None if right.mentioned.isdisjoint(substituted) else outer)
         if isinstance(operator, algebra.Join):
             own = own._replace(bindings=demand.bindings, rows=demand.rows, ranges=demand.ranges)
+        if isinstance(operator, algebra.Minus):
+            own = own._replace(distinct=semi_join_keys(right, left.variables))
         side = cls(run, right, own, None)
         if _is_lateral(operator):
             side.passed = (
@@ -293,7 +296,8 @@ def _exists(run: Run, exists: Exists, table: Table) -> Mask:
     if isinstance(exists.pattern, algebra.Filter) and (right := _correlated(run, exists.pattern, outer, rows)):
         return _has_partner(run, outer, right, exists.pattern.filters)[numbers]
     if isinstance(exists.pattern, _UNCORRELATED):
-        joiner, demand = Joiner(outer), Demand(known_values(outer, exists.pattern.variables), rows)
+        joiner, keys = Joiner(outer), semi_join_keys(exists.pattern, variables)
+        demand = Demand(known_values(outer, exists.pattern.variables), None if keys else rows, distinct=keys)
         marks: Iterator[np.ndarray] = (joiner.matched(batch) for batch in execute(run, exists.pattern, demand))
     else:
         demand = Demand(rows=rows, outer=outer.extended(_OUTER_ROW, np.arange(1, outer.size + 1)))

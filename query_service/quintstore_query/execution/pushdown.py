@@ -16,7 +16,16 @@ from quintstore_core.values.numbers import DOUBLE, EXACT_BELOW, INTEGER, TYPE_OF
 from quintstore_core.wire.columns import read_array
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Groups, MeasureColumn, PruneRequest
-from quintstore_query.algebra import COUNT_COLUMN, Apply, Bgp, Expression, measure_column, variables_in
+from quintstore_query.algebra import (
+    COUNT_COLUMN,
+    Apply,
+    Bgp,
+    Expression,
+    Operator,
+    Partial,
+    measure_column,
+    variables_in,
+)
 from quintstore_query.execution.evaluation import Evaluator, filtered
 from quintstore_query.execution.run import Batches, Demand, Run, TimeWindows
 from quintstore_query.expressions import times
@@ -31,10 +40,23 @@ _MEASURES = {"min": index_pb2.MEASURE_KIND_MIN, "max": index_pb2.MEASURE_KIND_MA
 _LITERAL_START = re.compile(r"\^((?:[\w ,:;/@#%&=<>!'\"~-](?![?*{]))+)[^|]*", re.DOTALL)
 
 
+def semi_join_keys(right: Operator, left: tuple[str, ...]) -> tuple[str, ...]:
+    """The variables by which the right side of MINUS or EXISTS is worth grouping in the index service, if any.
+
+    It must be a star that may have many solutions for each key. Any other join could be huge, and is better cut short.
+    """
+    if not isinstance(right, Bgp) or len(subjects := {pattern.subject for pattern in right.patterns}) != 1:
+        return ()
+    if not subjects.isdisjoint(left) and not any(pattern.per_statement for pattern in right.patterns):
+        return ()
+    return tuple(variable for variable in right.variables if variable in left)
+
+
 def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, request: PruneRequest) -> set[Expression]:
     """Returns the filters that groups will satisfy without being tested, if their variables do not come along."""
     offered = demand.rows is None and not demand.near and not bgp.distinct_nodes
-    partial, settled = bgp.partial if offered else None, set[Expression]()
+    wanted = Partial(demand.distinct, (), ()) if demand.distinct else bgp.partial
+    partial, settled = wanted if offered else None, set[Expression]()
     for condition, exact in plan.exact_ranges:
         space, number = run.prepared.spaces[exact.variable], plan.numbers[exact.variable]
         if isinstance(exact, ValueBound):
@@ -75,7 +97,7 @@ def solutions_of(run: Run, bgp: Bgp, plan: BgpPlan, groups: Groups, settled: set
     keys, variables = groups.keys, [plan.names[number] for number in groups.keys.variables]
     columns = [read_array(keys.ids, np.int64).reshape(len(variables), keys.count)]
     conditions = [each for each, needed in plan.filters if each not in settled or needed.issubset(variables)]
-    if counts := groups.counts:
+    if bgp.partial and (counts := groups.counts):
         variables.append(COUNT_COLUMN)
         columns.append(read_array(counts, np.int64).reshape(1, -1))
     for aggregate, column in zip(bgp.partial.measures if bgp.partial else (), groups.measures, strict=False):

@@ -70,6 +70,7 @@ class Demand(NamedTuple):
     top: Top | None = None
     # Passed sideways too. Solutions that bind a variable to what is not in each of its ranges are of no use.
     ranges: dict[str, tuple[TimeWindows | NearPoints, ...]] = {}  # noqa: RUF012
+    distinct: tuple[str, ...] = ()  # of a basic graph pattern: only these variables' distinct values matter
 
 
 class Run:
