@@ -1,8 +1,11 @@
 """The functions of space and time, by example."""
 
+import random
+
 import pytest
 
 from quintstore import Literal, Statement
+from tests.model.generators import COMPARISONS, point
 from tests.support import column, in_order, open_tiny, rows, value
 
 
@@ -121,3 +124,26 @@ def test_explain_names_the_index(example, index, name):
     assert name in plan_of(example, text, indexes={index: True})
     assert name not in (plan := plan_of(example, text, indexes={index: False}))
     assert all(word in plan for word in ("estimated", "RPC", "bytes", " ms"))
+
+
+def test_bounds_on_coordinates_prune_as_a_box(db):
+    rng = random.Random(1)
+    points = {f"e{number}": point(rng) for number in range(300)}
+    db.add([Statement(name, "seen", "x", spot) for name, spot in points.items()])
+    db.add([Statement(name, axis, spot[axis == "long"]) for name, spot in points.items() for axis in ("lat", "long")])
+    db.add([Statement("nowhere", "seen", "x")])
+    for _ in range(150):
+        tests, expected, variable = [], set(points), rng.choice(["?s", "?l", "place(?l)"])
+        for axis in rng.choices((0, 1), k=rng.randint(1, 4)):
+            sign, limit = rng.choice(["<", "<=", ">", ">=", "="]), rng.choice(list(points.values()))[axis]
+            call, holds = f"{('lat', 'lon')[axis]}({variable})", COMPARISONS.get(sign, float.__eq__)
+            step = rng.choice([1, -1])
+            tests.append(f" {sign} ".join([call, str(limit)][::step]))
+            expected = {name for name in expected if holds(*(points[name][axis], limit)[::step])}
+        assert set(column(db, f"SELECT ?s {{ ?s seen x ?l ?t FILTER({' && '.join(tests)}) }}")) == expected, tests
+    plan = plan_of(db, "SELECT ?s { ?s seen x ?l ?t FILTER(lat(?l) > 40 && lat(?l) < 41) }")
+    assert "removed by space" in plan or "by location order" in plan
+    db.add([Statement("nowhere", "lost", "x")])
+    result = db.query("SELECT ?s { ?s lost x FILTER(lat(?s) > 40) }")
+    assert not list(result)
+    assert "lat(?s)" in result.warnings[0]

@@ -20,6 +20,7 @@ from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.vectors import Literal
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.pushed_predicates import (
+    CoordinateBound,
     HasWords,
     InBox,
     InCircle,
@@ -33,6 +34,8 @@ from quintstore_query.planning.pushed_predicates import (
 
 _MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days of that
 _CALENDAR_SLACK = 8 * DAY_MS
+_EARTH = -90.0, -180.0, 90.0, 180.0
+_ROUNDING = 1e-4  # degrees; more than an xsd:float can differ from its text
 
 
 def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequest) -> bool:
@@ -54,9 +57,12 @@ def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequ
             return False
         for position in positions:
             request.patterns[position].claim.CopyFrom(message)
+    boxes: dict[str, list[float]] = {}
     for pushed in plan.pushed:
         if isinstance(pushed, NoLater):
             _add_time_bound(constants, plan, pushed, request)
+        elif isinstance(pushed, CoordinateBound):
+            _narrow(boxes.setdefault(pushed.variable, list(_EARTH)), pushed, constants)
         elif isinstance(pushed, HasWords):
             words = distinct_words([str(tags.from_key(run.keys[pushed.text.number]))])
             request.word_ranges.add(variable=plan.numbers[pushed.variable], words=words)
@@ -65,6 +71,10 @@ def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequ
             request.reach_ranges.add(variable=plan.numbers[pushed.variable], key=key, inverse=pushed.inverse)
         elif not _add_space(constants, plan, pushed, request):
             return False
+    for variable, (south, west, north, east) in boxes.items():
+        if south > north or west > east:
+            return False
+        request.space_ranges.add(variable=plan.numbers[variable], region=[south, west, north, east])
     return True
 
 
@@ -79,6 +89,13 @@ def reach_km(constants: Evaluator, reach: Reach) -> float:
     if reach.unit is not None:
         km *= float(unit_km(constants.value(reach.unit), constants.warn)[0])
     return min(km, 1e5)
+
+
+def _narrow(box: list[float], bound: CoordinateBound, constants: Evaluator) -> None:
+    degrees = as_float(constants.value(bound.degrees))
+    if not math.isnan(degrees):
+        side, is_lower = bound.side, bound.side < 2
+        box[side] = max(box[side], degrees - _ROUNDING) if is_lower else min(box[side], degrees + _ROUNDING)
 
 
 def _add_space(

@@ -15,6 +15,7 @@ _MIRRORED = {">": "<", ">=": "<="}
 _ENDS = {"start": (START_FIRST, START_FIRST), "end": (END_FIRST, END_FIRST), "time": (START_FIRST, END_FIRST)}
 _TEMPORAL = frozenset((*_ENDS, "date", "interval"))
 _LAST = START_LAST - START_FIRST
+_SOUTH, _NORTH, _AXES = 0, 2, {"lat": 0, "lon": 1}
 
 
 class InCircle(NamedTuple):
@@ -40,6 +41,14 @@ class Reach(NamedTuple):
 class InBox(NamedTuple):
     variable: str
     box: Expression
+
+
+class CoordinateBound(NamedTuple):
+    """One side of a box, from a comparison of `lat` or `lon` with a constant."""
+
+    variable: str
+    side: int  # south, west, north or east, in that order
+    degrees: Expression
 
 
 class Near(NamedTuple):
@@ -75,7 +84,7 @@ class Linked(NamedTuple):
     inverse: bool
 
 
-PushedPredicate = InCircle | NearShape | InBox | Near | NoLater | HasWords | Linked
+PushedPredicate = InCircle | NearShape | InBox | CoordinateBound | Near | NoLater | HasWords | Linked
 
 
 class _Span(NamedTuple):
@@ -109,7 +118,7 @@ def pushed_predicates_of(condition: Expression) -> list[PushedPredicate]:
         return _shape_predicates("", geometries, Reach(right, unit)) if is_constant(unit) else []
     if RELATIONS.get(name, "disjoint") != "disjoint":
         return _shape_predicates(RELATIONS[name], [left, right], Reach(None))
-    return _time_predicates(name, left, right)
+    return _coordinate_bounds(name, left, right) or _time_predicates(name, left, right)
 
 
 def distance_join(condition: Expression) -> Near | None:
@@ -143,6 +152,14 @@ def _distance_predicates(distance: Apply, km: Expression) -> list[PushedPredicat
         return [InCircle(*around, km)]
     one, other = map(placed_variable, distance.arguments)
     return [Near(one, other, Reach(km))] if one and other and one != other else []
+
+
+def _coordinate_bounds(name: str, left: Expression, right: Expression) -> list[PushedPredicate]:
+    for call, limit, side in ((left, right, _NORTH), (right, left, _SOUTH)) if name in ("<", "<=", "=") else ():
+        if isinstance(call, Apply) and call.name in _AXES and is_constant(limit):
+            variable, sides = placed_variable(call.arguments[0]), (_SOUTH, _NORTH) if name == "=" else (side,)
+            return [CoordinateBound(variable, each + _AXES[call.name], limit) for each in sides] if variable else []
+    return []
 
 
 def _shape_predicates(relation: str, geometries: list[Expression], reach: Reach) -> list[PushedPredicate]:
