@@ -165,6 +165,28 @@ def test_the_right_side_of_a_semi_join_is_grouped(store):
         assert "Partial aggregate ?k  [by pushdown" in plan_of(db, text, indexes=ALL)
 
 
+def test_counts_of_an_optional(store):
+    _, db = store
+    lefts = [
+        "?s kind ?k",
+        "?s kind ?k ; integer ?v",
+        "?s kind ?k OPTIONAL { ?s decimal ?v }",
+        "VALUES ?k { k1 k1 none }",
+    ]
+    rights = ["?z kind ?k", "?z kind ?k ; integer ?v", "?z kind ?k ; integer ?n FILTER(?n > 8)", "?z integer ?n"]
+    rights += ["?s seen ?z [] ?u FILTER(start(?u) < date('2000'))", "?z kind ?k . ?z absent ?n"]
+    for left, right, keys in itertools.product(lefts, rights, ("?k", "?k ?n", "")):
+        where = f"{left} OPTIONAL {{ {right} }}"
+        expected = defaultdict(int, {} if keys else {(): 0})
+        for *key, counted in rows(db, f"SELECT {keys} ?z {{ {where} }}", indexes=NONE):
+            expected[tuple(key)] += counted not in (None, "")
+        text = f"SELECT {keys} (COUNT(?z) AS ?c) {{ {where} }} {keys and 'GROUP BY'} {keys}"
+        for indexes in (ALL, {}, NONE):
+            assert {tuple(key): int(count) for *key, count in rows(db, text, indexes=indexes)} == expected, text
+    text = "SELECT ?k (COUNT(?z) AS ?c) { ?s kind ?k OPTIONAL { ?z kind ?k } } GROUP BY ?k"
+    assert "Partial aggregate ?k  [by pushdown" in plan_of(db, text, indexes=ALL)
+
+
 def test_top_k(store):
     rng, db = store
     orders = [(f"?s {name} ?v", "?v") for name in OBJECTS if name != "mixed"]

@@ -135,7 +135,7 @@ def measure_column(aggregate: "Aggregate") -> str:
     """In such a batch, the column that may hold an aggregate's partial result in place of its one variable.
 
     For SUM and AVG that is the sum over the row's solutions. For MIN and MAX it is the variable's value in the solution
-    where the aggregate's argument is least or greatest.
+    where the aggregate's argument is least or greatest. For COUNT it is 0 where the variable is unbound.
     """
     return f".partial{aggregate.variable}"
 

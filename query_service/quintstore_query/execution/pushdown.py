@@ -85,7 +85,7 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
             aggregation.keys.add(variable=number, instant=_INSTANTS[side], milliseconds=milliseconds)
         elif variable in partial.keys or variable in tested:
             aggregation.keys.add(variable=number)
-    for _, name, argument, _, _ in partial.measures:
+    for _, name, argument, _, _ in (each for each in partial.measures if each.name != "count"):
         (variable,) = variables_in(argument or "")
         instant = _INSTANTS[argument.name] if isinstance(argument, Apply) else None
         kind = _MEASURES.get(name, index_pb2.MEASURE_KIND_SUM)
@@ -98,8 +98,9 @@ def solutions_of(run: Run, bgp: Bgp, plan: BgpPlan, groups: Groups, settled: set
     columns = [read_array(keys.ids, np.int64).reshape(len(variables), keys.count)]
     conditions = [each for each, needed in plan.filters if each not in settled or needed.issubset(variables)]
     if bgp.partial and (counts := groups.counts):
-        variables.append(COUNT_COLUMN)
-        columns.append(read_array(counts, np.int64).reshape(1, -1))
+        names = [COUNT_COLUMN, *(measure_column(each) for each in bgp.partial.measures if each.name == "count")]
+        variables += names
+        columns += [read_array(counts, np.int64).reshape(1, -1)] * len(names)
     for aggregate, column in zip(bgp.partial.measures if bgp.partial else (), groups.measures, strict=False):
         if column.ByteSize():
             ids = read_array(column.ids, np.int64) if column.ids else _sums(column).to_ids(run.resolver)

@@ -12,6 +12,7 @@ from quintstore_query.planning.rules.filter_pushdown import push_filters_down, s
 from quintstore_query.planning.rules.fused_optionals import fuse_optionals
 from quintstore_query.planning.rules.join_filters import place_join_filters
 from quintstore_query.planning.rules.join_ordering import order_joins
+from quintstore_query.planning.rules.optional_counts import count_optionals
 from quintstore_query.planning.rules.partial_aggregation import aggregate_partially
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
 from quintstore_query.planning.rules.split_conjunctions import split_conjunctions
@@ -26,6 +27,7 @@ RULES: tuple[Rule, ...] = (
     bind_constants,
     fuse_optionals,
     drop_redundant_distinct,
+    count_optionals,
     aggregate_partially,
 )
 

@@ -49,6 +49,8 @@ def _marked(operator: Operator, reads: list[Expression], aggregates: tuple[Aggre
     passes = algebra.Extend | algebra.Filter | algebra.Binary | algebra.OrderBy
     if not isinstance(operator, passes) or operator.tested:
         return operator
+    if isinstance(operator, algebra.LeftJoin) and isinstance(operator.right, Bgp) and operator.right.partial:
+        return operator  # `optional_counts` has given the counts to this side
     inputs = list(operator.inputs)
     # Only one input may carry counts. Of a join it is the one that is likelier to be large.
     side = int(isinstance(operator, algebra.Join) and isinstance(inputs[0], algebra.Values | algebra.Project))
