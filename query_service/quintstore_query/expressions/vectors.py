@@ -37,7 +37,7 @@ class Vector:
 
     def take(self, rows: I64) -> "Vector":
         """The values in some rows. A subclass that does not override this loses its type."""
-        return Terms(self.keys.take(rows))
+        return Terms(spread(self.keys, len(self.validity())).take(rows))  # one key may stand for all rows
 
     def is_error(self) -> bool:
         """For a constant."""

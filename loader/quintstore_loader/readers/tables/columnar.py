@@ -41,6 +41,8 @@ def read_arrow(upload: Upload) -> Iterator[Draft]:
         pipe = Pipe(upload.chunks)
         try:
             yield from pa.ipc.open_stream(io.BufferedReader(pipe))
+        except MemoryError:  # the library asks for a buffer of any length that the stream states
+            raise pa.ArrowInvalid("a batch states a length that does not fit in memory") from None
         finally:
             pipe.check()
 
