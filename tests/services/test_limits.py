@@ -16,7 +16,7 @@ from tests.storage.test_durability import numbered
 from tests.support import HEADER, Service, column, eventually, load_text
 
 CROSS = "{ ?a p ?b . ?c p ?d . ?e p ?f }"
-ENDLESS = f"SELECT (COUNT(*) AS ?n) {CROSS}"
+ENDLESS = "SELECT (COUNT(*) AS ?n) { ?a p ?b . ?c p ?d . ?e p ?f . ?g p ?h . ?i p ?j }"  # the index counts one pattern
 SMALL = Limits(query_bytes=2000, nesting=5, patterns=4, query_memory_bytes=300_000, term_bytes=50, line_bytes=200)
 
 
