@@ -82,13 +82,21 @@ class Result:
         """The whole answer as text, in one of the formats of `quintstore.Result.serialize`."""
         return await self._work.run(lambda: self._result.serialize(format))
 
-    async def to_arrow(self) -> Any:
+    async def to_arrow(self, *, temporal: bool = False) -> Any:
         """The whole answer as a `pyarrow.Table`."""
-        return await self._work.run(self._result.to_arrow)
+        return await self._work.run(lambda: self._result.to_arrow(temporal=temporal))
 
-    async def to_pandas(self) -> Any:
+    async def to_pandas(self, *, temporal: bool = False) -> Any:
         """The whole answer as a data frame. It needs pandas."""
-        return await self._work.run(self._result.to_pandas)
+        return await self._work.run(lambda: self._result.to_pandas(temporal=temporal))
+
+    async def to_polars(self) -> Any:
+        """The whole answer as a `polars.DataFrame`. It needs Polars."""
+        return await self._work.run(self._result.to_polars)
+
+    async def to_geopandas(self, geometry: str | None = None) -> Any:
+        """The whole answer as a `geopandas.GeoDataFrame`. It needs GeoPandas."""
+        return await self._work.run(lambda: self._result.to_geopandas(geometry))
 
     def close(self) -> None:
         """Stop the query without reading the rest."""

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Generator, Iterator
 from typing import Any, ClassVar, Self
 
+from quintstore.model import frames
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError, UnavailableError
 from quintstore_core.model.terms import Term
 from quintstore_core.results.batches import cells_of, in_rows, terms_of
@@ -92,19 +93,28 @@ class Result:
         """
         return "".join(self._chunks(format))
 
-    def to_arrow(self) -> Any:
-        """A `pyarrow.Table`. Columns of numbers, booleans, `xsd:date` or `xsd:dateTime` are typed; others are text."""
-        from quintstore_core.results.arrow import to_table  # loads pyarrow, which most clients never need
+    def to_arrow(self, *, temporal: bool = False) -> Any:
+        """A `pyarrow.Table`. Columns of numbers, booleans, `xsd:date` or `xsd:dateTime` are typed; others are text.
 
-        return to_table(self.variables, self._batches())
+        With `temporal=True`, so are the store's own dates, the intervals of events, times of day and durations.
+        A column with a value that its type cannot hold stays text.
+        """
+        return frames.to_arrow(self.variables, self._batches(), temporal)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self, *, temporal: bool = False) -> Any:
         """Like `to_arrow`, as a data frame. It needs pandas."""
-        import pandas
-        import pyarrow
+        return frames.to_pandas(self.variables, self._batches(), temporal)
 
-        nullable = {pyarrow.int64(): pandas.Int64Dtype(), pyarrow.bool_(): pandas.BooleanDtype()}
-        return self.to_arrow().to_pandas(types_mapper=nullable.get)
+    def to_polars(self) -> Any:
+        """Like `to_arrow(temporal=True)`, as a `polars.DataFrame`. It needs Polars."""
+        return frames.to_polars(self.variables, self._batches())
+
+    def to_geopandas(self, geometry: str | None = None) -> Any:
+        """Like `to_pandas(temporal=True)`, with locations and WKT literals as shapes in EPSG:4326. It needs GeoPandas.
+
+        `geometry` names the variable of the active geometry column. By default it is the first that has a geometry.
+        """
+        return frames.to_geopandas(self.variables, self._batches(), geometry)
 
     @functools.cached_property
     def __geo_interface__(self) -> dict[str, Any]:
