@@ -32,3 +32,10 @@ def visit(browser):
 
         yield open_page
     assert not faults
+
+
+@pytest.fixture
+def page(visit, server):
+    opened = visit(server.url)
+    expect(opened.locator("#status")).to_contain_text("16 rows")
+    return opened

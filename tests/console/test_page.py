@@ -11,50 +11,13 @@ from playwright.sync_api import expect
 
 from quintstore import Literal, Statement
 from tests.conftest import EXAMPLE
+from tests.console.driving import cells, downloaded, drag, point, run
 from tests.support import Service
 
 WORKED = (
     "SELECT ?who ?town ?years { ?who workedIn ?town [] ?years FILTER(distance(?town, Ulm) < 1100) } ORDER BY ?years"
 )
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
-
-
-@pytest.fixture
-def page(visit, server):
-    opened = visit(server.url)
-    expect(opened.locator("#status")).to_contain_text("16 rows")
-    return opened
-
-
-def run(page, query, status):
-    page.fill("#text", query)
-    with page.expect_response("**/console/answer"):
-        page.keyboard.press("Control+Enter")
-    expect(page.locator("#status")).to_contain_text(status)
-
-
-def cells(page, column):
-    return page.locator(f"tbody td:nth-child({column})").all_inner_texts()
-
-
-def point(page, selector, across, down):
-    box = page.locator(selector).bounding_box()
-    return box["x"] + across * box["width"], box["y"] + down * box["height"]
-
-
-def drag(page, selector, start, end):
-    page.mouse.move(*point(page, selector, *start))
-    page.mouse.down()
-    page.mouse.move(*point(page, selector, *end), steps=3)
-    with page.expect_response("**/console/answer"):
-        page.mouse.up()
-    expect(page.locator("#status")).to_contain_text("row")
-
-
-def downloaded(page, button):
-    with page.expect_download() as download:
-        page.click(button)
-    return download.value.path().read_text(encoding="utf-8")
 
 
 def test_a_query_fills_linked_views_and_downloads(page):
@@ -189,9 +152,9 @@ def test_ten_thousand_rows_are_paged(page, server):
     page.keyboard.press("ArrowDown")
     expect(page.locator("#page")).to_have_text("101 to 200")
     expect(page.locator("tbody tr:focus")).to_contain_text("buoy00100")
-    run(page, "SELECT * { ?buoy floatsIn sea VALUES ?n { 1 2 3 } }", "25,000 rows")
+    run(page, "SELECT * { ?buoy floatsIn sea VALUES ?n { 1 2 3 } VALUES ?m { 1 2 3 4 5 6 7 } }", "200,000 rows")
     expect(page.locator("#warnings")).to_contain_text("Only the first")
-    assert downloaded(page, "#as-csv").count("\n") == 30_001
+    assert downloaded(page, "#as-csv").count("\n") == 210_001
 
 
 def test_a_narrow_page_does_not_scroll_sideways(page):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -30,8 +31,9 @@ from quintstore_query.http.gateway import Answer, Fields, Gateway
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.service import QueryService
 
-_MOST_ROWS, _MOST_BYTES, _MOST_PREDICATES_ASKED = 25_000, 32 << 20, 16
+_MOST_ROWS, _MOST_BYTES, _MOST_PREDICATES_ASKED = 200_000, 48 << 20, 16
 _SECONDS_TO_AWAIT_WARNINGS = 1.0
+_PLAIN_POINT = re.compile(r"POINT\(-?\d+(?:\.\d+)? -?\d+(?:\.\d+)?\)", re.ASCII)
 _WARNINGS_UNKNOWN = "The query was stopped before its end, so any warnings about it are not known."
 
 
@@ -112,7 +114,13 @@ def _terms(group: TermGroup) -> dict[str, Any]:
     values = plain(group)
     terms = {"values": values, "datatype": group.datatype, "language": group.language}
     kinds = {"isName": group.kind != TERM_KIND_LITERAL, "isNumber": group.datatype in NUMERIC}
-    return terms | kinds | ({"geometries": to_geojson(values)} if group.datatype == WKT else {})
+    return terms | kinds | ({"geometries": _geometries(values)} if group.datatype == WKT else {})
+
+
+def _geometries(texts: list[str]) -> dict[int, str | None]:
+    """GeoJSON by position. The page reads plain points itself. They are the bulk of a large answer."""
+    others = {number: text for number, text in enumerate(texts) if not _PLAIN_POINT.fullmatch(text)}
+    return dict(zip(others, to_geojson(list(others.values())), strict=True)) if others else {}
 
 
 def _names(queries: QueryService, fields: Fields, call: Call) -> dict[str, list[str]]:

@@ -1,28 +1,38 @@
 // Dates as fractional years, which unlike JavaScript's own reach as far as the store's.
 
-const DATE = /^([+-]?[\d#]{3,})(?:-(\d\d)(?:-(\d\d)(?:T(\d\d):(\d\d)(?::([\d.]+))?)?)?)?/;
+const DATE = /^([+-]?[\d#]{3,})(?:-(\d\d)(?:-(\d\d)(?:T(\d\d)(?::(\d\d)(?::([\d.]+))?)?(?:([+-]\d\d):(\d\d))?)?)?)?/;
 const DAY_MS = 86_400_000;
+const OPEN = [-Infinity, Infinity];
+const MINUTE_STEPS = [1, 2, 5, 10, 15, 30, 60, 180, 360, 720, 1440, 2880];
+const DAY_STEPS = [1, 2, 7, 14, 30, 60];
 
 // The calendar repeats every 400 years.
 const twin = (year) => 2000 + (((year % 400) + 400) % 400);
-const lengthOf = (year) => Date.UTC(twin(year) + 1) - Date.UTC(twin(year));
+const lengthOf = (year) => (year % (year % 100 ? 4 : 400) ? 365 : 366) * DAY_MS;
 const at = (year, ...rest) => year + (Date.UTC(twin(year), ...rest) - Date.UTC(twin(year))) / lengthOf(year);
 
 // Where a date starts and ends.
 export function extentOf(text) {
-  const [, digits, ...rest] = text.match(DATE) ?? [];
+  const [, digits, month, day, hour, minute = 0, second = 0, zoneHours = "+00", zoneMinutes = 0] =
+    DATE.exec(text) ?? [];
   if (!digits) return undefined;
-  const [low, high] = ["0", "9"].map((digit) => Number(digits.replaceAll("#", digit))).sort((a, b) => a - b);
-  const [month, day, hour, minute, second] = rest.map(Number);
-  if (!month) return [low, high + 1];
-  if (!day) return [at(low, month - 1), at(low, month)];
-  if (Number.isNaN(hour)) return [at(low, month - 1, day), at(low, month - 1, day + 1)];
-  return Array(2).fill(at(low, month - 1, day, hour, minute, second || 0));
+  if (!Number(month)) {
+    const [low, high] = ["0", "9"].map((digit) => Number(digits.replaceAll("#", digit))).sort((a, b) => a - b);
+    return [low, high + 1];
+  }
+  const year = Number(digits);
+  if (!Number(day)) return [at(year, month - 1), at(year, month)];
+  if (!hour) return [at(year, month - 1, day), at(year, month - 1, Number(day) + 1)];
+  const minutesEast = zoneHours * 60 + Number(zoneHours[0] + zoneMinutes);
+  const moment = at(year, month - 1, day, hour, minute - minutesEast, 0, Math.round(second * 1000));
+  return [moment, moment];
 }
 
 // Of an interval or a date. An open side is infinite.
 export function spanOf(text) {
-  const [start, end = start] = text.split("/").map((side) => extentOf(side) ?? [-Infinity, Infinity]);
+  const [first, last = first] = text.split("/");
+  const start = extentOf(first) ?? OPEN;
+  const end = last === first ? start : (extentOf(last) ?? OPEN);
   return Number.isFinite(start[0]) || Number.isFinite(end[1]) ? [start[0], end[1]] : undefined;
 }
 
@@ -46,13 +56,13 @@ export function ticksBetween(low, high, count) {
     ),
     stepOf([1, 3, 6, 12, 24], 12),
   ];
-  const hours = stepOf(width > 0.015 ? [24, 48, 168, 336, 720, 1440] : [1, 3, 6, 12, 24, 48], 8766);
-  const first = Math.floor(((low - year) * lengthOf(year)) / (DAY_MS / 24) / hours);
+  const minutes = stepOf(width > 0.015 ? DAY_STEPS.map((days) => days * 1440) : MINUTE_STEPS, 365.25 * 1440);
+  const first = Math.floor(((low - year) * lengthOf(year)) / 60_000 / minutes);
   const tick = (n) => {
     if (width > 8) return (Math.floor(low / years) + n) * years;
     return width > 0.7
       ? at(year + Math.floor((n * months) / 12), (n * months) % 12)
-      : at(year, 0, 1, (first + n) * hours);
+      : at(year, 0, 1, 0, (first + n) * minutes);
   };
   return Array.from({ length: count + 14 }, (_, n) => tick(n)).filter((moment) => low <= moment && moment <= high);
 }

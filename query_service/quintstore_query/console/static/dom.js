@@ -12,6 +12,8 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 
 export const seriesColour = (series) => colour(`series-${series % 4}`);
 
+export const trackColours = () => colour("tracks").split(/\s+/);
+
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export function save(blob, name) {

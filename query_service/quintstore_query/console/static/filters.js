@@ -1,8 +1,11 @@
 // Writes drawn filters into a query. Each has a line of its own, and a comment by which it is found again.
-import { patternOf } from "./syntax.js";
+import { patternOf, tokensOf } from "./syntax.js";
 
 export const ON_MAP = "from the map";
 export const ON_TIME_LINE = "from the time line";
+
+const TRACK = /\btrack \( ([?$]\S+) , ([?$]\S+) \)/i;
+const FIVE_TERMS = /[{}.] (?:[^\s{}().;,]+ ){3}([?$]\S+|\[\]) ([?$]\S+|\[\]) /;
 
 const lineOf = (origin) => new RegExp(`\\n[ \\t]*FILTER\\((.*)\\) +# ${origin}(?=\\n)`);
 const wrapped = (lon) => ((((lon + 180) % 360) + 360) % 360) - 180;
@@ -11,6 +14,15 @@ const degrees = (value, span) => Number(value.toFixed(span > 2 ? 2 : 5));
 export const variablesOf = (query) => [
   ...new Set(patternOf(query).flatMap(({ kind, text }) => (kind === "variable" ? [text.slice(1)] : []))),
 ];
+
+// The variables that stand for a statement's location and interval, as far as the text shows: the arguments of `track`,
+// or else the last two terms of a five-term pattern. An aggregate's answer does not have them as columns.
+export function slotsOf(query) {
+  const tokens = tokensOf(query).filter(({ kind }) => kind !== "space" && kind !== "comment");
+  const code = tokens.map(({ kind, text }) => (kind === "string" || kind === "iri" ? "term" : text)).join(" ");
+  const [, location, interval] = code.match(TRACK) ?? code.replaceAll("[ ]", "[]").match(FIVE_TERMS) ?? [];
+  return { location: location?.slice(1), interval: interval?.slice(1) };
+}
 
 export const filterOf = (query, origin) => query.match(lineOf(origin))?.[1];
 

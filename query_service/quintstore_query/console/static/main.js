@@ -10,7 +10,11 @@ import { TimeLine } from "./time-line.js";
 
 const choose = (rows) => mode.choose(rows);
 const map = new WorldMap(choose);
-const timeLine = new TimeLine({ choose, onRange: (from, to) => mode.setRange(from, to) });
+const timeLine = new TimeLine({
+  choose,
+  onDrag: (range) => map.showRange(range),
+  onRange: (from, to) => mode.setRange(from, to),
+});
 const querying = new Querying(map, timeLine, arrange);
 const searching = new Searching(map, timeLine);
 let [mode, showsPlan, hasStarted] = [querying, false, false];

@@ -1,8 +1,12 @@
 // The map: an outline of the world, the places of an answer, and the hits of a search.
-import { byId, colour, element, seriesColour } from "./dom.js";
+import { byId, colour, element, seriesColour, trackColours } from "./dom.js";
+import { PointLayer } from "./point-layer.js";
 
 const { L } = globalThis;
 const MOST_LABELS = 12;
+const TOOLTIP = { direction: "top", offset: [0, -8] };
+const isPoint = ({ value }) => value.type === "Point";
+const rowsOf = (places) => [...new Set(places.map(({ row }) => row))].sort((a, b) => a - b);
 const latLonOf = ({ coordinates: [lon, lat] }) => [lat, lon];
 
 export class WorldMap {
@@ -13,16 +17,27 @@ export class WorldMap {
     zoomSnap: 0.25,
     zoomAnimation: false,
   });
+  #points = new PointLayer();
+  #hint = L.tooltip(TOOLTIP);
   #marks = L.featureGroup();
   #emphasis = L.layerGroup();
   #outline = L.layerGroup();
   #places = [];
+  #subjects = new Map();
   #choose;
 
   constructor(choose) {
     this.#choose = choose;
     this.leaflet.setView([30, 10], 1.5).attributionControl.setPrefix(false);
-    for (const layer of [this.#marks, this.#emphasis, this.#outline]) layer.addTo(this.leaflet);
+    for (const layer of [this.#points, this.#marks, this.#emphasis, this.#outline]) layer.addTo(this.leaflet);
+    L.control.scale({ imperial: false }).addTo(this.leaflet);
+    this.leaflet.on("mousemove", ({ containerPoint }) => this.#hover(this.#points.at(containerPoint)));
+    this.leaflet.on("mouseout movestart", () => this.#hover([]));
+    this.leaflet.on("click", ({ containerPoint }) => {
+      const here = this.#points.at(containerPoint);
+      if (here.length) choose(rowsOf(here));
+    });
+    byId("tracks").onchange = ({ target }) => this.#points.showTracks(target.checked);
     new ResizeObserver(() => this.leaflet.invalidateSize()).observe(byId("map"));
     this.#drawLand();
   }
@@ -33,52 +48,54 @@ export class WorldMap {
     L.tileLayer(url, { attribution: `Tiles: ${host}` }).addTo(this.leaflet);
   }
 
-  show(places, { fit }) {
+  show({ places, tracks }, { fit }) {
     this.#clear();
     this.#places = places;
-    const spots = Map.groupBy(places, ({ value }) => JSON.stringify(value));
-    const [radius, weight] = spots.size > 2000 ? [1.8, 0] : spots.size > 200 ? [4, 0.7] : [6.5, 1.5];
-    const [colours, edge] = [[0, 1, 2, 3].map(seriesColour), colour("panel")];
-    for (const here of spots.values()) {
+    const [points, shapes] = [places.filter(isPoint), places.filter((place) => !isPoint(place))];
+    const [ofSeries, ofTracks] = [[0, 1, 2, 3].map(seriesColour), trackColours()];
+    // A subject keeps its colour while filters are drawn.
+    if (fit) this.#subjects.clear();
+    const colourOf = ([{ subject }]) => {
+      if (!this.#subjects.has(subject)) this.#subjects.set(subject, ofTracks[this.#subjects.size % ofTracks.length]);
+      return this.#subjects.get(subject);
+    };
+    this.#points.show(points, tracks, colourOf);
+    byId("tracks").hidden = !tracks.length;
+    for (const here of Map.groupBy(shapes, ({ text }) => text).values()) {
       const [{ value, series }] = here;
-      const fillColor = colours[series % 4];
-      const layer = layerOf(value, {
-        radius,
-        weight,
-        stroke: weight > 0,
-        fillColor,
-        color: edge,
-        fillOpacity: 0.85,
-      }).addTo(this.#marks);
-      layer.on("click", () => this.#choose([...new Set(here.map(({ row }) => row))].sort((a, b) => a - b)));
-      layer.bindTooltip(() => captionOf(here), { direction: "top", offset: [0, -radius] });
+      const color = value.type.endsWith("LineString") ? colourOf(here) : ofSeries[series % 4];
+      const layer = shapeOf(value, { color, weight: 1.5 }).addTo(this.#marks);
+      layer.on("click", () => this.#choose(rowsOf(here)));
+      layer.bindTooltip(() => captionOf(here), { ...TOOLTIP, sticky: true });
     }
-    if (fit) this.#fit(this.#marks.getBounds());
+    if (fit) this.#fit(points.reduce((bounds, { value }) => bounds.extend(latLonOf(value)), this.#marks.getBounds()));
+  }
+
+  // Shows at once what a range of time will leave of the tracks.
+  showRange(range) {
+    this.#points.showRange(range);
   }
 
   select(rows) {
     this.#emphasis.clearLayers();
+    this.#points.select(rows);
     const [chosen, color] = [new Set(rows), colour("chosen")];
     const places = this.#places.filter(({ row }) => chosen.has(row));
-    const spots = Map.groupBy(places, ({ value }) => JSON.stringify(value));
-    const points = places.filter(({ value }) => value.type === "Point").map(({ value }) => latLonOf(value));
+    const spots = Map.groupBy(places, ({ text }) => text);
+    const points = places.filter(isPoint).map(({ value }) => latLonOf(value));
     if (rows.length === 1)
       L.polyline(points, { color, weight: 1.5, dashArray: "4 5", interactive: false }).addTo(this.#emphasis);
+    const centres = [...points];
     for (const here of spots.values()) {
-      const style = {
-        radius: 8,
-        weight: 2,
-        color: colour("panel"),
-        fillColor: color,
-        fillOpacity: 1,
-        interactive: false,
-      };
-      const layer = layerOf(here[0].value, style).addTo(this.#emphasis);
-      if (spots.size <= MOST_LABELS)
-        layer.bindTooltip(captionOf(here), { permanent: true, direction: "top", offset: [0, -8] });
+      const [{ value }] = here;
+      const shape = !isPoint(here[0]) && shapeOf(value, { color, weight: 3, interactive: false }).addTo(this.#emphasis);
+      const centre = shape ? shape.getBounds().getCenter() : latLonOf(value);
+      if (shape) centres.push(centre);
+      if (spots.size > MOST_LABELS) continue;
+      L.tooltip(centre, { ...TOOLTIP, permanent: true, content: captionOf(here) }).addTo(this.#emphasis);
     }
     const view = this.leaflet.getBounds();
-    if (points.length && !points.some((point) => view.contains(point))) this.leaflet.panTo(points[0]);
+    if (centres.length && !centres.some((centre) => view.contains(centre))) this.leaflet.panTo(centres[0]);
   }
 
   // `describe` gives a hit's card. Returns the markers, in order.
@@ -107,14 +124,26 @@ export class WorldMap {
     );
   }
 
+  #hover(here) {
+    byId("map").classList.toggle("on-point", here.length > 0);
+    if (here.length) this.#hint.setLatLng(latLonOf(here[0].value)).setContent(captionOf(here)).addTo(this.leaflet);
+    else this.#hint.remove();
+  }
+
   #clear() {
     this.#places = [];
+    this.#points.show([], [], () => "");
+    this.#hover([]);
+    byId("tracks").hidden = true;
     this.#marks.clearLayers();
     this.#emphasis.clearLayers();
   }
 
+  // A single spot is shown with its surroundings.
   #fit(bounds) {
-    if (bounds.isValid()) this.leaflet.fitBounds(bounds, { padding: [44, 44], maxZoom: 7, animate: false });
+    if (!bounds.isValid()) return;
+    const maxZoom = bounds.getSouthWest().equals(bounds.getNorthEast()) ? 7 : 15;
+    this.leaflet.fitBounds(bounds, { padding: [44, 44], maxZoom, animate: false });
   }
 
   // It lies under any tiles, and so shows where they fail to load.
@@ -134,14 +163,9 @@ export class WorldMap {
   }
 }
 
-function layerOf(geometry, style) {
-  if (geometry.type === "Point") return L.circleMarker(latLonOf(geometry), style);
-  const outlined = { ...style, color: style.fillColor, weight: 2, fillOpacity: 0.2 };
-  return L.geoJSON(geometry, {
-    ...outlined,
-    style: outlined,
-    pointToLayer: (_, point) => L.circleMarker(point, style),
-  });
+function shapeOf(geometry, outline) {
+  const style = { ...outline, fillOpacity: 0.2 };
+  return L.geoJSON(geometry, { ...style, style, pointToLayer: (_, at) => L.circleMarker(at, { ...style, radius: 4 }) });
 }
 
 function captionOf(places) {

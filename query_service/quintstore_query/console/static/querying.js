@@ -68,6 +68,7 @@ export class Querying {
       const cut = sent.isCut ? [`Only the first ${count} are shown. A download has them all.`] : [];
       return { summary: count, warnings: [...sent.warnings, ...cut], plan: sent.plan };
     });
+    if (error) this.#map.showRange(undefined);
     if (error?.details?.line && query === this.#editor.text)
       this.#editor.markError(+error.details.line, +error.details.column);
   }
@@ -87,16 +88,20 @@ export class Querying {
   #show(answer, fit) {
     this.#answer = answer;
     this.table.show(answer);
-    this.#map.show(answer.places, { fit });
+    this.#map.show(answer, { fit });
     this.#timeLine.show(answer.spans, { fit });
     this.#showFilters();
     this.#onAnswer();
   }
 
-  #offerVariables(id, marks) {
+  #offerVariables(id, marks, slot) {
     const [menu, names] = [byId(id), filters.variablesOf(this.#editor.text)];
     menu.onchange = () => (menu.dataset.picked = menu.value);
-    const chosen = [menu.dataset.picked, marks[0]?.variable, menu.value, names[0]].find((name) => names.includes(name));
+    // Lines that `track` computes are filtered by its arguments, and not by an entity's own place or life span.
+    const last = this.#answer.places.at(-1);
+    const isComputed = last && !names.includes(last.variable);
+    const likely = [menu.dataset.picked, isComputed && slot, marks[0]?.variable, slot, menu.value, names[0]];
+    const chosen = likely.find((name) => names.includes(name));
     menu.replaceChildren(
       ...names.map((value) => element("option", { value, selected: value === chosen }, `?${value}`)),
     );
@@ -118,10 +123,11 @@ export class Querying {
     [elements.from.value, elements.to.value] = range ?? ["", ""];
     [byId("clear-place").hidden, byId("clear-time").hidden] = [!place, !time];
     const { places, spans } = this.#answer;
-    this.#offerVariables("place-variable", places);
-    this.#offerVariables("time-variable", spans);
+    const { location, interval } = filters.slotsOf(this.#editor.text);
+    this.#offerVariables("place-variable", places, location);
+    this.#offerVariables("time-variable", spans, interval);
     const note = places.length ? "" : "No places";
     byId("map-note").textContent = this.#drawing.isActive ? "Drag, or press Enter for this view" : note;
-    byId("time-note").textContent = spans.length ? "Drag to filter" : "No dates";
+    byId("time-note").textContent = time ? "" : spans.length || interval ? "Drag to filter" : "No dates";
   }
 }

@@ -1,19 +1,25 @@
-// The time line: a bar for each distinct span, in as few lanes as fit.
+// The time line: a bar for each distinct span, in as few lanes as fit. Very many spans make a histogram.
 import { dateAt, ticksBetween } from "./dates.js";
-import { byId, colour, seriesColour } from "./dom.js";
+import { byId, colour, counted, seriesColour } from "./dom.js";
+import { Histogram } from "./histogram.js";
 
 const [AXIS, MARGIN, TALLEST_LANE, LEAST_FOR_LABELS] = [24, 6, 24, 13];
+const MOST_BARS = 2000;
 const FONT = "11px system-ui, sans-serif";
 
 export class TimeLine {
   #canvas = byId("time-line");
+  #spans = [];
   #bars = [];
+  #histogram;
+  #width;
   #chosen = new Set();
   #years = [1900, 2030];
   #range;
   #laneHeight;
 
-  constructor({ choose, onRange }) {
+  // `onDrag` gets the range while it is being dragged, and nothing once that is over.
+  constructor({ choose, onDrag, onRange }) {
     const canvas = this.#canvas;
     let from;
     const rangeTo = (x) => [from, x].sort((a, b) => a - b).map((each) => this.#momentAt(each));
@@ -22,30 +28,50 @@ export class TimeLine {
       canvas.setPointerCapture(event.pointerId);
     });
     canvas.addEventListener("pointermove", (event) => {
-      canvas.title = this.#barAt(event)?.label ?? "";
-      if (from !== undefined && Math.abs(event.offsetX - from) > 4) this.showRange(rangeTo(event.offsetX));
+      const count = this.#histogram?.countAt(event.offsetX);
+      canvas.title = count ? counted(count, "date") : (this.#barAt(event)?.label ?? "");
+      if (from === undefined || Math.abs(event.offsetX - from) <= 4) return;
+      this.showRange(rangeTo(event.offsetX));
+      onDrag(this.#range);
     });
     canvas.addEventListener("pointerup", (event) => {
       const width = this.#years[1] - this.#years[0];
-      if (Math.abs(event.offsetX - from) > 4) onRange(...rangeTo(event.offsetX).map((each) => dateAt(each, width)));
-      else choose(this.#barAt(event)?.rows ?? []);
+      if (Math.abs(event.offsetX - from) > 4) {
+        onRange(...rangeTo(event.offsetX).map((each) => dateAt(each, width)));
+      } else {
+        onDrag();
+        choose(this.#histogram?.rowsAt(event.offsetX) ?? this.#barAt(event)?.rows ?? []);
+      }
       from = undefined;
     });
-    canvas.addEventListener("pointercancel", () => (from = undefined));
+    canvas.addEventListener("pointercancel", () => {
+      from = undefined;
+      onDrag();
+    });
     new ResizeObserver(() => this.#layOut()).observe(canvas);
   }
 
   show(spans, { fit }) {
-    const alike = Map.groupBy(spans, ({ value, label, series }) => `${value} ${series} ${label}`);
-    this.#bars = Array.from(alike.values(), (same) => ({ ...same[0], rows: same.map(({ row }) => row) }));
+    const few = spans.length <= MOST_BARS ? spans : [];
+    const alike = Map.groupBy(few, ({ value, label, series }) => `${value} ${series} ${label}`);
+    this.#bars = Array.from(alike.values(), (same) => {
+      const [{ value, label, series }] = same;
+      return { value, label, series, rows: same.map(({ row }) => row) };
+    });
     this.#bars.sort((a, b) => Math.sign(a.value[0] - b.value[0]) || 0);
-    this.#chosen = new Set();
-    const moments = this.#bars.flatMap(({ value }) => value.filter(Number.isFinite));
-    if (fit && moments.length) {
-      const [low, high] = [moments.reduce((a, b) => Math.min(a, b)), moments.reduce((a, b) => Math.max(a, b))];
-      const room = (high - low) * 0.06 || 0.001;
-      this.#years = [low - room, high + room];
+    [this.#spans, this.#chosen] = [spans, new Set()];
+    this.cover(fit ? spans.map(({ value }) => value) : []);
+  }
+
+  // Sets the axis to hold these spans. With none, it stays.
+  cover(spans) {
+    let [low, high] = [Infinity, -Infinity];
+    for (const moment of spans.flat().filter(Number.isFinite)) {
+      low = Math.min(low, moment);
+      high = Math.max(high, moment);
     }
+    const room = (high - low) * 0.06 || 0.001;
+    if (low <= high) this.#years = [low - room, high + room];
     this.#layOut();
   }
 
@@ -60,7 +86,7 @@ export class TimeLine {
   }
 
   #xOf(moment) {
-    const [[low, high], width] = [this.#years, this.#canvas.clientWidth];
+    const [[low, high], width] = [this.#years, this.#width];
     return Math.min(Math.max(((moment - low) / (high - low)) * width, -8), width + 8);
   }
 
@@ -73,7 +99,13 @@ export class TimeLine {
     return this.#bars.findLast((bar) => bar.lane === lane && bar.from - 2 <= x && x <= bar.to + 2);
   }
 
+  #histogramOf(spans) {
+    return new Histogram(spans, (moment) => this.#xOf(moment), this.#width);
+  }
+
   #layOut() {
+    this.#width = this.#canvas.clientWidth;
+    this.#histogram = this.#spans.length > MOST_BARS ? this.#histogramOf(this.#spans) : undefined;
     const height = this.#canvas.clientHeight - AXIS - MARGIN;
     const mostLabelled = Math.floor(height / LEAST_FOR_LABELS);
     const labelled = this.#bars.length <= 200 ? this.#pack(true, mostLabelled + 1) : Infinity;
@@ -127,6 +159,18 @@ export class TimeLine {
       pen.fill();
       const x = bar.isInside ? Math.max(bar.left, 0) : bar.from < bar.left ? bar.from : bar.right;
       if (bar.text) fill(bar.isInside ? inverse : text).fillText(bar.text, x + 5, top + thickness / 2 + 0.5);
+    }
+    if (this.#histogram) {
+      const [bottom, tallest] = [height - AXIS, height - AXIS - MARGIN];
+      const picked = this.#chosen.size ? this.#spans.filter(({ row }) => this.#chosen.has(row)) : [];
+      this.#histogram.draw(fill(colours[this.#spans[0].series % 4], 0.8), bottom, tallest);
+      // One chosen row would be too low to see at the scale of the others.
+      this.#histogramOf(picked).draw(
+        fill(chosen),
+        bottom,
+        tallest,
+        this.#chosen.size > 1 ? this.#histogram.most : undefined,
+      );
     }
     if (this.#range) {
       const [left, right] = this.#range.map((moment) => this.#xOf(moment));
