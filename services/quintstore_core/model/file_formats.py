@@ -5,3 +5,4 @@ INPUT_FORMATS = (
     *("nt", "nq", "ttl", "trig", "rdfxml"),
 )
 EXPORT_FORMATS = ("tsv", "parquet", "ttl", "nt")
+DATE_STYLES = ("dmy", "mdy", "epoch", "epoch-ms")

@@ -13,13 +13,17 @@ from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.kernels import F64, I64, U8, Mask
-from quintstore_core.time.calendar import DAY_MS, YEAR
-from quintstore_core.time.parsing import INVALID, parse_dates
+from quintstore_core.model.file_formats import DATE_STYLES
+from quintstore_core.time.calendar import DAY_MS, MILLISECOND, NO_DATE, SECOND, YEAR
+from quintstore_core.time.parsing import INVALID, TRUNCATED, VALID, parse_dates
+from quintstore_loader.model.drafts import Faults
 from quintstore_loader.sources.upload import Upload
 
 ORDERS = ("dmy", "mdy")
 DAY_NUMBER = "looks like a spreadsheet's count of days; format the cell as a date, or write a year beyond 9999 with a +"
 _YEAR_10000 = 16 * 2_932_897 * DAY_MS
+_YEAR_ZERO = -16 * 719_528 * DAY_MS
+_EPOCH_UNITS_MS = {"epoch": 1000, "epoch-ms": 1}
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _CLOCK = re.compile(r"(.*?),?[ t](\d\d?)(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?")
 _FORMS = [
@@ -41,9 +45,10 @@ class DateReader:
     """Serves one file, whose dates all have day and month in one order."""
 
     def __init__(self, upload: Upload) -> None:
-        self._upload, self._order = upload, upload.options.dates
-        if self._order not in ("", *ORDERS):
-            raise InvalidArgumentError(f"the order of dates is dmy or mdy, not {excerpt(self._order)}")
+        if (style := upload.options.dates) not in ("", *DATE_STYLES):
+            raise InvalidArgumentError(f"dates are dmy or mdy, or else epoch or epoch-ms, not {excerpt(style)}")
+        self._upload, self._order = upload, style if style in ORDERS else ""
+        self._unit_ms = _EPOCH_UNITS_MS.get(style)
         self._seen: dict[str, tuple[str, int]] = {}  # a date and its line, for each order and for "" that fit both
 
     @property
@@ -58,15 +63,45 @@ class DateReader:
     def parse(self, cells: Text, lines: I64) -> tuple[I64, U8]:
         """As `parse_dates`. While it is unsettled, the dates are not to be used."""
         dates, outcomes = parse_dates(*cells)
-        if len(rows := np.flatnonzero(outcomes == INVALID)):
+        unread = outcomes == INVALID
+        if self._unit_ms:
+            counts = parse_numerals(cells)[0]
+            rows = np.flatnonzero(~np.isnan(counts))
+            dates[rows], outcomes[rows] = self._since_1970(counts[rows], self._unit_ms)
+            unread[rows] = False
+        if len(rows := np.flatnonzero(unread)):
             texts, positions = distinct(cells.take(rows))
-            given = [text.decode() for text in texts.to_bytes()]
-            readings = list(map(_readings, given))
-            self._note(given, readings, lines[rows[np.unique(positions, return_index=True)[1]]].tolist())
-            order = ORDERS.index(self.order)
-            chosen = [each[order] or (b"" if self._order else each[1 - order]) or b"?" for each in readings]
-            dates[rows], outcomes[rows] = (each[positions] for each in parse_dates(*Text.of(chosen)))
+            chosen = self.in_iso_form(texts, lines[rows[np.unique(positions, return_index=True)[1]]])
+            dates[rows], outcomes[rows] = (each[positions] for each in parse_dates(*chosen))
         return dates, outcomes
+
+    def in_iso_form(self, texts: Text, lines: I64) -> Text:
+        """What is no date does not parse afterwards either. The cost is a Python call for each text."""
+        given = [text.decode() for text in texts.to_bytes()]
+        readings = list(map(_readings, given))
+        self._note(given, readings, lines.tolist())
+        order = ORDERS.index(self.order)
+        return Text.of([each[order] or (b"" if self._order else each[1 - order]) or b"?" for each in readings])
+
+    def explain_counts(self, cells: Text, dates: I64, column: str, faults: Faults) -> None:
+        """Mark the long numbers that gave no date, with the option that would read them."""
+        if (unread := (dates == NO_DATE) & (cells.lengths >= len("100000000"))).any():
+            counts = np.where(unread, np.abs(parse_numerals(cells)[0]), 0)
+            for unit, style, least, most in (("seconds", "epoch", 1e8, 1e11), ("milliseconds", "epoch-ms", 1e11, 1e14)):
+                cause = f"is no date; if it counts {unit} since 1970, use --dates {style}"
+                faults.add((counts >= least) & (counts < most), column, cause, cells)
+
+    def _since_1970(self, counts: F64, unit_ms: int) -> tuple[I64, U8]:
+        """A whole second has that precision, as it has in a column of timestamps."""
+        valid = (counts >= _YEAR_ZERO / 16 / unit_ms) & (counts < _YEAR_10000 / 16 / unit_ms)
+        exact = np.where(valid, counts, 0) * unit_ms
+        instants = np.floor(exact + 5e-4).astype(np.int64)  # a double may fall just short of its millisecond
+        if unit_ms == 1 and ((instants >= 1e8) & (instants < 1e10)).any():
+            self._upload.warn("has times early in 1970; if they count seconds, use --dates epoch")
+        truncated = exact - instants > 5e-4
+        dates = instants * 16 + np.where((instants % 1000 > 0) | truncated, MILLISECOND, SECOND)
+        outcomes = np.where(valid, np.where(truncated, TRUNCATED, VALID), INVALID)
+        return np.where(valid, dates, NO_DATE), outcomes.astype(np.uint8)
 
     def require_settled(self) -> None:
         if self.is_unsettled:
