@@ -8,6 +8,9 @@ from typing import Any
 
 from quintstore_core.model.namespaces import RDF
 
+# In an Arrow field's metadata: its strings are Python values of several types, as `to_cell` writes them.
+HOLDS_CELLS = b"quintstore:cells"
+
 
 def to_cells(values: Iterable[Any], is_object: bool) -> list[str]:
     """Of a whole column. Its times are days if all are midnights with no zone, since that is how many hold a day."""
