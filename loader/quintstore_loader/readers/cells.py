@@ -129,6 +129,16 @@ def _iri_kind(data: Out[U8], start: int, end: int) -> int:
 
 
 @kernel
+def number_forms(data: U8, starts: I64, ends: I64) -> U8:
+    """The form of each cell that is a number, or NO_NUMERAL. Cells must be trimmed. It reads each byte at most once."""
+    forms = np.zeros(len(starts), np.uint8)
+    for row in range(len(starts)):
+        if starts[row] < ends[row]:
+            forms[row] = _number_kind(data, starts[row], ends[row])
+    return forms
+
+
+@kernel
 def _unquote(data: Out[U8], starts: I64, ends: I64, may_be_literal: bool) -> I64:
     """Remove a spreadsheet's quoting in place, and return the new ends.
 

@@ -39,10 +39,15 @@ class NumberReader:
     In such a file, the other objects settle whether `1.234` and `1,234` have a fraction or thousands.
     """
 
-    def __init__(self, upload: Upload, *, decimal_commas: bool) -> None:
+    def __init__(self, upload: Upload, *, decimal_commas: bool, others_are: str = "names") -> None:
+        self._others_are = others_are
         self._upload, self._may_have_commas, self._warned = upload, decimal_commas, False
         self._degrees_have_commas = self._ended = False
         self._seen: dict[int, tuple[str, int]] = {}  # the first number of each form, and its line
+
+    @property
+    def may_have_commas(self) -> bool:
+        return self._may_have_commas
 
     @property
     def is_unsettled(self) -> bool:
@@ -134,7 +139,8 @@ class NumberReader:
         if numbers.any():
             example, self._warned = excerpt(given[numbers.argmax()]), True
             self._upload.warn(
-                f"has objects such as {example}, which were read as names; a number has a decimal point only"
+                f"has objects such as {example}, which were read as {self._others_are}; "
+                "a number has a decimal point only"
             )
 
 
