@@ -86,10 +86,19 @@ class Draft:
     text: Callable[[int], str] = str  # of a row, as it was given
     roles: U8 | None = None  # the part that each row may play in another statement; see `model.roles`
     fact_ids: TermColumn | None = None  # what other rows call each statement; an empty key for nothing
+    source_rows: int | None = None  # good and bad; None if each statement counts as a row
 
     @classmethod
     def of_triples(cls, lines: I64, terms: list[TermColumn], **more: Any) -> "Draft":
         return cls(lines, terms, np.full((len(lines), 2), np.nan), np.full((len(lines), 2), NO_DATE), **more)
+
+    @property
+    def bad(self) -> Mask:
+        """The rows with a fault, and the others from their lines."""
+        marked = np.zeros(len(self.lines), np.bool_)
+        for fault in self.faults.found:
+            marked |= fault.rows
+        return np.isin(self.lines, self.lines[marked]) if self.faults.found else marked
 
     def take(self, rows: NDArray[Any]) -> "Draft":
         """A draft of the chosen rows, without the faults."""

@@ -79,13 +79,16 @@ class Load:
             raise CancelledError("the load ended within a file, so nothing was stored")
 
         pending.files.append(name)
-        seen = self._validator.report.rows + self._validator.report.skipped
+        report = self._validator.report
+        seen = report.rows + report.skipped
         with contextlib.ExitStack() as stack:
             for draft in read_file(Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)):
+                skipped = report.skipped
                 good = self._validator.valid_rows(draft, name)
-                self._validator.report.rows += len(good.lines)
+                skipped = report.skipped - skipped
+                report.rows += len(good.lines) if draft.source_rows is None else max(draft.source_rows - skipped, 0)
                 yield self._message(pending.note(good))
-        if self._validator.report.rows + self._validator.report.skipped == seen:
+        if report.rows + report.skipped == seen:
             self._warnings[f"{name} holds no statements"] = None
         for _ in given:
             pass  # padding, after a format's own end

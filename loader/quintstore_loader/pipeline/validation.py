@@ -32,10 +32,10 @@ class Validator:
         causes = np.full(len(draft.lines), -1)
         for number, fault in reversed(list(enumerate(draft.faults.found))):
             causes[fault.rows] = number
-        lines, firsts = np.unique(draft.lines[causes >= 0], return_index=True)
+        firsts = np.unique(draft.lines[causes >= 0], return_index=True)[1]
         rows = np.flatnonzero(causes >= 0)[firsts]
         self._refuse_or_count(draft, file, rows.tolist(), [draft.faults.found[each] for each in causes[rows].tolist()])
-        return draft.take(~np.isin(draft.lines, lines))
+        return draft.take(~draft.bad)
 
     def warnings(self) -> list[str]:
         warnings, skipped = [], self.report.skipped

@@ -8,7 +8,7 @@ import click
 
 from quintstore.cli.options import MIN_REVISION, TIME_POINT, StoreChoice, store_options, warn
 from quintstore.transport.uploads import can_be_read_again
-from quintstore_core.model.file_formats import EXPORT_FORMATS, INPUT_FORMATS
+from quintstore_core.model.file_formats import DATE_STYLES, EXPORT_FORMATS, INPUT_FORMATS
 
 _FILE = click.Path(dir_okay=False, allow_dash=True)
 
@@ -25,9 +25,18 @@ _FILE = click.Path(dir_okay=False, allow_dash=True)
 @click.option(
     "--columns",
     metavar="LIST",
-    help="What a table's columns are: subject=Person,start=Hired; or in order: subject,predicate,object,_,date",
+    help="What a table's columns are: subject=Person,start=Hired; or in order: subject,predicate,object,_,date. "
+    "If it names the subject of a table with no predicate or object, each other column is a predicate. "
+    "subject=# makes each row a node of its own.",
 )
-@click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="Whether 03/04/1990 has the day or the month first.")
+@click.option("--type", metavar="NAME", help="Give each row's subject this rdf:type.")
+@click.option("--link", multiple=True, metavar="COLUMN", help="Read its cells as names, not literals. Repeatable.")
+@click.option("--predicate", metavar="NAME", help="The predicate of a table that has no column for it.")
+@click.option(
+    "--dates",
+    type=click.Choice(DATE_STYLES),
+    help="Whether 03/04/1990 has the day or the month first, or whether times are seconds or milliseconds since 1970.",
+)
 @click.option("--literal", multiple=True, metavar="PREDICATE", help="Read its bare objects as text. Repeatable.")
 @click.option("--time-point", type=TIME_POINT, help="For a new store in --data.  [default: day]")
 @store_options

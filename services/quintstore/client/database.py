@@ -133,6 +133,9 @@ class Database:
         columns: str | Sequence[str] | Mapping[str, str] | None = None,
         dates: str | None = None,
         literal: str | Iterable[str] = (),
+        type: str | None = None,
+        link: str | Iterable[str] = (),
+        predicate: str | None = None,
         bad_rows: FilePath | None = None,
         dry_run: bool = False,
         timeout: float | None = None,
@@ -141,6 +144,7 @@ class Database:
         """Add the statements of files or data frames as one atomic change, or with `delete`, remove them.
 
             db.load("staff.csv", columns={"subject": "Person", "start": "Hired"}, dates="dmy", literal="title")
+            db.load(frame, columns={"subject": "code"}, type="Airport", link=["serves"])
 
         The options are those of `quintstore load`. `progress` is told the size of each piece that is sent.
         """
@@ -149,6 +153,8 @@ class Database:
             options = LoadOptions(
                 base=base, skip_bad=skip_bad, delete=delete, format=format, encoding=encoding, dates=dates
             )
+            options.MergeFrom(LoadOptions(type=type, predicate=predicate))
+            options.links.extend([link] if isinstance(link, str) else link)
             options.columns.extend(column_options(columns))
             options.literal_predicates.extend([literal] if isinstance(literal, str) else literal)
         except (TypeError, ValueError) as error:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
+from quintstore.transport.frames import from_pandas, is_pandas
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import MIB
-from quintstore_core.model.cells import to_cells
 from quintstore_core.wire.v1.loader_pb2 import FileStart, LoadOptions, LoadRequest
 
 STANDARD_STREAM = "-"
@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 1 << 15
 
 
 class ArrowTable(Protocol):
-    """An Arrow table, or a data frame of pandas or Polars."""
+    """An Arrow table, or a data frame of pandas, GeoPandas or Polars."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
@@ -51,7 +51,7 @@ def load_requests(
         if _is_path(item):
             name = "standard input" if item == STANDARD_STREAM else os.fsencode(item).decode(errors="replace")
         yield LoadRequest(file=FileStart(name=name))
-        for data in _file_chunks(item, name) if _is_path(item) else _table_chunks(item):
+        for data in _file_chunks(item, name) if _is_path(item) else _table_chunks(item, options.columns):
             yield LoadRequest(data=data)
             if progress:
                 progress(len(data))
@@ -78,18 +78,12 @@ def _file_chunks(path: FilePath, name: str) -> Iterator[bytes]:
         raise InvalidArgumentError(f"cannot read {name}: {error.strerror}") from None
 
 
-def _table_chunks(table: Any) -> Iterator[bytes]:
+def _table_chunks(table: Any, columns: Sequence[str]) -> Iterator[bytes]:
     import pyarrow as pa
 
     sink = io.BytesIO()
     try:
-        if type(table).__module__.startswith("pandas"):
-            # Arrow has no column that mixes names and numbers, as that of the objects may.
-            mixed = [name for name, kind in table.dtypes.items() if kind == "object"]
-            table = table.copy(deep=False)
-            for name in mixed:
-                table[name] = to_cells(table[name].where(table[name].notna(), None), True)
-        batches = pa.RecordBatchReader.from_stream(table)
+        batches = pa.RecordBatchReader.from_stream(from_pandas(table, columns) if is_pandas(table) else table)
         with pa.ipc.new_stream(sink, batches.schema) as writer:
             for batch in batches:
                 for start in range(0, max(len(batch), 1), _ROWS_AT_ONCE):

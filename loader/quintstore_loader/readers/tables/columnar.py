@@ -2,7 +2,7 @@
 
 import io
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,20 @@ import pyarrow.parquet
 from quintstore_core.columns.arrow import from_arrow
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
-from quintstore_loader.model.drafts import Draft
-from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
+from quintstore_loader.model.drafts import Draft, shown
+from quintstore_loader.readers.gis.geoarrow import GeoColumns
+from quintstore_loader.readers.tables.advice import SAMPLE_ROWS
+from quintstore_loader.readers.tables.columns import require_columns, require_triple, roles_of
+from quintstore_loader.readers.tables.naming import IGNORED, Naming
 from quintstore_loader.readers.tables.table import Cells, TableReader
+from quintstore_loader.readers.wide.arrays import as_text, column_of
+from quintstore_loader.readers.wide.columns import Rows
+from quintstore_loader.readers.wide.reader import WideReader
 from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Pipe, Upload
 
 _ROWS_AT_ONCE = 1 << 15
+_CELLS_AT_ONCE, _BYTES_AT_ONCE = 1 << 18, 1 << 23  # of a wide table
 _TICKS_A_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(("s", "ms", "us", "ns"))}
 
 
@@ -29,7 +36,7 @@ def read_parquet(upload: Upload) -> Iterator[Draft]:
         if file.num_row_groups:  # older versions of pyarrow fail on a file with none
             yield from file.iter_batches(_ROWS_AT_ONCE, use_threads=False)
 
-    return TableReader(upload).drafts(_tables(upload, "Parquet", batches()))
+    return read_batches(upload, "Parquet", batches())
 
 
 def read_arrow(upload: Upload) -> Iterator[Draft]:
@@ -46,20 +53,59 @@ def read_arrow(upload: Upload) -> Iterator[Draft]:
         finally:
             pipe.check()
 
-    return TableReader(upload).drafts(_tables(upload, "Arrow", batches()))
+    return read_batches(upload, "Arrow", batches())
 
 
-def _tables(upload: Upload, format: str, batches: Iterator[Any]) -> Iterator[Cells]:
-    first = 1
+def read_batches(upload: Upload, format: str, batches: Iterator[Any], unit: str = "row") -> Iterator[Draft]:
+    """The drafts of Arrow record batches that share a schema."""
     try:
-        for whole, days in _with_days(upload, (_by_role(batch, upload) for batch in batches)):
-            for start in range(0, len(whole), _ROWS_AT_ONCE):
-                batch = whole.slice(start, _ROWS_AT_ONCE)
-                columns = [_cells(batch[role], role, role in days) for role in batch.schema.names]
-                yield Cells.of(first + np.arange(len(batch)), batch.schema.names, columns, "row")
-                first += len(batch)
+        for first in itertools.islice(batches, 1):
+            first.validate(full=True)
+            batches, names = itertools.chain([first], batches), first.schema.names
+            if Naming.of(upload.options).is_wide(names):
+                yield from WideReader(upload).read(_wide_rows(upload, batches, first.schema, unit))
+            else:
+                require_columns(names, upload, _sample(first))
+                yield from TableReader(upload).drafts(_tables(upload, batches, unit))
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise upload.refusal(f"it cannot be read as a table in {format}: {excerpt(str(error), 200)[1:-1]}") from None
+
+
+def _sample(batch: Any) -> Iterator[Sequence[str]]:
+    """It is read only if the table is refused."""
+    columns = (column_of(column, False) for column in batch.slice(0, SAMPLE_ROWS).columns)
+    size = min(len(batch), SAMPLE_ROWS)
+    yield from zip(*(map(shown(column.by_row(size)[0]), range(size)) for column in columns), strict=True)
+
+
+def _tables(upload: Upload, batches: Iterator[Any], unit: str) -> Iterator[Cells]:
+    first = 1
+    for whole, days in _with_days(upload, (_by_role(batch, upload) for batch in batches)):
+        for start in range(0, len(whole), _ROWS_AT_ONCE):
+            batch = whole.slice(start, _ROWS_AT_ONCE)
+            columns = [_cells(batch[role], role, role in days) for role in batch.schema.names]
+            yield Cells.of(first + np.arange(len(batch)), batch.schema.names, columns, unit)
+            first += len(batch)
+
+
+def _wide_rows(upload: Upload, batches: Iterator[Any], schema: Any, unit: str) -> Iterator[Rows]:
+    def numbered(batch: Any) -> Any:
+        """Two columns may have one name."""
+        batch.validate(full=True)
+        return batch.rename_columns(list(map(str, range(batch.num_columns))))
+
+    first, geometries = 1, GeoColumns(schema, upload)
+    for whole, days in _with_days(upload, map(numbered, batches)):
+        parts = max(len(whole) * whole.num_columns // _CELLS_AT_ONCE, whole.nbytes // _BYTES_AT_ONCE) + 1
+        for start in range(0, len(whole), size := len(whole) // parts + 1):
+            batch = whole.slice(start, size)
+            columns = [
+                (field.name, geometries.read(field, array) or column_of(array, str(n) in days, field.metadata))
+                for n, (field, array) in enumerate(zip(schema, batch.columns, strict=True))
+                if field.name not in geometries.boxes
+            ]
+            yield Rows(first + np.arange(len(batch)), columns, unit, geometry=geometries.primary)
+            first += len(batch)
 
 
 def _by_role(batch: Any, upload: Upload) -> Any:
@@ -95,18 +141,8 @@ def _with_days(upload: Upload, batches: Iterator[Any]) -> Iterator[tuple[Any, se
 
 
 def _cells(column: Any, role: str, holds_days: bool) -> Text:
-    kind, datatype = column.type, None
-    texts = column.cast(pa.large_string())
-    if pa.types.is_floating(kind):
-        texts = pc.if_else(pc.is_nan(column), None, texts)
-    elif holds_days:
-        texts, datatype = pc.replace_substring_regex(texts, " .*", ""), pa.scalar("date")
-    elif pa.types.is_timestamp(kind):
-        texts = pc.replace_substring_regex(pc.replace_substring(texts, " ", "T"), r"\.0+(Z|[+-]\d+|)$", r"\1")
-        texts, datatype = pc.replace_substring_regex(texts, r"([+-]\d\d)(\d\d)$", r"\1:\2"), pa.scalar("dateTime")
-    elif pa.types.is_date(kind) or pa.types.is_boolean(kind):
-        datatype = pa.scalar("date" if pa.types.is_date(kind) else "boolean")
-    if datatype is not None and role == "object":
-        parts = pa.scalar('"'), texts, pa.scalar('"^^xsd:'), datatype, pa.scalar("")
+    texts, datatype = as_text(column, holds_days)
+    if datatype and role == "object":
+        parts = pa.scalar('"'), texts, pa.scalar(f'"^^xsd:{datatype}'), pa.scalar("")
         texts = pc.binary_join_element_wise(*(part.cast(pa.large_string()) for part in parts))
     return from_arrow(pc.utf8_trim(texts, " \r\n"))

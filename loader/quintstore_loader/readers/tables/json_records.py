@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,11 +12,15 @@ import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
-from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, rewritten
-from quintstore_loader.readers.tables.columns import IGNORED, require_triple, roles_of
+from quintstore_loader.model.drafts import Draft, rewritten
+from quintstore_loader.readers.tables.advice import SAMPLE_ROWS
+from quintstore_loader.readers.tables.columns import require_columns, roles_of
 from quintstore_loader.readers.tables.features import feature_cells, require_degrees
 from quintstore_loader.readers.tables.json_bounds import OUT_OF_BOUNDS, bounded, out_of_bounds
+from quintstore_loader.readers.tables.naming import IGNORED, ROLES, Naming, bare
 from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
+from quintstore_loader.readers.wide.columns import Column, Numeral, Rows
+from quintstore_loader.readers.wide.reader import WideReader
 from quintstore_loader.sources.blocks import NOT_UTF8, Source
 from quintstore_loader.sources.upload import Pipe, Upload
 
@@ -26,6 +31,7 @@ _HALF_A_CHARACTER = re.compile(rb"(?<!\\)\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab
 _AS_WRITTEN = json.JSONDecoder(
     parse_float=str, parse_int=str, parse_constant=lambda name: None if name == "NaN" else name
 )
+_WITH_NUMERALS = json.JSONDecoder(parse_float=Numeral, parse_int=Numeral)
 _Records = tuple[np.ndarray, list[Any], Text | None, list[tuple[np.ndarray, str]]]
 
 
@@ -35,6 +41,7 @@ def read_json(source: Source) -> Iterator[Draft]:
     is_geojson = upload.options.format == "geojson" or (
         upload.options.format != "jsonl" and bool(_GEOJSON.search(opening))
     )
+    naming = Naming.of(upload.options)
     if is_geojson:
         require_degrees(opening, upload)
     if is_geojson and _COLLECTION.search(opening):
@@ -44,9 +51,24 @@ def read_json(source: Source) -> Iterator[Draft]:
     ):
         blocks, unit = _items(source, "item" if opening.startswith(b"[") else ""), "record"
     else:
-        blocks, unit = _lines(source, json.JSONDecoder() if is_geojson else _AS_WRITTEN), "line"
-    tables = (feature_cells(*block, unit, upload) for block in blocks) if is_geojson else _rows(blocks, upload, unit)
-    return TableReader(upload).drafts(tables)
+        decoder = json.JSONDecoder() if is_geojson else _WITH_NUMERALS if naming.allows_wide else _AS_WRITTEN
+        blocks, unit = _lines(source, decoder), "line"
+    if is_geojson:
+        if upload.options.columns:
+            upload.warn("is GeoJSON, whose features are named by their id, so --columns had no effect on it")
+        return TableReader(upload).drafts(feature_cells(*block, unit, upload) for block in blocks)
+    first = list(itertools.islice(blocks, 1))
+    records = [record for block in first for record in block[1] if isinstance(record, dict)]
+    names, blocks = list(dict.fromkeys(itertools.chain.from_iterable(records))), itertools.chain(first, blocks)
+    if names and naming.is_wide(names):
+        return WideReader(upload).read(_wide_rows(blocks, unit))
+    # Where only a predicate or an object is missing, the records say so one by one.
+    found = {naming.renamed.get(name) or ROLES.get(name) for name in map(bare, names)}
+    if names and ("predicate" not in found or not found & {"subject", "object"}):
+        require_columns(
+            names, upload, [[str(each.get(name) or "") for name in names] for each in records[:SAMPLE_ROWS]]
+        )
+    return TableReader(upload).drafts(_rows(blocks, upload, unit))
 
 
 def _lines(source: Source, decoder: json.JSONDecoder) -> Iterator[_Records]:
@@ -90,22 +112,35 @@ def _items(source: Source, path: str) -> Iterator[_Records]:
     pipe.check()
 
 
-def _rows(blocks: Iterator[_Records], upload: Upload, unit: str) -> Iterator[Cells]:
-    first = True
+def _objects(blocks: Iterator[_Records]) -> Iterator[_Records]:
     for numbers, records, whole, flaws in blocks:
         wrong = ~np.array(list(map(isinstance, records, itertools.repeat(dict))))
         records = [record if isinstance(record, dict) else {} for record in records] if wrong.any() else records
+        yield numbers, records, whole, [*flaws, (wrong, "is no JSON object")]
+
+
+def _wide_rows(blocks: Iterator[_Records], unit: str) -> Iterator[Rows]:
+    for numbers, records, whole, flaws in _objects(blocks):
+        # Records may have keys that few others have, so a column lists only the rows that have its key.
+        rows, values = defaultdict[str, list[int]](list), defaultdict[str, list[Any]](list)
+        for row, record in enumerate(records):
+            for name, value in record.items():
+                rows[name].append(row)
+                values[name].append(value)
+        columns = [(name, Column.of_values(values[name]).at(np.array(rows[name]))) for name in rows]
+        yield Rows(numbers, columns, unit, whole, flaws, has_header=False)
+
+
+def _rows(blocks: Iterator[_Records], upload: Upload, unit: str) -> Iterator[Cells]:
+    for numbers, records, whole, flaws in _objects(blocks):
         columns: dict[str, list[Any]] = {}
         # Records may spell a name in several ways, but each record in only one.
         for names in dict.fromkeys(map(tuple, records)):
             roles = roles_of(names, upload)
-            if first and names and not {*roles} & {*TERM_COLUMNS}:
-                require_triple(names, roles, upload)
-            first &= not names
             for name, role in zip(names, roles, strict=True):
                 if role not in ("", IGNORED) and name not in columns.setdefault(role, []):
                     columns[role].append(name)
-        cells = Cells(numbers, {}, whole, [*flaws, (wrong, "is no JSON object")], unit)
+        cells = Cells(numbers, {}, whole, flaws, unit)
         for role, (name, *others) in columns.items():
             values = list(map(dict.get, records, itertools.repeat(name), itertools.repeat("")))
             for other in others:

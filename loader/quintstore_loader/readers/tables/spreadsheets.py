@@ -19,8 +19,17 @@ from quintstore_core.errors import excerpt
 from quintstore_core.limits import MIB
 from quintstore_core.model.cells import is_midnight, to_cell
 from quintstore_loader.model.drafts import Draft
-from quintstore_loader.readers.tables.columns import IGNORED, MOST_ROWS_ABOVE, Layout, find_header, without_header
+from quintstore_loader.readers.tables.columns import (
+    MOST_ROWS_ABOVE,
+    Layout,
+    find_header,
+    find_wide_header,
+    without_header,
+)
+from quintstore_loader.readers.tables.naming import IGNORED
 from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
+from quintstore_loader.readers.wide.columns import Column, Rows
+from quintstore_loader.readers.wide.reader import WideReader
 from quintstore_loader.sources.upload import Upload
 
 _ROWS_AT_ONCE = 4096
@@ -29,6 +38,7 @@ _NO_VALUE = "\0"  # stands for a formula that has none
 _ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", _NO_VALUE)
 )
+_FAILED = "has a formula that failed or was never calculated"
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*?ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _FORMAT_TEXT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')  # what a number format shows as it stands, or not at all
@@ -51,11 +61,14 @@ warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensi
 
 
 def read_workbook(upload: Upload) -> Iterator[Draft]:
-    return TableReader(upload).drafts(_tables(upload))
+    batches: Iterator[Any] = _tables(upload)
+    for first in itertools.islice(batches, 1):
+        read = WideReader(upload).read if isinstance(first, Rows) else TableReader(upload).drafts
+        yield from read(itertools.chain([first], batches))
 
 
-def _tables(upload: Upload) -> Iterator[Cells]:
-    """Of each visible sheet that has a header; or if none has, of the first."""
+def _tables(upload: Upload) -> Iterator[Cells | Rows]:
+    """Of each visible sheet that has a header; or if none has, of the first. Either all are wide, or none."""
     file = upload.as_file()
     try:
         with zipfile.ZipFile(file) as archive:
@@ -76,12 +89,16 @@ def _tables(upload: Upload) -> Iterator[Cells]:
         visible = [sheet for sheet, rows in openings.items() if sheet.sheet_state == "visible" and any(map(any, rows))]
         layouts = {sheet: layout for sheet in visible if (layout := find_header(openings[sheet], upload))}
         layouts = layouts or {
+            sheet: layout for sheet in visible if (layout := find_wide_header(openings[sheet], upload))
+        }
+        layouts = layouts or {
             sheet: without_header(openings[sheet], upload) for sheet in (visible or book.worksheets)[:1]
         }
         for sheet, rows in openings.items():
             if sheet in layouts:
                 unit = f"sheet {excerpt(sheet.title)}, row" if len(openings) > 1 else "row"
-                yield from _cells(_as_shown(file, sheet), layouts[sheet], unit)
+                read = _wide_rows if layouts[sheet].is_wide else _cells
+                yield from read(_as_shown(file, sheet), layouts[sheet], unit)
             elif any(map(any, rows)):
                 upload.warn(
                     f"has the sheet {excerpt(sheet.title)}, which is hidden or no statement table, and was left out"
@@ -154,6 +171,24 @@ def _cut(row: list[Any], width: int) -> list[Any]:
     return row if len(row) <= width else [*row[:width], next(beyond, None)]
 
 
+def _wide_rows(rows: Iterator[tuple[int, list[Any]]], layout: Layout, unit: str) -> Iterator[Rows]:
+    width = len(layout.roles)
+    numbered = ((number, _cut(row, width)) for number, row in rows if number > layout.rows_above)
+    while some := list(itertools.islice(numbered, _ROWS_AT_ONCE)):
+        numbers, block = zip(*some, strict=True)
+        batch = Rows(np.array(numbers), [], unit)
+        columns = itertools.zip_longest(*block, [None] * (width + 1))
+        for position, (name, (*values, _)) in enumerate(zip([*layout.roles, ""], columns, strict=True)):
+            # Numbers that are stored as text are common, so text is read as it is in CSV.
+            column = Column.of_values(values, typed=False)
+            if name:
+                failed = np.array([value in _ERRORS for value in values])
+                batch.columns.append((name, column._replace(flaws=((failed, _FAILED),))))
+            elif position:  # the first is where a data frame puts its index
+                batch.flaws.append((column.cells.lengths > 0, "has a cell in a column without a name"))
+        yield batch
+
+
 def _cells(rows: Iterator[tuple[int, list[Any]]], layout: Layout, unit: str) -> Iterator[Cells]:
     numbered = ((number, _cut(row, len(layout.roles))) for number, row in rows if number > layout.rows_above)
     while some := list(itertools.islice(numbered, _ROWS_AT_ONCE)):
@@ -169,5 +204,5 @@ def _cells(rows: Iterator[tuple[int, list[Any]]], layout: Layout, unit: str) -> 
         )
         used = (column.to_bytes() for role, column in cells.columns.items() if role != IGNORED)
         broken = [not _ERRORS.isdisjoint(map(bytes.decode, row)) for row in zip(*used, strict=True)]
-        cells.flaws.append((np.array(broken, np.bool_), "has a formula that failed or was never calculated"))
+        cells.flaws.append((np.array(broken, np.bool_), _FAILED))
         yield cells

@@ -2,26 +2,29 @@
 
 import itertools
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
-from quintstore_core.errors import excerpt
-from quintstore_core.kernels import I64, U8, Mask
+from quintstore_core.errors import InvalidArgumentError, excerpt
+from quintstore_core.kernels import I64, U8, F64Table, I64Table, Mask
 from quintstore_core.model.cells import to_cell
-from quintstore_core.model.keys import STRING
-from quintstore_loader.model.drafts import TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
+from quintstore_core.model.keys import BLANK, IRI_TAG, STRING
+from quintstore_core.model.namespaces import RDF
+from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, TERM_COLUMNS, Draft, Faults, TermColumn, rewritten, shown
 from quintstore_loader.model.roles import ONE_SIDED, roles_of
 from quintstore_loader.model.values import PAST_THE_EDGE, read_counts, read_points, read_spans
 from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.spaces import trimmed
-from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, IGNORED, SIDE
+from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, SIDE
 from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_day_numbers, bare_years
+from quintstore_loader.readers.tables.naming import IGNORED, Naming
 from quintstore_loader.readers.tables.numbers import NumberReader
 from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Upload
@@ -30,6 +33,7 @@ _COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
 _VALUE_COLUMNS = {"lat", "lon", "start", "end", "date", "holds"}
 _USUAL_YEARS = 1000, 2200
 _MISSING = (b"NA", b"N/A", b"n/a", b"null", b"NULL", b"\\N")
+RDF_TYPE = f"<{RDF}type".encode()
 
 
 @dataclass
@@ -41,6 +45,7 @@ class Cells:
     whole: Text | None = None  # each row as it was given
     flaws: list[tuple[Mask, str]] = field(default_factory=list)
     unit: str = "line"
+    rows_before: int = 0  # in the file, which `subject=#` numbers on from
 
     @classmethod
     def of(cls, lines: I64, roles: Sequence[str], columns: Sequence[Text], unit: str) -> "Cells":
@@ -68,67 +73,92 @@ def to_column(values: Iterable[Any], role: str) -> Text:
     return Text.of([value.strip().encode(errors="replace") for value in values])
 
 
-class TableReader:
+_C = TypeVar("_C", bound=Cells)
+
+
+class RowReader(ABC, Generic[_C]):
+    """What the statement table and wide tables share: a row's subject, location and interval. It serves one file."""
+
+    _other_cells = "names"  # what those are that are no number
+
     def __init__(self, upload: Upload, delimiter: bytes = b"", *, quoted: bool = True) -> None:
         self._upload, self._dates = upload, DateReader(upload)
-        self._numbers = NumberReader(upload, decimal_commas=delimiter == b";")
+        self._numbers = NumberReader(upload, decimal_commas=delimiter == b";", others_are=self._other_cells)
         self._terms = CellReader(upload.options.base, escapes=delimiter == b"\t", tabs=not quoted)
         listed = Text.of([each.encode() for each in upload.options.literal_predicates])
         self._of_text = set(self._terms.read(listed, "predicate", Faults()).keys.to_bytes())
-        self._fourth_is: str | None = None
-        self._warned_of_years = False
+        self._type = self._given_name(upload.options.type, "--type")
+        self._numbers_rows, self._warned_of_years = Naming.of(upload.options).numbers_rows, False
 
-    def drafts(self, tables: Iterable[Cells]) -> Iterator[Draft]:
+    def drafts(self, tables: Iterable[_C]) -> Iterator[Draft]:
         """Rows wait on disk for as long as it is unclear whether days or months come first, or what `1.234` is."""
-        waiting = Spool[Cells](self._upload.stack)
+        waiting, count = Spool[_C](self._upload.stack), 0
         for cells in tables:
             if len(cells.lines):
                 cells.columns = {role: trimmed(column) for role, column in cells.columns.items()}
+                cells.rows_before, count = count, count + len(cells.lines)
                 order, draft = self._dates.order, self._draft(cells)
                 if self._dates.is_unsettled or self._numbers.is_unsettled:
                     waiting.add(cells)
                 else:
-                    yield from map(self._draft, waiting.drain())
-                    yield draft if order == self._dates.order else self._draft(cells)
+                    for each in waiting.drain():
+                        yield from self._final(self._draft(each))
+                    yield from self._final(draft if order == self._dates.order else self._draft(cells))
         self._dates.require_settled()
         self._numbers.settle()
-        yield from map(self._draft, waiting.drain())
+        for each in waiting.drain():
+            yield from self._final(self._draft(each))
 
-    def _draft(self, cells: Cells) -> Draft:
-        faults = Faults()
-        for rows, cause in cells.flaws:
-            faults.add(rows, "", cause, cells.text)
-        subjects, predicates = (self._terms.read(cells[name], name, faults) for name in ("subject", "predicate"))
+    @abstractmethod
+    def _draft(self, cells: _C) -> Draft:
+        """It may be called again for the same cells, once the file has shown how it writes dates and numbers."""
+
+    @abstractmethod
+    def _final(self, draft: Draft) -> Iterator[Draft]:
+        """What to hand on for a draft that will not be made again."""
+
+    def _given_name(self, cell: str, flag: str) -> bytes:
+        """The key of a name from the load's options, which is empty if there is none."""
+        if not cell:
+            return b""
+        key = self._terms.read(Text.of([cell.strip().encode()]), flag, faults := Faults()).keys.item(0)
+        if faults.found or key[0] != IRI_TAG:
+            raise InvalidArgumentError(f"{flag} needs a name or an IRI, not {excerpt(cell)}")
+        return key
+
+    def _subjects(self, cells: Cells, faults: Faults) -> TermColumn:
+        if "subject" in cells.columns or not self._numbers_rows:
+            return self._terms.read(cells["subject"], "subject", faults)
+        numbers = Text.of_fixed((cells.rows_before + 1 + np.arange(len(cells.lines))).astype("S12"))
+        return TermColumn.of(tagged(BLANK, Text.of([f"{BLANK_PLACEHOLDER}row".encode()])).followed_by(numbers))
+
+    def _points(self, cells: Cells, faults: Faults) -> F64Table:
         points, snapped = read_points(cells["lat"], cells["lon"], faults, self._numbers.degrees)
         if snapped:
             self._upload.warn(PAST_THE_EDGE)
-        terms = [subjects, predicates, self._objects(cells["object"], cells.lines, predicates, faults)]
+        return points
+
+    def _spans(self, cells: Cells, starts: Text, ends: Text, faults: Faults, signs: int) -> tuple[I64Table, int]:
+        """The intervals, and how many dates lost digits. `signs` is as for `_warn_of_indexes`."""
+        names, own = ("date", "date") if starts is ends else ("start", "end"), Faults()
+        spans, truncated = read_spans(starts, ends, own, names, lambda each: self._dates.parse(each, cells.lines))
+        for name, side, dates in zip(names, (starts, ends), spans.T, strict=True):
+            if own.found:
+                self._dates.explain_counts(side, dates, name, faults)
+            own.add(are_day_numbers(side, dates), name, DAY_NUMBER, side)
+            self._warn_of_indexes(cells, side, dates, signs)
+        faults.found += own.found
+        return spans, truncated
+
+    def _warn_of_accents(self, terms: Iterable[TermColumn]) -> None:
         if any(_COMBINING_ACCENT.search(column.keys.data.data) for column in terms):
             self._upload.warn("has accents that are separate characters; terms keep them so, and a query must too")
-        starts, ends, one_sided = self._sides(cells)
-        names = ("date", "date") if starts is ends else ("start", "end")
-        spans, truncated = read_spans(starts, ends, faults, names, lambda each: self._dates.parse(each, cells.lines))
-        for name, side, dates in zip(names, (starts, ends), spans.T, strict=True):
-            faults.add(are_day_numbers(side, dates), name, DAY_NUMBER, side)
-            self._warn_of_indexes(cells, side, dates, one_sided)
-        counts = read_counts(cells["holds"], faults)
-        if faults.found and self._blank_placeholders(cells):
-            return self._draft(cells)
-        draft = Draft(cells.lines, terms, points, spans, faults, counts, truncated)
-        draft.unit, draft.text, draft.roles = cells.unit, cells.text, one_sided
-        if FACT_ID in cells.columns:
-            ids, draft.roles = self._terms.read(cells[FACT_ID], FACT_ID, Faults()), roles_of(*terms[1:], parts=False)
-            absent = np.flatnonzero(cells[FACT_ID].lengths == 0)
-            draft.fact_ids = ids.with_rows(absent, TermColumn.repeated(b"", len(absent)))
-        return draft
 
-    def _warn_of_indexes(self, cells: Cells, side: Text, dates: I64, one_sided: U8 | None) -> None:
-        """Benchmarks number their entities and their days. A bare year is in doubt if two of three signs point to that.
+    def _warn_of_indexes(self, cells: Cells, side: Text, dates: I64, signs: int) -> None:
+        """Benchmarks number their entities and their days. A bare year is in doubt if two signs point to that.
 
-        The signs are a missing header, terms that are all numbers, and a year that is far from the present.
+        The caller counts a missing header and terms that are all numbers. A year far from the present is one more.
         """
-        numbered = all(cells[role].item(0).isdigit() for role in TERM_COLUMNS)
-        signs = numbered + (FOURTH in cells.columns and one_sided is None)
         if self._warned_of_years or not signs:
             return
         rows, years = bare_years(side, dates)
@@ -148,6 +178,57 @@ class TableReader:
                 self._upload.warn(f"has {word.decode()} for some coordinates, dates or counts, which was read as none")
                 cells.columns[role], found = _only(cells[role], ~missing), True
         return found
+
+
+class TableReader(RowReader[Cells]):
+    """Reads the statement table, in which each row is one statement."""
+
+    def __init__(self, upload: Upload, delimiter: bytes = b"", *, quoted: bool = True) -> None:
+        super().__init__(upload, delimiter, quoted=quoted)
+        self._predicate = self._given_name(upload.options.predicate, "--predicate")
+        self._fourth_is: str | None = None
+        if upload.options.links:
+            upload.warn("is no wide table, so --link had no effect on it")
+
+    def _draft(self, cells: Cells) -> Draft:
+        faults = Faults()
+        for rows, cause in cells.flaws:
+            faults.add(rows, "", cause, cells.text)
+        subjects, predicates = self._subjects(cells, faults), self._predicates(cells, faults)
+        points = self._points(cells, faults)
+        terms = [subjects, predicates, self._objects(cells["object"], cells.lines, predicates, faults)]
+        self._warn_of_accents(terms)
+        starts, ends, one_sided = self._sides(cells)
+        numbered = all(cells[role].item(0).isdigit() for role in TERM_COLUMNS)
+        signs = numbered + (FOURTH in cells.columns and one_sided is None)
+        spans, truncated = self._spans(cells, starts, ends, faults, signs)
+        counts = read_counts(cells["holds"], faults)
+        if faults.found and self._blank_placeholders(cells):
+            return self._draft(cells)
+        draft = Draft(cells.lines, terms, points, spans, faults, counts, truncated)
+        draft.unit, draft.text, draft.roles = cells.unit, cells.text, one_sided
+        if FACT_ID in cells.columns:
+            ids, draft.roles = self._terms.read(cells[FACT_ID], FACT_ID, Faults()), roles_of(*terms[1:], parts=False)
+            absent = np.flatnonzero(cells[FACT_ID].lengths == 0)
+            draft.fact_ids = ids.with_rows(absent, TermColumn.repeated(b"", len(absent)))
+        return draft
+
+    def _final(self, draft: Draft) -> Iterator[Draft]:
+        """A row's time and place are those of its own statement, so the type has neither."""
+        yield draft
+        if self._type and len(rows := np.flatnonzero(~draft.bad)):
+            terms = [
+                draft.terms[0].take(rows),
+                *(TermColumn.repeated(key, len(rows)) for key in (RDF_TYPE, self._type)),
+            ]
+            yield Draft.of_triples(draft.lines[rows], terms, unit=draft.unit, source_rows=0)
+
+    def _predicates(self, cells: Cells, faults: Faults) -> TermColumn:
+        if self._predicate and "predicate" not in cells.columns:
+            return TermColumn.repeated(self._predicate, len(cells.lines))
+        if self._predicate:
+            self._upload.warn("has predicates of its own, so --predicate had no effect on it")
+        return self._terms.read(cells["predicate"], "predicate", faults)
 
     def _objects(self, cells: Text, lines: I64, predicates: TermColumn, faults: Faults) -> TermColumn:
         if not self._of_text:

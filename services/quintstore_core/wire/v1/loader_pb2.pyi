@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class LoadOptions(_message.Message):
-    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows")
+    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows", "type", "links", "predicate")
     BASE_FIELD_NUMBER: _ClassVar[int]
     SKIP_BAD_FIELD_NUMBER: _ClassVar[int]
     DELETE_FIELD_NUMBER: _ClassVar[int]
@@ -20,6 +20,9 @@ class LoadOptions(_message.Message):
     LITERAL_PREDICATES_FIELD_NUMBER: _ClassVar[int]
     DRY_RUN_FIELD_NUMBER: _ClassVar[int]
     LIST_BAD_ROWS_FIELD_NUMBER: _ClassVar[int]
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    LINKS_FIELD_NUMBER: _ClassVar[int]
+    PREDICATE_FIELD_NUMBER: _ClassVar[int]
     base: str
     skip_bad: bool
     delete: bool
@@ -31,7 +34,10 @@ class LoadOptions(_message.Message):
     literal_predicates: _containers.RepeatedScalarFieldContainer[str]
     dry_run: bool
     list_bad_rows: bool
-    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ...) -> None: ...
+    type: str
+    links: _containers.RepeatedScalarFieldContainer[str]
+    predicate: str
+    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ..., type: _Optional[str] = ..., links: _Optional[_Iterable[str]] = ..., predicate: _Optional[str] = ...) -> None: ...
 
 class FileStart(_message.Message):
     __slots__ = ("name",)
