@@ -27,6 +27,7 @@ from quintstore_core.wire.v1.query_pb2 import (
     Summary,
     TermGroup,
 )
+from quintstore_query.console.overview import Overview
 from quintstore_query.http.gateway import Answer, Fields, Gateway
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.service import QueryService
@@ -38,8 +39,11 @@ _WARNINGS_UNKNOWN = "The query was stopped before its end, so any warnings about
 
 
 def data_routes(queries: QueryService, gateway: Gateway, tile_url: str) -> list[web.RouteDef]:
+    overview = Overview(queries)
     documents: dict[str, Callable[[Fields, Call], object]] = {
         "answer": partial(_answer, queries),
+        "contents": lambda _, call: overview.contents(call),
+        "extent": lambda _, call: overview.extent(call),
         "names": partial(_names, queries),
         "store": partial(_store, queries, tile_url),
     }

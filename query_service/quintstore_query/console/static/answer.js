@@ -1,5 +1,6 @@
 // Turns the server's batches into rows, and finds what of them goes on the map and on the time line.
 import { spanOf } from "./dates.js";
+import { shortName } from "./dom.js";
 import { tracksOf } from "./tracks.js";
 
 const TIMED = /^urn:quintstore:(date|interval)$|XMLSchema#(date|dateTime|dateTimeStamp|gYear|gYearMonth)$/;
@@ -56,7 +57,7 @@ class Mark {
   get label() {
     const own = this.cells[this.column];
     const name = own.isName ? own : this.cells.find((term) => term?.isName);
-    return name ? shortName(name) : own.value;
+    return name ? shortName(name.value) : own.value;
   }
 }
 
@@ -79,5 +80,3 @@ function pointOf(text) {
   const isOnEarth = match && Math.abs(match[1]) <= 180 && Math.abs(match[2]) <= 90;
   return isOnEarth ? { type: "Point", coordinates: [Number(match[1]), Number(match[2])] } : undefined;
 }
-
-const shortName = ({ value }) => ((value.includes("://") && value.match(/[^/#]+$/)?.[0]) || value).replaceAll("_", " ");

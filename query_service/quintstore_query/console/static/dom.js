@@ -16,6 +16,8 @@ export const trackColours = () => colour("tracks").split(/\s+/);
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export const shortName = (iri) => ((iri.includes("://") && iri.match(/[^/#]+$/)?.[0]) || iri).replaceAll("_", " ");
+
 export function save(blob, name) {
   const href = URL.createObjectURL(blob);
   element("a", { href, download: name }).click();

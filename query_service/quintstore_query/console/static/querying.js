@@ -20,10 +20,11 @@ export class Querying {
   #map;
   #timeLine;
   #drawing;
+  #onRun;
   #onAnswer;
 
-  constructor(map, timeLine, onAnswer) {
-    [this.#map, this.#timeLine, this.#onAnswer] = [map, timeLine, onAnswer];
+  constructor(map, timeLine, { onRun, onAnswer }) {
+    [this.#map, this.#timeLine, this.#onRun, this.#onAnswer] = [map, timeLine, onRun, onAnswer];
     const onDrawn = (region) => this.#filter(ON_MAP, filters.inRegion(byId("place-variable").value, region));
     this.#drawing = new Drawing(map, { onDrawn, onChange: () => this.#showFilters() });
     new Completion(this.#editor);
@@ -39,27 +40,32 @@ export class Querying {
 
   offer(examples) {
     const menu = byId("examples");
-    menu.append(...examples.map(({ title }) => element("option", {}, title)));
-    const use = ({ query }) => {
-      this.#editor.text = query;
-      this.run();
-    };
-    menu.onchange = () => menu.selectedIndex && use(examples[menu.selectedIndex - 1]);
+    menu.replaceChildren(menu.options[0], ...examples.map(({ title }) => element("option", {}, title)));
+    menu.onchange = () => menu.selectedIndex && this.use(examples[menu.selectedIndex - 1].query);
     menu.onblur = () => (menu.selectedIndex = 0);
-    if (!this.#editor.text) use(examples[0]);
+  }
+
+  get isBlank() {
+    return !this.#editor.text;
+  }
+
+  use(query, options) {
+    this.#editor.text = query;
+    return this.run(options);
   }
 
   enter() {
-    if (this.#editor.text) this.run();
+    if (this.#editor.text) this.run({ isAsked: false });
   }
 
   leave() {
     this.#drawing.use(undefined);
   }
 
-  // After a filter is drawn, the map and the time line keep their view.
-  async run({ fit = true } = {}) {
+  // After a filter is drawn, the map and the time line keep their view. The page runs some queries unasked.
+  async run({ fit = true, isAsked = true } = {}) {
     const query = this.#editor.text;
+    if (isAsked) this.#onRun();
     const error = await attempt(async (signal) => {
       const sent = await json("console/answer", { query }, { signal });
       this.#asked = query;
@@ -92,6 +98,16 @@ export class Querying {
     this.#timeLine.show(answer.spans, { fit });
     this.#showFilters();
     this.#onAnswer();
+    if (fit && !answer.spans.length && answer.places.some(({ value }) => value.type === "LineString"))
+      this.#coverStore();
+  }
+
+  // Lines carry no dates, so the range to filter them by is dragged within the store's own.
+  async #coverStore() {
+    const answer = this.#answer;
+    if (!filters.slotsOf(this.#asked).interval) return;
+    const { dates = [] } = await json("console/extent", {}).catch(() => ({}));
+    if (answer === this.#answer) this.#timeLine.cover(dates.map(spanOf));
   }
 
   #offerVariables(id, marks, slot) {

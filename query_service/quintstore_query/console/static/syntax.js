@@ -34,9 +34,11 @@ export function tokensOf(query) {
   });
 }
 
-// A stored IRI holds nothing that could end its brackets.
+// A name as a term of a query. It may hold any character, so those that could end its brackets are escaped.
 export function written(iri) {
-  return /^[\p{L}_][\p{L}\p{N}_]*$/u.test(iri) && !KEYWORDS.has(iri.toLowerCase()) ? iri : `<${iri}>`;
+  if (/^[\p{L}_][\p{L}\p{N}_]*$/u.test(iri) && !KEYWORDS.has(iri.toLowerCase())) return iri;
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0").toUpperCase()}`;
+  return `<${iri.replace(/[<>"{}|^`\\\s\p{Cc}]/gu, escaped)}>`;
 }
 
 // The tokens of the outermost WHERE group, with its braces.
