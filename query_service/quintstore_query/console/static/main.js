@@ -1,6 +1,7 @@
 // Starts the console, and switches between its modes and views.
 import { byId, counted, save } from "./dom.js";
 import { EXAMPLES } from "./examples.js";
+import { linkedQuery } from "./link.js";
 import { WorldMap } from "./map.js";
 import { cancel, showProblem } from "./outcome.js";
 import { Overview } from "./overview.js";
@@ -20,7 +21,7 @@ const timeLine = new TimeLine({
 const querying = new Querying(map, timeLine, { onRun: showAnswer, onAnswer: arrange });
 const searching = new Searching(map, timeLine);
 const overview = new Overview(ask);
-const VIEWS = ["rows", "plan", "overview"];
+const VIEWS = ["rows", "plan", "overview", "history"];
 let [mode, view, examples] = [querying, "rows", undefined];
 
 function arrange() {
@@ -31,11 +32,13 @@ function arrange() {
     range: isQuery,
     "search-mode": !isQuery,
     "to-overview": isQuery,
+    "to-history": isQuery,
     rows: isQuery && view === "rows",
     pager: isQuery && view === "rows" && querying.table.hasPages,
     hits: !isQuery && view === "rows",
     plan: view === "plan",
     overview: view === "overview",
+    history: view === "history",
   };
   [byId("to-query").ariaPressed, byId("to-search").ariaPressed] = [String(isQuery), String(!isQuery)];
   for (const each of VIEWS) byId(`to-${each}`).ariaPressed = String(each === view);
@@ -92,6 +95,7 @@ async function start() {
   if (store.tileUrl) map.useTiles(store.tileUrl);
   querying.offer(examples);
   if (!querying.isBlank) return;
+  if (linkedQuery()) return ask(linkedQuery());
   querying.use(examples[0].query, { isAsked: false });
   // The examples were written for the demo's graphs. Any other store opens on its overview.
   if (!examples[0].needs) turnTo("overview");
@@ -104,4 +108,5 @@ for (const each of VIEWS) byId(`to-${each}`).onclick = () => turnTo(each);
 byId("as-csv").onclick = () => download("text/csv", "answer.csv").catch(report);
 byId("as-geojson").onclick = () => download("application/geo+json", "answer.geojson").catch(report);
 byId("token-open").onclick = async () => (await askForToken()) && start().catch(report);
+addEventListener("hashchange", () => linkedQuery() && ask(linkedQuery()));
 start().catch(report);

@@ -6,6 +6,8 @@ import { byId, counted, element } from "./dom.js";
 import { Drawing } from "./drawing.js";
 import { Editor } from "./editor.js";
 import * as filters from "./filters.js";
+import { History } from "./history.js";
+import { copyLink, showInAddress } from "./link.js";
 import { attempt, cancel, isRunning } from "./outcome.js";
 import { json, post } from "./server.js";
 import { Table } from "./table.js";
@@ -15,6 +17,7 @@ const { ON_MAP, ON_TIME_LINE } = filters;
 export class Querying {
   table = new Table((rows) => this.choose(rows));
   #editor = new Editor(() => this.run());
+  #history = new History((query) => this.use(query));
   #answer = new Answer();
   #asked;
   #map;
@@ -30,6 +33,10 @@ export class Querying {
     new Completion(this.#editor);
     this.#editor.area.addEventListener("input", () => this.#showFilters());
     byId("run").onclick = () => (isRunning() ? cancel() : this.run());
+    byId("copy-link").onclick = async ({ target }) => {
+      target.textContent = (await copyLink(this.#editor.text)) ? "Copied" : "Copy the address";
+      setTimeout(() => (target.textContent = "Link"), 3000);
+    };
     byId("clear-place").onclick = () => this.#filter(ON_MAP, undefined);
     byId("clear-time").onclick = () => this.#filter(ON_TIME_LINE, undefined);
     byId("range").onsubmit = (event) => {
@@ -63,18 +70,24 @@ export class Querying {
   }
 
   // After a filter is drawn, the map and the time line keep their view. The page runs some queries unasked.
+  // A link also leads here without a click, so this must only ever call a route that cannot write.
   async run({ fit = true, isAsked = true } = {}) {
     const query = this.#editor.text;
-    if (isAsked) this.#onRun();
+    if (isAsked) {
+      this.#onRun();
+      showInAddress(query);
+    }
     const error = await attempt(async (signal) => {
       const sent = await json("console/answer", { query }, { signal });
       this.#asked = query;
       this.#show(new Answer(sent), fit);
       const count = counted(this.#answer.rows.length, "row");
+      if (isAsked) this.#history.add(query, count);
       const cut = sent.isCut ? [`Only the first ${count} are shown. A download has them all.`] : [];
       return { summary: count, warnings: [...sent.warnings, ...cut], plan: sent.plan };
     });
     if (error) this.#map.showRange(undefined);
+    if (error && isAsked) this.#history.add(query, error.name === "AbortError" ? "stopped" : "failed");
     if (error?.details?.line && query === this.#editor.text)
       this.#editor.markError(+error.details.line, +error.details.column);
   }
