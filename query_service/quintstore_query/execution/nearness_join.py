@@ -16,7 +16,7 @@ from quintstore_query.execution.run import Run
 from quintstore_query.execution.shape_join import ShapeIndex
 from quintstore_query.execution.value_hashes import IS_TIME, has_floats, value_hashes
 from quintstore_query.expressions.places import as_points
-from quintstore_query.expressions.times import Spans, as_spans, without_stamps
+from quintstore_query.expressions.times import as_spans, computed_spans, without_stamps
 from quintstore_query.expressions.vectors import Bound, Vector
 from quintstore_query.planning.join_conditions import Condition, JoinKeys, Operand
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
@@ -119,12 +119,13 @@ class Side:
         if bound is None or self._is_on_ids(bound):
             return instants, valid
         vector = self._value(bound)
-        if bound.times != "perhaps" or isinstance(vector, Spans) or IS_TIME[vector.tags].any():
-            spans = as_spans(vector, self.run.resolver if bound.times == "life spans" else None)
+        if bound.needs_times or computed_spans(vector) or IS_TIME[vector.tags].any():
+            resolver = self.run.resolver if bound.times == "life spans" else None
+            spans = computed_spans(vector) or as_spans(vector, resolver)
             np.copyto(
                 instants, spans.table[self._operand(bound).instant].clip(-FOREVER, FOREVER), where=spans.validity()
             )
-            if bound.times != "perhaps":
+            if bound.needs_times:
                 valid &= spans.validity()
         return instants, valid
 

@@ -16,6 +16,7 @@ from quintstore_query.execution.seeks import Source, stretches, top_of
 from quintstore_query.expressions.functions import is_volatile
 from quintstore_query.expressions.numbers import as_numbers
 from quintstore_query.expressions.sorting import sort_keys, sorts_after
+from quintstore_query.expressions.times import as_spans
 from quintstore_query.expressions.vectors import Bound, Terms, Vector
 from quintstore_query.planning.pushed_predicates import distance_from_constant
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
@@ -109,7 +110,9 @@ class _Sorter:
         rows = _sort_rows(self._run, keys, table.size)[:most]
         if sets_threshold and len(rows) == most:
             last = first.take(positions[rows[-1:]]) if len(first.validity()) > 1 else first
-            self._threshold = Terms(last.keys) if isinstance(last, Bound) else last  # the resolver may let its key go
+            if isinstance(last, Bound):  # the resolver may let its facts go
+                last = as_spans(last, last.resolver) if last.are_intervals() else Terms(last.keys)
+            self._threshold = last
         return table.take(rows)
 
     def _keys(self, table: Table, expression: Expression, descending: bool) -> tuple[Vector, I64, list[np.ndarray]]:

@@ -13,6 +13,7 @@ from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.holds import constant_claim
 from quintstore_query.execution.run import Demand, Run
 from quintstore_query.expressions import times
+from quintstore_query.expressions.durations import MONTH_MS, spelt_durations
 from quintstore_query.expressions.geometries import Geometries
 from quintstore_query.expressions.geosparql import unit_km
 from quintstore_query.expressions.numbers import as_float
@@ -32,7 +33,6 @@ from quintstore_query.planning.pushed_predicates import (
     Reach,
 )
 
-_MONTH_MS = 2_629_746_000  # on average; any run of months is within a few days of that
 _CALENDAR_SLACK = 8 * DAY_MS
 _EARTH = -90.0, -180.0, 90.0, 180.0
 _ROUNDING = 1e-4  # degrees; more than an xsd:float can differ from its text
@@ -151,6 +151,8 @@ def _offset(constants: Evaluator, moment: Moment, direction: int) -> int | None:
         return None if start == end == NO_DATE else int(instants[moment.instant])
     total = 0
     for sign, duration in moment.shifts:
-        months, milliseconds, _ = times.to_duration(constants.value(duration)).table[:, 0].tolist()
-        total += sign * (months * _MONTH_MS + milliseconds) + direction * _CALENDAR_SLACK * bool(months)
+        months, milliseconds, valid = spelt_durations(constants.value(duration)).table[:, 0].tolist()
+        if not valid:
+            return None  # to take a date from a date gives a duration
+        total += sign * (months * MONTH_MS + milliseconds) + direction * _CALENDAR_SLACK * bool(months)
     return total

@@ -9,7 +9,7 @@ from quintstore_core.time.calendar import DAY_MS, FOREVER
 from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.nearness_join import Side
 from quintstore_query.execution.run import NearPoints, TimeWindows
-from quintstore_query.expressions.times import to_duration
+from quintstore_query.expressions.durations import spelt_durations
 from quintstore_query.planning.join_conditions import Condition
 from quintstore_query.planning.pushed_predicates import moment_of, placed_variable
 
@@ -49,12 +49,16 @@ def _windows(left: Side) -> Iterator[tuple[str, TimeWindows]]:
 def _limits(left: Side, bound: Condition | None, instants: I64, *, is_lower: bool) -> tuple[str, int, I64] | None:
     """The variable and instant that a bound limits on the right, and the limit that each usable left row sets."""
     moment = bound and bound.times != "perhaps" and moment_of(bound.right.expression, bound.right.instant)
-    if not moment or not isinstance(moment.source, str):
+    if not bound or not moment or not isinstance(moment.source, str):
         return None
     shift = 0
     for sign, duration in moment.shifts:
-        months, milliseconds, _ = to_duration(Evaluator(left.run).value(duration)).table[:, 0].tolist()
+        months, milliseconds, valid = spelt_durations(Evaluator(left.run).value(duration)).table[:, 0].tolist()
+        if not valid:
+            return None
         shift += (max if is_lower else min)(sign * (months * days * DAY_MS + milliseconds) for days in _MONTH_DAYS)
     limits = instants[left.usable]
+    if bound.times == "likely" and (np.abs(limits) == FOREVER).any():
+        return None  # a row that has no date may still have partners
     moved = (limits - min(max(shift, -FOREVER), FOREVER)).clip(-FOREVER, FOREVER)
     return moment.source, moment.instant, np.where(np.abs(limits) == FOREVER, limits, moved)

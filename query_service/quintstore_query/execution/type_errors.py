@@ -10,16 +10,18 @@ import numpy as np
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.model.terms import Literal as LiteralTerm
+from quintstore_core.time.durations import MONTHS
 from quintstore_core.wire.columns import SPACE_SHIFT
 from quintstore_query.algebra import Apply, Expression
 from quintstore_query.algebra.printing import shortened, spell
+from quintstore_query.expressions.durations import Durations, as_durations
 from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.geometries import Geometries
 from quintstore_query.expressions.geosparql import GEOF, RELATIONS
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.signatures import PLACES, SPANS
-from quintstore_query.expressions.times import Durations, Spans, as_spans
+from quintstore_query.expressions.times import Spans, as_spans
 from quintstore_query.expressions.vectors import Booleans, Bound, Points, Vector
 from quintstore_query.solutions.resolver import Resolver
 
@@ -28,7 +30,6 @@ _KINDS: dict[type[Vector], str] = {
     Booleans: "a boolean",
     Points: "a point",
     Boxes: "a box",
-    Durations: "a duration",
 }
 _SPACES = {LOCATION_SPACE: "a location", INTERVAL_SPACE: "an interval"}
 _TAGS = {tags.IRI_TAG: "a name", tags.BLANK: "a blank node", tags.STRING: "a string", tags.DATE: "a date"}
@@ -100,6 +101,8 @@ def kind_of(vector: Vector) -> str:
     """Of its first value. It asks the index service for nothing, as the query's last call may be over."""
     if isinstance(vector, Spans):
         return "a date" if vector.are_dates else "an interval"
+    if isinstance(vector, Durations):
+        return _kind_of_duration(vector, int(vector.validity().argmax()))
     if type(vector) in _KINDS:
         return _KINDS[type(vector)]
     row = int(vector.validity().argmax())
@@ -113,7 +116,13 @@ def kind_of(vector: Vector) -> str:
         return _TAGS[key[0]]
     if as_numbers(vector).validity()[row]:
         return _KINDS[Numbers]
+    if (durations := as_durations(vector)).validity()[row]:
+        return _kind_of_duration(durations, row)
     return f"a literal of type {shortened(term.datatype)}"
+
+
+def _kind_of_duration(durations: Durations, row: int) -> str:
+    return "a duration with years or months" if durations.table[MONTHS, row] else "a duration in days and time"
 
 
 def _statement_hint(vector: Vector, slot: str) -> str:

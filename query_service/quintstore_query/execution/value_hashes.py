@@ -4,11 +4,14 @@ import numpy as np
 
 from quintstore_core.kernels import I64, U8, kernel, mix, wide
 from quintstore_core.model import keys as tags
+from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.values.literals import IS_DATE, tag_set
 from quintstore_core.values.numbers import FLOAT
 from quintstore_query.expressions.comparisons import boolean_values
+from quintstore_query.expressions.durations import as_durations, lengths_of
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.vectors import Vector
+from quintstore_query.expressions.xsd_times import time_instants
 
 IS_TIME = IS_DATE | tag_set(tags.INTERVAL)
 
@@ -31,6 +34,9 @@ def value_hashes(vector: Vector, as_floats: bool) -> I64:
     others = np.where(IS_TIME[vector.tags], 0, _text_hashes(*vector.texts))
     if (booleans := vector.tags == tags.BOOLEAN).any():
         others = np.where(booleans, boolean_values(*vector.texts), others)
+    if (vector.tags == tags.TYPED).any():
+        instants, durations = time_instants(vector), as_durations(vector)
+        others = np.where(instants != NO_DATE, instants, np.where(durations.validity(), lengths_of(durations), others))
     return np.where(numbers.validity(), hashes, others)
 
 

@@ -15,11 +15,13 @@ from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
 from quintstore_core.values.literals import IS_DATE, tag_set
 from quintstore_core.values.numbers import TYPE_OF_TAG
-from quintstore_query.expressions import times
+from quintstore_query.expressions import durations, times, xsd_times
 from quintstore_query.expressions.numbers import (
+    DIFFERENT,
     EQUAL,
     GREATER,
     LESS,
+    SAME,
     UNORDERED,
     Numbers,
     as_numbers,
@@ -35,18 +37,18 @@ from quintstore_query.expressions.signatures import (
 )
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Vector
 
-_SAME, _DIFFERENT = 16, 32  # for terms that have no order
 _WANTED = {
     "<": LESS,
     "<=": LESS | EQUAL,
     ">": GREATER,
     ">=": GREATER | EQUAL,
-    "=": EQUAL | _SAME,
-    "!=": LESS | GREATER | UNORDERED | _DIFFERENT,
+    "=": EQUAL | SAME,
+    "!=": LESS | GREATER | UNORDERED | DIFFERENT,
 }
 _IS_TIME = IS_DATE | tag_set(tags.INTERVAL)
 _IS_OWN_TIME = tag_set(tags.DATE, tags.INTERVAL)
 _IRI, _BLANK, _STRING, _LANGUAGE, _BOOLEAN = tags.IRI_TAG, tags.BLANK, tags.STRING, tags.LANGUAGE, tags.BOOLEAN
+_TYPED = tags.TYPED
 _TRUE, _FALSE = np.frombuffer(b"true", np.uint8), np.frombuffer(b"false", np.uint8)
 
 
@@ -54,12 +56,20 @@ def compare(name: str, left: Vector, right: Vector) -> Booleans:
     if isinstance(left, times.Spans) or isinstance(right, times.Spans) or _are_computed_dates(left, right):
         return times.relate(name, times.as_spans(left, None), times.as_spans(right, None))
     wanted, equality = _WANTED[name], name in ("=", "!=")
+    if durations.computed_durations(left) or durations.computed_durations(right):
+        order = durations.order_of(durations.as_durations(left), durations.as_durations(right))
+        if not equality or np.count_nonzero(order) == np.count_nonzero(left.validity() & right.validity()):
+            return Booleans(*_verdicts(order, wanted, equality))
     one, other = as_numbers(left), as_numbers(right)
     order = order_of(one, other)
     answer = Booleans(*_verdicts(order, wanted, equality))
     if (not equality and (isinstance(left, Numbers) or isinstance(right, Numbers))) or order.all():
         return answer
-    order, any_times = _order_terms(*left.keys, one.types, *right.keys, other.types, order)
+    order, any_times, any_typed = _order_terms(*left.keys, one.types, *right.keys, other.types, order)
+    if any_typed:
+        by_value = durations.order_of(durations.as_durations(left), durations.as_durations(right))
+        by_value = by_value | xsd_times.order_of_times(left, right)
+        order = np.where(by_value, by_value, order)
     answer = Booleans(*_verdicts(order, wanted, equality))
     if any_times:
         spans = times.relate(name, times.as_spans(left, None), times.as_spans(right, None))
@@ -154,7 +164,7 @@ def _verdicts(order: U8, wanted: int, equality: bool) -> tuple[Mask, Mask]:
     true, false = np.empty(len(order), np.bool_), np.empty(len(order), np.bool_)
     for row in range(len(order)):
         true[row] = order[row] & wanted != 0
-        false[row] = order[row] != 0 and not true[row] and (equality or order[row] < _SAME)
+        false[row] = order[row] != 0 and not true[row] and (equality or order[row] < SAME)
     return true, false
 
 
@@ -204,13 +214,15 @@ def _order_terms(
     other_ends: I64,
     other_types: U8,
     known: U8,
-) -> tuple[U8, bool]:
-    """Completes an order that is known for numbers, and tells whether any date or interval of ours is involved.
+) -> tuple[U8, bool, bool]:
+    """Completes an order that is known for numbers, and tells whether the caller has more to do.
+
+    That is so if a date or interval of ours is involved, and if both sides of a row may be durations or times.
 
     Both sides are columns of keys with their numeric types, and either may be a constant. A row of `known` that is not
     0 stays. A date is parsed for each row; all else is one comparison of bytes.
     """
-    order, any_times = known.copy(), False
+    order, any_times, any_typed = known.copy(), False, False
     for row in range(len(order)):
         one, other = row_in(len(starts), row), row_in(len(other_starts), row)
         start, end, other_start, other_end = starts[one], ends[one], other_starts[other], other_ends[other]
@@ -218,6 +230,7 @@ def _order_terms(
             continue
         tag, other_tag = left[start], right[other_start]
         any_times |= _IS_TIME[tag] and _IS_TIME[other_tag] and (_IS_OWN_TIME[tag] or _IS_OWN_TIME[other_tag])
+        any_typed |= tag == other_tag == _TYPED
         sign = compare_bytes(left, start, end, right, other_start, other_end)
         valid, major, minor = _value(left, start, end, wide(types[row_in(len(types), row)]))
         other_type = wide(other_types[row_in(len(other_types), row)])
@@ -228,10 +241,10 @@ def _order_terms(
         elif sign == 0 or (
             tag == other_tag == _LANGUAGE and _same_tagged(left, start, end, right, other_start, other_end)
         ):
-            order[row] = _SAME
+            order[row] = SAME
         elif (valid and other_valid) or tag in (_IRI, _BLANK, _LANGUAGE) or other_tag in (_IRI, _BLANK, _LANGUAGE):
-            order[row] = _DIFFERENT  # otherwise one has a value that is unknown here, and might be equal
-    return order, any_times
+            order[row] = DIFFERENT  # otherwise one has a value that is unknown here, and might be equal
+    return order, any_times, any_typed
 
 
 FUNCTIONS = {

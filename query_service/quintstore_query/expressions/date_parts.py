@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 
 from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.key_parts import tagged
-from quintstore_core.columns.text import Text, byte_at, trim
-from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel
+from quintstore_core.columns.text import Text
+from quintstore_core.kernels import F64, I64, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import (
@@ -24,7 +24,7 @@ from quintstore_core.time.calendar import (
     month_of,
     month_start,
 )
-from quintstore_core.time.parsing import parse_date, parse_dates
+from quintstore_core.time.parsing import parse_dates
 from quintstore_core.time.printing import print_dates
 from quintstore_core.values.literals import IS_DATE
 from quintstore_core.values.numbers import DECIMAL
@@ -38,10 +38,10 @@ from quintstore_query.expressions.signatures import (
 from quintstore_query.expressions.strings import is_plain, mapped, plain
 from quintstore_query.expressions.times import Spans, to_date
 from quintstore_query.expressions.vectors import Bound, Terms, Vector, only
+from quintstore_query.expressions.xsd_times import local_dates, on_reference_day
 
 _ZONE = r"(?P<tz>Z|[+-]\d\d:\d\d)?"
 _PRECISIONS = {"year": YEAR, "month": MONTH, "day": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": SECOND}
-_PLUS, _MINUS, _COLON, _SPACE, _T, _Z = b"+-: TZ"
 _DAY = r"-?\d{4,}-\d\d-\d\d"
 _FORMS = {tags.DATE_TIME: rf"^{_DAY}T\d\d:\d\d:\d\d(\.\d+)?{_ZONE}$", tags.XSD_DATE: rf"^{_DAY}{_ZONE}$"}
 _DURATION = tags.literal_head(XSD + "dayTimeDuration")
@@ -55,7 +55,8 @@ def number_part(name: str, date: Vector) -> Numbers:
         dates = date.side(0)
         nanoseconds = np.zeros(len(dates), np.int64)
     else:
-        dates, nanoseconds, _ = _local_dates(*date.texts, IS_DATE[date.tags])
+        date = on_reference_day(date) if _PRECISIONS[name] >= HOUR else date
+        dates, nanoseconds, _ = local_dates(*date.texts, IS_DATE[date.tags])
     values, valid = _numbers(dates, nanoseconds, _PRECISIONS[name])
     if name != "seconds":
         return Numbers.integers(values, valid)
@@ -83,7 +84,7 @@ def cast_to_date(tag: int, term: Vector) -> Terms:
     if tag == tags.DATE_TIME:
         converted = pc.replace_substring_regex(strings, rf"^({_DAY})(Z|[+-]\d\d:\d\d)?$", r"\1T00:00:00\2")
     else:
-        days = _local_dates(*term.texts, dated)[0]
+        days = local_dates(*term.texts, dated)[0]
         days = np.where(days & 15 >= DAY, (days >> 4) // DAY_MS * DAY_MS << 4 | DAY, NO_DATE)  # 24:00 is the next day
         converted = to_arrow(only(print_dates(days), days != NO_DATE).followed_by(_zones(term)[0]))
     strings = pc.if_else(dated, converted, strings)
@@ -97,31 +98,9 @@ def _are_dates(texts: Text) -> Mask:
 
 
 def _zones(date: Vector) -> tuple[Text, Mask]:
-    dates, _, zone_starts = _local_dates(*date.texts, IS_DATE[date.tags])
+    date = on_reference_day(date)
+    dates, _, zone_starts = local_dates(*date.texts, IS_DATE[date.tags])
     return Text(date.texts.data, zone_starts[0], zone_starts[1]), dates != NO_DATE
-
-
-@kernel
-def _local_dates(data: U8, starts: I64, ends: I64, wanted: Mask) -> tuple[I64, I64, I64Table]:
-    """Each wanted text's date as its own clock shows it, the nanoseconds beyond, and where its zone starts and ends.
-
-    The date is NO_DATE for any other text. Each text is parsed twice: whole to validate it, and without its zone.
-    """
-    dates, nanoseconds = np.full(len(starts), NO_DATE), np.zeros(len(starts), np.int64)
-    zones = np.zeros((2, len(starts)), np.int64)
-    for row in range(len(starts)):
-        start, end = trim(data, starts[row], ends[row])
-        if not wanted[row] or parse_date(data, start, end)[0] == NO_DATE:
-            continue
-        zone, in_time = start + 1, False
-        while zone < end and data[zone] != _Z and data[zone] != _PLUS:
-            if data[zone] == _MINUS and (in_time or byte_at(data, zone + 3, end) == _COLON):
-                break
-            in_time |= data[zone] == _T or data[zone] == _SPACE
-            zone += 1
-        dates[row], _, nanoseconds[row] = parse_date(data, start, zone)
-        zones[0, row], zones[1, row] = zone, end
-    return dates, nanoseconds, zones
 
 
 @kernel

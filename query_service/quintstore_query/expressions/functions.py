@@ -5,17 +5,23 @@ from quintstore_query.expressions import (
     arithmetic,
     comparisons,
     date_parts,
+    durations,
     geosparql,
     links,
     places,
     strings,
     terms,
+    time_arithmetic,
     times,
+    xsd_times,
 )
 from quintstore_query.expressions.signatures import Function
 
-_MODULES = arithmetic, comparisons, date_parts, geosparql, links, places, strings, terms, times
-FUNCTIONS: dict[str, Function] = {name: each for module in _MODULES for name, each in module.FUNCTIONS.items()}
+_MODULES = arithmetic, comparisons, geosparql, links, places, strings, terms
+_TIME_MODULES = date_parts, durations, time_arithmetic, times, xsd_times
+FUNCTIONS: dict[str, Function] = {
+    name: each for module in (*_MODULES, *_TIME_MODULES) for name, each in module.FUNCTIONS.items()
+}
 
 
 def is_volatile(expression: Expression) -> bool:

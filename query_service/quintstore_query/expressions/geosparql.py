@@ -1,4 +1,4 @@
-"""GeoSPARQL's distance and its simple-features relations. Relations are planar in longitude and latitude."""
+"""GeoSPARQL's distance, length and simple-features relations. Relations are planar in longitude and latitude."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,7 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.errors import excerpt
+from quintstore_core.geo.lengths import geometry_lengths
 from quintstore_core.geo.sphere import DEGREE_KM, EARTH_KM
 from quintstore_core.kernels import F64
 from quintstore_core.model.namespaces import PREFIXES
@@ -18,7 +19,7 @@ from quintstore_query.expressions.signatures import PLACES, Function, Setting
 from quintstore_query.expressions.vectors import Booleans, Vector
 
 GEOF = PREFIXES["geof"]
-GEOF_DISTANCE = GEOF + "distance"
+GEOF_DISTANCE, METRIC_LENGTH = GEOF + "distance", GEOF + "metricLength"
 WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box
 RELATIONS = {WITHIN_GEOMETRY: "within"} | {
     f"{GEOF}sf{name.capitalize()}": name
@@ -44,6 +45,16 @@ def distance(setting: Setting, left: Vector, right: Vector, unit: Vector) -> Num
     return Numbers.doubles(kilometres_between(one, other, setting.check) / unit_km(unit, setting.warn))
 
 
+def length(setting: Setting, geometry: Vector, unit: Vector | None = None) -> Numbers:
+    """On the sphere, of a line or of a polygon's rings. Without a unit it is in metres."""
+    geometries = Geometries.of(geometry, setting.resolver, setting.check)
+    km, rows = np.where(geometries.valid, 0.0, np.nan), np.flatnonzero(geometries.numbers >= 0)
+    if len(rows):
+        shapes, positions = geometries.shapes(geometries.numbers[rows], setting.check)
+        km[rows] = geometry_lengths(np.array([shape.geometry for shape in shapes]))[positions]
+    return Numbers.doubles(1000 * km if unit is None else km / unit_km(unit, setting.warn))
+
+
 def unit_km(unit: Vector, warn: Callable[[str], None]) -> F64:
     """The length of each unit; NaN for an unknown one."""
     names, positions = distinct(unit.texts)
@@ -58,4 +69,6 @@ def unit_km(unit: Vector, warn: Callable[[str], None]) -> F64:
 FUNCTIONS = {
     **{iri: Function(partial(relate, name), 2, 2, PLACES, looks_up=True) for iri, name in RELATIONS.items()},
     GEOF_DISTANCE: Function(distance, 3, 3, PLACES, looks_up=True),
+    GEOF + "length": Function(length, 2, 2, PLACES, looks_up=True),
+    METRIC_LENGTH: Function(length, 1, 1, PLACES, looks_up=True),
 }

@@ -34,6 +34,7 @@ from quintstore_query.solutions.number_keys import MOST_PLACES, NUMBER_TAGS, num
 from quintstore_query.solutions.resolver import Resolver
 
 LESS, EQUAL, GREATER, UNORDERED = 1, 2, 4, 8
+SAME, DIFFERENT = 16, 32  # for terms that have no order
 LONG_ARITHMETIC = decimal.Context(prec=100, traps=[])
 
 # Most constants are such, and are quicker to read one at a time.

@@ -8,6 +8,7 @@ from quintstore_query.solutions.resolver import Resolver
 
 KEYS, PLACES, SPANS, IDS = "keys", "places", "spans", "ids"
 SHAPES = "shapes"  # the boxes and hashes of lines and polygons, which GeoSPARQL reads besides places
+VALUES = "values"  # the spans of a variable that stands for intervals, and the keys of any other
 MANY = 1 << 30
 
 

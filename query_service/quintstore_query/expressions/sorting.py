@@ -1,4 +1,7 @@
-"""The order of ORDER BY, MIN and MAX: unbound, blank nodes, IRIs, numbers, dates, booleans, other literals."""
+"""The order of ORDER BY, MIN and MAX.
+
+Unbound comes first, then blank nodes, IRIs, numbers, dates, booleans, times of day, durations, and other literals.
+"""
 
 from typing import Any
 
@@ -15,12 +18,14 @@ from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
 from quintstore_core.values.literals import literal_spans
 from quintstore_query.expressions.comparisons import boolean_values
+from quintstore_query.expressions.durations import Durations, as_durations, computed_durations, lengths_of
 from quintstore_query.expressions.numbers import Numbers, as_numbers
-from quintstore_query.expressions.times import Spans
+from quintstore_query.expressions.times import Spans, computed_spans
 from quintstore_query.expressions.vectors import Bound, Vector
+from quintstore_query.expressions.xsd_times import UtcDateTimes, time_instants
 from quintstore_query.solutions import inline_ids
 
-_ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN, _OTHER = range(7)
+_ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN, _TIME_OF_DAY, _DURATION, _OTHER = range(9)
 _GREATEST = 2**63 - 1
 
 
@@ -30,6 +35,12 @@ def sort_keys(vector: Vector) -> list[NDArray[Any]]:
         return [_ordered_bits(vector.values, vector.types)]
     if isinstance(vector, Spans) and vector.are_dates:
         return [vector.side(0) >> 4]
+    if isinstance(vector, Durations):
+        return [_duration_key(vector)]
+    if isinstance(vector, UtcDateTimes):
+        return [np.maximum(vector.instants, -_GREATEST)]
+    if isinstance(vector, Bound) and vector.are_intervals():
+        return _interval_keys(vector)
     if isinstance(vector, Numbers):
         return [vector.validity().astype(np.int8), *_number_keys(vector)]
     if isinstance(vector, Spans):
@@ -44,6 +55,9 @@ def sort_keys(vector: Vector) -> list[NDArray[Any]]:
 
 def ranks(vector: Bound) -> I64:
     """One integer for each row that orders the rows as `sort_keys` does. They compare only within one call."""
+    if vector.are_intervals():
+        keys = _interval_keys(vector)
+        return keys[0] if len(keys) == 1 else _dense_ranks(keys, len(vector.ids))
     if (key := _single_key(vector)) is not None:
         return key
     ids, positions = distinct_ids(vector.ids)
@@ -54,8 +68,13 @@ def sorts_after(vector: Vector, threshold: Vector, descending: bool) -> Mask:
     """The rows that surely come after one value. It sorts nothing, and judges only values of the threshold's kind."""
     after, beyond = np.zeros(1, np.bool_), np.less if descending else np.greater
     if isinstance(threshold, Spans):
-        if isinstance(vector, Spans) and not threshold.is_error():
-            after = vector.validity() & beyond(vector.side(0) >> 4, threshold.side(0) >> 4)
+        if (spans := computed_spans(vector)) and not threshold.is_error():
+            after = spans.validity() & beyond(spans.side(0) >> 4, threshold.side(0) >> 4)
+    elif isinstance(threshold, Durations):
+        if durations := computed_durations(vector):
+            after = beyond(_duration_key(durations), _duration_key(threshold))
+    elif isinstance(vector, Bound) and vector.are_intervals():
+        pass  # the threshold is unbound, and the keys have not come along
     elif (number := as_numbers(threshold)).types[0]:
         numbers = as_numbers(vector)
         after = numbers.validity() & beyond(numbers.values, number.values)
@@ -69,13 +88,28 @@ def sorts_after(vector: Vector, threshold: Vector, descending: bool) -> Mask:
 
 
 def _single_key(vector: Bound) -> I64 | None:
-    """For a variable whose values are all computed dates, or all numbers that a double tells apart."""
+    """For a variable whose values are all computed dates or durations, or all numbers that a double tells apart."""
     if (dates := inline_ids.dates(vector.ids)) is not None:
         return dates >> 4
+    if durations := computed_durations(vector):
+        return _duration_key(durations)
     numbers = as_numbers(vector)
     if numbers.long is None and np.count_nonzero(numbers.types) == np.count_nonzero(vector.ids):
         return _ordered_bits(numbers.values, numbers.types)
     return None
+
+
+def _duration_key(durations: Durations) -> I64:
+    return np.where(durations.validity(), lengths_of(durations), -_GREATEST)
+
+
+def _interval_keys(vector: Bound) -> list[NDArray[Any]]:
+    """Events start and end with one date, and need one key."""
+    starts, ends = vector.resolver.spans(vector.ids).T
+    if np.array_equal(starts, ends):
+        return [starts >> 4]
+    first, last = _span_keys(starts, ends)
+    return [np.where(vector.ids, first, -_GREATEST), last]
 
 
 def _dense_ranks(keys: list[NDArray[Any]], size: int) -> I64:
@@ -109,8 +143,13 @@ def _term_keys(vector: Vector) -> list[NDArray[Any]]:
     nanoseconds = _nanoseconds(*vector.texts, spans[:, 0] != NO_DATE)
     timed = (spans != NO_DATE).any(axis=1)
     tests = [kinds == 0, kinds == tags.BLANK, kinds == tags.IRI_TAG, numbers.validity(), timed, truths >= 0]
-    classes = np.select(tests, [_ERROR, _BLANK, _IRI, _NUMBER, _TIME, _BOOLEAN], _OTHER)
-    keys = [classes, *_number_keys(numbers), *_span_keys(spans[:, 0], spans[:, 1]), nanoseconds, truths]
+    keys = [*_number_keys(numbers), *_span_keys(spans[:, 0], spans[:, 1]), nanoseconds, truths]
+    if (kinds == tags.TYPED).any():
+        instants, durations = np.broadcast_to(time_instants(vector), len(kinds)), as_durations(vector)
+        tests += instants != NO_DATE, durations.validity()
+        keys += np.maximum(instants, -_GREATEST), lengths_of(durations)
+    classes = np.select(tests, range(len(tests)), _OTHER)
+    keys.insert(0, classes)
     # Equal numbers and dates tie, whatever their spelling, so that the next key decides.
     spelt = (classes < _NUMBER) | (classes == _OTHER)
     keys += (_ranks(texts) * spelt for texts in (vector.texts, vector.parts[1]) if spelt.any())

@@ -3,6 +3,7 @@
 import functools
 import re
 import uuid
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -71,6 +72,17 @@ def coalesce(*vectors: Vector) -> Vector:
         choices.append((open_, vector.keys))
         open_ = open_ & (vector.keys.lengths == 0)
     return chosen(*choices)
+
+
+def first_valid(vectors: Iterable[Vector]) -> Vector:
+    """Like COALESCE. It asks for no more vectors than it needs, and keeps the type of the only one that has values."""
+    found = []
+    for vector in vectors:
+        if (valid := vector.validity()).any():
+            found.append(vector)
+        if valid.all():
+            break
+    return found[0] if len(found) == 1 else coalesce(*found)
 
 
 def has_tag(table: Mask, term: Vector) -> Booleans:

@@ -1,18 +1,14 @@
-"""Dates, intervals and durations, and the functions on them."""
+"""Dates and intervals, and the functions on them."""
 
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text, broadcast, row_in
 from quintstore_core.kernels import I64, U8, I64Table, Mask, inline, kernel
 from quintstore_core.model import keys as tags
-from quintstore_core.model.namespaces import XSD
 from quintstore_core.time.calendar import (
     DAY,
     DAY_MS,
@@ -32,6 +28,7 @@ from quintstore_core.time.calendar import (
 from quintstore_core.time.parsing import ABSENT, INVALID, parse_date
 from quintstore_core.time.printing import print_dates, print_intervals
 from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_spans, stamps_as_date_times
+from quintstore_query.expressions.durations import Durations, computed_durations
 from quintstore_query.expressions.numbers import EQUAL, GREATER, LESS, as_numbers
 from quintstore_query.expressions.signatures import (
     SPANS,
@@ -47,12 +44,6 @@ from quintstore_query.solutions.resolver import Resolver
 START_DATE, END_DATE, _PRESENT = 4, 5, 6
 _BOTH_SIDES = (START_FIRST, END_FIRST), (START_LAST, END_LAST), (START_DATE, END_DATE)
 _ALWAYS = b"%c../.." % tags.INTERVAL
-_DURATION = re.compile(
-    r"(-)?P(?=.)(?:(\d{1,6})Y)?(?:(\d{1,7})M)?(?:(\d{1,7})W)?(?:(\d{1,8})D)?"
-    r"(?:T(?=.)(?:(\d{1,9})H)?(?:(\d{1,11})M)?(?:(\d{1,13})(?:\.(\d+))?S)?)?",
-    re.ASCII,
-)
-_DURATION_HEADS = [tags.literal_head(XSD + name) for name in ("duration", "yearMonthDuration", "dayTimeDuration")]
 _STRING, _INTEGER = tags.STRING, tags.INTEGER
 _COMPARISONS = {"<": LESS, "<=": LESS | EQUAL, ">": GREATER, ">=": GREATER | EQUAL, "=": EQUAL, "!=": LESS | GREATER}
 _OVERLAPS, _DURING = 8, 16
@@ -125,19 +116,14 @@ class PackedSpans(Spans):
         return PackedSpans(starts, starts if self.are_single else self._sides[1][rows], self.are_dates)
 
 
-@dataclass
-class Durations(Vector):
-    table: I64Table  # a row of months, one of milliseconds, and one that is 1 where they are valid
-    source: Vector
-
-    def validity(self) -> Mask:
-        return np.asarray(self.table[2], np.bool_)
-
-    def is_error(self) -> bool:
-        return not self.table.item(2)
-
-    def to_keys(self) -> Text:
-        return only(Text.of(_DURATION_HEADS[:1]).followed_by(self.source.texts), self.validity())
+def computed_spans(vector: Vector) -> Spans | None:
+    """The values, if they are known to be all dates or all intervals without a look at any text."""
+    if isinstance(vector, Bound):
+        if vector.are_intervals():
+            return as_spans(vector, vector.resolver)
+        if (dates := vector.computed_dates()) is not None:
+            return PackedSpans(dates, dates, are_dates=True)
+    return vector if isinstance(vector, Spans) else None
 
 
 def as_spans(vector: Vector, resolver: Resolver | None) -> Spans:
@@ -163,8 +149,10 @@ def _spans_of_keys(vector: Vector, resolver: Resolver | None) -> Spans:
 
 def without_stamps(vector: Vector) -> Vector:
     """The values, with each xsd:dateTimeStamp as an xsd:dateTime."""
+    if isinstance(vector, Bound) and vector.are_intervals():
+        return vector
     if isinstance(vector, Bound) and vector.is_large:
-        if vector.computed_dates() is not None:
+        if vector.computed_dates() is not None or computed_durations(vector):
             return vector
         if np.count_nonzero(as_numbers(vector).types) == np.count_nonzero(vector.ids):
             return vector
@@ -197,16 +185,6 @@ def interval(start: Vector, end: Vector) -> Spans:
     return Spans(_between(*sides[0], *sides[1]))
 
 
-def to_duration(vector: Vector) -> Durations:
-    if isinstance(vector, Durations):
-        return vector
-    if isinstance(vector, Literal):
-        return Durations(np.array([[part] for part in _duration(vector.key)]), vector)
-    keys, positions = distinct(vector.keys)
-    table = np.array(list(map(_duration, keys.to_bytes())), np.int64).reshape(-1, 3)
-    return Durations(table[positions].T.copy(), vector)
-
-
 def shifted(spans: Spans, durations: Durations, sign: int) -> Spans:
     if isinstance(spans, PackedSpans) and spans.are_dates and durations.table.shape[1] == 1:
         months, milliseconds, valid = durations.table[:, 0].tolist()
@@ -233,16 +211,6 @@ def _single_dates(spans: Spans) -> tuple[I64, I64] | None:
     table = spans.table
     is_date = table.shape[1] == 1 and all(table.item(row) == table.item(other) for row, other in _BOTH_SIDES)
     return (table[START_DATE], table[START_LAST]) if spans.are_dates or is_date else None
-
-
-def _duration(key: bytes) -> tuple[int, int, int]:
-    head = next((head for head in (b'"', *_DURATION_HEADS) if key.startswith(head)), None)
-    if head is None or not (match := _DURATION.fullmatch(key[len(head) :].decode())):
-        return 0, 0, 0
-    years, months, weeks, days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[1:-1])
-    seconds += (((weeks * 7 + days) * 24 + hours) * 60 + minutes) * 60
-    sign, milliseconds = -1 if match[1] else 1, int((match[9] or "")[:3].ljust(3, "0"))
-    return sign * (12 * years + months), sign * (1000 * seconds + milliseconds), 1
 
 
 @inline
@@ -325,7 +293,7 @@ def _shift(spans: I64Table, durations: I64Table, sign: int) -> I64Table:
     for row in range(table.shape[1]):
         one, other = row_in(spans.shape[1], row), row_in(durations.shape[1], row)
         _put(table, row, NO_DATE, NO_DATE)
-        table[_PRESENT, row] = spans[_PRESENT, one] & durations[2, other]
+        table[_PRESENT, row] = spans[_PRESENT, one] != 0 and durations[2, other] != 0
         for side in range(2 if durations[2, other] else 0):
             date = spans[START_DATE + side, one]
             if date != NO_DATE:
@@ -440,7 +408,6 @@ def _temporal(run: Callable[..., Vector], count: int) -> Function:
 FUNCTIONS = {
     "date": on_dates(pure(to_date, 1)),
     "interval": on_dates(pure(interval, 2)),
-    "duration": pure(to_duration, 1),
     "start": _temporal(partial(side_of, side=0), 1),
     "end": _temporal(partial(side_of, side=1), 1),
     "time": _temporal(lambda spans: spans, 1),

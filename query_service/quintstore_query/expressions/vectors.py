@@ -11,9 +11,11 @@ from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
 from quintstore_core.model import keys as tags
+from quintstore_core.model.schema import INTERVAL_SPACE
 from quintstore_core.values.numbers import ParsedNumbers
+from quintstore_core.wire.columns import SPACE_SHIFT
 from quintstore_query.solutions import inline_ids
-from quintstore_query.solutions.resolver import Resolver
+from quintstore_query.solutions.resolver import Resolver, greatest_id
 
 MANY_ROWS = 1024  # from here on, it pays to look for a way around the keys of all rows
 _SAMPLE = 2048
@@ -123,6 +125,10 @@ class Bound(Vector):
     def computed_dates(self) -> I64 | None:
         """The packed dates, if the ids of a large batch hold nothing else."""
         return inline_ids.dates(self.ids) if self.is_large else None
+
+    def are_intervals(self) -> bool:
+        """Whether its values are the intervals of statements. No column mixes those with stored terms."""
+        return greatest_id(self.ids) >> SPACE_SHIFT == INTERVAL_SPACE
 
     def distinct(self) -> "tuple[Bound, I64] | None":
         """The distinct values and each row's position among them, if a large batch repeats its values."""

@@ -11,6 +11,7 @@ from quintstore_core.time.calendar import END_FIRST, END_LAST, START_FIRST, STAR
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Exists, Expression, Operator, parts_of, variables_in
 from quintstore_query.expressions.functions import is_constant, is_volatile
+from quintstore_query.expressions.time_arithmetic import AS_DATE, OF_SECONDS
 from quintstore_query.planning.pushed_predicates import Reach, distance_join
 
 _MIRRORED = {">": "<", ">=": "<="}
@@ -30,9 +31,13 @@ class Condition(NamedTuple):
     left: Operand
     right: Operand
     reach: Reach = Reach(None)
-    # What has a time: also an entity; only a date or interval; or the same, but other values may pass too.
-    times: Literal["life spans", "literals", "perhaps"] = "literals"
+    # What has a time: also an entity, or only a date or interval. With the last two, values that have none may pass.
+    times: Literal["life spans", "literals", "likely", "perhaps"] = "literals"
     source: Expression | None = None  # the filter from which it follows
+
+    @property
+    def needs_times(self) -> bool:
+        return self.times in ("life spans", "literals")
 
     def swapped(self) -> "Condition":
         return self._replace(left=self.right, right=self.left)
@@ -127,6 +132,8 @@ def _conditions_of(condition: Expression) -> Iterator[Condition]:
         yield Condition("equal", _operand(left), _operand(right))
     elif name in ("<", "<=", "="):
         yield from _comparison(name, left, right)
+        yield from _bounded_difference(left, right, is_upper=True)
+        yield from _bounded_difference(right, left, is_upper=False)
 
 
 def _comparison(name: str, left: Expression, right: Expression) -> Iterator[Condition]:
@@ -140,7 +147,31 @@ def _comparison(name: str, left: Expression, right: Expression) -> Iterator[Cond
         bounds = [_no_later(left, END_LAST, right, START_FIRST)]
     else:
         bounds = [_no_later(left, END_FIRST, right, START_LAST)]
-    yield from (bound if temporal else bound._replace(times="perhaps") for bound in bounds)
+    if not temporal:
+        is_likely = _may_be_shifted(left) or _may_be_shifted(right)
+        bounds = [bound._replace(times="likely" if is_likely else "perhaps") for bound in bounds]
+    yield from bounds
+
+
+def _bounded_difference(value: Expression, limit: Expression, *, is_upper: bool) -> Iterator[Condition]:
+    """The bounds that follow from `a - b <= d` or `a - b >= d`, also with ABS or `totalSeconds` around `a - b`."""
+    signs = [1]
+    if not is_constant(limit):
+        return
+    while isinstance(value, Apply) and value.name in ("abs", "totalseconds"):
+        if value.name == "abs":
+            signs = [1, -1] if is_upper and signs else []
+        else:
+            limit = Apply(OF_SECONDS, (limit,))
+        value = value.arguments[0]
+    if not isinstance(value, Apply) or value.name != "-":
+        return
+    is_duration = isinstance(limit, Apply) and limit.name in ("duration", OF_SECONDS)
+    for sign in signs if is_duration or all(map(_is_temporal, value.arguments)) else ():
+        later, earlier = value.arguments[::sign]
+        sides = later, Apply("+", (Apply(AS_DATE, (earlier,)), limit))
+        bound = _no_later(sides[not is_upper], START_FIRST, sides[is_upper], START_FIRST)
+        yield bound._replace(times="likely")
 
 
 def _no_later(earlier: Expression, instant: int, later: Expression, later_instant: int) -> Condition:
@@ -152,9 +183,19 @@ def _operand(expression: Expression, instant: int = START_FIRST) -> Operand:
 
 
 def _is_temporal(expression: Expression) -> bool:
-    """Whether each of its values is a date or an interval."""
-    while isinstance(expression, Apply) and expression.name in ("+", "-"):
-        if isinstance(last := expression.arguments[-1], Apply) and last.name == "duration":
-            return True
+    """Whether each of its values is a date or an interval. What is taken from one must be known to be a duration."""
+    while isinstance(expression, Apply) and (expression.name == "+" or _is_shift(expression)):
         expression = expression.arguments[0]
     return isinstance(expression, Apply) and expression.name in _TEMPORAL
+
+
+def _is_shift(call: Apply) -> bool:
+    return call.name in ("+", "-") and isinstance(last := call.arguments[-1], Apply) and last.name == "duration"
+
+
+def _may_be_shifted(expression: Expression) -> bool:
+    """Whether it looks like a date that is moved, though it may also be a duration or a time of day."""
+    if not isinstance(expression, Apply) or expression.name not in ("+", "-"):
+        return False
+    first, last = expression.arguments
+    return _is_shift(expression) or (is_constant(last) and (_is_temporal(first) or _may_be_shifted(first)))

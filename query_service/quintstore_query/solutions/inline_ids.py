@@ -1,8 +1,9 @@
-"""Ids that hold a computed number or date in their own bits, so that it needs neither text nor a dictionary.
+"""Ids that hold a computed number, date or duration in their own bits, so that it needs no text or dictionary.
 
 An id stands for the value's canonical literal, and each such literal has only one id. The top bits tell the kind:
 
-    0001  float      its 32 bits
+    00010 float      its 32 bits
+    00011 duration   the milliseconds of an xsd:dayTimeDuration, with an offset
     001   exact      1 for a decimal, 5 bits of places, and 52 of digits with an offset
     010   double     its sign, 8 bits of exponent, and its 52 bits of fraction
     011   date       the packed date with an offset
@@ -14,9 +15,10 @@ import numpy as np
 
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text, compare_bytes
-from quintstore_core.kernels import F64, I64, U8, Mask, kernel, wide
+from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel, wide
 from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import DAY, DAY_MS, NO_DATE
+from quintstore_core.time.durations import DATATYPE, DAY_TIME, HEADS, MILLISECONDS, duration_keys, parse_durations
 from quintstore_core.time.parsing import parse_dates
 from quintstore_core.time.printing import print_dates
 from quintstore_core.values.literals import tag_set
@@ -24,11 +26,12 @@ from quintstore_core.values.numbers import DECIMAL, DOUBLE, EXACT_BELOW, FLOAT, 
 from quintstore_query.solutions.number_keys import MOST_PLACES, number_keys, replaced
 
 LEAST = _FLOAT = 1 << 60
-_EXACT, _DOUBLE, _DATE = 1 << 61, 2 << 61, 3 << 61
+_DURATION, _EXACT, _DOUBLE, _DATE = 3 << 59, 1 << 61, 2 << 61, 3 << 61
+_ZERO_DURATION, _DURATION_HEAD = _DURATION + (1 << 58), HEADS.item(DAY_TIME)
 _FRACTION, _DIGITS_OFFSET, _DATE_OFFSET = (1 << 52) - 1, 1 << 51, 1 << 60
 _EXPONENT_OFFSET = 1023 - 127  # so that 1 to 254 are a float's exponents; 0 is for zero, and 255 for INF and NaN
 _FIRST_INSTANT, _LAST_INSTANT = -62_135_596_800_000, 253_402_300_799_999  # of the years 1 to 9999
-_MAY_FIT = tag_set(tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE, tags.DATE)
+_MAY_FIT = tag_set(tags.INTEGER, tags.DECIMAL, tags.FLOAT, tags.DOUBLE, tags.DATE, tags.TYPED)
 POWERS = np.array([float(10**exponent) for exponent in range(MOST_PLACES + 1)])
 
 
@@ -36,7 +39,11 @@ def keys(ids: I64) -> Text:
     """Of inline ids and 0."""
     values, types, places, rest = numbers(ids)
     spelt = number_keys(values, types, places)
-    return replaced(spelt, rest, tagged(tags.DATE, print_dates(_dates(ids[rest])))) if len(rest) else spelt
+    if len(rest) and len(rows := rest[ids[rest] >= _DATE]):
+        spelt = replaced(spelt, rows, tagged(tags.DATE, print_dates(_dates(ids[rows]))))
+    if len(rest) and len(rows := rest[ids[rest] < _DATE]):
+        spelt = replaced(spelt, rows, duration_keys(_durations(ids[rows])))
+    return spelt
 
 
 def of_keys(spelt: Text) -> I64:
@@ -46,6 +53,9 @@ def of_keys(spelt: Text) -> I64:
     ids = of_numbers(values, types, places)[0]
     if len(rows := np.flatnonzero(spelt.starts_with(bytes([tags.DATE])))):
         ids[rows] = of_dates(parse_dates(spelt.data, spelt.starts[rows] + 1, spelt.ends[rows])[0])[0]
+    if len(rows := np.flatnonzero(spelt.starts_with(_DURATION_HEAD))):
+        texts = spelt.data, spelt.starts[rows] + len(_DURATION_HEAD), spelt.ends[rows]
+        ids[rows] = of_durations(parse_durations(*texts, np.full(len(rows), DAY_TIME)))[0]
     return ids * _equal(*spelt, *keys(ids))
 
 
@@ -55,9 +65,15 @@ def dates(ids: I64) -> I64 | None:
     return found if len(found) == len(ids) else None
 
 
+def durations(ids: I64) -> I64Table | None:
+    """The table of durations, unless there is an id of another kind than those and 0."""
+    table = _durations(np.ascontiguousarray(ids))
+    return table if table.shape[1] == len(ids) else None
+
+
 @kernel
 def candidates(data: U8, starts: I64, ends: I64) -> I64:
-    """The rows of the keys whose datatype has inline ids. It reads one byte of each."""
+    """The rows of the keys whose datatype may have inline ids. It reads one byte of each."""
     rows, count = np.empty(len(starts), np.int64), 0
     for row in range(len(starts)):
         rows[count] = row
@@ -107,7 +123,7 @@ def numbers(ids: I64) -> tuple[F64, U8, U8, I64]:
             exponent = 0 if exponent == 0 else 2047 if exponent == 255 else exponent + _EXPONENT_OFFSET
             bits = (word >> 60 & 1) << 63 | exponent << 52 | word & _FRACTION
             values[row], types[row] = np.int64(bits).view(np.float64), DOUBLE
-        elif _FLOAT <= word < _EXACT:
+        elif _FLOAT <= word < _DURATION:
             values[row], types[row] = np.uint32(word & 0xFFFFFFFF).view(np.float32), FLOAT
         elif word:
             rest[count], count = row, count + 1
@@ -142,6 +158,31 @@ def _dates(ids: I64) -> I64:
             return packed[:row]
         packed[row] = ids[row] - _DATE - _DATE_OFFSET if ids[row] else NO_DATE
     return packed
+
+
+@kernel
+def of_durations(table: I64Table) -> tuple[I64, I64]:
+    """Each duration's id, and the rows of those of another datatype. Those rows and errors get 0. One pass."""
+    ids, rest, count = np.zeros(table.shape[1], np.int64), np.empty(table.shape[1], np.int64), 0
+    for row in range(len(ids)):
+        if table[DATATYPE, row] == DAY_TIME:
+            ids[row] = _ZERO_DURATION + table[MILLISECONDS, row]
+        elif table[DATATYPE, row]:
+            rest[count], count = row, count + 1
+    return ids, rest[:count]
+
+
+@kernel
+def _durations(ids: I64) -> I64Table:
+    """The table of durations, or an empty one if an id is neither an inline duration nor 0. Two passes."""
+    for row in range(len(ids)):
+        if ids[row] and not _DURATION <= ids[row] < _EXACT:
+            return np.zeros((3, 0), np.int64)
+    table = np.zeros((3, len(ids)), np.int64)
+    for row in range(len(ids)):
+        if ids[row]:
+            table[MILLISECONDS, row], table[DATATYPE, row] = ids[row] - _ZERO_DURATION, DAY_TIME
+    return table
 
 
 @kernel

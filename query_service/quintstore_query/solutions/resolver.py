@@ -1,6 +1,7 @@
 """What the ids of one query stand for. It asks the index service only for what did not come along."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -61,10 +62,21 @@ class _FactCache(Generic[_T]):
         self._field, self._read, self._take, self._unbound = field, read, take, unbound
         self._tables: list[_FactTable[_T]] = []
         self._repeated: _FactTable[_T] | None = None  # what was fetched for batches with few distinct ids
+        self.kept: list[_FactTable[_T]] = []  # these are not let go
 
-    def learn(self, facts: Facts) -> None:
+    def learn(self, facts: Facts, keep: bool) -> None:
         if data := getattr(facts, self._field):
-            self._add(_FactTable(read_array(data, np.int64), self._read(facts)))
+            table = self._add(_FactTable(read_array(data, np.int64), self._read(facts)))
+            if keep:
+                self.kept.append(table)
+
+    def unite_kept(self) -> int:
+        """Makes one table of those that are kept, for rows of many pages at once. Returns its bytes."""
+        if len(self.kept) > 1:
+            ids, values = np.concatenate([each.ids for each in self.kept]), [each.values for each in self.kept]
+            self.kept = [_FactTable(ids, _chained(*values))]
+        self._tables = [*self.kept, *(each for each in self._tables if each not in self.kept)][:_TABLES_KEPT]
+        return sum(3 * each.ids.nbytes + _bytes(each.values) for each in self.kept)
 
     def get(self, ids: I64, ask: Ask) -> _T:
         table, rows = self.find(ids, ask)
@@ -108,8 +120,8 @@ def _bytes(values: Any) -> int:
     return int(values.data.size + 16 * values.size if isinstance(values, Text) else values.nbytes)
 
 
-def _chained(first: Any, second: Any) -> Any:
-    return Text.chained([first, second]) if isinstance(first, Text) else np.concatenate((first, second))
+def _chained(*parts: Any) -> Any:
+    return Text.chained(parts) if isinstance(parts[0], Text) else np.concatenate(parts)
 
 
 def _rows(table: NDArray[Any], rows: I64) -> NDArray[Any]:
@@ -144,11 +156,29 @@ class Resolver:
         self._places = _FactCache("place_ids", _read_places, _rows, _NO_PLACE)
         self._spans = _FactCache("span_ids", _read_spans, _rows, _NO_SPAN)
         self._shapes = _FactCache("shape_ids", _read_shapes, _rows, _NO_SHAPE)
+        self._caches: tuple[_FactCache[Any], ...] = self._keys, self._places, self._spans, self._shapes
         self._computed: Dictionary | None = None
+        self._keeps_facts = False
 
     def learn(self, facts: Facts) -> None:
-        for cache in (self._keys, self._places, self._spans, self._shapes):
-            cache.learn(facts)
+        for cache in self._caches:
+            cache.learn(facts, self._keeps_facts)
+
+    @contextlib.contextmanager
+    def gathering_facts(self, owner: object) -> Iterator[None]:
+        """For an operator that reads all its input first. What comes along meanwhile becomes one table of each kind.
+
+        Those count against the memory limit until their owner lets them go.
+        """
+        is_outermost, self._keeps_facts = not self._keeps_facts, True
+        try:
+            yield
+            self._hold(owner, sum(cache.unite_kept() for cache in self._caches))
+        finally:
+            if is_outermost:
+                self._keeps_facts = False
+                for cache in self._caches:
+                    cache.kept = []
 
     def keys(self, ids: I64) -> Text:
         """An empty key for id 0."""
@@ -167,7 +197,7 @@ class Resolver:
         """A stored key is parsed once for all the rows and batches that have it, and an inline number not at all."""
         if self.has_computed(ids):
             values, types, places, rest = inline_ids.numbers(ids)
-            if len(rest):
+            if len(rest := rest[ids[rest] < inline_ids.LEAST]):
                 values[rest], types[rest], places[rest], long = parse_numbers(self.keys(ids[rest]))
                 rest = rest[long]
             return ParsedNumbers(values, types, places, rest)
@@ -209,7 +239,7 @@ class Resolver:
         self._hold(self, self._computed.data.size + 16 * self._computed.size)
         ids = np.where(keys.ends > keys.starts, numbers.astype(np.int64) | _COMPUTED, 0)
         if len(rows := inline_ids.candidates(*keys)):
-            # A number or date must get the same id from its key as from its value.
+            # A number, date or duration must get the same id from its key as from its value.
             wanted, positions = distinct_ids(ids[rows])
             inline = inline_ids.of_keys(self._computed.take(wanted & ID_MASK))
             ids[rows] = np.where(inline, inline, wanted)[positions]
@@ -229,7 +259,7 @@ class Resolver:
         return read_array(self.ask(request).resolve.ids, np.int64)
 
     def has_computed(self, ids: I64) -> bool:
-        return _any_computed(np.ascontiguousarray(ids))
+        return greatest_id(ids) >= _COMPUTED
 
     def _with_entities(self, keys: Text, values: NDArray[Any], cache: _FactCache[Any]) -> NDArray[Any]:
         kinds = split_keys(keys)[0]
@@ -239,10 +269,14 @@ class Resolver:
         return values
 
 
+def greatest_id(ids: I64) -> int:
+    return _greatest(np.ascontiguousarray(ids))
+
+
 @kernel
-def _any_computed(ids: I64) -> bool:
-    """Whether any id is not that of a stored value. One pass."""
+def _greatest(ids: I64) -> int:
+    """0 for no ids. One pass, without the fixed cost of numpy's reductions."""
     greatest = 0
     for row in range(len(ids)):
         greatest = max(greatest, ids[row])
-    return greatest >= _COMPUTED
+    return greatest
