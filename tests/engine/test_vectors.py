@@ -17,7 +17,7 @@ from quintstore_core.values.numbers import DECIMAL, DOUBLE, FLOAT, INTEGER
 from quintstore_query.algebra import COUNT_COLUMN, measure_column, variables_in
 from quintstore_query.execution import accumulators, aggregation, matching, operators, ordering
 from quintstore_query.expressions import vectors
-from quintstore_query.expressions.numbers import Numbers, as_numbers
+from quintstore_query.expressions.numbers import Numbers, as_numbers, calculate
 from quintstore_query.expressions.times import PackedSpans
 from quintstore_query.solutions import resolver as resolving
 from quintstore_query.solutions.resolver import Resolver
@@ -145,9 +145,7 @@ def test_partial_aggregates_mix_with_plain_batches(graph, monkeypatch, aggregate
                     ids = partial.column("v")
                     if each.name in ("sum", "avg") and not each.distinct:
                         terms = as_numbers(vectors.Bound(ids, run.resolver))
-                        ids = accumulators.calculate("*", terms, Numbers.integers(counts, counts > 0)).to_ids(
-                            run.resolver
-                        )
+                        ids = calculate("*", terms, Numbers.integers(counts, counts > 0)).to_ids(run.resolver)
                     if each.name != "count" and not each.distinct and variables_in(each.argument):
                         partial = partial.extended(measure_column(each), ids)
                 yield partial

@@ -7,7 +7,7 @@ import numpy as np
 
 from quintstore_core.columns.hash_tables import RowNumbers
 from quintstore_core.kernels import I64, U32, I64Table, Out, kernel
-from quintstore_core.time.calendar import DAY, NO_DATE, local_start
+from quintstore_core.time.calendar import DAY, NO_DATE
 from quintstore_index.pushdown.measures import Measure, State
 from quintstore_index.pushdown.pipeline import Batch
 
@@ -109,7 +109,8 @@ def _truncate(ids: U32, spans: I64Table, side: int, milliseconds: int, keys: Out
             date = spans[ids[row], side]
             if date == NO_DATE:
                 key = NO_DATE + (ids[row] == 0)
+            elif date & 15 <= DAY:
+                key = date  # its zone decides both its day and its first instant
             else:
-                first = date >> 4 if date & 15 > DAY else local_start(date >> 4, date & 15)
-                key = first // milliseconds << 4 | date & 15
+                key = (date >> 4) // milliseconds << 4 | date & 15
         keys[row] = key

@@ -140,11 +140,19 @@ def measure_column(aggregate: "Aggregate") -> str:
     return f".partial{aggregate.variable}"
 
 
+class Truncation(NamedTuple):
+    """All that is read of an interval: one side, to a resolution that also divides the widths of some buckets."""
+
+    side: str
+    milliseconds: int
+    widths: tuple[Expression, ...]
+
+
 class Partial(NamedTuple):
     """How a basic graph pattern's solutions may be grouped before the operators above it see them."""
 
     keys: tuple[str, ...]
-    truncated: tuple[tuple[str, tuple[str, int]], ...]  # interval keys, with the side and the milliseconds that count
+    truncated: tuple[tuple[str, Truncation], ...]  # of interval keys
     measures: tuple["Aggregate", ...]
 
 
@@ -347,7 +355,16 @@ class Aggregate(NamedTuple):
     name: str
     argument: Expression | None  # None for COUNT(*)
     distinct: bool
-    separator: Constant | None
+    separator: Constant | None = None
+    order: Expression | None = None  # the time of a track
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return tuple(each for each in (self.argument, self.order) if each is not None)
+
+
+TRACK_METRES = "track metres"
+"""The aggregate that stands for `geof:metricLength(track(...))`, so that no line is written only to be read again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -357,7 +374,7 @@ class Group(Unary):
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
-        return tuple(aggregate.argument for aggregate in self.aggregates if aggregate.argument is not None)
+        return tuple(each for aggregate in self.aggregates for each in aggregate.expressions)
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -366,6 +383,31 @@ class Group(Unary):
     @cached_property
     def certain(self) -> frozenset[str]:
         return self.input.certain.intersection(self.keys)
+
+
+class WindowCall(NamedTuple):
+    variable: str
+    name: str
+    arguments: tuple[Expression, ...]
+    distinct: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Window(Unary):
+    """The window functions that share one OVER clause."""
+
+    partition: tuple[Expression, ...]
+    keys: tuple[Expression, ...]
+    descending: tuple[bool, ...]
+    calls: tuple[WindowCall, ...]
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return *self.partition, *self.keys, *(each for call in self.calls for each in call.arguments)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return *self.input.variables, *(call.variable for call in self.calls)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,9 +36,21 @@ def spell_operator(operator: Operator, keys: list[bytes]) -> str:
         return " ".join(f"{word} {spell(count, keys)}" for word, count in bounds if count)
     if isinstance(operator, algebra.Extend):
         return f"{spell(operator.expression, keys)} AS ?{operator.variable}"
+    if isinstance(operator, algebra.Window):
+        return _window(operator, keys)[:_MOST]
     if operator.expressions and not isinstance(operator, algebra.Group):
         return ", ".join(spell(expression, keys) for expression in operator.expressions)
     return " ".join(f"?{variable}" for variable in operator.variables)[:_MOST]
+
+
+def _window(window: algebra.Window, keys: list[bytes]) -> str:
+    calls = (f"{call.name.upper()}({', '.join(spell(each, keys) for each in call.arguments)})" for call in window.calls)
+    order = zip((spell(key, keys) for key in window.keys), window.descending, strict=True)
+    clauses = {
+        "PARTITION BY": " ".join(spell(each, keys) for each in window.partition),
+        "ORDER BY": " ".join(f"DESC({key})" if descending else key for key, descending in order),
+    }
+    return f"{', '.join(calls)} OVER ({' '.join(f'{words} {text}' for words, text in clauses.items() if text)})"
 
 
 def _constant(key: bytes) -> str:

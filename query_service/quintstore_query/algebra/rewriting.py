@@ -14,6 +14,7 @@ from quintstore_query.algebra import (
     LeftJoin,
     Operator,
     OrderBy,
+    Window,
     parts_of,
 )
 
@@ -50,6 +51,13 @@ def _with_expressions(operator: Operator, change: Callable[[Expression], Express
         case Holds():
             return replace(operator, claim=operator.claim._replace(interval=change(operator.expressions[0])))
         case Group():
-            changed = (each._replace(argument=each.argument and change(each.argument)) for each in operator.aggregates)
+            changed = (
+                each._replace(argument=each.argument and change(each.argument), order=each.order and change(each.order))
+                for each in operator.aggregates
+            )
             return replace(operator, aggregates=tuple(changed))
+        case Window():
+            partition, keys = tuple(map(change, operator.partition)), tuple(map(change, operator.keys))
+            calls = (call._replace(arguments=tuple(map(change, call.arguments))) for call in operator.calls)
+            return replace(operator, partition=partition, keys=keys, calls=tuple(calls))
     raise AssertionError(f"{type(operator).__name__} holds no EXISTS")

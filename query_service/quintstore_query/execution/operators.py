@@ -32,6 +32,7 @@ from quintstore_query.execution.pushdown import semi_join_keys
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.seeks import input_of_group
 from quintstore_query.execution.sideways import ranges_of
+from quintstore_query.execution.windows import window
 from quintstore_query.planning.join_conditions import JoinKeys
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
@@ -393,6 +394,14 @@ def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     return group(run, operator, batches, _exists)
 
 
+def _window(run: Run, operator: algebra.Window, demand: Demand) -> Batches:
+    # Only whole partitions can be dropped without changing the values in the others.
+    keys = operator.certain.intersection(operator.partition)
+    bindings = {variable: ids for variable, ids in demand.bindings.items() if variable in keys}
+    ranges = {variable: each for variable, each in demand.ranges.items() if variable in keys}
+    return window(run, operator, execute(run, operator.input, Demand(bindings, ranges=ranges)), _exists)
+
+
 def _order_by(run: Run, order: algebra.OrderBy, demand: Demand) -> Batches:
     return order_by(run, order, demand, partial(execute, run, order.input), _exists)
 
@@ -462,6 +471,7 @@ _OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
     algebra.Extend: _extend,
     algebra.Holds: _holds,
     algebra.Group: _group,
+    algebra.Window: _window,
     algebra.OrderBy: _order_by,
     algebra.Project: _project,
     algebra.Distinct: _distinct,

@@ -4,6 +4,7 @@ The offer is part of the Prune request, so it costs no call if the service decli
 """
 
 import decimal
+import math
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import LOCATION_SPACE, TERM_SPACE
 from quintstore_core.time.calendar import FOREVER, NO_DATE
+from quintstore_core.time.durations import MILLISECONDS
 from quintstore_core.values.literals import XSD_DATE_TAGS
 from quintstore_core.values.numbers import DOUBLE, EXACT_BELOW, INTEGER, TYPE_OF_TAG
 from quintstore_core.wire.columns import read_array
@@ -23,12 +25,14 @@ from quintstore_query.algebra import (
     Expression,
     Operator,
     Partial,
+    Truncation,
     measure_column,
     variables_in,
 )
 from quintstore_query.execution.evaluation import Evaluator, filtered
 from quintstore_query.execution.run import Batches, Demand, Run, TimeWindows
 from quintstore_query.expressions import times
+from quintstore_query.expressions.durations import spelt_durations
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.vectors import Literal
 from quintstore_query.planning.bgp_plan import BgpPlan
@@ -81,16 +85,22 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
     aggregation.SetInParent()
     for variable, number in plan.numbers.items():
         if variable in truncated and variable not in tested:
-            side, milliseconds = truncated[variable]
+            side, milliseconds = truncated[variable].side, _resolution(run, truncated[variable])
             aggregation.keys.add(variable=number, instant=_INSTANTS[side], milliseconds=milliseconds)
         elif variable in partial.keys or variable in tested:
             aggregation.keys.add(variable=number)
-    for _, name, argument, _, _ in (each for each in partial.measures if each.name != "count"):
+    for _, name, argument, *_ in (each for each in partial.measures if each.name != "count"):
         (variable,) = variables_in(argument or "")
         instant = _INSTANTS[argument.name] if isinstance(argument, Apply) else None
         kind = _MEASURES.get(name, index_pb2.MEASURE_KIND_SUM)
         aggregation.measures.add(kind=kind, variable=plan.numbers[variable], instant=instant)
     return settled
+
+
+def _resolution(run: Run, truncation: Truncation) -> int:
+    """The longest stretch of time that no slot of its widths begins within. Weeks and months begin with a day."""
+    lengths = (spelt_durations(Evaluator(run).value(width)).table.item(MILLISECONDS) for width in truncation.widths)
+    return math.gcd(truncation.milliseconds, *lengths)
 
 
 def solutions_of(run: Run, bgp: Bgp, plan: BgpPlan, groups: Groups, settled: set[Expression]) -> Batches:

@@ -58,7 +58,7 @@ def input_of_group(run: Run, group: algebra.Group, demand: Demand, source: Sourc
 
 def _extreme(run: Run, group: algebra.Group, aggregate: algebra.Aggregate) -> Top | None:
     """Open starts come first in the time order but are no dates, so MIN cannot stop at its first solution there."""
-    _, name, argument, _, _ = aggregate
+    _, name, argument, *_ = aggregate
     if name not in ("min", "max") or argument is None:
         return None
     top = top_of(run, argument, group.input, name == "max", 1)

@@ -15,9 +15,11 @@ from quintstore_query.planning.rules.join_ordering import order_joins
 from quintstore_query.planning.rules.optional_counts import count_optionals
 from quintstore_query.planning.rules.partial_aggregation import aggregate_partially
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
+from quintstore_query.planning.rules.shared_windows import merge_windows
 from quintstore_query.planning.rules.split_conjunctions import split_conjunctions
 
 RULES: tuple[Rule, ...] = (
+    merge_windows,
     split_conjunctions,
     push_filters_down,
     split_components,

@@ -15,11 +15,11 @@ from quintstore_core.limits import Limits
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
-from quintstore_query.expressions import geosparql
 from quintstore_query.expressions.functions import FUNCTIONS, is_constant
-from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
+from quintstore_query.expressions.signatures import PLACES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
+from quintstore_query.planning.facts import facts_needed
 from quintstore_query.planning.identity import tests_of_identity
 from quintstore_query.planning.join_conditions import join_conditions
 from quintstore_query.planning.optimizer import optimized
@@ -47,12 +47,7 @@ class Prepared:
         self.joined = {variable for variable, count in bindings.items() if count > 1}
         self.tests_of_identity = tests_of_identity(operators)
         shown = query.root.variables if query.form != "ask" else ()
-        needed = _facts_needed(expressions, shown, self.tests_of_identity)
-        needed[SPANS].update(
-            op.claim.interval
-            for op in operators
-            if isinstance(op, algebra.Holds) and isinstance(op.claim.interval, str)
-        )
+        needed = facts_needed(operators, shown, self.spaces, self.tests_of_identity)
         used = self.joined.union(*map(_used_by, operators))
         final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
         self.patterns = {op: BgpPlan(op, needed, used, self.spaces, final) for op in operators if isinstance(op, Bgp)}
@@ -60,7 +55,7 @@ class Prepared:
             bgp: list(samples_of(bgp)) for bgp, plan in self.patterns.items() if plan.pushed or plan.exact_ranges
         }
         for sample, expression in itertools.chain(*self.samples.values()):
-            read = _facts_needed([expression, *sample.filters], ())
+            read = facts_needed([algebra.Filter(sample, (expression,)), sample], (), self.spaces)
             self.patterns[sample] = BgpPlan(sample, read, set(sample.variables), self.spaces, final=False)
         self.join_conditions = join_conditions(operators)
         self.literal_slots = list(slots_that_take_no_literal(operators))
@@ -126,25 +121,12 @@ def _bound_by(operator: Operator) -> list[str]:
 
 def _used_by(operator: Operator) -> set[str]:
     used = set(variables_in(*operator.expressions))
+    if isinstance(operator, algebra.Window) and any(each.distinct and not each.arguments for each in operator.calls):
+        return used.union(operator.input.variables)
     if isinstance(operator, algebra.Group):
         whole_rows = any(each.argument is None and each.distinct for each in operator.aggregates)
         return used.union(operator.keys, operator.input.variables if whole_rows else ())
     return used.union(operator.variables if isinstance(operator, algebra.Project) else ())
-
-
-def _facts_needed(
-    expressions: list[Expression], shown: tuple[str, ...], on_ids: frozenset[Expression] = frozenset()
-) -> dict[str, set[str]]:
-    """The variables whose keys, places, spans or shapes the query will look at."""
-    needed = {KEYS: {*shown, *(each for each in expressions if isinstance(each, str))}, PLACES: set(), SPANS: set()}
-    needed[SHAPES] = set()
-    for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
-        kind = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
-        if kind in needed and call not in on_ids:
-            needed[kind].update(argument for argument in call.arguments if isinstance(argument, str))
-        if call.name in geosparql.FUNCTIONS:
-            needed[SHAPES].update(argument for argument in call.arguments[:2] if isinstance(argument, str))
-    return needed
 
 
 def _needs_one_call(operators: list[Operator], expressions: list[Expression]) -> bool:

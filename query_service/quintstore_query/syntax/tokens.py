@@ -11,7 +11,7 @@ KEYWORDS = frozenset(
     "LIMIT MINUS NAMED NOT OFFSET OPTIONAL ORDER PREFIX REDUCED SELECT SERVICE TRUE UNDEF UNION VALUES WHERE".split()
 )
 _SYNONYMS = {"AND": "&&", "OR": "||"}
-_CONTEXTUAL = frozenset(("SEPARATOR", "THROUGHOUT", "AT", "LEAST", "MOST"))  # names, except in one place
+_CONTEXTUAL = frozenset(("SEPARATOR", "THROUGHOUT", "AT", "LEAST", "MOST", "PARTITION"))  # names but in one place
 _NAMES = frozenset(("IRI", "PREFIXED", "NAME"))
 _PLACEHOLDERS = {kind: f" {kind}" for kind in (*_NAMES, "STRING", "NUMBER", "SIGNED", "LANGUAGE")}
 _DECLARED = {"PREFIX": 2, "BASE": 1}  # tokens after these

@@ -1,6 +1,8 @@
 """Translates a parse tree to the algebra, after SPARQL §18.2."""
 
-from typing import Any
+import functools
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from lark import Token
 
@@ -21,6 +23,18 @@ def translate(tree: Node, scope: Scope) -> Query:
     if unknown := sorted(set(scope.parameters) - scope.mentions.keys()):
         raise InvalidArgumentError(f"the parameter {unknown[0]!r} is no variable of the query")
     return _Translation(scope).query(*tree.children)
+
+
+class _Assignment(NamedTuple):
+    """Of a SELECT clause, with the windows whose values its expression reads."""
+
+    token: Token
+    expression: Expression
+    windows: list[algebra.Window]
+
+
+def _with_window(root: Operator, window: algebra.Window) -> Operator:
+    return replace(window, input=root)
 
 
 class _Translation:
@@ -77,9 +91,9 @@ class _Translation:
         group_by, having, order_by, bounds = modifiers.children
         distinct, *items = projection.children if projection else (None, "*")
         everything = items == ["*"]
-        assignments = [(i.children[1], expressions.read(i.children[0])) for i in items if not isinstance(i, str)]
+        assignments = [self._assignment(item, aggregates) for item in items if not isinstance(item, str)]
         conditions = tuple(map(expressions.read, having.children if having else ()))
-        order = [self._ordering(node, expressions) for node in (order_by.children if order_by else ())]
+        order = [expressions.ordering(node) for node in (order_by.children if order_by else ())]
 
         if group_by or aggregates:
             if everything and projection:
@@ -90,7 +104,8 @@ class _Translation:
             root = algebra.Filter(root, conditions)
         if values:
             root = algebra.MultiJoin((root, self._values(values)))
-        for token, expression in assignments:
+        for token, expression, windows in assignments:
+            root = functools.reduce(_with_window, windows, root)
             if token[1:] in root.variables:
                 raise scope.error(token, f"{token} already has a value here")
             root = algebra.Extend(root, scope.assigned(token), expression, reuses_name=token[1:] in in_scope)
@@ -112,11 +127,10 @@ class _Translation:
             root = algebra.Slice(root, counts.get("offset"), counts.get("limit"))
         return root
 
-    @staticmethod
-    def _ordering(node: Any, expressions: Expressions) -> tuple[Expression, bool]:
-        direction = getattr(node, "data", "")
-        directed = direction in ("ascending", "descending")
-        return expressions.read(node.children[0] if directed else node), direction == "descending"
+    def _assignment(self, node: Any, aggregates: list[Aggregate]) -> _Assignment:
+        windows = list[algebra.Window]()
+        expression = Expressions(self._scope, self._group, aggregates, windows).read(node.children[0])
+        return _Assignment(node.children[1], expression, windows)
 
     def _grouped(self, root: Operator, conditions: list[Any], aggregates: list[Aggregate]) -> Operator:
         keys = []
@@ -131,11 +145,14 @@ class _Translation:
                 root = algebra.Extend(root, keys[-1], key)
         return algebra.Group(root, tuple(dict.fromkeys(keys)), tuple(aggregates))
 
-    def _check_grouped(self, items: list[Any], assignments: list[tuple[Token, Expression]], known: set[str]) -> None:
-        expressions = {str(token): expression for token, expression in assignments}
+    def _check_grouped(self, items: list[Any], assignments: list[_Assignment], known: set[str]) -> None:
+        expressions = {
+            str(token): (expression, *(each for window in windows for each in window.expressions))
+            for token, expression, windows in assignments
+        }
         for item in items:
             token = item if isinstance(item, str) else item.children[1]
-            used = {token[1:]} if isinstance(item, str) else variables_in(expressions[token])
+            used = {token[1:]} if isinstance(item, str) else variables_in(*expressions[token])
             exists = not isinstance(item, str) and any(item.find_data("exists"))
             if isinstance(token, Token) and not exists and (loose := sorted(filter(is_named, used - known))):
                 raise self._scope.error(item, f"?{loose[0]} is neither grouped nor inside an aggregate")

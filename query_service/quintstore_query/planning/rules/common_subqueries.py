@@ -17,7 +17,7 @@ from quintstore_query.algebra import Constant, Distinct, Operator, Project, Shar
 from quintstore_query.algebra.rewriting import rewritten
 from quintstore_query.expressions.functions import is_volatile
 
-_NO_VARIABLES = frozenset(("name", "kind", "quantifier"))  # fields whose text is no variable
+_NO_VARIABLES = frozenset(("name", "kind", "quantifier", "side"))  # fields whose text is no variable
 
 
 def share_subqueries(root: Operator) -> Operator:

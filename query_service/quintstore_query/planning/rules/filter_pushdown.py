@@ -9,8 +9,8 @@ It enters each branch of a UNION, and subqueries. A filter on the variable of a 
 computes a distance, a date or a relation in space or time, a copy with the expression in the variable's place goes on.
 
 It must not fire where a variable could still get its value further up: on `?g` above, or on a location that is absent
-in one pattern and bound by another. It passes no LIMIT, and GROUP BY only on its keys. Nor does it move EXISTS, or a
-function such as RAND whose calls can be counted.
+in one pattern and bound by another. It passes no LIMIT, GROUP BY only on its keys, and a window only on
+those of its partitions. Nor does it move EXISTS, or a function such as RAND whose calls can be counted.
 """
 
 from collections.abc import Iterator
@@ -88,6 +88,8 @@ class _Pushdown:
             return None
         if isinstance(operator, algebra.Group) and not variables_in(condition) <= set(operator.keys):
             return None
+        if isinstance(operator, algebra.Window) and not variables_in(condition) <= set(operator.partition):
+            return None
         inputs = list(operator.inputs)
         for position, beside in _ways_down(operator):
             below, others = inputs[position], elsewhere | beside
@@ -155,5 +157,5 @@ def _ways_down(operator: Operator) -> Iterator[tuple[int, frozenset[str]]]:
             yield 0, frozenset(filter(None, [operator.assigned]))
         case algebra.Minus() | algebra.Filter() | algebra.Extend():
             yield 0, _NOTHING
-        case algebra.Project() | algebra.Distinct() | algebra.OrderBy() | algebra.Group():
+        case algebra.Project() | algebra.Distinct() | algebra.OrderBy() | algebra.Group() | algebra.Window():
             yield 0, _NOTHING

@@ -6,8 +6,8 @@
 The pattern is grouped by every variable that an operator above it reads, and each group carries its count. So
 expressions, filters and joins on the way up work as before, once for each group.
 
-It must not fire below GROUP_CONCAT or COUNT(DISTINCT *), which need every solution, nor below a function such as RAND,
-which has another value in each.
+It must not fire below GROUP_CONCAT, `track` or COUNT(DISTINCT *), which need every solution, nor below a function such
+as RAND, which has another value in each.
 """
 
 from collections import Counter
@@ -16,8 +16,18 @@ from dataclasses import replace
 
 from quintstore_core.time.calendar import DAY_MS
 from quintstore_query import algebra
-from quintstore_query.algebra import Aggregate, Apply, Bgp, Expression, Operator, Partial, parts_of, variables_in
-from quintstore_query.expressions.functions import is_volatile
+from quintstore_query.algebra import (
+    Aggregate,
+    Apply,
+    Bgp,
+    Expression,
+    Operator,
+    Partial,
+    Truncation,
+    parts_of,
+    variables_in,
+)
+from quintstore_query.expressions.functions import is_constant, is_volatile
 
 _SIDES = ("start", "end")
 _RESOLUTIONS = {"year": DAY_MS, "month": DAY_MS, "day": DAY_MS, "hours": 3_600_000, "minutes": 60_000}
@@ -26,7 +36,7 @@ _RESOLUTIONS = {"year": DAY_MS, "month": DAY_MS, "day": DAY_MS, "hours": 3_600_0
 def aggregate_partially(operator: Operator) -> Operator:
     match operator:
         case algebra.Group(below, keys, aggregates):
-            if any(each.name == "group_concat" or (each.distinct and each.argument is None) for each in aggregates):
+            if any(map(_needs_every_row, aggregates)):
                 return operator
             counted = (each for each in aggregates if not _counts_every_row(each, below))
             return replace(operator, input=_marked(below, list(keys), tuple(counted)))
@@ -35,8 +45,12 @@ def aggregate_partially(operator: Operator) -> Operator:
     return operator
 
 
+def _needs_every_row(aggregate: Aggregate) -> bool:
+    return aggregate.name == "group_concat" or bool(aggregate.order) or (aggregate.distinct and not aggregate.argument)
+
+
 def _counts_every_row(aggregate: Aggregate, source: Operator) -> bool:
-    _, name, argument, distinct, _ = aggregate
+    _, name, argument, distinct, *_ = aggregate
     return name == "count" and not distinct and (argument is None or argument in source.certain)
 
 
@@ -85,21 +99,24 @@ def _all_parts(expressions: list[Expression]) -> Iterator[Expression]:
 
 def _is_measure(aggregate: Aggregate, bgp: Bgp) -> bool:
     """Whether the index service may be able to compute it."""
-    _, name, argument, distinct, _ = aggregate
+    _, name, argument, distinct, *_ = aggregate
     if isinstance(argument, Apply) and argument.name in _SIDES and name in ("min", "max"):
         return any(pattern.interval == argument.arguments[0] for pattern in bgp.patterns)
     return argument in bgp.certain and (name in ("min", "max") or (name in ("sum", "avg") and not distinct))
 
 
-def _truncations(reads: list[Expression], intervals: set[str | None]) -> Iterator[tuple[str, tuple[str, int]]]:
-    """The interval variables that are read only as in `HOURS(start(?t))`, with the side and the finest resolution."""
-    parts, found = list(_all_parts(reads)), dict[str, list[tuple[str, int]]]()
+def _truncations(reads: list[Expression], intervals: set[str | None]) -> Iterator[tuple[str, Truncation]]:
+    """The interval variables that are read only as in `HOURS(start(?t))` or `bucket(start(?t), width)`."""
+    parts, found = list(_all_parts(reads)), dict[str, list[Truncation]]()
     uses = Counter(part for part in parts if isinstance(part, str))
     uses.update(name for part in parts if isinstance(part, algebra.Exists) for name in part.pattern.mentioned)
     for part in parts:
         match part:
             case Apply(name, (Apply(side, (str(variable),)),)) if name in _RESOLUTIONS and side in _SIDES:
-                found.setdefault(variable, []).append((side, _RESOLUTIONS[name]))
+                found.setdefault(variable, []).append(Truncation(side, _RESOLUTIONS[name], ()))
+            case Apply("bucket", (Apply(side, (str(variable),)), width)) if side in _SIDES and is_constant(width):
+                found.setdefault(variable, []).append(Truncation(side, DAY_MS, (width,)))
     for variable, ways in found.items():
-        if variable in intervals and len(ways) == uses[variable] and len({side for side, _ in ways}) == 1:
-            yield variable, min(ways)
+        if variable in intervals and len(ways) == uses[variable] and len({way.side for way in ways}) == 1:
+            widths = tuple(width for way in ways for width in way.widths)
+            yield variable, Truncation(ways[0].side, min(way.milliseconds for way in ways), widths)
