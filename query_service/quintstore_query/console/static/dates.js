@@ -13,8 +13,7 @@ const at = (year, ...rest) => year + (Date.UTC(twin(year), ...rest) - Date.UTC(t
 
 // Where a date starts and ends.
 export function extentOf(text) {
-  const [, digits, month, day, hour, minute = 0, second = 0, zoneHours = "+00", zoneMinutes = 0] =
-    DATE.exec(text) ?? [];
+  const [, digits, month, day, hour, minute, second, zoneHours = "+00", zoneMinutes = 0] = DATE.exec(text) ?? [];
   if (!digits) return undefined;
   if (!Number(month)) {
     const [low, high] = ["0", "9"].map((digit) => Number(digits.replaceAll("#", digit))).sort((a, b) => a - b);
@@ -24,8 +23,9 @@ export function extentOf(text) {
   if (!Number(day)) return [at(year, month - 1), at(year, month)];
   if (!hour) return [at(year, month - 1, day), at(year, month - 1, Number(day) + 1)];
   const minutesEast = zoneHours * 60 + Number(zoneHours[0] + zoneMinutes);
-  const moment = at(year, month - 1, day, hour, minute - minutesEast, 0, Math.round(second * 1000));
-  return [moment, moment];
+  const minutes = (minute ?? 0) - minutesEast;
+  const first = at(year, month - 1, day, hour, minutes, 0, Math.round((second ?? 0) * 1000));
+  return [first, second ? first : at(year, month - 1, day, hour, minutes + (minute ? 1 : 60))];
 }
 
 // Of an interval or a date. An open side is infinite.

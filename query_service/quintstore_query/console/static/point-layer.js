@@ -3,7 +3,7 @@ import { colour, seriesColour } from "./dom.js";
 
 const { L } = globalThis;
 const LEAST_REACH = 6; // pixels within which the pointer is on a point
-const MOST_WITH_EDGES = 2000;
+const CROWD = 20_000;
 
 export class PointLayer extends L.Layer {
   #canvas = L.DomUtil.create("canvas", "points");
@@ -11,7 +11,7 @@ export class PointLayer extends L.Layer {
   #tracks = [];
   #trackColours = [];
   #chosen = new Set();
-  #style = styleFor(0);
+  #spots = 0;
   #showsTracks = true;
   #range;
   #view;
@@ -34,7 +34,7 @@ export class PointLayer extends L.Layer {
     tracks.forEach((track, n) => track.forEach((point) => (point.track = n)));
     [this.#points, this.#tracks, this.#chosen, this.#range] = [points, tracks, new Set(), undefined];
     this.#trackColours = tracks.map(colourOf);
-    this.#style = styleFor(points.length > 20_000 ? points.length : new Set(points.map(({ text }) => text)).size);
+    this.#spots = points.length > CROWD ? points.length : new Set(points.map(({ text }) => text)).size;
     this.#drawSoon();
   }
 
@@ -57,7 +57,7 @@ export class PointLayer extends L.Layer {
   // The points at the spot that is nearest to a pixel, if one is in reach.
   at({ x, y }) {
     const { scale, left, top } = this.#view ?? {};
-    let [nearest, least] = [undefined, Math.max(this.#style.radius + 3, LEAST_REACH) ** 2];
+    let [nearest, least] = [undefined, Math.max(styleFor(this.#spots).radius + 3, LEAST_REACH) ** 2];
     for (const point of this.#points) {
       const distance = (point.x * scale - left - x) ** 2 + (point.y * scale - top - y) ** 2;
       if (distance < least) [nearest, least] = [point, distance];
@@ -89,7 +89,7 @@ export class PointLayer extends L.Layer {
     pen.globalAlpha = 0.75;
     for (const track of tracks) this.#line(pen, shown(track), colourOf(track[0]), 1);
     pen.globalAlpha = 0.85;
-    this.#dots(pen, points, colourOf, tracks.length && !this.#style.edge ? { radius: 0.8 } : this.#style);
+    this.#dots(pen, points, colourOf, styleFor(this.#spots, tracks.length > 0));
 
     const [chosen, emphasis] = [
       this.#chosen.size ? points.filter(({ row }) => this.#chosen.has(row)) : [],
@@ -145,7 +145,10 @@ export class PointLayer extends L.Layer {
   }
 }
 
-function styleFor(spots) {
-  if (spots > MOST_WITH_EDGES) return { radius: spots > 20_000 ? 1 : 1.5 };
-  return spots > 200 ? { radius: 4, edge: 0.7 } : { radius: 6.5, edge: 1.5 };
+// The more spots there are, the smaller each is drawn. On tracks they are smaller still, so that the lines show.
+function styleFor(spots, onTracks = false) {
+  if (spots > CROWD) return { radius: onTracks ? 0.8 : 1 };
+  if (spots > 2000) return { radius: onTracks ? 1.1 : 1.5 };
+  if (spots > 200) return onTracks ? { radius: 1.5 } : { radius: 4, edge: 0.7 };
+  return { radius: 6.5, edge: 1.5 };
 }

@@ -141,10 +141,17 @@ export class TimeLine {
     Object.assign(pen, { font: FONT, textBaseline: "middle", textAlign: "center" });
     const fill = (style, alpha = 1) => Object.assign(pen, { fillStyle: style, globalAlpha: alpha });
     const years = this.#years[1] - this.#years[0];
+    let labelledDay;
     for (const moment of ticksBetween(...this.#years, Math.floor(width / (years > 8 ? 60 : 120)))) {
       const x = Math.round(this.#xOf(moment));
       fill(colour("line")).fillRect(x, 0, 1, height - AXIS + 4);
-      if (x > 14 && x < width - 14) fill(colour("quiet")).fillText(dateAt(moment, years), x, height - AXIS / 2 + 2);
+      if (x <= 14 || x >= width - 14) continue;
+      // A day is named once, at its first time.
+      const [day, time] = dateAt(moment, years).split("T");
+      const label = [day === labelledDay && time ? "" : day, time].filter(Boolean).join(" ");
+      const half = pen.measureText(label).width / 2 + 4;
+      fill(colour("quiet")).fillText(label, Math.min(Math.max(x, half), width - half), height - AXIS / 2 + 2);
+      labelledDay = day;
     }
     const [text, inverse, chosen] = ["text", "on-accent", "chosen"].map(colour);
     const [colours, lane] = [[0, 1, 2, 3].map(seriesColour), this.#laneHeight];
