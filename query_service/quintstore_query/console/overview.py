@@ -13,7 +13,7 @@ from quintstore_query.service import QueryService
 
 Document = dict[str, Any]
 
-_MOST_LISTED, _MOST_ASKED_APART = 100, 8
+_MOST_LISTED = 100
 _CLASS_PREDICATES = ("type", "P31")  # by local name
 _PREDICATES = """SELECT ?p (COUNT(*) AS ?n) (COUNT(?l) AS ?located) (COUNT(?t) AS ?timed) { [] ?p [] ?l ?t }
     GROUP BY ?p ORDER BY DESC(?n) ?p"""
@@ -21,6 +21,7 @@ _CLASSES = f"""SELECT ?c (COUNT(DISTINCT ?s) AS ?n) (COUNT(?l) AS ?located) (COU
     GROUP BY ?c HAVING(isIRI(?c)) ORDER BY DESC(?n) ?c LIMIT {_MOST_LISTED + 1}"""
 _SAMPLE = "SELECT ?s ?l ?t { ?s ?p ?o ?l ?t } LIMIT 500"
 _BOX = "SELECT (MIN(lat(?x)) AS ?south) (MIN(lon(?x)) AS ?west) (MAX(lat(?x)) AS ?north) (MAX(lon(?x)) AS ?east)"
+_BEYOND = ("lat(?x) <", "lon(?x) <", "lat(?x) >", "lon(?x) >")  # in the order of a box's sides
 # An open interval has only one side, so both sides count for both ends.
 _DATES = "SELECT (MIN(start(?x)) AS ?a) (MIN(end(?x)) AS ?b) (MAX(start(?x)) AS ?c) (MAX(end(?x)) AS ?d)"
 _LOCATIONS, _INTERVALS = "{ [] ?p [] ?x [] }", "{ [] ?p [] [] ?x }"
@@ -74,20 +75,31 @@ class Overview:
         return {"name": row[0], "count": count, "isLocated": located > 0, "isTimed": timed > 0, "hasTracks": has_tracks}
 
     def _extent(self, call: Call) -> Document:
-        boxes = [*self._over_statements(_BOX + _LOCATIONS, "isLocated", call), *self._rows(_BOX + _PLACES, call)]
-        dates = [*self._over_statements(_DATES + _INTERVALS, "isTimed", call), *self._rows(_DATES + _LIFE_SPANS, call)]
-        return {
-            "boxes": [list(map(float, box)) for box in boxes if all(box)],
-            "dates": sorted({date for row in dates for date in row if date}),
-        }
-
-    def _over_statements(self, query: str, trait: str, call: Call) -> list[tuple[str, ...]]:
-        """Asking each predicate that has the trait is much quicker than a scan of all, as long as they are few."""
         contents = self.contents(call)
-        names = [entry["name"] for entry in contents["predicates"] if entry[trait]]
-        if contents["hasMorePredicates"] or len(names) > _MOST_ASKED_APART:
-            return self._rows(query, call)
-        return [row for name in names for row in self._rows(query, call, p=name)]
+        boxes = [*self._boxes_of_locations(contents, call), *self._boxes(_PLACES, call)]
+        dates = [*self._dates_of_intervals(contents, call), *self._rows(_DATES + _LIFE_SPANS, call)]
+        return {"boxes": boxes, "dates": sorted({date for row in dates for date in row if date})}
+
+    def _boxes_of_locations(self, contents: Document, call: Call) -> list[list[float]]:
+        """Only one predicate is scanned. The R-tree then finds what lies beyond each side of its box."""
+        name = next((entry["name"] for entry in contents["predicates"] if entry["isLocated"]), None)
+        if name is None:
+            return self._boxes(_LOCATIONS, call) if contents["hasMorePredicates"] else []
+        boxes = self._boxes(_LOCATIONS, call, p=name)
+        for side, beyond in enumerate(_BEYOND if boxes else ()):
+            boxes += self._boxes(f"{{ [] ?p [] ?x [] FILTER({beyond} {boxes[0][side]:.17e}) }}", call)
+        return boxes
+
+    def _dates_of_intervals(self, contents: Document, call: Call) -> list[tuple[str, ...]]:
+        """Asking each predicate by itself is several times quicker than one scan of all."""
+        if contents["hasMorePredicates"]:
+            return self._rows(_DATES + _INTERVALS, call)
+        names = (entry["name"] for entry in contents["predicates"] if entry["isTimed"])
+        return [row for name in names for row in self._rows(_DATES + _INTERVALS, call, p=name)]
+
+    def _boxes(self, pattern: str, call: Call, **parameters: str) -> list[list[float]]:
+        """One box, or none if nothing matches."""
+        return [list(map(float, box)) for box in self._rows(_BOX + pattern, call, **parameters) if all(box)]
 
     def _rows(self, query: str, call: Call, **parameters: str) -> list[tuple[str, ...]]:
         """As text, which is empty for unbound. Names from the data are parameters, and so never become query text."""
