@@ -14,6 +14,7 @@ from quintstore_loader.folding.annotations import AnnotationFolding
 from quintstore_loader.folding.pairing import pair_since_and_until
 from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft
+from quintstore_loader.pipeline.preview import add_to_preview
 from quintstore_loader.pipeline.validation import Validator
 from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
@@ -82,12 +83,17 @@ class Load:
         report = self._validator.report
         seen = report.rows + report.skipped
         with contextlib.ExitStack() as stack:
-            for draft in read_file(Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)):
+            upload = Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)
+            for draft in read_file(upload):
                 skipped = report.skipped
                 good = self._validator.valid_rows(draft, name)
                 skipped = report.skipped - skipped
                 report.rows += len(good.lines) if draft.source_rows is None else max(draft.source_rows - skipped, 0)
+                if self._options.dry_run:
+                    add_to_preview(good, report)
                 yield self._message(pending.note(good))
+        for column, reading in upload.readings.items() if self._options.dry_run else ():
+            report.columns.add(file=name, column=column.encode(errors="replace").decode(), reading=reading)
         if report.rows + report.skipped == seen:
             self._warnings[f"{name} holds no statements"] = None
         for _ in given:

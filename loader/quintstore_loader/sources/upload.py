@@ -54,6 +54,8 @@ class Upload:
     limits: Limits
     stack: contextlib.ExitStack  # closes with the load
     warnings: dict[str, None] = field(default_factory=dict)
+    readings: dict[str, str] = field(default_factory=dict)  # how each column was read, by its header
+    _file: IO[bytes] | None = None
 
     def peek(self, size: int) -> bytes:
         """At least so many bytes, unless the file is shorter."""
@@ -75,9 +77,11 @@ class Upload:
 
     def as_file(self) -> IO[bytes]:
         """For a format that keeps its table of contents at the end."""
-        write_all(file := scratch_file(self.stack), self.chunks)
-        file.seek(0)
-        return file
+        if self._file is None:
+            self._file = scratch_file(self.stack)
+            write_all(self._file, self.chunks)
+        self._file.seek(0)
+        return self._file
 
     def decompress(self) -> None:
         for name, (magic, inflate) in _COMPRESSIONS.items():

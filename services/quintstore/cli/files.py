@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from quintstore.cli.dry_run import described
 from quintstore.cli.options import MIN_REVISION, TIME_POINT, StoreChoice, store_options, warn
 from quintstore.transport.uploads import can_be_read_again
 from quintstore_core.model.file_formats import DATE_STYLES, EXPORT_FORMATS, INPUT_FORMATS
@@ -17,7 +18,7 @@ _FILE = click.Path(dir_okay=False, allow_dash=True)
 @click.argument("files", nargs=-1, required=True, type=_FILE)
 @click.option("--skip-bad", is_flag=True, help="Leave out bad rows, where otherwise one fails the load.")
 @click.option("--bad-rows", type=_FILE, help="With --skip-bad, list the rows that were left out in this CSV file.")
-@click.option("--dry-run", is_flag=True, help="Only validate. It needs no store.")
+@click.option("--dry-run", is_flag=True, help="Only validate, and show how the files are read. It needs no store.")
 @click.option("--delete", is_flag=True, help="Remove the files' statements.")
 @click.option("--base", metavar="IRI", help="Resolve relative IRIs against this.")
 @click.option("--format", type=click.Choice(INPUT_FORMATS), help="[default: by each file's content and name]")
@@ -62,6 +63,7 @@ def load(files: tuple[str, ...], time_point: str | None, store: StoreChoice, **o
         *(f"{_counted(count, 'row')} where {cause}" for cause, count in report.skipped_by_cause.items()),
     )
     if options["dry_run"]:
+        click.echo("".join(described(report)), nl=False, err=True)  # scripts read the one line of standard output
         click.echo(f"read {_counted(report.rows, 'good row')}; nothing was stored")
     else:
         verb, count = ("removed", report.removed) if options["delete"] else ("added", report.added)

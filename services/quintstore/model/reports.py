@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 
+from quintstore.model.statements import Statement, read_statement
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.loader_pb2 import LoadResponse
 
@@ -11,7 +12,8 @@ from quintstore_core.wire.v1.loader_pb2 import LoadResponse
 class LoadReport:
     """What a load did: the statements that it added and removed, and the bad rows that it skipped.
 
-    `rows` counts the good rows that were read.
+    `rows` counts the good rows that were read. After a dry run, `columns` says for each file how each of its columns
+    was read, and `preview` holds the first statements.
     """
 
     added: int
@@ -21,6 +23,8 @@ class LoadReport:
     warnings: tuple[str, ...]
     rows: int = 0  # the good ones that were read
     skipped_by_cause: Mapping[str, int] = field(default_factory=dict, hash=False)
+    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)
+    preview: tuple[Statement, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,11 @@ class StoreInfo:
 def read_load_report(response: LoadResponse) -> LoadReport:
     commit, causes = response.commit, sorted(response.skipped_by_cause.items(), key=lambda pair: (-pair[1], pair[0]))
     counts = commit.added, commit.removed, response.skipped
-    return LoadReport(*counts, commit.revision, tuple(commit.warnings), response.rows, dict(causes))
+    columns: dict[str, dict[str, str]] = {}
+    for each in response.columns:
+        columns.setdefault(each.file, {})[each.column] = each.reading
+    preview = tuple(map(read_statement, response.preview))
+    return LoadReport(*counts, commit.revision, tuple(commit.warnings), response.rows, dict(causes), columns, preview)
 
 
 def read_store_info(message: model_pb2.StoreInfo) -> StoreInfo:

@@ -42,11 +42,11 @@ class Contradiction(NamedTuple):
 
 
 def read_contradiction(message: model_pb2.Contradiction) -> Contradiction:
-    fact = _read(message.triple)
-    return Contradiction((fact.subject, fact.predicate, fact.object), tuple(map(_read, message.statements)))
+    fact = read_statement(message.triple)
+    return Contradiction((fact.subject, fact.predicate, fact.object), tuple(map(read_statement, message.statements)))
 
 
-def _read(message: model_pb2.Statement) -> Statement:
+def read_statement(message: model_pb2.Statement) -> Statement:
     terms: Any = map(read_term, (message.subject, message.predicate, message.object))
     location = (message.location.lat, message.location.lon) if message.HasField("location") else None
     return Statement(*terms)._replace(

@@ -22,7 +22,7 @@ def from_pandas(given: Any, columns: Sequence[str]) -> Any:
     for name, kind in given.dtypes.items():
         if kind.name == "geometry":
             shapes = given[name].array
-            frame[name] = shapes.to_wkb()
+            frame[name] = sys.modules["shapely"].to_wkb(shapes.to_numpy())
             geometries[str(name)] = {"encoding": "WKB", "crs": shapes.crs and shapes.crs.to_json_dict()}
         elif kind == "object":
             values = given[name].where(given[name].notna(), None)

@@ -27,6 +27,9 @@ def wide_flags(names: Sequence[str], sample: Sample) -> str:
         stamped += [name for name in columns if re.search("time|epoch|^ts$", bare(name)) and _is_time(columns[name])]
         times = stamped[:1]
         pairs += [("date", name) for name in times]
+    elif clocks := [name for name in columns if bare(name) == "time" and _all(columns[name], r"\d\d?:\d\d.*")]:
+        if roles[times[0]] == "date" and _all(columns[times[0]], _DAY):
+            pairs = [*(pair for pair in pairs if pair[1] != clocks[0]), ("date", f"{times[0]}+{clocks[0]}")]
     elif len(rivals := [name for name in times if roles[name] == "date"]) > 1:
         pairs.append(("date", rivals[0]))
     if not {"lat", "lon"} <= {*roles.values()} and GEOMETRY not in roles.values():

@@ -15,6 +15,7 @@ from quintstore_loader.sources.upload import Upload
 # Without a header: a fact id before the triple, or up to two cells with dates after it.
 FACT_ID, FOURTH, FIFTH = "id", "fourth", "fifth"
 WITH_FACT_IDS, HEADERLESS = (FACT_ID, *TERM_COLUMNS, IGNORED), (*TERM_COLUMNS, FOURTH, FIFTH)
+_READINGS = {IGNORED: "left out", FACT_ID: "fact id", FOURTH: "date, start, since or until", FIFTH: "end, or its date"}
 MOST_ROWS_ABOVE = 40
 _FACT_ID = re.compile(r"<?(id_\S+|#\d+)>?|")
 # A fourth cell that says which side of the interval the fifth is. Data sets spell it in several ways.
@@ -68,12 +69,12 @@ def without_header(rows: Sequence[Sequence[str]], upload: Upload) -> Layout:
     naming = Naming.of(upload.options)
     renamed = naming.renamed
     if naming.positional:
-        return Layout(naming.positional, 0)
+        return _by_position(naming.positional, rows, upload)
     filled = [(number, row) for number, row in enumerate(rows, 1) if any(row)]
     if not filled:
         raise upload.refusal("it is empty")
     if upload.options.format == "yago" or all(_has_fact_id(row) for _, row in filled[:3]):
-        return Layout(WITH_FACT_IDS, 0)
+        return _by_position(WITH_FACT_IDS, rows, upload)
     named = ((number, row) for number, row in filled[:MOST_ROWS_ABOVE] if len(_known(row, renamed)) > 1)
     number, row = next(named, filled[0])
     known, fourth = _known(row, renamed), "".join(row[3:4])
@@ -85,7 +86,7 @@ def without_header(rows: Sequence[Sequence[str]], upload: Upload) -> Layout:
         missing = [role for role in naming.required if role not in _known(row, renamed)] or naming.required
         sample = [each for each in rows[number:MOST_ROWS_ABOVE] if any(each)]
         raise upload.refusal(_lack(row, missing, sample[:-1] or sample, upload), number)  # the last may be cut
-    return Layout(HEADERLESS, 0)
+    return _by_position(HEADERLESS, rows, upload)
 
 
 def _has_fact_id(row: Sequence[str]) -> bool:
@@ -106,7 +107,7 @@ def roles_of(names: Sequence[str], upload: Upload) -> list[str]:
     """A column that was named wins over one with the role's own name, and that over a synonym."""
     naming, plain = Naming.of(upload.options), list(map(bare, names))
     if naming.positional:
-        return [*naming.positional, *[IGNORED] * len(names)][: len(names)]
+        return _noted(names, [*naming.positional, *[IGNORED] * len(names)][: len(names)], upload)
     renamed = naming.renamed
     roles = [renamed.get(name) or ROLES.get(name, "") for name in plain]
     ranks = [0 if name in renamed else 1 if name == role else 2 for name, role in zip(plain, roles, strict=True)]
@@ -131,7 +132,19 @@ def roles_of(names: Sequence[str], upload: Upload) -> list[str]:
                 advice = f"use --columns {ROLES[close[0]]}={name} if it is, and --columns {IGNORED}={name} if not"
                 raise upload.refusal(f"the column {excerpt(name)} is unknown, but may be {ROLES[close[0]]}; {advice}")
             upload.warn(f"has the unknown column {excerpt(name)}, which was left out; --columns can say what it is")
-    return [role or (IGNORED if name.strip() else "") for name, role in zip(names, roles, strict=True)]
+    roles = [role or (IGNORED if name.strip() else "") for name, role in zip(names, roles, strict=True)]
+    return _noted(names, roles, upload)
+
+
+def _noted(names: Sequence[str], roles: list[str], upload: Upload) -> list[str]:
+    upload.readings |= {name: _READINGS.get(role, role) for name, role in zip(names, roles, strict=True) if role}
+    return roles
+
+
+def _by_position(roles: Sequence[str], rows: Sequence[Sequence[str]], upload: Upload) -> Layout:
+    used = list(roles[: max(map(len, rows), default=0)])
+    _noted([str(number) for number in range(1, len(used) + 1)], used, upload)
+    return Layout(roles, 0)
 
 
 def require_triple(names: Sequence[str], roles: Sequence[str], upload: Upload, sample: Sample = ()) -> None:
@@ -168,6 +181,8 @@ def _lack(names: Sequence[str], missing: Sequence[str], sample: Sample, upload: 
     named = dict(Naming.of(upload.options).pairs)
     if missing[0] in named:
         lack += f", as it has none called {excerpt(named[missing[0]])}"
+    if "predicate" in missing[1:]:
+        lack += ", and has no predicate column"
     if [*missing] == ["predicate"]:
         lack += ". If all rows have the same one, name it with --predicate NAME"
     if "predicate" not in missing or not any(names):

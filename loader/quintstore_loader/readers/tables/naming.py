@@ -6,6 +6,7 @@ from typing import NamedTuple
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions
 from quintstore_loader.model.drafts import TERM_COLUMNS
+from quintstore_loader.sources.upload import Upload
 
 SYNONYMS = {
     "subject": "s subj head source",
@@ -38,7 +39,7 @@ class Naming(NamedTuple):
     def of(cls, options: LoadOptions) -> "Naming":
         pairs, positional = list[tuple[str, str]](), list[str]()
         for left, equals, right in (each.partition("=") for each in options.columns):
-            if equals and left.strip() not in (*SYNONYMS, IGNORED) and right.strip() in (*SYNONYMS, IGNORED):
+            if equals and left.strip() not in (*SYNONYMS, IGNORED, KEPT) and right.strip() in (*SYNONYMS, IGNORED):
                 left, right = right, left
             role = IGNORED if left.strip() in ("", IGNORED) else (ROLES | _WIDE_ROLES).get(bare(left))
             if role is None or (role not in (IGNORED, KEPT) and role in (*positional, *dict(pairs))):
@@ -77,6 +78,14 @@ class Naming(NamedTuple):
         others = {bare(name) for name in names} - self.renamed.keys()
         is_triple = {ROLES.get(name) for name in others} >= {"predicate", "object"}
         return self.allows_wide and not is_triple and not others & {"predicate", "object"}
+
+
+def warn_of_table_options(upload: Upload) -> None:
+    """For a file that is no table."""
+    options = upload.options
+    for flag, given in (("--type", options.type), ("--link", options.links), ("--predicate", options.predicate)):
+        if given:
+            upload.warn(f"is no table, so {flag} had no effect on it")
 
 
 def bare(name: str) -> str:

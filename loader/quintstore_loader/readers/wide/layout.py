@@ -20,6 +20,7 @@ from quintstore_loader.sources.upload import Upload
 
 LINK, LITERAL = "link", "literal"  # as KEPT, but the cells are names, or are text whatever they spell
 PREDICATES = (KEPT, LINK, LITERAL)
+CLOCK = ", time of day"  # follows the role of a column that has only the day
 _NAMED, _DECLARED, _OWN_NAME, _SYNONYM = range(4)  # how a column came by its role, from the strongest claim
 _IMPLIED = (*TIME_ROLES, "lat", "lon", "holds")
 
@@ -42,6 +43,7 @@ class WideLayout:
             self._choose(role)
         self._choose_time()
         self._require_both_axes()
+        self._warn_of_clock(columns)
 
     @property
     def roles(self) -> list[str]:
@@ -58,6 +60,11 @@ class WideLayout:
         """A header that matches exactly wins, so that `speed (kn)` can be told from `speed (mph)`."""
         found = [n for n, each in enumerate(self.names) if name.strip() in (each.strip(), "_".join(each.split()))]
         found = found or [n for n, each in enumerate(self.names) if bare(each) == bare(name) != ""]
+        if not found and role in TIME_ROLES and "+" in name:
+            day, _, clock = name.rpartition("+")
+            self._name(role, day)
+            self._name(role + CLOCK, clock)
+            return
         if len(found) > 1 and role not in (*PREDICATES, IGNORED):
             raise self._upload.refusal(f"it has {len(found)} columns that {excerpt(name)} may mean; rename one")
         if not found:
@@ -94,6 +101,20 @@ class WideLayout:
                 )
             self._demote(sides if dates[0][0] < sides[0][0] else dates)
 
+    def _warn_of_clock(self, columns: Sequence[tuple[str, Column]]) -> None:
+        for _, day in self._ranked("date") if "date" + CLOCK not in self.roles else ():
+            for (name, column), claim in zip(columns, self._claims, strict=True):
+                if (
+                    claim == (KEPT, _SYNONYM)
+                    and bare(name) == "time"
+                    and _has(columns[day][1], rb"^[^:]*$")
+                    and _has(column, b":")
+                ):
+                    self._upload.warn(
+                        f"has days in the column {excerpt(self.names[day])} and times in {excerpt(name)}; "
+                        f"to make them one time, add date={self.names[day]}+{name} to --columns"
+                    )
+
     def _require_both_axes(self) -> None:
         if len(axes := self._ranked("lat", "lon")) == 1 and not dict(self.absent).keys() & {"lat", "lon"}:
             ((rank, column),) = axes
@@ -117,6 +138,10 @@ def _implied(name: str, column: Column, geometry: str) -> tuple[str, int]:
     if role == bare(name):
         return role, _OWN_NAME
     # `from` and `to` may well be towns, and `day` a weekday.
-    data = column.values.pack()[0].tobytes()
-    is_words = role in TIME_ROLES and re.search(rb"[^.]", data) and not re.search(rb"\d|^(NA|NULL|null|\\N)$", data)
+    is_words = role in TIME_ROLES and _has(column, rb"[^.]") and not _has(column, rb"\d|^(NA|N/A|n/a|NULL|null|\\N)$")
     return KEPT if is_words else role, _SYNONYM
+
+
+def _has(column: Column, pattern: bytes) -> bool:
+    """Searches the column's distinct values, laid end to end."""
+    return bool(re.search(pattern, column.values.pack()[0].tobytes()))

@@ -17,7 +17,7 @@ from quintstore_core.errors import excerpt
 from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
 from quintstore_core.model import keys as tags
-from quintstore_core.model.namespaces import GEO, PREFIXES
+from quintstore_core.model.namespaces import GEO, PREFIXES, local_name
 from quintstore_loader.model.drafts import Draft, Fault, Faults, TermColumn, shown
 from quintstore_loader.model.values import read_counts
 from quintstore_loader.readers.gis.geometries import read_geometries
@@ -25,14 +25,15 @@ from quintstore_loader.readers.tables.naming import GEOMETRY, IGNORED, KEPT, TIM
 from quintstore_loader.readers.tables.table import RDF_TYPE, Cells, RowReader
 from quintstore_loader.readers.wide import columns as kinds
 from quintstore_loader.readers.wide.columns import MISSING, STRING, Column, Rows
-from quintstore_loader.readers.wide.layout import LINK, LITERAL, PREDICATES, WideLayout
-from quintstore_loader.readers.wide.literals import Typist, as_strings, literal_keys
+from quintstore_loader.readers.wide.layout import CLOCK, LINK, LITERAL, PREDICATES, WideLayout
+from quintstore_loader.readers.wide.literals import DATATYPES, Typist, as_strings, literal_keys
 from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Upload
 
 _AS_WKT = f"<{GEO}asWKT".encode()
 _AXES = [f"<{PREFIXES['wgs84']}{name}".encode() for name in ("lat", "long")]
 _SAME_DEGREES = 1e-3
+_READINGS = {IGNORED: "left out", GEOMETRY: "geometry: a point is lat and lon, and any other is geo:asWKT"}
 
 
 @dataclass
@@ -74,7 +75,7 @@ class WideReader(RowReader[WideCells]):
     def __init__(self, upload: Upload, delimiter: bytes = b"") -> None:
         super().__init__(upload, b";" if delimiter == b";" else b"")
         self._typist = Typist(self._dates, self._numbers)
-        self._predicates: dict[str, bytes] = {}
+        self._predicates, self._roles = dict[str, bytes](), dict[str, str]()  # by header
         self._examples = defaultdict[str, dict[int, str]](dict)  # for each header, a value of each kind
         self._placeholders, self._unused_rows = Spool[tuple[str, Draft]](upload.stack), 0
 
@@ -95,11 +96,20 @@ class WideReader(RowReader[WideCells]):
                     f"mixes text such as {text} with values such as {other} "
                     f"in the column {excerpt(header)}; --literal would read all of a column as text"
                 )
+        for header, role in self._roles.items():
+            self._upload.readings[header] = self._reading(header, role)
         if self._unused_rows:
             self._upload.warn(
                 f"has rows with nothing but a subject, time or place, {self._unused_rows:,} in all, "
                 "which gave no statement; --type NAME would keep them"
             )
+
+    def _reading(self, header: str, role: str) -> str:
+        if role not in PREDICATES:
+            return _READINGS.get(role, role)
+        found = sorted(self._examples[header].keys() - {MISSING}) or [STRING] * bool(self._examples[header])
+        types = "names" if role == LINK else " or ".join(local_name(DATATYPES[kind]) for kind in found) or "no values"
+        return f"predicate {self._predicate(header)[1:].decode()}: {types}"
 
     def _by_role(self, batches: Iterable[Rows]) -> Iterator[WideCells]:
         layout, unit, known = None, "", dict[str, Column]()
@@ -126,6 +136,7 @@ class WideReader(RowReader[WideCells]):
         return new
 
     def _check(self, layout: WideLayout) -> None:
+        self._roles |= zip(layout.names, layout.roles, strict=True)
         for role, name in layout.absent:
             flag = "--link" if role == LINK else "--literal" if role == LITERAL else "--columns"
             lack = f"has no column {excerpt(name)}, which {flag} names"
@@ -159,6 +170,9 @@ class WideReader(RowReader[WideCells]):
             cells.implied |= {role} if layout.is_implied(number) else set()
             cells.columns[role], several = (_as_names(column) if role == "subject" else column).by_row(size)
             cells.faults.append((several, header, "is one of several values in its cell", cells[role]))
+        for role in (each for each in TIME_ROLES if each + CLOCK in cells.columns):
+            clocks = cells.columns.pop(role + CLOCK)
+            cells.columns[role] = cells[role].followed_by(Text.of([b" "])).followed_by(clocks)
         return cells
 
     def _predicate(self, header: str) -> bytes:
@@ -222,7 +236,7 @@ class WideReader(RowReader[WideCells]):
         self._unused_rows += draft.unused_rows
         yield draft
         for header, held in placeholders:
-            # Validation has by now marked the rows with a term that is too long.
+            # Validation has by now marked the rows with a subject that is too long.
             self._placeholders.add((header, held.take(~np.isin(held.lines, draft.lines[draft.bad]))))
 
     def _parts(
@@ -236,6 +250,7 @@ class WideReader(RowReader[WideCells]):
         elif role == GEOMETRY or column.system is not None:
             places, shapes = read_geometries(column, role == GEOMETRY, own, self._upload)
             terms = TermColumn.of(tagged(tags.WKT, shapes))
+            self._examples[header].setdefault(kinds.WKT, "")
         else:
             lines = cells.lines[owners]
             values, found = as_strings(column) if role == LITERAL else self._typist.typed(column, lines)
@@ -243,8 +258,9 @@ class WideReader(RowReader[WideCells]):
             for kind in np.flatnonzero(np.bincount(found[given])).tolist():
                 self._examples[header].setdefault(kind, shown(column.values)(int((given & (found == kind)).argmax())))
         limit = self._upload.limits.term_bytes
-        if terms.keys.total_length > limit and self._upload.options.skip_bad:
-            own.add(terms.cells.lengths - 1 > limit, header, f"is longer than {limit:,} bytes", column.values)
+        if terms.keys.total_length > limit:
+            cause = f"is longer than {limit:,} bytes; that is the limit term_bytes"
+            own.add(terms.cells.lengths - 1 > limit, header, cause, column.values)
         faults.found += [
             _by_row(each, header, column, given, len(cells.lines)) for each in own.found if (each.rows & given).any()
         ]

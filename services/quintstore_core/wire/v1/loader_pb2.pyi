@@ -68,7 +68,7 @@ class LoadRequest(_message.Message):
     def __init__(self, options: _Optional[_Union[LoadOptions, _Mapping]] = ..., file: _Optional[_Union[FileStart, _Mapping]] = ..., data: _Optional[bytes] = ..., changes: _Optional[_Union[Changes, _Mapping]] = ..., commit: _Optional[bool] = ...) -> None: ...
 
 class LoadResponse(_message.Message):
-    __slots__ = ("commit", "skipped", "skipped_by_cause", "bad_rows", "rows")
+    __slots__ = ("commit", "skipped", "skipped_by_cause", "bad_rows", "rows", "columns", "preview")
     class SkippedByCauseEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -81,12 +81,26 @@ class LoadResponse(_message.Message):
     SKIPPED_BY_CAUSE_FIELD_NUMBER: _ClassVar[int]
     BAD_ROWS_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
+    COLUMNS_FIELD_NUMBER: _ClassVar[int]
+    PREVIEW_FIELD_NUMBER: _ClassVar[int]
     commit: _model_pb2.Commit
     skipped: int
     skipped_by_cause: _containers.ScalarMap[str, int]
     bad_rows: _containers.RepeatedCompositeFieldContainer[BadRow]
     rows: int
-    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ..., skipped: _Optional[int] = ..., skipped_by_cause: _Optional[_Mapping[str, int]] = ..., bad_rows: _Optional[_Iterable[_Union[BadRow, _Mapping]]] = ..., rows: _Optional[int] = ...) -> None: ...
+    columns: _containers.RepeatedCompositeFieldContainer[ColumnReading]
+    preview: _containers.RepeatedCompositeFieldContainer[_model_pb2.Statement]
+    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ..., skipped: _Optional[int] = ..., skipped_by_cause: _Optional[_Mapping[str, int]] = ..., bad_rows: _Optional[_Iterable[_Union[BadRow, _Mapping]]] = ..., rows: _Optional[int] = ..., columns: _Optional[_Iterable[_Union[ColumnReading, _Mapping]]] = ..., preview: _Optional[_Iterable[_Union[_model_pb2.Statement, _Mapping]]] = ...) -> None: ...
+
+class ColumnReading(_message.Message):
+    __slots__ = ("file", "column", "reading")
+    FILE_FIELD_NUMBER: _ClassVar[int]
+    COLUMN_FIELD_NUMBER: _ClassVar[int]
+    READING_FIELD_NUMBER: _ClassVar[int]
+    file: str
+    column: str
+    reading: str
+    def __init__(self, file: _Optional[str] = ..., column: _Optional[str] = ..., reading: _Optional[str] = ...) -> None: ...
 
 class BadRow(_message.Message):
     __slots__ = ("file", "line", "cause", "text")
