@@ -1,7 +1,9 @@
 """Picks a file's reader: by the load's choice, by how the file starts, or where that leaves doubt by its name."""
 
+import contextlib
 import importlib
 import re
+import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import PurePath
 from typing import Any
@@ -13,32 +15,39 @@ from quintstore_loader.readers.rdf.lines import read_lines
 from quintstore_loader.readers.rdf.terms import split_lines
 from quintstore_loader.readers.rdf.turtle import read_rdf_xml, read_turtle
 from quintstore_loader.readers.tables.delimited import read_delimited
+from quintstore_loader.readers.tables.naming import warn_of_table_options
 from quintstore_loader.sources.blocks import Source
 from quintstore_loader.sources.upload import Upload
 
 
 def _later(module: str, name: str) -> Callable[[Any], Iterator[Draft]]:
     """A reader that is imported at its first use, since its library takes memory that most loads do not need."""
-    return lambda file: getattr(importlib.import_module(f"quintstore_loader.readers.tables.{module}"), name)(file)
+    return lambda file: getattr(importlib.import_module(f"quintstore_loader.readers.{module}"), name)(file)
 
 
 _BINARY = {
-    "parquet": ((b"PAR1",), _later("columnar", "read_parquet")),
-    "arrow": ((b"ARROW1", b"\xff\xff\xff\xff"), _later("columnar", "read_arrow")),
-    "xlsx": ((b"PK\3\4",), _later("spreadsheets", "read_workbook")),
+    "parquet": ((b"PAR1",), _later("tables.columnar", "read_parquet")),
+    "arrow": ((b"ARROW1", b"\xff\xff\xff\xff"), _later("tables.columnar", "read_arrow")),
+    "xlsx": ((), _later("tables.spreadsheets", "read_workbook")),
+    "shp": ((b"\0\0\x27\x0a",), _later("gis.layers", "read_shapefiles")),
+    "gpkg": ((b"SQLite format 3\0",), _later("gis.layers", "read_geopackage")),
 }
 _TEXT = {
     **dict.fromkeys(("tsv", "csv", "yago", "table"), read_delimited),
     **dict.fromkeys(("nt", "nq"), read_lines),
     **dict.fromkeys(("ttl", "trig"), read_turtle),
-    **dict.fromkeys(("json", "jsonl", "geojson"), _later("json_records", "read_json")),
+    **dict.fromkeys(("json", "jsonl", "geojson"), _later("tables.json_records", "read_json")),
     "rdfxml": read_rdf_xml,
+    "jsonld": _later("rdf.json_ld", "read_json_ld"),
+    "gpx": _later("gis.gpx", "read_gpx"),
 }
+_RDF = ("nt", "nq", "ttl", "trig", "rdfxml")
 _OTHER = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV", b"%PDF-": "a PDF"}
 _SUFFIXES = {".nt": "nt", ".ntx": "nt", ".nq": "nt", ".ttl": "ttl", ".trig": "ttl", ".n3": "ttl", ".jsonl": "json"}
-_SUFFIXES |= {".tsv": "table", ".csv": "table"}
+_SUFFIXES |= {".tsv": "table", ".csv": "table", ".jsonld": "json", ".gpx": "gpx"}
 _COMMENTS = rb"(?:\s|#[^\n]*+)*+"
 _CERTAIN = {
+    "gpx": re.compile(rb"(?:\s|<\?[^>]*+>|<!--(?:[^-]|-(?!->))*+-->)*+<(?:!DOCTYPE gpx|(?:\w+:)?gpx\s+[\w:]+\s*=)"),
     "rdfxml": re.compile(rb"\s*<(?:\?xml|!DOCTYPE|!--|[\w:]+\s[^>]*xmlns)"),
     "json": re.compile(rb'[\s\x1e]*(?:\[\s*)?\{\s*"[^"\n]*"\s*:'),
     "ttl": re.compile(_COMMENTS + rb"(?:@prefix\s|@base\s|@version\s|(?i:prefix\s+\S*:\s*<|base\s*<|version\s*\x22))"),
@@ -52,7 +61,9 @@ def read_file(upload: Upload) -> Iterator[Draft]:
     if (chosen := upload.options.format) and chosen not in INPUT_FORMATS:
         raise InvalidArgumentError(f"there is no format {excerpt(chosen)}; the formats are {', '.join(INPUT_FORMATS)}")
     upload.decompress()
-    opening = upload.peek(8)
+    opening = upload.peek(16)
+    if not chosen and opening.startswith(b"PK\3\4"):
+        chosen = _zipped(upload)
     for name, (magic, read) in _BINARY.items():
         if chosen == name or (not chosen and opening.startswith(magic)):
             return read(upload)
@@ -60,7 +71,21 @@ def read_file(upload: Upload) -> Iterator[Draft]:
         if opening.startswith(start):
             raise upload.refusal(f"it is {what}")
     source = Source(upload)
-    return _TEXT[chosen or _recognised(source.opening, upload.name)](source)
+    chosen = chosen or _recognised(source.opening, upload.name)
+    if chosen in _RDF:
+        warn_of_table_options(upload)
+    return _TEXT[chosen](source)
+
+
+def _zipped(upload: Upload) -> str:
+    """A damaged archive is left for the reader to describe."""
+    with (
+        contextlib.suppress(zipfile.BadZipFile, OSError, ValueError, RuntimeError),
+        zipfile.ZipFile(upload.as_file()) as archive,
+    ):
+        if any(name.lower().endswith(".shp") for name in archive.namelist()):
+            return "shp"
+    return "xlsx"
 
 
 def _recognised(opening: bytes, name: str) -> str:
@@ -69,6 +94,8 @@ def _recognised(opening: bytes, name: str) -> str:
     named = next(
         (_SUFFIXES[each] for each in reversed(PurePath(name.lower()).suffixes[-2:]) if each in _SUFFIXES), None
     )
+    if named == "gpx" and b"<gpx" in opening:
+        return named
     lines = split_lines(opening[: opening.rfind(b"\n") + 1] or opening)
     if lines.sound.any() and (lines.sound.all() or named == "table"):
         return "ttl" if named == "ttl" and not lines.contexts.total_length else "nt"

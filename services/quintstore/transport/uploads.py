@@ -6,9 +6,10 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
 from quintstore.transport.frames import from_pandas, is_pandas
+from quintstore.transport.shapefiles import zipped_shapefile
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import MIB
 from quintstore_core.wire.v1.loader_pb2 import FileStart, LoadOptions, LoadRequest
@@ -69,9 +70,15 @@ def _is_path(item: object) -> bool:
     return isinstance(item, str | os.PathLike)
 
 
+def _opened(path: FilePath) -> contextlib.AbstractContextManager[IO[bytes]]:
+    if path == STANDARD_STREAM:
+        return contextlib.nullcontext(sys.stdin.buffer)
+    return zipped_shapefile(Path(path)) if Path(path).suffix.lower() == ".shp" else Path(path).open("rb")
+
+
 def _file_chunks(path: FilePath, name: str) -> Iterator[bytes]:
     try:
-        with contextlib.nullcontext(sys.stdin.buffer) if path == STANDARD_STREAM else Path(path).open("rb") as file:
+        with _opened(path) as file:
             while data := file.read(2 * MIB):
                 yield data
     except OSError as error:

@@ -2,7 +2,9 @@
 
 INPUT_FORMATS = (
     *("tsv", "csv", "yago", "jsonl", "json", "geojson", "parquet", "arrow", "xlsx"),
-    *("nt", "nq", "ttl", "trig", "rdfxml"),
+    *("nt", "nq", "ttl", "trig", "rdfxml", "jsonld"),
+    *("gpx", "shp", "gpkg"),
 )
 EXPORT_FORMATS = ("tsv", "parquet", "ttl", "nt")
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 DATE_STYLES = ("dmy", "mdy", "epoch", "epoch-ms")

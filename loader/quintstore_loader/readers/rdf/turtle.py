@@ -26,19 +26,21 @@ _XML_DECLARATION = re.compile(rb"\A\s*<\?xml[^>]*\?>")
 
 def read_turtle(source: Source) -> Iterator[Draft]:
     escaper, options = Escaper(), source.upload.options
-    base = _checked(options.base or escaper.base)
+    base = checked_base(options.base or escaper.base)
     if options.skip_bad:
-        return _drafts(source, escaper, Recovery(source, escaper, base).parsed())
-    return _drafts(source, escaper, _parsed(source, map(escaper.escape, _whole_tokens(source)), RdfFormat.TRIG, base))
+        return quad_drafts(source, escaper, Recovery(source, escaper, base).parsed())
+    return quad_drafts(
+        source, escaper, _parsed(source, map(escaper.escape, _whole_tokens(source)), RdfFormat.TRIG, base)
+    )
 
 
 def read_rdf_xml(source: Source) -> Iterator[Draft]:
     escaper = Escaper()
-    base = _checked(source.upload.options.base or escaper.base)
-    return _drafts(source, escaper, _parsed(source, _xml_in_utf8(source), RdfFormat.RDF_XML, base))
+    base = checked_base(source.upload.options.base or escaper.base)
+    return quad_drafts(source, escaper, _parsed(source, _xml_in_utf8(source), RdfFormat.RDF_XML, base))
 
 
-def _drafts(source: Source, escaper: Escaper, parsed: Iterator[bytes | Draft]) -> Iterator[Draft]:
+def quad_drafts(source: Source, escaper: Escaper, parsed: Iterator[bytes | Draft]) -> Iterator[Draft]:
     reader, count = LineReader(source, "", _BlankLabels().numbered), 1
     for each in parsed:
         if isinstance(each, Draft):
@@ -51,7 +53,7 @@ def _drafts(source: Source, escaper: Escaper, parsed: Iterator[bytes | Draft]) -
     reader.finish()
 
 
-def _checked(base: str) -> str:
+def checked_base(base: str) -> str:
     try:
         return pyoxigraph.NamedNode(base).value
     except ValueError as error:
@@ -73,13 +75,18 @@ def _xml_in_utf8(source: Source) -> Iterator[bytes]:
     return XmlChecker(source.upload).checked(itertools.chain([_XML_DECLARATION.sub(b"", next(chunks, b""))], chunks))
 
 
+def in_n_quads(quads: Iterator[pyoxigraph.Quad]) -> Iterator[bytes]:
+    """About a megabyte at a time."""
+    count = 16
+    while text := pyoxigraph.serialize(itertools.islice(quads, count), format=RdfFormat.N_QUADS):
+        count = min(max(count * MIB // len(text), 1), 2 * count, 16_384)
+        yield text
+
+
 def _parsed(source: Source, chunks: Iterator[bytes], syntax: RdfFormat, base: str) -> Iterator[bytes]:
-    upload, pipe, count = source.upload, Pipe(chunks), 16
+    upload, pipe = source.upload, Pipe(chunks)
     try:
-        quads = pyoxigraph.parse(pipe, syntax, base_iri=base)  # type: ignore[arg-type]
-        while text := pyoxigraph.serialize(itertools.islice(quads, count), format=RdfFormat.N_QUADS):
-            count = min(max(count * MIB // len(text), 1), 2 * count, 16_384)
-            yield text
+        yield from in_n_quads(pyoxigraph.parse(pipe, syntax, base_iri=base))  # type: ignore[arg-type]
     except SyntaxError as error:
         pipe.check()
         advice = "; --skip-bad leaves out such statements" * (syntax == RdfFormat.TRIG)

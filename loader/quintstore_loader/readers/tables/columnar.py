@@ -1,5 +1,6 @@
 """Reads tables in Parquet and in Arrow's own format."""
 
+import contextlib
 import io
 import itertools
 from collections.abc import Iterator, Sequence
@@ -58,15 +59,21 @@ def read_arrow(upload: Upload) -> Iterator[Draft]:
 
 def read_batches(upload: Upload, format: str, batches: Iterator[Any], unit: str = "row") -> Iterator[Draft]:
     """The drafts of Arrow record batches that share a schema."""
-    try:
+    with refusing_damage(upload, format):
         for first in itertools.islice(batches, 1):
             first.validate(full=True)
             batches, names = itertools.chain([first], batches), first.schema.names
             if Naming.of(upload.options).is_wide(names):
-                yield from WideReader(upload).read(_wide_rows(upload, batches, first.schema, unit))
+                yield from WideReader(upload).read(wide_rows(upload, batches, unit))
             else:
                 require_columns(names, upload, _sample(first))
                 yield from TableReader(upload).drafts(_tables(upload, batches, unit))
+
+
+@contextlib.contextmanager
+def refusing_damage(upload: Upload, format: str) -> Iterator[None]:
+    try:
+        yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise upload.refusal(f"it cannot be read as a table in {format}: {excerpt(str(error), 200)[1:-1]}") from None
 
@@ -88,14 +95,17 @@ def _tables(upload: Upload, batches: Iterator[Any], unit: str) -> Iterator[Cells
             first += len(batch)
 
 
-def _wide_rows(upload: Upload, batches: Iterator[Any], schema: Any, unit: str) -> Iterator[Rows]:
+def wide_rows(upload: Upload, batches: Iterator[Any], unit: str) -> Iterator[Rows]:
+    """There must be at least one batch."""
+
     def numbered(batch: Any) -> Any:
         """Two columns may have one name."""
         batch.validate(full=True)
         return batch.rename_columns(list(map(str, range(batch.num_columns))))
 
-    first, geometries = 1, GeoColumns(schema, upload)
-    for whole, days in _with_days(upload, map(numbered, batches)):
+    opening = next(batches)
+    first, schema, geometries = 1, opening.schema, GeoColumns(opening.schema, upload)
+    for whole, days in _with_days(upload, map(numbered, itertools.chain([opening], batches))):
         parts = max(len(whole) * whole.num_columns // _CELLS_AT_ONCE, whole.nbytes // _BYTES_AT_ONCE) + 1
         for start in range(0, len(whole), size := len(whole) // parts + 1):
             batch = whole.slice(start, size)

@@ -13,6 +13,7 @@ import numpy as np
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
 from quintstore_loader.model.drafts import Draft, rewritten
+from quintstore_loader.readers.rdf.json_ld import is_json_ld, read_json_ld
 from quintstore_loader.readers.tables.advice import SAMPLE_ROWS
 from quintstore_loader.readers.tables.columns import require_columns, roles_of
 from quintstore_loader.readers.tables.features import feature_cells, require_degrees
@@ -41,6 +42,8 @@ def read_json(source: Source) -> Iterator[Draft]:
     is_geojson = upload.options.format == "geojson" or (
         upload.options.format != "jsonl" and bool(_GEOJSON.search(opening))
     )
+    if not is_geojson and not upload.options.format and is_json_ld(opening, upload):
+        return read_json_ld(source)
     naming = Naming.of(upload.options)
     if is_geojson:
         require_degrees(opening, upload)
