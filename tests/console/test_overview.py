@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from quintstore import Literal, Statement
-from tests.console.driving import cells
+from tests.console.driving import cells, drag, run
 from tests.support import Service
 
 RDF_TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type"
@@ -97,6 +97,13 @@ def test_every_starter_has_an_answer(page):
     assert answers["Ship: positions and tracks"] == ["Ada", "Ada", "Bea"]
     assert answers["Ship: last positions"] == ["Ada", "Bea"]
     assert page.locator("#examples option", has_text="Ship: last positions").count() == 1
+
+
+def test_lines_without_dates_are_filtered_within_the_time_of_the_store(page):
+    run(page, "SELECT (track(?at, ?t) AS ?line) { Ada a Ship ?at ?t }", "1 row")
+    expect(page.locator("#time-note")).to_have_text("Drag to filter")
+    drag(page, "#time-line", (0.06, 0.5), (0.99, 0.5))
+    assert 'overlaps(?t, interval("17' in page.input_value("#text")
 
 
 def test_a_name_stays_text_in_the_page_and_in_a_query(page):

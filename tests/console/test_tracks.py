@@ -79,6 +79,16 @@ def test_a_line_is_drawn_and_can_be_chosen(page):
     expect(page.locator(".leaflet-tooltip").last).to_have_text("Ada")
 
 
+def test_the_time_line_filters_the_points_of_an_aggregated_track(page):
+    run(page, "SELECT ?ship (track(?where, ?when) AS ?line) { ?ship sailed AIS ?where ?when } GROUP BY ?ship", "2 rows")
+    expect_drawn(page, (0.5, 0.5), canvas=".leaflet-overlay-pane canvas")
+    assert (page.input_value("#place-variable"), page.input_value("#time-variable")) == ("where", "when")
+    page.fill("#range [name=from]", "2020-06-30T10:05")
+    page.keyboard.press("Enter")
+    expect(page.locator("tbody")).to_contain_text("LINESTRING(1 1, -1 1)")
+    expect_drawn(page, (0.5, 0.5), is_drawn=False, canvas=".leaflet-overlay-pane canvas")
+
+
 @pytest.fixture
 def floats(server):
     def ping(n):

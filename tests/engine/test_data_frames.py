@@ -40,7 +40,7 @@ def utc(*fields):
 def pings(db):
     db.add(
         Statement("Ada", "seen", "AIS", location, when, when)
-        for location, when in (((40.1 + 1e-14, -74.5), "2020-06-30T00:00:05"), ((1e-7, 180), "2020-06-30T03:30+02:00"))
+        for location, when in (((40.1 + 1e-14, -74.5), "2020-06-30T00:00:05"), ((1e-7, 100), "2020-06-30T03:30+02:00"))
     )
     return db
 
@@ -118,9 +118,17 @@ def test_events_have_timestamps_and_points(pings):
     result, moments = pings.query(PINGS), [utc(2020, 6, 30, 0, 0, 5), utc(2020, 6, 30, 1, 30)]
     table, frame = result.to_polars(), result.to_geopandas()
     assert table["when"].to_list() == table["at"].to_list() == list(frame["when"]) == moments
-    assert table["where"][1] == "POINT(180 1e-07)"
+    assert table["where"][1] == "POINT(100 1e-07)"
     assert (frame.active_geometry_name, frame.crs.to_epsg(), list(frame)) == ("where", 4326, list(result.variables))
-    assert frame.get_coordinates().to_numpy().tolist() == [[-74.5, 40.1 + 1e-14], [180, 1e-7]]
+    assert frame.get_coordinates().to_numpy().tolist() == [[-74.5, 40.1 + 1e-14], [100, 1e-7]]
+
+
+def test_computed_durations_and_tracks_are_typed(pings):
+    query = """SELECT (MAX(start(?t)) - MIN(start(?t)) AS ?took) (track(?l, ?t) AS ?line)
+        (MIN(bucket(start(?t), duration("PT1H"))) AS ?hour) { Ada seen AIS ?l ?t }"""
+    (row,) = pings.query(query).to_geopandas().itertuples()
+    assert (row.took, row.hour) == (timedelta(minutes=89, seconds=55), utc(2020, 6, 30))
+    assert list(row.line.coords) == [(-74.5, 40.1 + 1e-14), (100, 1e-7)]
 
 
 def test_without_the_option_pandas_and_arrow_keep_text(pings):

@@ -20,6 +20,7 @@ export class Querying {
   #history = new History((query) => this.use(query));
   #answer = new Answer();
   #asked;
+  #coversStore = false;
   #map;
   #timeLine;
   #drawing;
@@ -106,12 +107,13 @@ export class Querying {
 
   #show(answer, fit) {
     this.#answer = answer;
+    this.#coversStore &&= !fit;
     this.table.show(answer);
     this.#map.show(answer, { fit });
     this.#timeLine.show(answer.spans, { fit });
     this.#showFilters();
     this.#onAnswer();
-    if (fit && !answer.spans.length && answer.places.some(({ value }) => value.type === "LineString"))
+    if (fit && !answer.spans.length && answer.places.some(({ value }) => value.type.endsWith("LineString")))
       this.#coverStore();
   }
 
@@ -120,7 +122,10 @@ export class Querying {
     const answer = this.#answer;
     if (!filters.slotsOf(this.#asked).interval) return;
     const { dates = [] } = await json("console/extent", {}).catch(() => ({}));
-    if (answer === this.#answer) this.#timeLine.cover(dates.map(spanOf));
+    if (answer !== this.#answer || !dates.length || byId("query-mode").hidden) return;
+    this.#coversStore = true;
+    this.#timeLine.cover(dates.map(spanOf));
+    this.#showFilters();
   }
 
   #offerVariables(id, marks, slot) {
@@ -157,6 +162,6 @@ export class Querying {
     this.#offerVariables("time-variable", spans, interval);
     const note = places.length ? "" : "No places";
     byId("map-note").textContent = this.#drawing.isActive ? "Drag, or press Enter for this view" : note;
-    byId("time-note").textContent = time ? "" : spans.length || interval ? "Drag to filter" : "No dates";
+    byId("time-note").textContent = time ? "" : spans.length || this.#coversStore ? "Drag to filter" : "No dates";
   }
 }

@@ -38,6 +38,10 @@ function aboutTracks(entry) {
   const positions = `SELECT ?subject ?where ?when WHERE {
   ${pattern} ?where ?when .
 } LIMIT ${MOST_POINTS}`;
+  const lines = `SELECT ?subject (track(?where, ?when) AS ?track)
+  (MIN(start(?when)) AS ?first) (MAX(start(?when)) AS ?last) WHERE {
+  ${pattern} ?where ?when .
+} GROUP BY ?subject`;
   const latest = `SELECT ?subject ?where ?when WHERE {
   { SELECT ?subject (MAX(start(?t)) AS ?last) WHERE {
       ${pattern} [] ?t .
@@ -47,6 +51,7 @@ function aboutTracks(entry) {
 } LIMIT ${MOST_POINTS}`;
   return [
     [entry, "positions and tracks", positions],
+    [entry, "a line for each", lines],
     [entry, "last positions", latest],
   ];
 }
