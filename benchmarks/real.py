@@ -27,13 +27,13 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.engines.common import Rows
-from benchmarks.everyday import data, first, second
+from benchmarks.everyday import data, first, second, tracks
 from benchmarks.everyday.common import Questions
 from benchmarks.everyday.engines import DuckDB, PostGIS, Quintstore
 from benchmarks.harness import print_header, print_race, print_row, scratch, timed
 
 ENGINES = {engine.__name__.lower(): engine for engine in (DuckDB, PostGIS, Quintstore)}
-QUESTIONS = {"first": first.questions, "second": second.questions}
+QUESTIONS = {"first": first.questions, "second": second.questions, "tracks": tracks.questions}
 
 
 def plain(rows: Rows) -> Rows:

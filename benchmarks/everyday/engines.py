@@ -12,15 +12,18 @@ from benchmarks.everyday.data import Columns
 from benchmarks.harness import timed
 
 
-def in_dialect(engine: sql.DuckDB, text: str) -> str:
+def in_dialect(engine: "DuckDB | PostGIS", text: str) -> str:
     def points(match: re.Match[str]) -> list[Any]:
         return [tuple(side.split()) if " " in side else side for side in match.group(1, 2)]
 
     text = re.sub(r"NEAR\((\w+), ([^,]+), ([\d.]+)\)", lambda m: engine.near(*points(m), float(m[3])), text)
+    text = re.sub(r"BUCKET\((\w+), (\d+)\)", engine.BUCKET, text)
     return re.sub(r"DISTANCE\((\w+), ([^)]+)\)", lambda m: engine.distance(*points(m)), text)
 
 
 class DuckDB(sql.DuckDB):
+    BUCKET = r"time_bucket(INTERVAL \2 MINUTE, \1)"
+
     def fill(self, folder: Path, columns: Columns) -> None:
         for name, types in columns.items():
             source = f"read_csv('{folder}/{name}.csv', auto_detect = false, columns = {types})"
@@ -37,6 +40,8 @@ class DuckDB(sql.DuckDB):
 
 
 class PostGIS(sql.PostGIS):
+    BUCKET = r"date_bin('\2 minutes', \1, '1970-01-01')"
+
     def fill(self, folder: Path, columns: Columns) -> None:
         run = self.db.execute
         run("CREATE EXTENSION postgis")
