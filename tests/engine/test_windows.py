@@ -13,6 +13,7 @@ import shapely
 import quintstore
 from quintstore import Statement
 from quintstore_core.columns.sorting import sort_within_groups
+from quintstore_index.pushdown import execution
 from tests.support import column, in_order, open_tiny, rows, value
 
 COLUMNS = ("g", "k", "w", "x", "y", "t")
@@ -104,6 +105,55 @@ def test_what_stands_outside_does_not_change_a_partition(tables, outer, where, d
     ranked = f"SELECT *, rank() OVER (PARTITION BY g ORDER BY {order}) AS rank FROM r WHERE g NOTNULL AND k NOTNULL"
     expected = peer.execute(f"SELECT n::text, rank::text FROM ({ranked}) WHERE {where}").fetchall()
     assert rows(db, f"SELECT ?n ?rank {{ {{ {inner} }} {outer} }}") == sorted(expected)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_index_service_keeps_every_row_that_ranks_high_enough(tables, seed):
+    (db, _), rng = tables, random.Random(seed)
+    key, partition = (
+        rng.choice(["?t", "start(?t)", "?x", "?k"]),
+        rng.choice(["", "PARTITION BY ?g", "PARTITION BY ?g ?k"]),
+    )
+    order = f"{rng.choice(['ASC', 'DESC'])}({key})"
+    window = rng.choice(
+        [f"RANK() OVER ({partition} ORDER BY {order})", f"ROW_NUMBER() OVER ({partition} ORDER BY {order} ?n)"]
+    )
+    inner = rng.choice(["true", "?x > 0", 'start(?t) < date("2020-01-12")', "?g != g1", "?n / 2 > ?k"])
+    inner = f"?r n ?n [] ?t ; g ?g ; k ?k ; x ?x FILTER({inner})".replace("FILTER(true)", "")
+    outer = rng.choice(["?rank = 1", "?rank <= 3", "4 > ?rank", "?rank = 2", "?rank < 2.5 && ?k > 0"])
+    query = f"SELECT ?n ?rank {{ {{ SELECT ?n ?k ({window} AS ?rank) {{ {inner} }} }} FILTER({outer}) }}"
+    assert rows(db, query, indexes={"pushdown": True}) == rows(db, query, indexes={"pushdown": False})
+
+
+def test_last_positions_are_found_in_the_index_service(tables):
+    window = "ROW_NUMBER() OVER (PARTITION BY ?g ORDER BY DESC(?t))"
+    query = f"SELECT * {{ {{ SELECT ?g ({window} AS ?i) {{ ?r n [] [] ?t ; g ?g }} }} FILTER(?i = 1) }}"
+    result = tables[0].query(query, explain=True, indexes={"pushdown": True})
+    assert len(list(result)) == 6
+    assert "Top of each partition" in str(result.plan)
+
+
+def test_places_and_times_that_come_in_blocks_are_the_same(db, monkeypatch):
+    """The second load's ids lie beyond the blocks of the first pages, and some statements have no place or time."""
+    monkeypatch.setattr(execution, "_PAGE_ROWS", 9000)
+    for first in (0, 15_000):
+        times = (f"{1000 + n // 12}-{n % 12 + 1:02}" if n % 7 else None for n in range(first, first + 15_000))
+        db.add(
+            Statement(f"s{n % 50}", "at", n, (n / 1000, n % 90) if n % 5 else None, at, at)
+            for n, at in enumerate(times, first)
+        )
+    query = """SELECT ?n (lat(?p) AS ?lat) (start(?t) AS ?at) (lon(LAG(?p) OVER (PARTITION BY ?s ORDER BY ?t ?n)) AS ?lon)
+        { ?s at ?n ?p ?t }"""
+    found = rows(db, query, indexes={"pushdown": True})
+    assert found == rows(db, query, indexes={"pushdown": False})
+    assert ("29999", "29.999", "3499-12", "69") in found
+
+
+def test_a_window_obeys_the_memory_limit(tmp_path):
+    with quintstore.open(tmp_path, limits=quintstore.Limits(query_memory_bytes=1 << 20)) as small:
+        small.add(Statement(f"s{n}", "p", n) for n in range(300))
+        with pytest.raises(quintstore.LimitExceededError):
+            rows(small, "SELECT (RANK() OVER (ORDER BY ?x) AS ?rank) { ?s p ?x . ?t p ?y } LIMIT 1")
 
 
 def test_a_window_comes_after_grouping_and_before_distinct_and_the_limit(tables):

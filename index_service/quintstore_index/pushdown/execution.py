@@ -14,16 +14,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from quintstore_core.errors import InvalidArgumentError
-from quintstore_core.kernels import I64, U32, Out, kernel
+from quintstore_core.kernels import I64
 from quintstore_core.model.schema import INTERVAL_SPACE, OBJECT, PREDICATE, SUBJECT
 from quintstore_core.runtime.call import Call
-from quintstore_core.wire.columns import SPACE_SHIFT, read_array
+from quintstore_core.wire.columns import read_array, with_spaces
 from quintstore_core.wire.v1.index_pb2 import INSTANT_END_FIRST, Groups, PruneRequest
 from quintstore_core.wire.v1.model_pb2 import INDEX_PUSHDOWN, Step
 from quintstore_index.prune.cost_model import PATH_NAMES
 from quintstore_index.prune.query_graph import HIDDEN
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.pushdown.grouping import Collector, Grouper, Key
+from quintstore_index.pushdown.leaders import LeaderCollector, ranking_for
 from quintstore_index.pushdown.measures import measure_for
 from quintstore_index.pushdown.pipeline import Batch, Pipeline
 from quintstore_index.pushdown.planning import Choice, choose_order
@@ -46,7 +47,8 @@ def push_down(
         raise InvalidArgumentError("the aggregation refers to a variable that no pattern has")
     if INDEX_PUSHDOWN in request.hints.never:
         return None
-    choice = choose_order(reduction, not aggregation.ungrouped, INDEX_PUSHDOWN in request.hints.always)
+    sends_little = not aggregation.ungrouped or aggregation.HasField("leaders")
+    choice = choose_order(reduction, sends_little, INDEX_PUSHDOWN in request.hints.always)
     return choice and Execution(reduction, request, choice, inexact, call, memory_bytes)
 
 
@@ -61,7 +63,7 @@ class Execution:
         memory_bytes: int,
     ) -> None:
         self.reduction, self._choice = reduction, choice
-        self._is_grouped = not request.aggregation.ungrouped
+        self._is_grouped, self._is_compact = not request.aggregation.ungrouped, request.compact
         asked, solutions = request.aggregation.measures, choice.estimates[-1]
         self._measures = [measure_for(reduction, each, solutions) if self._is_grouped else None for each in asked]
         by_id = inexact | {each.variable for each, measure in zip(asked, self._measures, strict=True) if not measure}
@@ -71,6 +73,7 @@ class Execution:
                 side = int(each.instant >= INSTANT_END_FIRST)
                 keys[each.variable] = Key(each.variable, side, min(each.milliseconds, 1 << 60))
         self._keys = list((keys | {variable: Key(variable) for variable in sorted(by_id)}).values())
+        self._ranking = None if inexact else ranking_for(reduction, request.aggregation, solutions)
         wanted = [each.variable for each in (*self._keys, *self._measures) if each]
         self._pipeline = Pipeline(reduction, choice.order, choice.hashed, wanted, call.check)
         self._page_rows = min(_PAGE_ROWS, memory_bytes // (_BYTES_PER_CELL * (len(wanted) + 1)) + 1)
@@ -84,14 +87,14 @@ class Execution:
         """Fills in the message, and returns the ids in it by variable."""
         began, collectors = time.perf_counter(), self._collect()
         size, graph = sum(collector.size for collector in collectors), self.reduction.graph
-        ids = np.empty((len(self._keys), size), np.int64)
-        for position, key in enumerate(self._keys):
-            at = 0
-            for part in (part for collector in collectors for part in collector.columns()[position]):
-                at = _widen(part, graph.space_of(key.variable), ids[position], at)
-        variables = [key.variable for key in self._keys]
+        numbers, variables = np.empty((len(self._keys), size), np.uint32), [key.variable for key in self._keys]
+        for position, target in enumerate(numbers if size else ()):
+            np.concatenate([part for collector in collectors for part in collector.columns()[position]], out=target)
+        spaces = list(map(graph.space_of, variables))
+        ids = with_spaces(numbers, np.array(spaces, np.int64))
         message.keys.variables.extend(variables)
-        message.keys.count, message.keys.ids = size, ids.tobytes()
+        message.keys.spaces.extend(spaces if self._is_compact else ())
+        message.keys.count, message.keys.ids = size, (numbers if self._is_compact else ids).tobytes()
         groupers = [each for each in collectors if isinstance(each, Grouper)]
         message.counts = b"".join(grouper.counts.tobytes() for grouper in groupers)
         states = [iter(grouper.states) for grouper in groupers]
@@ -134,12 +137,15 @@ class Execution:
         ((low, high),) = segment.runs(OBJECT, predicate).tolist()
         return int(high - low if edge.per_statement else segment.statistics[segment.slot_of(predicate), TRIPLES])
 
+    def _collector(self) -> Collector:
+        if self._is_grouped:
+            measures = [each for each in self._measures if each]
+            return Grouper(self._keys, measures, self.reduction.snapshot.dictionaries.spans)
+        return LeaderCollector(self._keys, self._ranking) if self._ranking else Collector(self._keys)
+
     def _collect(self) -> list[Collector]:
         """Runs every stream until it ends or has its share of a page. This thread takes the first."""
-        measures, spans = [each for each in self._measures if each], self.reduction.snapshot.dictionaries.spans
-        collectors = [
-            Grouper(self._keys, measures, spans) if self._is_grouped else Collector(self._keys) for _ in self._streams
-        ]
+        collectors = [self._collector() for _ in self._streams]
         share, unfinished, failures = self._page_rows // len(collectors) + 1, set[int](), list[BaseException]()
 
         def work(number: int) -> None:
@@ -174,7 +180,8 @@ class Execution:
                 name=name, detail=detail, index=index, rows=rows[edge], estimated_rows=round(min(estimate, 1e18))
             )
             rows[edge] = 0
-        name, keys = "Partial aggregate" if self._is_grouped else "Join", " ".join(f"?{k.variable}" for k in self._keys)
+        name = "Partial aggregate" if self._is_grouped else "Top of each partition" if self._ranking else "Join"
+        keys = " ".join(f"?{key.variable}" for key in self._keys)
         yield Step(
             name=name,
             detail=keys,
@@ -182,11 +189,3 @@ class Execution:
             rows=size,
             seconds=seconds,
         )
-
-
-@kernel
-def _widen(ids: U32, space: int, target: Out[I64], at: int) -> int:
-    """Copies ids to `at`, with their space, and returns where they end. An absent value stays 0. One pass."""
-    for row in range(len(ids)):
-        target[at + row] = ids[row] | space << SPACE_SHIFT if ids[row] else 0
-    return at + len(ids)

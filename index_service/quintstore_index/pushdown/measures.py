@@ -47,7 +47,7 @@ def measure_for(reduction: SemiJoinReduction, message: index_pb2.Measure, soluti
     space = reduction.graph.space_of(variable)
     if space == INTERVAL_SPACE and message.instant and not is_sum:
         side = int(message.instant >= index_pb2.INSTANT_END_FIRST)
-        return _Extreme(variable, space, snapshot.dictionaries.spans, side, is_least)
+        return Extreme(variable, space, snapshot.dictionaries.spans, side, is_least)
     edge = edge_with_object(reduction, variable) if space == TERM_SPACE and not message.instant else None
     kind = uniform_kind(snapshot, edge.constants[PREDICATE]) if edge else None
     if edge is None or kind is None or kind not in ((NUMBERS,) if is_sum else (NUMBERS, DATES)):
@@ -62,7 +62,7 @@ def measure_for(reduction: SemiJoinReduction, message: index_pb2.Measure, soluti
     if (details >= TRUNCATED_DATE if kind == DATES else places == LONG).any():
         return None
     if not is_sum:
-        return _Extreme(variable, space, _by_term(terms, sort_keys).reshape(-1, 1), 0, is_least)
+        return Extreme(variable, space, _by_term(terms, sort_keys).reshape(-1, 1), 0, is_least)
     if (types == DOUBLE).all():
         return _DoubleSum(variable, _by_term(terms, numbers_of(sort_keys)))
     scale = int(places.max())
@@ -81,16 +81,16 @@ def _by_term(terms: U32, values: NDArray[Any]) -> NDArray[Any]:
     return dense
 
 
-class _Extreme:
+class Extreme:
     dtypes: tuple[type[np.generic], ...] = np.uint32, np.int64
     most_rows = _MOST_SUM
 
     def __init__(self, variable: int, space: int, sort_keys: I64Table, column: int, is_least: bool) -> None:
-        self.variable, self._space, self._sort_keys = variable, space, sort_keys
+        self.variable, self._space, self.sort_keys = variable, space, sort_keys
         self._column, self._is_least = column, is_least
 
     def add(self, state: State, groups: I64, ids: U32) -> None:
-        _add_extremes(state[0], state[1], groups, ids, self._sort_keys, self._column, self._is_least)
+        _add_extremes(state[0], state[1], groups, ids, self.sort_keys, self._column, self._is_least)
 
     def write(self, state: State, column: MeasureColumn) -> None:
         column.ids += np.where(state[0], state[0].astype(np.int64) | self._space << SPACE_SHIFT, 0).tobytes()

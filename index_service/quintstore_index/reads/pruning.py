@@ -12,8 +12,9 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
-from quintstore_core.model.schema import LOCATION, SPACE_OF, WIDTH
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION, LOCATION_SPACE, SPACE_OF, WIDTH
 from quintstore_core.runtime.call import Call
+from quintstore_core.wire.blocks import FEWEST_ROWS, BlockSender
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
 from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN, INDEX_VALUE_ORDER
@@ -48,6 +49,7 @@ class Pruner:
         # Each execution with its `top_until`, by the offset that resumes it.
         self._running: dict[int, tuple[Execution, int | None]] = {}
         self._offsets = itertools.count(_FIRST_CURSOR)
+        self._senders: dict[int, BlockSender] = {}  # by space
 
     def prune(self, request: PruneRequest, response: PruneResponse) -> bool:
         """Fills in the response. True if it leaves nothing to ask about this pattern."""
@@ -82,7 +84,25 @@ class Pruner:
         else:
             response.next_offset = next(self._offsets)
             self._running[response.next_offset] = execution, until
+        if request.compact and response.groups.keys.count >= FEWEST_ROWS:
+            request = self._without_blocks(request, reduction.graph, columns, response.facts)
         return _write_facts(reduction.snapshot, request, columns, _MOST_KEYS_ALONG, response.facts, repeated=True)
+
+    def _without_blocks(
+        self, request: PruneRequest, graph: QueryGraph, columns: dict[int, I64], known: Facts
+    ) -> PruneRequest:
+        """Sends the facts that are best sent in blocks, and returns a request for the others."""
+        rest = PruneRequest(keys_of=request.keys_of, shapes_of=request.shapes_of)
+        dictionaries = self._snapshot.dictionaries
+        for space, dictionary, asked, left, message in (
+            (LOCATION_SPACE, dictionaries.points.view(np.int64), request.places_of, rest.places_of, known.place_blocks),
+            (INTERVAL_SPACE, dictionaries.spans, request.spans_of, rest.spans_of, known.span_blocks),
+        ):
+            sender = self._senders.setdefault(space, BlockSender(dictionary, self._memory_bytes))
+            for variable in (each for each in asked if each in columns):
+                if graph.space_of(variable) != space or not sender.send(columns[variable], message):
+                    left.append(variable)
+        return rest
 
 
 def _restricted(
@@ -196,6 +216,8 @@ def _write_facts(
     if len(shape_ids := ids_of(request.shapes_of)):
         shape_ids = np.unique(shape_ids[snapshot.derived(shape_ids, LOCATION) == 0])  # a point needs none
         known.shape_ids, known.shapes = shape_ids.tobytes(), snapshot.shapes.facts(shape_ids).tobytes()
+    if repeated and any(_has_more_than(columns[each], most_keys) for each in request.keys_of if each in columns):
+        return False
     if len(key_ids := ids_of(request.keys_of)) > most_keys + 1:
         return False
     keys: Text = facts.keys_of(snapshot, key_ids)
@@ -204,6 +226,11 @@ def _write_facts(
     known.key_ids = key_ids.tobytes()
     write_text(keys, known.keys)
     return True
+
+
+def _has_more_than(ids: I64, most: int) -> bool:
+    """Whether the beginning of a long column already has too many distinct ids, so that the rest need no hashing."""
+    return len(ids) > 4 * most and len(distinct_ids(ids[: 2 * most])[0]) > most
 
 
 def _write_values(snapshot: Snapshot, place_ids: I64, span_ids: I64, message: Facts) -> None:

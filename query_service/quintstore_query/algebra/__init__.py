@@ -156,6 +156,15 @@ class Partial(NamedTuple):
     measures: tuple["Aggregate", ...]
 
 
+class Leaders(NamedTuple):
+    """Only so many solutions of each partition matter: the first by a variable's value, or by its start."""
+
+    partition: tuple[str, ...]
+    variable: str
+    descending: bool
+    most: Expression  # a constant
+
+
 @dataclass(frozen=True, eq=False)
 class Bgp(Operator):
     """A basic graph pattern, with the filters that need no other variables."""
@@ -165,6 +174,7 @@ class Bgp(Operator):
     distinct_nodes: tuple[str, ...] = ()  # under injective matching
     choices: tuple[tuple[str, tuple[Constant, ...]], ...] = ()  # by the filters, each variable equals one of these
     partial: Partial | None = None
+    leaders: Leaders | None = None
 
     @property
     def expressions(self) -> tuple[Expression, ...]:

@@ -15,14 +15,15 @@ from quintstore_core.time.calendar import FOREVER, NO_DATE
 from quintstore_core.time.durations import MILLISECONDS
 from quintstore_core.values.literals import XSD_DATE_TAGS
 from quintstore_core.values.numbers import DOUBLE, EXACT_BELOW, INTEGER, TYPE_OF_TAG
-from quintstore_core.wire.columns import read_array
+from quintstore_core.wire.columns import read_array, read_ids
 from quintstore_core.wire.v1 import index_pb2
-from quintstore_core.wire.v1.index_pb2 import Groups, MeasureColumn, PruneRequest
+from quintstore_core.wire.v1.index_pb2 import Aggregation, Groups, MeasureColumn, PruneRequest
 from quintstore_query.algebra import (
     COUNT_COLUMN,
     Apply,
     Bgp,
     Expression,
+    Leaders,
     Operator,
     Partial,
     Truncation,
@@ -33,7 +34,7 @@ from quintstore_query.execution.evaluation import Evaluator, filtered
 from quintstore_query.execution.run import Batches, Demand, Run, TimeWindows
 from quintstore_query.expressions import times
 from quintstore_query.expressions.durations import spelt_durations
-from quintstore_query.expressions.numbers import Numbers
+from quintstore_query.expressions.numbers import Numbers, as_float
 from quintstore_query.expressions.vectors import Literal
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.exact_ranges import BoxRange, TimeRange, ValueBound
@@ -61,6 +62,7 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
     offered = demand.rows is None and not demand.near and not bgp.distinct_nodes
     wanted = Partial(demand.distinct, (), ()) if demand.distinct else bgp.partial
     partial, settled = wanted if offered else None, set[Expression]()
+    reduces = bool(partial or (offered and bgp.leaders))
     for condition, exact in plan.exact_ranges:
         space, number = run.prepared.spaces[exact.variable], plan.numbers[exact.variable]
         if isinstance(exact, ValueBound):
@@ -68,7 +70,7 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
         elif isinstance(exact, BoxRange):
             is_settled = space == LOCATION_SPACE
         else:
-            is_settled = bool(partial) and space != LOCATION_SPACE and _add_time_range(run, exact, number, request)
+            is_settled = reduces and space != LOCATION_SPACE and _add_time_range(run, exact, number, request)
         if is_settled:
             settled.add(condition)
     if demand.ranges:
@@ -79,6 +81,10 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
     if partial is None:
         if offered:
             request.aggregation.MergeFrom(plan.join_offer)
+            # A filter that is tested later could drop a leader, unless it drops the whole partition.
+            later = (variables for condition, variables in plan.filters if condition not in settled)
+            if bgp.leaders and all(variables.issubset(bgp.leaders.partition) for variables in later):
+                _add_leaders(run, bgp.leaders, plan, request.aggregation)
         return set()
     tested = set[str]().union(*(variables for condition, variables in plan.filters if condition not in settled))
     aggregation, truncated = request.aggregation, dict(partial.truncated)
@@ -97,6 +103,14 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
     return settled
 
 
+def _add_leaders(run: Run, leaders: Leaders, plan: BgpPlan, aggregation: Aggregation) -> None:
+    most, message = as_float(Evaluator(run).value(leaders.most)), aggregation.leaders
+    if 1 <= most < 1 << 32:
+        message.partition.extend(plan.numbers[variable] for variable in leaders.partition)
+        message.variable, message.descending = plan.numbers[leaders.variable], leaders.descending
+        message.count = math.ceil(most)
+
+
 def _resolution(run: Run, truncation: Truncation) -> int:
     """The longest stretch of time that no slot of its widths begins within. Weeks and months begin with a day."""
     lengths = (spelt_durations(Evaluator(run).value(width)).table.item(MILLISECONDS) for width in truncation.widths)
@@ -105,7 +119,7 @@ def _resolution(run: Run, truncation: Truncation) -> int:
 
 def solutions_of(run: Run, bgp: Bgp, plan: BgpPlan, groups: Groups, settled: set[Expression]) -> Batches:
     keys, variables = groups.keys, [plan.names[number] for number in groups.keys.variables]
-    columns = [read_array(keys.ids, np.int64).reshape(len(variables), keys.count)]
+    columns = [read_ids(keys)]
     conditions = [each for each, needed in plan.filters if each not in settled or needed.issubset(variables)]
     if bgp.partial and (counts := groups.counts):
         names = [COUNT_COLUMN, *(measure_column(each) for each in bgp.partial.measures if each.name == "count")]

@@ -16,7 +16,7 @@ class BgpPlan:
     ) -> None:
         self.numbers: dict[str, int] = {}
         self.constants: list[int] = []  # their numbers in the query
-        self.request = request = PruneRequest(final=final)
+        self.request = request = PruneRequest(final=final, compact=True)
         for pattern in bgp.patterns:
             # A location or interval that nothing reads need not travel.
             terms = *pattern.triple, *(term if term in used else None for term in (pattern.location, pattern.interval))

@@ -17,6 +17,7 @@ from quintstore_query.planning.rules.partial_aggregation import aggregate_partia
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
 from quintstore_query.planning.rules.shared_windows import merge_windows
 from quintstore_query.planning.rules.split_conjunctions import split_conjunctions
+from quintstore_query.planning.rules.window_limits import limit_windows
 
 RULES: tuple[Rule, ...] = (
     merge_windows,
@@ -31,6 +32,7 @@ RULES: tuple[Rule, ...] = (
     drop_redundant_distinct,
     count_optionals,
     aggregate_partially,
+    limit_windows,
 )
 
 

@@ -13,10 +13,11 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, F64Table, I64Table, Mask, kernel
 from quintstore_core.model import keys as tags
-from quintstore_core.model.schema import TERM_SPACE
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.values.literals import literal_places, literal_spans
 from quintstore_core.values.numbers import ParsedNumbers, parse_numbers
+from quintstore_core.wire.blocks import ReceivedBlocks
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
 from quintstore_core.wire.v1.index_pb2 import Facts, ReadRequest, ReadResponse
 from quintstore_query.solutions import inline_ids
@@ -156,6 +157,8 @@ class Resolver:
         self._places = _FactCache("place_ids", _read_places, _rows, _NO_PLACE)
         self._spans = _FactCache("span_ids", _read_spans, _rows, _NO_SPAN)
         self._shapes = _FactCache("shape_ids", _read_shapes, _rows, _NO_SHAPE)
+        self._place_blocks = ReceivedBlocks(LOCATION_SPACE, _NO_PLACE.view(np.int64).item(0))
+        self._span_blocks = ReceivedBlocks(INTERVAL_SPACE, NO_DATE)
         self._caches: tuple[_FactCache[Any], ...] = self._keys, self._places, self._spans, self._shapes
         self._computed: Dictionary | None = None
         self._keeps_facts = False
@@ -163,6 +166,10 @@ class Resolver:
     def learn(self, facts: Facts) -> None:
         for cache in self._caches:
             cache.learn(facts, self._keeps_facts)
+        for blocks, message in ((self._place_blocks, facts.place_blocks), (self._span_blocks, facts.span_blocks)):
+            if message.numbers:
+                blocks.add(message)
+                self._hold(blocks, blocks.bytes)
 
     @contextlib.contextmanager
     def gathering_facts(self, owner: object) -> Iterator[None]:
@@ -212,11 +219,14 @@ class Resolver:
         return ParsedNumbers(values.take(rows), types.take(rows), places.take(rows), long)
 
     def places(self, ids: I64) -> F64Table:
+        if (words := self._place_blocks.get(ids)) is not None:
+            return words.view(np.float64)
         return self.places_of(self.keys(ids)) if self.has_computed(ids) else self._places.get(ids, self.ask)
 
     def spans(self, ids: I64) -> I64Table:
         """Of stored values."""
-        return self._spans.get(ids, self.ask)
+        pairs = self._span_blocks.get(ids)
+        return self._spans.get(ids, self.ask) if pairs is None else pairs
 
     def shapes(self, ids: I64) -> I64Table:
         """Of stored terms: six words each, which are the bits of a box and a hash, as `Facts.shapes` describes."""

@@ -360,18 +360,32 @@ class Measure(_message.Message):
     instant: Instant
     def __init__(self, kind: _Optional[_Union[MeasureKind, str]] = ..., variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ...) -> None: ...
 
+class Leaders(_message.Message):
+    __slots__ = ("partition", "variable", "descending", "count")
+    PARTITION_FIELD_NUMBER: _ClassVar[int]
+    VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    DESCENDING_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    partition: _containers.RepeatedScalarFieldContainer[int]
+    variable: int
+    descending: bool
+    count: int
+    def __init__(self, partition: _Optional[_Iterable[int]] = ..., variable: _Optional[int] = ..., descending: _Optional[bool] = ..., count: _Optional[int] = ...) -> None: ...
+
 class Aggregation(_message.Message):
-    __slots__ = ("keys", "measures", "ungrouped")
+    __slots__ = ("keys", "measures", "ungrouped", "leaders")
     KEYS_FIELD_NUMBER: _ClassVar[int]
     MEASURES_FIELD_NUMBER: _ClassVar[int]
     UNGROUPED_FIELD_NUMBER: _ClassVar[int]
+    LEADERS_FIELD_NUMBER: _ClassVar[int]
     keys: _containers.RepeatedCompositeFieldContainer[GroupKey]
     measures: _containers.RepeatedCompositeFieldContainer[Measure]
     ungrouped: bool
-    def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ..., ungrouped: _Optional[bool] = ...) -> None: ...
+    leaders: Leaders
+    def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ..., ungrouped: _Optional[bool] = ..., leaders: _Optional[_Union[Leaders, _Mapping]] = ...) -> None: ...
 
 class PruneRequest(_message.Message):
-    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of")
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact")
     PATTERNS_FIELD_NUMBER: _ClassVar[int]
     CONSTANTS_FIELD_NUMBER: _ClassVar[int]
     SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
@@ -395,6 +409,7 @@ class PruneRequest(_message.Message):
     TOP_FIELD_NUMBER: _ClassVar[int]
     AGGREGATION_FIELD_NUMBER: _ClassVar[int]
     SHAPES_OF_FIELD_NUMBER: _ClassVar[int]
+    COMPACT_FIELD_NUMBER: _ClassVar[int]
     patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
     constants: _containers.RepeatedScalarFieldContainer[bytes]
     space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
@@ -418,22 +433,33 @@ class PruneRequest(_message.Message):
     top: Top
     aggregation: Aggregation
     shapes_of: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ...) -> None: ...
+    compact: bool
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ...) -> None: ...
 
 class Relation(_message.Message):
-    __slots__ = ("pattern", "variables", "count", "ids")
+    __slots__ = ("pattern", "variables", "count", "ids", "spaces")
     PATTERN_FIELD_NUMBER: _ClassVar[int]
     VARIABLES_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     IDS_FIELD_NUMBER: _ClassVar[int]
+    SPACES_FIELD_NUMBER: _ClassVar[int]
     pattern: int
     variables: _containers.RepeatedScalarFieldContainer[int]
     count: int
     ids: bytes
-    def __init__(self, pattern: _Optional[int] = ..., variables: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ..., ids: _Optional[bytes] = ...) -> None: ...
+    spaces: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, pattern: _Optional[int] = ..., variables: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ..., ids: _Optional[bytes] = ..., spaces: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class FactBlocks(_message.Message):
+    __slots__ = ("numbers", "values")
+    NUMBERS_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    numbers: bytes
+    values: bytes
+    def __init__(self, numbers: _Optional[bytes] = ..., values: _Optional[bytes] = ...) -> None: ...
 
 class Facts(_message.Message):
-    __slots__ = ("key_ids", "keys", "place_ids", "places", "span_ids", "spans", "shape_ids", "shapes")
+    __slots__ = ("key_ids", "keys", "place_ids", "places", "span_ids", "spans", "shape_ids", "shapes", "place_blocks", "span_blocks")
     KEY_IDS_FIELD_NUMBER: _ClassVar[int]
     KEYS_FIELD_NUMBER: _ClassVar[int]
     PLACE_IDS_FIELD_NUMBER: _ClassVar[int]
@@ -442,6 +468,8 @@ class Facts(_message.Message):
     SPANS_FIELD_NUMBER: _ClassVar[int]
     SHAPE_IDS_FIELD_NUMBER: _ClassVar[int]
     SHAPES_FIELD_NUMBER: _ClassVar[int]
+    PLACE_BLOCKS_FIELD_NUMBER: _ClassVar[int]
+    SPAN_BLOCKS_FIELD_NUMBER: _ClassVar[int]
     key_ids: bytes
     keys: Strings
     place_ids: bytes
@@ -450,7 +478,9 @@ class Facts(_message.Message):
     spans: bytes
     shape_ids: bytes
     shapes: bytes
-    def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ..., shape_ids: _Optional[bytes] = ..., shapes: _Optional[bytes] = ...) -> None: ...
+    place_blocks: FactBlocks
+    span_blocks: FactBlocks
+    def __init__(self, key_ids: _Optional[bytes] = ..., keys: _Optional[_Union[Strings, _Mapping]] = ..., place_ids: _Optional[bytes] = ..., places: _Optional[bytes] = ..., span_ids: _Optional[bytes] = ..., spans: _Optional[bytes] = ..., shape_ids: _Optional[bytes] = ..., shapes: _Optional[bytes] = ..., place_blocks: _Optional[_Union[FactBlocks, _Mapping]] = ..., span_blocks: _Optional[_Union[FactBlocks, _Mapping]] = ...) -> None: ...
 
 class MeasureColumn(_message.Message):
     __slots__ = ("ids", "digits", "places", "has_decimal", "doubles")
