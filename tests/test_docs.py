@@ -1,9 +1,11 @@
 """Every example in the README and the docs runs, and the tables agree with the code.
 
 A page's blocks run in order in one folder, against a server with the example graph. A block with a name is a file.
+A guide's queries run on the store that it loads, and must print the table that follows them.
 """
 
 import dataclasses
+import itertools
 import os
 import re
 import shlex
@@ -21,6 +23,7 @@ from tests.support import ROOT, Service
 
 PATHS = {path.name: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]}
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
+GUIDES = {"fleet.md": "fleet"}
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -50,10 +53,15 @@ def run_line(line, server):
 def test_the_examples_run(page, own_server, example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = PAGES[page].replace("127.0.0.1:7070", own_server.address).replace("http://127.0.0.1:7071", own_server.url)
-    for language, name, block in BLOCK.findall(text):
+    blocks = BLOCK.findall(text)
+    for (language, name, block), (_, _, following) in itertools.pairwise([*blocks, ("", "", "")]):
         if name:
             Path(name).write_text(block, encoding="utf-8")
             assert f"load {name}" in text
+        elif language == "sparql" and page in GUIDES:
+            with quintstore.open(GUIDES[page]) as db:
+                result = db.query(block)
+                assert (result.serialize("table"), result.warnings) == (following, [])
         elif language == "sparql":
             result = example.query(block)
             assert (bool(list(result)), result.warnings) == (True, [])
