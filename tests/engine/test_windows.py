@@ -248,6 +248,19 @@ def metres_along(edge, steps=300):
     return 6371008.8 * np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
 
 
+@pytest.mark.parametrize(
+    ("lons", "line"),
+    [
+        ((-170, 180), "LINESTRING(-170 0, -180 0)"),
+        ((180, -170), "LINESTRING(-180 0, -170 0)"),
+        ((-170, 180, 170), "MULTILINESTRING((-170 0, -180 0), (180 0, 170 0))"),
+    ],
+)
+def test_a_point_on_the_antimeridian_makes_no_empty_part(db, lons, line):
+    db.add(Statement("s", "is", "Ship", (0, lon), f"202{n}", f"202{n}") for n, lon in enumerate(lons))
+    assert column(db, "SELECT (track(?p, ?t) AS ?line) { s is Ship ?p ?t }") == [line]
+
+
 def test_a_track_is_cut_where_it_crosses_the_antimeridian(db):
     db.add(Statement("s", "is", "Ship", at, year, year) for at, year in [((0, 179), "2020"), ((2, -179), "2021")])
     query = (

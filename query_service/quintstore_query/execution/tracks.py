@@ -92,24 +92,31 @@ def _keys(points: F64Table, parts: I64, bounds: I64) -> Text:
 
 @kernel
 def _cut_at_antimeridian(points: F64Table, rows: I64, bounds: I64) -> tuple[F64Table, I64, I64]:
-    """The points in the order of the rows, with two more wherever a step spans over 180° of longitude. Two passes.
+    """The points in the order of the rows, with up to two more where a step spans over 180° of longitude. Two passes.
 
     `bounds` delimits each track's rows. It returns the bounds of each part's points, and of each track's parts.
     """
     cuts = 0
     for at in range(1, len(rows)):
-        cuts += abs(points[rows[at], 1] - points[rows[at - 1], 1]) > 180
+        last_lon = points[rows[at - 1], 1]
+        cuts += abs(points[rows[at], 1] - last_lon) > 180 or abs(last_lon) == 180  # which may be drawn at either edge
     line, size = np.empty((len(rows) + 2 * cuts, 2)), 0
     parts, tracks, count = np.zeros(len(bounds) + cuts, np.int64), np.zeros(len(bounds), np.int64), 0
     for track in range(len(bounds) - 1):
         for at in range(bounds[track], bounds[track + 1]):
             lat, lon = points[rows[at], 0], points[rows[at], 1]
-            if at > bounds[track] and abs(lon - line[size - 1, 1]) > 180:
-                last_lat, last_lon = line[size - 1, 0], line[size - 1, 1]
-                edge, span = 180.0 if last_lon > 0 else -180.0, 360 - abs(lon - last_lon)
-                crossing = last_lat + (lat - last_lat) * (abs(edge - last_lon) / span if span else 0.0)
-                line[size, 0], line[size, 1], line[size + 1, 0], line[size + 1, 1] = crossing, edge, crossing, -edge
-                parts[count + 1], count, size = size + 1, count + 1, size + 2
+            last_lat, last_lon = (line[size - 1, 0], line[size - 1, 1]) if at > bounds[track] else (lat, lon)
+            if abs(lon - last_lon) > 180 and abs(lon) == 180:
+                lon = -lon
+            elif abs(lon - last_lon) > 180 and abs(last_lon) == 180 and parts[count] == size - 1:
+                line[size - 1, 1] = -last_lon
+            elif abs(lon - last_lon) > 180:
+                edge = 180.0 if last_lon > 0 else -180.0
+                crossing = last_lat + (lat - last_lat) * abs(edge - last_lon) / (360 - abs(lon - last_lon))
+                if last_lon != edge:
+                    line[size, 0], line[size, 1], size = crossing, edge, size + 1
+                parts[count + 1], count = size, count + 1
+                line[size, 0], line[size, 1], size = crossing, -edge, size + 1
             line[size, 0], line[size, 1], size = lat, lon, size + 1
         if bounds[track + 1] > bounds[track]:
             parts[count + 1], count = size, count + 1
