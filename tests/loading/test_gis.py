@@ -176,11 +176,12 @@ def test_a_missing_extra_is_named(db, tmp_path, monkeypatch, kind, words):
         ("shp", lambda data: data[:-9], "cut short"),
         ("dbf", lambda data: data[:-9], "cut short"),
         ("shp", lambda data: b"<OGRVRTDataSource/>".ljust(len(data)), "damaged"),
+        ("dbf", lambda data: data.replace(b" 2.5", b"x2.5"), "a number that is none"),
         ("prj", lambda data: b"nonsense", "towns"),
     ],
 )
 def test_a_damaged_shapefile_is_refused(db, tmp_path, part, change, words):
-    path = saved(TOWNS, "shp", tmp_path)
+    path = saved(TOWNS.assign(size=2.5), "shp", tmp_path)
     file = path.with_suffix(f".{part}")
     file.write_bytes(change(file.read_bytes())) if change else file.unlink()
     with pytest.raises(quintstore.BadDataError, match=words):

@@ -150,6 +150,8 @@ def test_what_cannot_be_read_is_refused(db, tmp_path, text, options, words):
         ("id,v\na,01067\nb,10115", "--literal would read", ["01067", "10115"]),
         ("id,v\na,\nb,1", "1 in all, which gave no statement", ["1"]),
         ("id,v,lat,lon\na,1,1,1\na,1,2,2", "several places but has no time", ["1"]),
+        ("id,v,date\na,1,2020\nb,1,", "no time, whose statements have no interval; first: line 3", ["1"]),
+        ('{"id": "a", "v": "1.5"}', "as strings", ["1.5"]),
         ("id,v,lat\na,1,1", "none for lon", ["1"]),
         ("id,v,date,time\na,1,2020-06-30,10:00:00", "date=date+time", ["1"]),
         ('id,v\na,"1,234"', "read as text", ["1,234"]),
@@ -224,6 +226,7 @@ def test_a_predicate_stands_in_for_its_column(db, tmp_path):
         (pa.array([datetime.timedelta(days=1, minutes=30)]), [typed("P1DT30M", "dayTimeDuration")]),
         (pa.array([[1, None, 2]]), [typed("1", "integer"), typed("2", "integer")]),
         (pa.array([{"a": 1}]), [Literal('{"a": 1}', RDF + "JSON")]),
+        (pa.array(["Köln".encode()]), [Literal("Köln")]),
         (pa.array([b"\xff\0"]), [typed("FF00", "hexBinary")]),
     ],
 )

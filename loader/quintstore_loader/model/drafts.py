@@ -70,6 +70,10 @@ class Faults:
         if rows.any():
             self.found.append(Fault(rows, column, cause, shown(value) if isinstance(value, Text) else value))
 
+    def marked(self, size: int) -> Mask:
+        """The rows with any fault."""
+        return np.logical_or.reduce([np.zeros(size, np.bool_), *(fault.rows for fault in self.found)])  # type: ignore[no-any-return]
+
 
 @dataclass
 class Draft:
@@ -95,9 +99,7 @@ class Draft:
     @property
     def bad(self) -> Mask:
         """The rows with a fault, and the others from their lines."""
-        marked = np.zeros(len(self.lines), np.bool_)
-        for fault in self.faults.found:
-            marked |= fault.rows
+        marked = self.faults.marked(len(self.lines))
         return np.isin(self.lines, self.lines[marked]) if self.faults.found else marked
 
     def take(self, rows: NDArray[Any]) -> "Draft":

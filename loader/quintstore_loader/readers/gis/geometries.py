@@ -66,7 +66,7 @@ def _read(values: Text, binary: Mask, system: str, faults: Faults, upload: Uploa
             upload.warn(PAST_THE_EDGE)
         outside = np.bincount(owners[~(np.abs(coordinates) <= (180, 90)).all(axis=1)], minlength=len(shapes)) > 0
         cause = f"{_OFF_THE_MAP}; its coordinates may be swapped, or in a system that the file does not state"
-        faults.add(outside, "", cause, lambda row: str(given[row].wkt))
+        faults.add(outside, "", cause, lambda row: _spelt(given[row]))
         good = ~unread & ~outside & ~shapely.is_empty(shapes)
         shapes[~good] = None
         shapes = shapely.set_coordinates(shapely.force_2d(shapes), coordinates[good[owners]])
@@ -77,6 +77,11 @@ def _read(values: Text, binary: Mask, system: str, faults: Faults, upload: Uploa
     respelt = np.flatnonzero(good & ~is_point & ~is_wkt)
     written = shapely.to_wkt(shapes[respelt], rounding_precision=-1)
     return points, rewritten(texts, respelt, Text.of(list(map(str.encode, written))))
+
+
+def _spelt(shape: Any) -> str:
+    with np.errstate(all="ignore"):
+        return str(shape.wkt)
 
 
 def _parsed(values: Text, binary: Mask, system: str) -> tuple[NDArray[Any], Mask, dict[tuple[str, bool], Mask]]:

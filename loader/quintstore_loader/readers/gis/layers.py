@@ -5,11 +5,13 @@ begin as these two formats do, under names of our own in a folder of their own.
 """
 
 import codecs
+import contextlib
 import itertools
 import json
 import lzma
 import struct
 import tempfile
+import threading
 import warnings
 import zipfile
 import zlib
@@ -33,8 +35,7 @@ SHAPEFILE_MAGIC, SQLITE_MAGIC = b"\0\0\x27\x0a", b"SQLite format 3\0"
 _FEATURES_AT_ONCE = 1 << 13
 _ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError)
 _STYLES = ("layer_styles", "qgis_projects")  # QGIS keeps these beside the data
-
-warnings.filterwarnings("ignore", module="pyogrio")  # about measures and conformance, which play no part here
+_CATCHING = threading.Lock()  # warnings are caught for the whole process
 
 
 class _Layer(NamedTuple):
@@ -129,7 +130,8 @@ def _layers_in(pyogrio: Any, path: Path, upload: Upload) -> list[_Layer]:
     if not (header := _opening(path)).startswith(SQLITE_MAGIC) or not header[68:72].startswith(b"GP"):
         raise upload.refusal("it is no GeoPackage; export the tables of any other database as CSV or Parquet")
     try:
-        return [_Layer(name, path, name) for name, _ in pyogrio.list_layers(path) if name not in _STYLES]
+        with _heeding_gdal(path, upload):
+            return [_Layer(name, path, name) for name, _ in pyogrio.list_layers(path) if name not in _STYLES]
     except (RuntimeError, UnicodeError) as error:
         raise upload.refusal(f"it cannot be read as a GeoPackage: {_cause(error, path)}") from None
 
@@ -163,21 +165,39 @@ def _read(pyogrio: Any, upload: Upload, format: str, layers: list[_Layer]) -> It
 
 def _batches(pyogrio: Any, layer: _Layer, upload: Upload) -> Iterator[Any]:
     """With the metadata of GeoParquet. A GeoPackage's primary key is a column if the file or the load names it."""
-    options = {"layer": layer.name, "encoding": layer.encoding}
+    options: dict[str, Any] = {"layer": layer.name, "encoding": layer.encoding}
     try:
-        key = pyogrio.read_info(layer.path, **options)["fid_column"]
-        with_key = key not in ("", "fid") or (key == "fid" and key in Naming.of(upload.options).renamed)
-        options |= {"return_fids": with_key, "batch_size": _FEATURES_AT_ONCE, "use_pyarrow": True}  # type: ignore[dict-item]
-        with pyogrio.open_arrow(layer.path, **options) as (about, batches):
+        with contextlib.ExitStack() as stack:
+            with _heeding_gdal(layer.path, upload):
+                key = pyogrio.read_info(layer.path, **options)["fid_column"]
+                with_key = key not in ("", "fid") or (key == "fid" and key in Naming.of(upload.options).renamed)
+                options |= {"return_fids": with_key, "batch_size": _FEATURES_AT_ONCE, "use_pyarrow": True}
+                about, batches = stack.enter_context(pyogrio.open_arrow(layer.path, **options))
             name = about["geometry_name"] or "wkb_geometry"
             if about["crs"] is None and layer.path.with_suffix(".prj").exists():
                 raise upload.refusal(f"its part {excerpt(layer.title + '.prj')} states no known coordinate system")
             geo = {"primary_column": name, "columns": {name: {"encoding": "WKB", "crs": about["crs"]}}}
-            for batch in batches:
+            while True:
+                with _heeding_gdal(layer.path, upload):
+                    batch = next(batches, None)
+                if batch is None:
+                    return
                 yield batch.replace_schema_metadata({"geo": json.dumps(geo)})
     except (RuntimeError, ValueError, LookupError, OSError) as error:
         raise upload.refusal(f"its layer {excerpt(layer.title)} cannot be read: {_cause(error, layer.path)}") from None
 
 
-def _cause(error: Exception, path: Path) -> str:
+@contextlib.contextmanager
+def _heeding_gdal(path: Path, upload: Upload) -> Iterator[None]:
+    """GDAL reads a number that is none as 0, and says so only in a Python warning."""
+    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for each in (each for each in caught if each.category is RuntimeWarning):
+        if "parsed incompletely" in str(each.message):
+            raise upload.refusal(f"it has a number that is none: {_cause(each.message, path)}")
+        upload.warn(f"made GDAL warn: {_cause(each.message, path)}")
+
+
+def _cause(error: object, path: Path) -> str:
     return excerpt(str(error).replace(str(path), "the file"), 200)[1:-1]

@@ -32,7 +32,6 @@ from quintstore_loader.sources.upload import Upload
 _COMBINING_ACCENT = re.compile(rb"\xcc(?<=[A-Za-z]\xcc)")
 _VALUE_COLUMNS = {"lat", "lon", "start", "end", "date", "holds"}
 _USUAL_YEARS = 1000, 2200
-_MISSING = (b"NA", b"N/A", b"n/a", b"null", b"NULL", b"\\N")
 RDF_TYPE = f"<{RDF}type".encode()
 
 
@@ -80,6 +79,7 @@ class RowReader(ABC, Generic[_C]):
     """What the statement table and wide tables share: a row's subject, location and interval. It serves one file."""
 
     _other_cells = "names"  # what those are that are no number
+    _no_values: tuple[bytes, ...] = (b"NA", b"N/A", b"n/a", b"null", b"NULL", b"\\N")
 
     def __init__(self, upload: Upload, delimiter: bytes = b"", *, quoted: bool = True) -> None:
         self._upload, self._dates = upload, DateReader(upload)
@@ -173,7 +173,7 @@ class RowReader(ABC, Generic[_C]):
     def _blank_placeholders(self, cells: Cells) -> bool:
         """Empty the cells with what R and databases write for no value. In the columns of terms, those are names."""
         found = False
-        for role, word in itertools.product(cells.columns.keys() & _VALUE_COLUMNS, _MISSING):
+        for role, word in itertools.product(cells.columns.keys() & _VALUE_COLUMNS, self._no_values):
             if (missing := cells[role].starts_with(word) & (cells[role].lengths == len(word))).any():
                 self._upload.warn(f"has {word.decode()} for some coordinates, dates or counts, which was read as none")
                 cells.columns[role], found = _only(cells[role], ~missing), True

@@ -1,5 +1,6 @@
 """Turns Arrow's arrays into the columns of a wide table. Each distinct value is spelt once."""
 
+import contextlib
 import json
 import re
 import uuid
@@ -21,6 +22,7 @@ _KINDS = {"date": kinds.DATE, "dateTime": kinds.DATE_TIME, "boolean": kinds.BOOL
 _DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _LISTS = (pa.ListType, pa.LargeListType, pa.FixedSizeListType, pa.ListViewType, pa.LargeListViewType)
 _BINARIES = (pa.binary(), pa.large_binary(), pa.binary_view())
+_CONTROL = r"[\x00-\x08]"
 _TYPED_CELL = re.compile(r'"(.*)"\^\^(xsd:\w+|<\S+JSON>)', re.DOTALL)
 
 
@@ -57,6 +59,9 @@ def column_of(array: Any, holds_days: bool, metadata: Mapping[bytes, bytes] | No
             return Column.of_values(array.to_pylist())
         except (OverflowError, ValueError, KeyError) as error:  # a time that Python cannot hold
             raise pa.ArrowInvalid(str(error)) from None
+    if kind in _BINARIES and not pc.any(pc.match_substring_regex(array.cast(pa.large_binary()), _CONTROL)).as_py():
+        with contextlib.suppress(pa.ArrowInvalid):  # older writers of Parquet do not mark their strings
+            return column_of(array.cast(pa.large_binary()).cast(pa.large_string()), False)
     if kind in _BINARIES or pa.types.is_fixed_size_binary(kind):
         return Column.of_text(from_arrow(array.cast(pa.large_binary()).view(pa.large_string())), kinds.BINARY)
     if kind in (pa.string(), pa.large_string(), pa.string_view()):

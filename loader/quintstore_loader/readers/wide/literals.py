@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
-from quintstore_core.columns.numerals import NO_NUMERAL
+from quintstore_core.columns.numerals import DECIMAL_FORM, NO_NUMERAL
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, Mask
 from quintstore_core.model import namespaces
@@ -49,7 +49,7 @@ _LIKE_A_DATE = (
     rf"|({_DAY}[ -]{_MONTH}|{_MONTH} {_DAY}),?[ -]\d{{4}})(,?[ t]\d\d?:\d\d.*)?"
 )
 _LIKE_A_NUMBER = r"[+-]?\d[\d.,'\x{2019}\p{Zs}]*([eE][+-]?\d+)?"
-_PLACEHOLDERS = r"NA|N/A|n/a|#N/A|null|NULL|None|NaN|nan|NaT|\\N"
+PLACEHOLDERS = (b"NA", b"N/A", b"n/a", b"#N/A", b"null", b"NULL", b"None", b"NaN", b"nan", b"NaT", b"\\N")
 
 
 def literal_keys(values: Text, found: U8) -> Text:
@@ -58,6 +58,12 @@ def literal_keys(values: Text, found: U8) -> Text:
 
 def as_strings(column: Column) -> tuple[Text, U8]:
     return _in_hex(column), np.full(column.values.size, STRING, np.uint8)
+
+
+def are_quoted_fractions(column: Column) -> bool:
+    """Whole numbers that a file holds as strings are likely codes, but fractions are not."""
+    forms = number_forms(*column.values.take((column.kinds == TEXT) & (column.values.lengths > 0)))
+    return bool((forms != NO_NUMERAL).all() and (forms == DECIMAL_FORM).any())
 
 
 class Typist:
@@ -77,7 +83,7 @@ class Typist:
             values = self._read_times(values, found, rows, first_lines)
         if len(rows := np.flatnonzero(short & (found == UNTYPED))):
             texts = to_arrow(values.take(rows))
-            found[rows[_matching(texts, _PLACEHOLDERS)]] = MISSING
+            found[rows[to_mask(pc.is_in(texts, to_arrow(Text.of(PLACEHOLDERS))))]] = MISSING
             if (truths := _matching(texts, "(?i)true|false")).any():
                 found[rows[truths]] = kinds.BOOLEAN
                 values = rewritten(values, rows[truths], from_arrow(pc.ascii_lower(texts.filter(truths))))

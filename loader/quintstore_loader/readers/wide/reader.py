@@ -18,6 +18,7 @@ from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import GEO, PREFIXES, local_name
+from quintstore_core.time.calendar import NO_DATE
 from quintstore_loader.model.drafts import Draft, Fault, Faults, TermColumn, shown
 from quintstore_loader.model.values import read_counts
 from quintstore_loader.readers.gis.geometries import read_geometries
@@ -26,7 +27,14 @@ from quintstore_loader.readers.tables.table import RDF_TYPE, Cells, RowReader
 from quintstore_loader.readers.wide import columns as kinds
 from quintstore_loader.readers.wide.columns import MISSING, STRING, Column, Rows
 from quintstore_loader.readers.wide.layout import CLOCK, LINK, LITERAL, PREDICATES, WideLayout
-from quintstore_loader.readers.wide.literals import DATATYPES, Typist, as_strings, literal_keys
+from quintstore_loader.readers.wide.literals import (
+    DATATYPES,
+    PLACEHOLDERS,
+    Typist,
+    are_quoted_fractions,
+    as_strings,
+    literal_keys,
+)
 from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Upload
 
@@ -70,10 +78,11 @@ class WideDraft(Draft):
 
 
 class WideReader(RowReader[WideCells]):
-    _other_cells = "text"
+    _other_cells, _no_values = "text", PLACEHOLDERS
 
     def __init__(self, upload: Upload, delimiter: bytes = b"") -> None:
         super().__init__(upload, b";" if delimiter == b";" else b"")
+        self._first_timeless = ""
         self._typist = Typist(self._dates, self._numbers)
         self._predicates, self._roles = dict[str, bytes](), dict[str, str]()  # by header
         self._examples = defaultdict[str, dict[int, str]](dict)  # for each header, a value of each kind
@@ -98,6 +107,10 @@ class WideReader(RowReader[WideCells]):
                 )
         for header, role in self._roles.items():
             self._upload.readings[header] = self._reading(header, role)
+        if self._first_timeless:
+            self._upload.warn(
+                f"has rows with no time, whose statements have no interval; first: {self._first_timeless}"
+            )
         if self._unused_rows:
             self._upload.warn(
                 f"has rows with nothing but a subject, time or place, {self._unused_rows:,} in all, "
@@ -168,7 +181,7 @@ class WideReader(RowReader[WideCells]):
                 continue
             cells.headers[role] = header
             cells.implied |= {role} if layout.is_implied(number) else set()
-            cells.columns[role], several = (_as_names(column) if role == "subject" else column).by_row(size)
+            cells.columns[role], several = _as_names(column).by_row(size)
             cells.faults.append((several, header, "is one of several values in its cell", cells[role]))
         for role in (each for each in TIME_ROLES if each + CLOCK in cells.columns):
             clocks = cells.columns.pop(role + CLOCK)
@@ -188,8 +201,8 @@ class WideReader(RowReader[WideCells]):
 
     def _draft(self, cells: WideCells) -> WideDraft:
         faults, own = Faults(), Faults()
-        for rows, cause in cells.flaws:
-            faults.add(rows, "", cause, cells.text)
+        for wrong, cause in cells.flaws:
+            faults.add(wrong, "", cause, cells.text)
         subjects, points = self._subjects(cells, own), self._points(cells, own)
         date = cells.columns.get("date")
         spans, truncated = self._spans(cells, date or cells["start"], date or cells["end"], own, 1)
@@ -209,6 +222,8 @@ class WideReader(RowReader[WideCells]):
             parts += _places(points, parts)
             self._warn_of_moves(cells, subjects, points)
             points = np.full_like(points, np.nan)
+        elif len(rows := np.flatnonzero((spans == NO_DATE).all(axis=1) & filled & ~faults.marked(len(filled)))):
+            self._first_timeless = self._first_timeless or f"{cells.unit} {cells.lines[rows[0]]}"
         if self._type:
             parts.insert(0, _constant(RDF_TYPE, np.flatnonzero(filled), self._type))
         self._warn_of_accents([subjects, *(part.objects for part in parts if part.header)])
@@ -255,6 +270,8 @@ class WideReader(RowReader[WideCells]):
             lines = cells.lines[owners]
             values, found = as_strings(column) if role == LITERAL else self._typist.typed(column, lines)
             terms = TermColumn.of(literal_keys(values, found))
+            if role == KEPT and are_quoted_fractions(column):
+                self._upload.warn(f"holds the numbers of the column {excerpt(header)} as strings, which they stayed")
             for kind in np.flatnonzero(np.bincount(found[given])).tolist():
                 self._examples[header].setdefault(kind, shown(column.values)(int((given & (found == kind)).argmax())))
         limit = self._upload.limits.term_bytes
@@ -286,7 +303,7 @@ class WideReader(RowReader[WideCells]):
         """A subject with several places is most often a track whose column of times went unnamed."""
         last = np.empty((subjects.keys.size, 2))
         last[subjects.positions] = points
-        if (np.abs(last[subjects.positions] - points) > 0).any():
+        if ((last[subjects.positions] > points) | (last[subjects.positions] < points)).any():
             self._upload.warn(
                 "gives one subject several places but has no time, so its statements have no location; "
                 "if a column is the time of each row, name it with --columns date=NAME"
