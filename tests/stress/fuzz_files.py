@@ -1,22 +1,27 @@
-"""Fuzz targets for the readers of xlsx, Parquet, JSON and RDF/XML. `fuzzing.py` runs them.
+"""Fuzz targets for the readers of xlsx, Parquet, JSON, XML, wide tables and GIS files. `fuzzing.py` runs them.
 
 Changed bytes rarely get past a container's checksums or a parser's syntax. So most inputs are sound files whose
 structure is odd: other types, missing and repeated parts, and values at the edge of their range.
 """
 
 import copy
+import csv
 import datetime
 import decimal
 import functools
 import io
 import json
+import tempfile
 import zipfile
+from pathlib import Path
 from xml.etree import ElementTree
 
+import geopandas
 import openpyxl
 import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet
+import shapely
 
 from tests.support import EVERYTHING
 
@@ -46,10 +51,10 @@ def saved(write):
     return file.getvalue()
 
 
-def load(rng, db, path, data, damage=0.1):
+def load(rng, db, path, data, damage=0.1, **options):
     """What was accepted can be read back, and removed again."""
     path.write_bytes(damaged(rng, data) if rng.random() < damage else data)
-    options = {"skip_bad": rng.random() < 0.7, "base": rng.choice([None, None, "http://e/a/b"])}
+    options |= {"skip_bad": rng.random() < 0.7, "base": rng.choice([None, None, "http://e/a/b"])}
     if db.load(path, **options).added:
         db.query(EVERYTHING).serialize("json")
         db.load(path, delete=True, **options)
@@ -262,4 +267,90 @@ def fuzz_rdf_xml(rng, db, folder):
     load(rng, db, folder / "data.rdf", prologue.encode() + text)
 
 
+SHAPES = [shapely.geometry.shape(each) for each in GEOMETRIES]
+WKTS = [*map(str, SHAPES), "POINT EMPTY", "POINT(nan 1)", "SRID=3857;POINT(1e9 1)", "<a> POINT(1 2)", "01", "{}"]
+HEADERS = ["v", "v", "w", "date", "time", "from", "to", "lat", "lon", "holds", "wkt", "geometry", "port"]
+
+
+def fuzz_wide(rng, db, folder):
+    """As CSV, JSON lines and Arrow."""
+    size, names = (
+        rng.choice([1, 3, 9]),
+        ["id", "port", *rng.choices(rng.choice([HEADERS] * 4 + [TEXTS]), k=rng.randrange(4))],
+    )
+    options = {
+        "columns": rng.choice(["subject=id"] * 3 + ["subject=#"] * 2 + ["subject=port,date=v+w", "subject=id,wkt=v"]),
+        "type": rng.choice([None, "T"]),
+        "link": rng.choice([[], ["port"]]),
+        "literal": rng.choice([[], ["v"]]),
+        "dates": rng.choice([None, None, "dmy", "epoch", "epoch-ms"]),
+        "dry_run": rng.random() < 0.1,
+        "bad_rows": folder / "bad.csv",
+    }
+    pools = [["a", "b"], *rng.choices([TEXTS, TEXTS, WKTS, NUMBERS, ["1990", "2020-01-02", "NA"]], k=len(names) - 1)]
+    records = [[rng.choice(pool) for pool in pools] for _ in range(size)]
+    if (kind := rng.choice(["csv", "jsonl", "arrow", "arrow"])) == "csv":
+        csv.writer(text := io.StringIO(), delimiter=rng.choice(",;\t")).writerows([names, *records])
+        data = text.getvalue().encode()
+    elif kind == "jsonl":
+        document = mutated_json(rng, [dict(zip(names, record, strict=True)) for record in records])
+        data = "\n".join(map(json.dumps, document)).encode()
+    else:
+        binaries = pa.array(
+            [damaged(rng, each.wkb) if rng.random() < 0.5 else each.wkb for each in rng.choices(SHAPES, k=size)]
+        )
+        columns = [binaries if name == "geometry" else arrow_column(rng, size) for name in names]
+        about = {"encoding": rng.choice(["WKB", "WKB", "point", "polygon"]), "crs": rng.choice(["EPSG:3857", None])}
+        geo = mutated_json(rng, {"primary_column": "geometry", "columns": {rng.choice(["geometry", "v"]): about}})
+        table = pa.table([rng.choice([columns[0], pa.array(range(size))]), *columns[1:]], names)
+        table = table.replace_schema_metadata(rng.choice([None, {"geo": json.dumps(geo)}]))
+        with pa.ipc.new_stream(file := io.BytesIO(), table.schema) as writer:
+            writer.write_table(table, 2)
+        data = file.getvalue()
+    load(rng, db, folder / f"wide.{kind}", data, **options)
+
+
+GPX = """<gpx version="1.1"><wpt lat="1" lon="2"><name>A</name><link href="http://e/"><text>e</text></link></wpt>
+<rte><name>B</name><rtept lat="1" lon="2"/><rtept lat="3" lon="4"/></rte>
+<trk><name>C</name><trkseg><trkpt lat="1" lon="2"><ele>3</ele><time>2020-01-02T03:04:05Z</time></trkpt>
+<trkpt lat="3" lon="4"><extensions><hr>99</hr></extensions></trkpt></trkseg></trk></gpx>"""
+
+
+def fuzz_gpx(rng, db, folder):
+    columns = rng.choice([None, "subject=name", "subject=#"])
+    load(rng, db, folder / "data.gpx", mutated_xml(rng, GPX, ["91", "-180", "2020"]), columns=columns)
+
+
+def fuzz_json_ld(rng, db, folder):
+    context = {"@vocab": "http://e/", "to": {"@type": "@id", "@container": "@list"}, "of": {"@reverse": "has"}}
+    node = {"@id": "a", "@type": "T", "to": ["b", "_:c"], "of": {"n": [1.5, {"@value": "x", "@language": "en"}]}}
+    text = json.dumps(mutated_json(rng, {"@context": context, "@graph": [node]}))
+    for name, raw in RAW.items():
+        text = text.replace(f'"{name}"', raw)
+    load(rng, db, folder / "data.jsonld", text.encode())
+
+
+@functools.cache
+def layer_parts():
+    frame = geopandas.GeoDataFrame({"id": ["a", "Köln"], "v": [1.5, 2]}, geometry=SHAPES[4:6], crs=3857)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("a.shp", "a.gpkg"):
+            frame.to_file(Path(folder) / name)
+        return {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+
+
+def fuzz_layers(rng, db, folder):
+    """Shapefile and GeoPackage."""
+    parts = dict(layer_parts())
+    package = parts.pop("a.gpkg")
+    if rng.random() < 0.3:
+        return load(rng, db, folder / "data.gpkg", package, damage=0.9, columns="subject=id")
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, data in parts.items():
+            if rng.random() < 0.95:
+                archive.writestr(zipfile.ZipInfo(name), damaged(rng, data) if rng.random() < 0.25 else data)
+    return load(rng, db, folder / "data.zip", file.getvalue(), columns="subject=id")
+
+
 TARGETS = {"xlsx": fuzz_xlsx, "parquet": fuzz_parquet, "json": fuzz_json, "rdfxml": fuzz_rdf_xml}
+TARGETS |= {"wide": fuzz_wide, "gpx": fuzz_gpx, "jsonld": fuzz_json_ld, "layers": fuzz_layers}
