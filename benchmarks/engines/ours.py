@@ -44,8 +44,8 @@ class Quintstore:
         front = psutil.Process(self.processes[0].pid)
         return front, front.children()[0]
 
-    def load(self, path: Path) -> None:
-        subprocess.run([*COMMAND, "load", path, "--server", self.loader], check=True, stdout=subprocess.DEVNULL)
+    def load(self, path: Path, *flags: str) -> None:
+        subprocess.run([*COMMAND, "load", path, *flags, "--server", self.loader], check=True, stdout=subprocess.DEVNULL)
 
     @staticmethod
     def spell(patterns: Patterns, filters: Filters) -> str:
