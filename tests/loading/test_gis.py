@@ -1,6 +1,7 @@
 """Geometries in tables, coordinate systems, Shapefile, GeoPackage and GPX."""
 
 import json
+import random
 import sqlite3
 import sys
 import zipfile
@@ -52,6 +53,17 @@ def places(db):
 def test_a_point_is_a_place(db, cell):
     assert db.load(pandas.DataFrame({"id": ["Ulm"], "geometry": [cell]}), **BY_ID).warnings == ()
     assert places(db) == [("Ulm", 48.4, 9.99)]
+
+
+def test_a_place_is_spelt_as_a_location_is(db):
+    rng = random.Random(1)
+    lats, lons = (
+        [round(rng.uniform(-90, 90), rng.randrange(18)) / 10 ** rng.randrange(9) for _ in range(300)] for _ in "xy"
+    )
+    table = pa.table({"id": range(300), "lat": lats, "lon": lons})
+    db.load(table, **BY_ID)
+    db.load(table.append_column("date", pa.array([2020] * 300)), type="T", **BY_ID)
+    assert rows(db, SHAPES) == rows(db, "SELECT ?s ?where { ?s a T ?where [] }")
 
 
 def test_with_a_time_a_point_is_the_location_and_a_shape_a_statement(db, tmp_path):

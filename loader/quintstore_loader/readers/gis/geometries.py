@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
+from quintstore_core.columns.arrow import from_arrow
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_wkt_points, print_points
 from quintstore_core.kernels import F64Table, Mask
@@ -45,8 +47,17 @@ def read_geometries(column: Column, takes_points: bool, faults: Faults, upload: 
             wrong[rows] = fault.rows
             faults.add(wrong, "", fault.cause, lambda row, value=fault.value: value(int(rows.searchsorted(row))))  # type: ignore[misc]
     if not takes_points and len(rows := np.flatnonzero(~np.isnan(points[:, 0]))):
-        texts = rewritten(texts, rows, print_points(points[rows]))
+        texts = rewritten(texts, rows, points_as_wkt(points[rows]))
     return points, texts
+
+
+def points_as_wkt(points: F64Table) -> Text:
+    """As `print_points`, but several times faster. Arrow differs from it only in where it turns to an exponent."""
+    lats, lons = (from_arrow(pa.array(axis)) for axis in points.T)
+    opening, space, closing = (Text.of([part]) for part in (b"POINT(", b" ", b")"))
+    texts = opening.followed_by(lons).followed_by(space).followed_by(lats).followed_by(closing)
+    tiny = np.unique(np.flatnonzero(np.abs(points) < 1e-4) // 2)
+    return rewritten(texts, tiny, print_points(points[tiny])) if len(tiny) else texts
 
 
 def _read(values: Text, binary: Mask, system: str, faults: Faults, upload: Upload) -> tuple[F64Table, Text]:

@@ -28,7 +28,11 @@ _TYPED_CELL = re.compile(r'"(.*)"\^\^(xsd:\w+|<\S+JSON>)', re.DOTALL)
 
 def as_text(array: Any, holds_days: bool) -> tuple[Any, str]:
     """An array of strings, and the XSD type of those that are no numbers or text."""
-    kind, texts = array.type, array.cast(pa.large_string())
+    kind = array.type
+    if pa.types.is_timestamp(kind) and not kind.tz and not holds_days:
+        with contextlib.suppress(pa.ArrowInvalid):  # whole seconds need no regular expression
+            return pc.replace_substring(array.cast(pa.timestamp("s")).cast(pa.large_string()), " ", "T"), "dateTime"
+    texts = array.cast(pa.large_string())
     if pa.types.is_floating(kind):
         return pc.if_else(pc.is_nan(array), None, texts), ""
     if holds_days:
@@ -81,11 +85,11 @@ def _spelt(values: Any, holds_days: bool) -> tuple[Text, int]:
     if pa.types.is_floating(kind):
         # A whole number keeps its point, as in CSV from the same table. It is written in full, as it may be an id.
         numbers = values.cast(pa.float64())
-        whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 1e16))
-        digits = pc.if_else(whole, numbers, None).cast(pa.int64(), safe=False).cast(pa.large_string())
+        whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 1e16)).fill_null(False)
+        digits = numbers.filter(whole).cast(pa.int64(), safe=False).cast(pa.large_string())
         point, nothing = (pa.scalar(each, pa.large_string()) for each in (".0", ""))
-        texts = pc.coalesce(pc.binary_join_element_wise(digits, point, nothing), texts)
-    elif pa.types.is_time(kind) or datatype == "dateTime":
+        texts = pc.replace_with_mask(texts, whole, pc.binary_join_element_wise(digits, point, nothing))
+    elif (pa.types.is_time(kind) or datatype == "dateTime") and pc.any(pc.match_substring(texts, ".")).as_py():
         texts = pc.replace_substring_regex(texts, r"(?:\.0+|(\.\d*[1-9])0+)(Z|[+-][\d:]+|)$", r"\1\2")
     return from_arrow(texts), kinds.TIME if pa.types.is_time(kind) else _KINDS.get(datatype, kinds.NUMBER)
 

@@ -14,14 +14,13 @@ import numpy as np
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
-from quintstore_core.geo.points import print_points
 from quintstore_core.kernels import I64, U8, F64Table, Mask
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import GEO, PREFIXES, local_name
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_loader.model.drafts import Draft, Fault, Faults, TermColumn, shown
 from quintstore_loader.model.values import read_counts
-from quintstore_loader.readers.gis.geometries import read_geometries
+from quintstore_loader.readers.gis.geometries import points_as_wkt, read_geometries
 from quintstore_loader.readers.tables.naming import GEOMETRY, IGNORED, KEPT, TIME_ROLES
 from quintstore_loader.readers.tables.table import RDF_TYPE, Cells, RowReader
 from quintstore_loader.readers.wide import columns as kinds
@@ -301,6 +300,8 @@ class WideReader(RowReader[WideCells]):
 
     def _warn_of_moves(self, cells: WideCells, subjects: TermColumn, points: F64Table) -> None:
         """A subject with several places is most often a track whose column of times went unnamed."""
+        if subjects.keys.size == len(points):
+            return
         last = np.empty((subjects.keys.size, 2))
         last[subjects.positions] = points
         if ((last[subjects.positions] > points) | (last[subjects.positions] < points)).any():
@@ -345,7 +346,7 @@ def _places(points: F64Table, parts: list[Part]) -> Iterator[Part]:
     for part in parts:
         shaped[part.rows] |= part.predicate == _AS_WKT
     if len(rows := np.flatnonzero(located & ~shaped)):
-        yield Part(_AS_WKT, rows, TermColumn.of(tagged(tags.WKT, print_points(points[rows]))))
+        yield Part(_AS_WKT, rows, TermColumn.of(tagged(tags.WKT, points_as_wkt(points[rows]))))
     if len(rows := np.flatnonzero(located & shaped)):
         for predicate, degrees in zip(_AXES, points[rows].T, strict=True):
             yield Part(predicate, rows, TermColumn.of(tagged(tags.DOUBLE, Text.of_fixed(degrees.astype("S32")))))
