@@ -203,6 +203,16 @@ def test_times_may_count_from_1970(db, tmp_path, dates, cell, date):
     assert rows(db, EVERYTHING) == [("a", "calls", "b", "", f"{date}/{date}"), ("a", TYPE, "Phone", "", "")]
 
 
+def test_tabs_still_win_over_as_many_commas(db, tmp_path):
+    load_text(db, tmp_path, "a,b\tc,d\te,f\n", "a.txt")
+    assert rows(db, EVERYTHING) == [("a,b", "c,d", "e,f", "", "")]
+
+
+def test_a_row_of_predicate_and_object_can_be_its_own_subject(db, tmp_path):
+    load_text(db, tmp_path, "predicate,object,,\np,a,,\np,b,,\n", "a.csv", columns="subject=#")
+    assert column(db, "SELECT (COUNT(DISTINCT ?s) AS ?n) { ?s p ?o FILTER(isBlank(?s)) }") == ["2"]
+
+
 def test_a_predicate_stands_in_for_its_column(db, tmp_path):
     load_text(db, tmp_path, "a\tb\n", columns="subject,object", predicate="knows")
     load_text(db, tmp_path, '{"s": "c", "o": "d"}', "a.jsonl", predicate="knows")

@@ -27,9 +27,9 @@ def from_pandas(given: Any, columns: Sequence[str]) -> Any:
         elif kind == "object":
             values = given[name].where(given[name].notna(), None)
             types = set(map(type, values)) - {type(None)}
-            if types and all(each.__module__.startswith("shapely") for each in types):
+            if columns and types and all(each.__module__.startswith("shapely") for each in types):
                 frame[name] = sys.modules["shapely"].to_wkb(values.to_numpy())
-            elif types != {bytes}:
+            elif types != {bytes} or not columns:
                 # Arrow has no column that mixes names and numbers, as that of the objects may.
                 frame[name] = to_cells(values, True)
                 mixed |= {str(name)} if types - {str} else set()

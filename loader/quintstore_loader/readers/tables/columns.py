@@ -110,6 +110,10 @@ def roles_of(names: Sequence[str], upload: Upload) -> list[str]:
         return _noted(names, [*naming.positional, *[IGNORED] * len(names)][: len(names)], upload)
     renamed = naming.renamed
     roles = [renamed.get(name) or ROLES.get(name, "") for name in plain]
+    if naming.numbers_rows:
+        roles = [
+            "" if role == "subject" and name != EACH_ROW else role for name, role in zip(names, roles, strict=True)
+        ]
     ranks = [0 if name in renamed else 1 if name == role else 2 for name, role in zip(plain, roles, strict=True)]
     for role in SYNONYMS:
         rivals = sorted((rank, column) for column, rank in enumerate(ranks) if roles[column] == role)
@@ -119,10 +123,6 @@ def roles_of(names: Sequence[str], upload: Upload) -> list[str]:
         for rank, column in rivals:
             if (rank, column) != rivals[0] or (role == "date" and rank == 2 and {"start", "end"} & {*roles}):
                 roles[column] = ""
-    if naming.numbers_rows:
-        roles = [
-            "" if role == "subject" and name != EACH_ROW else role for name, role in zip(names, roles, strict=True)
-        ]
     if "date" in roles and {"start", "end"} & {*roles}:
         raise upload.refusal("the column date stands for start and end, so it cannot stand beside them")
     absent = [name for name, role in ROLES.items() if role not in roles and len(name) > 3]

@@ -48,7 +48,8 @@ def _layout(source: Source, lines: list[bytes]) -> tuple[bytes, Layout]:
         for delimiter in sorted(tables, key=lambda each: _regularity(tables[each]), reverse=True):
             if layout := find_wide_header(tables[delimiter], source.upload):
                 return delimiter, layout
-    delimiter = max(tables, key=lambda each: (sum(len(row) >= 3 for row in tables[each]), _regularity(tables[each])))
+    triples = {each: sum(len(row) >= 3 for row in rows) for each, rows in tables.items()}
+    delimiter = max(tables, key=lambda each: (triples[each],) if any(triples.values()) else _regularity(tables[each]))
     rows = tables[delimiter]
     if delimiter == b"\t":
         rows = [[cell.strip() for cell in line.decode(errors="replace").split("\t")] for line in lines]

@@ -258,7 +258,10 @@ class TableReader(RowReader[Cells]):
         self._fourth_is = self._fourth_is or shape
         if plain.all():
             if not self._fourth_is and not cells["subject"].starts_with(b"<").all():
-                self._upload.warn("has no header, so its first row was read as a subject, a predicate and an object")
+                self._upload.warn(
+                    "has no header, so its first row was read as a subject, a predicate and an object; "
+                    "if that row is the header of a wide table, use --columns subject=NAME"
+                )
             return fourth, fourth if self._fourth_is == "date" else fifth, None
         end_rows = np.flatnonzero(plain) if self._fourth_is == "date" else np.empty(0, np.int64)
         ends = rewritten(_only(fifth, ~since), end_rows, fourth.take(end_rows))
