@@ -10,6 +10,7 @@ import random
 import re
 import shlex
 
+import numpy
 import openpyxl
 import pandas
 import polars
@@ -110,6 +111,7 @@ def test_each_row_can_be_a_node_of_its_own(db, tmp_path):
         ("id,start,seen\na,1990,2020", {"columns": "subject=id,date=seen"}, ["start"], "2020/2020"),
         ("id,v (kn),v (mph)\na,1,2", {"columns": "subject=id,_=v (mph)"}, ["v_(kn)"], ""),
         (",id,rdfs:label,<5\n0,a,x,1", {}, ["<5", "http://www.w3.org/2000/01/rdf-schema#label"], ""),
+        ('id,"top\r\nspeed",v\r\na,1,2', {}, ["top_speed", "v"], ""),
         ("Ships, by id\n\nid;v\na;1", {}, ["v"], ""),
         ("Ships, June\nu;v;w\n1,5;2,5;3,5\n1,5;2,5;3,5", {"columns": "subject=#"}, ["u", "v", "w"], ""),
         ("id,Day,Time,v\na,30.06.2020,9:05,1", {"columns": "subject=id,date=Day+Time"}, ["v"], "2020-06-30T09:05Z/2020-06-30T09:05Z"),
@@ -133,6 +135,8 @@ def test_the_roles_of_columns(db, tmp_path, text, options, predicates, interval)
         ("id,time,v\na,1593475200,1", {}, "line 2, column time: '1593475200' is no date; .* --dates epoch\\."),
         ("id,time,v\na,1593475200000,1", {"dates": "epoch"}, "--dates epoch-ms"),
         ("id,day,v\na,3,1", {}, "add keep=day to --columns"),
+        ("id,name,age,pm25\na,x,1,3", {"columns": None}, "--columns subject=id"),
+        ("a,b\nc,d", {"columns": None, "predicate": "p"}, "with no header, subject,object"),
         ("id,v\na,03/04/1990", {}, "--dates dmy"),
         ("a,b,c\nd,e,f", {"columns": None, "type": "T"}, "--columns subject=a"),
         ("id,v\na,1", {"type": '"T"'}, "--type needs a name"),
@@ -255,6 +259,15 @@ def test_a_data_frame_may_have_its_subject_as_its_index_and_python_values_as_cel
         Literal("x"),
         Literal("y"),
     }
+
+
+def test_the_periods_intervals_and_arrays_of_pandas(db, tmp_path):
+    frame = pandas.DataFrame({"id": ["a"], "date": pandas.period_range("2020-03", periods=1, freq="M")})
+    db.load(frame.assign(band=pandas.cut([1], [0, 2]), v=[numpy.array([1, 2])]), **BY_ID)
+    assert rows(db, "SELECT ?o ?t { ?s ?p ?o [] ?t }") == [(each, "2020-03/2020-03") for each in ("(0, 2]", "1", "2")]
+    frame.to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(quintstore.BadDataError, match="periods of pandas"):
+        db.load(tmp_path / "a.parquet", type="T", **BY_ID)
 
 
 def test_json_records_may_bring_new_keys(db, tmp_path, monkeypatch):

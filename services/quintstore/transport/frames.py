@@ -14,19 +14,25 @@ def is_pandas(table: object) -> bool:
 
 
 def from_pandas(given: Any, columns: Sequence[str]) -> Any:
-    """Geometries go as WKB, with the metadata of GeoParquet. `columns` is the load's option."""
+    """Geometries go as WKB, with the metadata of GeoParquet. Without the load's `columns`, the table is not wide."""
+    import numpy
     import pandas
     import pyarrow as pa
 
     frame, mixed, geometries = pandas.DataFrame(given).copy(deep=False), set[str](), dict[str, Any]()
+    spans = pandas.PeriodDtype, pandas.IntervalDtype
     for name, kind in given.dtypes.items():
         if kind.name == "geometry":
             shapes = given[name].array
             frame[name] = sys.modules["shapely"].to_wkb(shapes.to_numpy())
             geometries[str(name)] = {"encoding": "WKB", "crs": shapes.crs and shapes.crs.to_json_dict()}
+        elif columns and isinstance(getattr(getattr(kind, "categories", None), "dtype", kind), spans):
+            frame[name] = given[name].astype("string")  # Arrow would hold a period as a mere count
         elif kind == "object":
             values = given[name].where(given[name].notna(), None)
             types = set(map(type, values)) - {type(None)}
+            if columns and numpy.ndarray in types:  # as pandas reads the lists of Parquet
+                values = values.map(lambda each: each.tolist() if isinstance(each, numpy.ndarray) else each)
             if columns and types and all(each.__module__.startswith("shapely") for each in types):
                 frame[name] = sys.modules["shapely"].to_wkb(values.to_numpy())
             elif types != {bytes} or not columns:

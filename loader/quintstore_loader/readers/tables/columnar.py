@@ -28,6 +28,7 @@ from quintstore_loader.sources.upload import Pipe, Upload
 
 _ROWS_AT_ONCE = 1 << 15
 _CELLS_AT_ONCE, _BYTES_AT_ONCE = 1 << 18, 1 << 23  # of a wide table
+_EXTENSION = b"ARROW:extension:name"
 _TICKS_A_DAY = {unit: 86_400 * 1000**power for power, unit in enumerate(("s", "ms", "us", "ns"))}
 
 
@@ -104,6 +105,12 @@ def wide_rows(upload: Upload, batches: Iterator[Any], unit: str) -> Iterator[Row
         return batch.rename_columns(list(map(str, range(batch.num_columns))))
 
     opening = next(batches)
+    for field in opening.schema:
+        extension = getattr(field.type, "extension_name", "").encode() or (field.metadata or {}).get(_EXTENSION)
+        if extension == b"pandas.period":
+            raise upload.refusal(
+                f"the column {excerpt(field.name)} holds periods of pandas; save them as dates or text"
+            )
     first, schema, geometries = 1, opening.schema, GeoColumns(opening.schema, upload)
     for whole, days in _with_days(upload, map(numbered, itertools.chain([opening], batches))):
         parts = max(len(whole) * whole.num_columns // _CELLS_AT_ONCE, whole.nbytes // _BYTES_AT_ONCE) + 1

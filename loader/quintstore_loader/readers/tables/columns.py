@@ -79,6 +79,8 @@ def without_header(rows: Sequence[Sequence[str]], upload: Upload) -> Layout:
     number, row = next(named, filled[0])
     known, fourth = _known(row, renamed), "".join(row[3:4])
     fits = len(row) >= 3 and not any(row[5:]) and (re.search(r"\d|#|^$", fourth) or SIDE.fullmatch(fourth))
+    if fourth.isidentifier() and not SIDE.fullmatch(fourth) and not upload.options.skip_bad:
+        fits = False  # a header such as `pm25`
     needs_header = renamed or upload.options.predicate or upload.options.type or upload.options.links
     if needs_header or len(known) > 1 or "predicate" in known or not fits:
         if len(known) < 2:
@@ -185,6 +187,10 @@ def _lack(names: Sequence[str], missing: Sequence[str], sample: Sample, upload: 
         lack += ", and has no predicate column"
     if [*missing] == ["predicate"]:
         lack += ". If all rows have the same one, name it with --predicate NAME"
+    if upload.options.predicate:
+        return (
+            f"{lack}. Name its columns, as in --columns subject=Person,object=Firm; or with no header, subject,object"
+        )
     if "predicate" not in missing or not any(names):
         return f"{lack}. {_HOW_TO_NAME}"
     return f"{lack}. If each column is a predicate, load it with\n    {wide_flags(names, sample)}\n{_HOW_ELSE}"

@@ -1,5 +1,6 @@
 """Reads tables whose cells are parted by tabs, commas, semicolons or bars."""
 
+import re
 from collections.abc import Iterator
 
 from quintstore_core.kernels import I64, Mask
@@ -18,6 +19,7 @@ from quintstore_loader.readers.tables.table import Cells, TableReader
 from quintstore_loader.sources.blocks import NOT_UTF8, Source
 
 _DELIMITERS = (b"\t", b",", b";", b"|")
+_OPEN_CELL = re.compile(rb'(?:^|[\t,;|]) ?"(?:[^"]|"")*+\Z')
 _BY_FORMAT = {"tsv": _DELIMITERS[:1], "yago": _DELIMITERS[:1], "csv": _DELIMITERS[1:]}
 
 
@@ -25,8 +27,9 @@ def read_delimited(source: Source) -> Iterator[Draft]:
     source.allow_code_page()
     lines = source.opening.split(b"\n", MOST_ROWS_ABOVE)[:MOST_ROWS_ABOVE]
     delimiter, (roles, above, is_wide) = _layout(source, lines)
-    header = lines[above - 1].strip() if above else b""
-    source.use(sum(len(line) + 1 for line in lines[:above]), above)
+    lines = (_unwrapped(lines) if is_wide else lines)[:above]
+    header = lines[-1].strip() if lines else b""
+    source.use(sum(len(line) + 1 for line in lines), sum(line.count(b"\n") + 1 for line in lines))
     if is_wide:
         return _wide(source, delimiter, list(roles), header)
     # Between tabs a quote opens a literal, unless the header shows that every cell may be quoted.
@@ -45,8 +48,9 @@ def _layout(source: Source, lines: list[bytes]) -> tuple[bytes, Layout]:
         if layout := find_header(rows, source.upload):
             return delimiter, layout
     if Naming.of(source.upload.options).allows_wide:
-        for delimiter in sorted(tables, key=lambda each: _regularity(tables[each]), reverse=True):
-            if layout := find_wide_header(tables[delimiter], source.upload):
+        wide = {each: [_cells(record, each) for record in _unwrapped(lines)] for each in tables}
+        for delimiter in sorted(wide, key=lambda each: _regularity(wide[each]), reverse=True):
+            if layout := find_wide_header(wide[delimiter], source.upload):
                 return delimiter, layout
     triples = {each: sum(len(row) >= 3 for row in rows) for each, rows in tables.items()}
     delimiter = max(tables, key=lambda each: (triples[each],) if any(triples.values()) else _regularity(tables[each]))
@@ -54,6 +58,17 @@ def _layout(source: Source, lines: list[bytes]) -> tuple[bytes, Layout]:
     if delimiter == b"\t":
         rows = [[cell.strip() for cell in line.decode(errors="replace").split("\t")] for line in lines]
     return delimiter, without_header(rows, source.upload)
+
+
+def _unwrapped(lines: list[bytes]) -> list[bytes]:
+    """Joins the lines that a quoted cell spans, as a spreadsheet's wrapped header does."""
+    records = lines[:1]
+    for line in lines[1:]:
+        if records[-1].count(b'"') % 2 and _OPEN_CELL.search(records[-1]):
+            records[-1] += b"\n" + line
+        else:
+            records.append(line)
+    return records
 
 
 def _regularity(rows: list[list[str]]) -> tuple[int, int]:
@@ -64,7 +79,7 @@ def _regularity(rows: list[list[str]]) -> tuple[int, int]:
 
 def _cells(line: bytes, delimiter: bytes) -> list[str]:
     records = split_records(line, delimiter[0], True, count := line.count(delimiter) + 1, True)
-    return [records.column(n).item(0).decode(errors="replace") for n in range(count * len(records.lines))]
+    return [records.column(n).item(0).decode(errors="replace") for n in range(count if len(records.lines) else 0)]
 
 
 def _tables(source: Source, delimiter: bytes, quoted: bool, roles: list[str], header: bytes) -> Iterator[Cells]:
