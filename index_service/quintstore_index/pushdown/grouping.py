@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.columns.hash_tables import RowNumbers
-from quintstore_core.kernels import I64, U32, I64Table, Out, kernel
+from quintstore_core.kernels import I64, U32, I64Table, Out, kernel, prefetch
 from quintstore_core.time.calendar import DAY, NO_DATE
 from quintstore_index.pushdown.measures import Measure, State
 from quintstore_index.pushdown.pipeline import Batch
@@ -103,8 +103,9 @@ def _truncate(ids: U32, spans: I64Table, side: int, milliseconds: int, keys: Out
 
     An open side and an absent interval get numbers of their own. One random read for each id that is not a repeat.
     """
-    key = 0
+    key = first = end = 0  # the last stretch, which the next date is likely to lie in too
     for row in range(len(ids)):
+        prefetch(spans, ids[min(row + 32, len(ids) - 1)])
         if row == 0 or ids[row] != ids[row - 1]:
             date = spans[ids[row], side]
             if date == NO_DATE:
@@ -112,5 +113,8 @@ def _truncate(ids: U32, spans: I64Table, side: int, milliseconds: int, keys: Out
             elif date & 15 <= DAY:
                 key = date  # its zone decides both its day and its first instant
             else:
-                key = (date >> 4) // milliseconds << 4 | date & 15
+                if not first <= date >> 4 < end:
+                    first = (date >> 4) // milliseconds * milliseconds
+                    end = first + milliseconds
+                key = first << 4 | date & 15
         keys[row] = key

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.columns.hash_tables import RowNumbers
-from quintstore_core.kernels import I64, U32, I64Table, Mask, Out, inline, kernel
+from quintstore_core.kernels import I64, U32, I64Table, Mask, Out, inline, kernel, prefetch
 from quintstore_core.model.schema import INTERVAL_SPACE
 from quintstore_core.wire.v1.index_pb2 import INSTANT_START_FIRST, MEASURE_KIND_MIN, Aggregation, Measure
 from quintstore_index.prune.semi_join import SemiJoinReduction
@@ -81,8 +81,11 @@ def _mark_leaders(best: Out[I64Table], groups: I64, ids: U32, sort_keys: I64Tabl
     """
     keys, last = np.empty(len(ids), np.int64), best.shape[1] - 1
     for row in range(len(ids)):
+        prefetch(sort_keys, ids[min(row + 32, len(ids) - 1)])
         keys[row] = (sort_keys[ids[row], 0] >> 4) ^ -descending
-    for row in range(len(ids)):
+    # Events tend to come in order of time, so from the best end few keys enter.
+    for step in range(len(ids)):
+        row = len(ids) - 1 - step if descending else step
         if keys[row] < best[groups[row], last]:
             _insert(best, groups[row], keys[row])
     marks = np.empty(len(ids), np.bool_)

@@ -20,7 +20,8 @@ from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.strings import is_plain, mapped
 from quintstore_query.expressions.times import Spans, without_stamps
 from quintstore_query.expressions.vectors import Booleans, Bound, Literal, Terms, Vector, only
-from quintstore_query.solutions.resolver import Resolver
+from quintstore_query.solutions import inline_ids
+from quintstore_query.solutions.resolver import Resolver, greatest_id
 from quintstore_query.solutions.tables import Table
 
 ExistsTest = Callable[[Run, Exists, Table], Mask]
@@ -125,6 +126,9 @@ class Evaluator:
             return None
         if (name := names.pop()) not in self._distinct:
             vector, self._distinct[name] = self.value(name), None
+            if isinstance(vector, Bound) and _is_quick_on(expression, vector):
+                del self._distinct[name]
+                return None
             if isinstance(vector, Bound) and (repeated := vector.distinct()):
                 evaluator = Evaluator(self._run, Table((name,), repeated[0].ids.reshape(1, -1)))
                 evaluator._is_large = False
@@ -172,6 +176,15 @@ class Evaluator:
         if isinstance(vector, Booleans | Spans) or (isinstance(vector, Numbers) and vector.long is None):
             return _BYTES_PER_VALUE * self.size
         return vector.keys.total_length * (self.size if vector.keys.size == 1 else 1)
+
+
+def _is_quick_on(expression: Expression, vector: Bound) -> bool:
+    """Whether it takes less time for every row than finding the distinct values would."""
+    if not isinstance(expression, Apply) or not any(isinstance(each, str) for each in expression.arguments):
+        return False
+    if expression.name in ("start", "end"):
+        return vector.are_intervals()
+    return expression.name in ("<", "<=", ">", ">=") and inline_ids.is_duration(greatest_id(vector.ids))
 
 
 def new_blank_scopes(run: Run, count: int) -> I64:

@@ -12,7 +12,7 @@ from quintstore_core.columns.text import Text, broadcast, byte_at, row_in, trim
 from quintstore_core.kernels import I64, U8, I64Table, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import XSD
-from quintstore_core.time.calendar import DAY, DAY_MS, FOREVER, MILLISECOND, NO_DATE, add_months, pack_date
+from quintstore_core.time.calendar import DAY, DAY_MS, FOREVER, MILLISECOND, NO_DATE, SECOND, add_months, pack_date
 from quintstore_core.time.durations import DATATYPE, MILLISECONDS, MONTHS
 from quintstore_core.time.parsing import parse_date, parse_dates
 from quintstore_core.time.printing import print_dates
@@ -53,7 +53,11 @@ class UtcDateTimes(Vector):
 
     def _distinct(self) -> tuple[Text, I64]:
         instants, positions = distinct_ids(self.instants)
-        dates = np.where(instants == NO_DATE, NO_DATE, instants << 4 | MILLISECOND)
+        valid = instants != NO_DATE
+        if not (instants[valid] % 1000).any():  # whole seconds print as they should, with no zeros to strip
+            texts = print_dates(np.where(valid, instants << 4 | SECOND, NO_DATE))
+            return only(tagged(tags.DATE_TIME, texts), valid), positions
+        dates = np.where(valid, instants << 4 | MILLISECOND, NO_DATE)
         return _keys(dates, np.full(len(dates), _DATE_TIME), Text.of([b"Z"])), positions
 
 

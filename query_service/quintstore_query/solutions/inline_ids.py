@@ -65,6 +65,10 @@ def dates(ids: I64) -> I64 | None:
     return found if len(found) == len(ids) else None
 
 
+def is_duration(word: int) -> bool:
+    return _DURATION <= word < _EXACT
+
+
 def durations(ids: I64) -> I64Table | None:
     """The table of durations, unless there is an id of another kind than those and 0."""
     table = _durations(np.ascontiguousarray(ids))

@@ -191,7 +191,7 @@ def _number_until_full(
     for row in range(start, count):
         same = number >= 0
         for column in range(width):
-            same &= ids[column, row] == ids[column, max(row - 1, 0)]
+            same &= ids[np.uint64(column), np.uint64(row)] == ids[np.uint64(column), np.uint64(max(row - 1, 0))]
         if not same:
             if size > _CACHED_SLOTS:
                 prefetch(slots, _row_hash(ids, width, min(row + 16, count - 1)) & mask)
@@ -213,7 +213,7 @@ def _number_until_full(
                 if same:
                     break
                 slot = (slot + 1) & mask
-        numbers[row] = number
+        numbers[np.uint64(row)] = number
     return count, size
 
 
@@ -252,6 +252,7 @@ def _number(rows: Out[I64Table], size: int, slots: Out[U32], ids: I64Table) -> t
             slots[slot] = kept + 1
     row = 0
     while known < size:
-        new[row] = numbers[row] == known
-        known, row = known + new[row], row + 1
+        if numbers[np.uint64(row)] == known:  # a branch, so that no row waits for the one before
+            new[row], known = True, known + 1
+        row += 1
     return numbers, new, slots, size

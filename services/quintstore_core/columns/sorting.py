@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from numpy.typing import NDArray
 
 from quintstore_core.kernels import I64, Mask, Out, inline, kernel
 
-_ROWS_BETWEEN_CHECKS, _LEAST_RUN = 1 << 20, 12
+_ROWS_BETWEEN_CHECKS, _ROWS_FOR_TWO_CORES, _LEAST_RUN = 1 << 20, 1 << 16, 12
+_GREATEST = 2**63 - 1
 
 
 def sort_within_groups(
@@ -21,7 +24,12 @@ def sort_within_groups(
     for key in map(_as_integers, reversed(keys)):
         for first, last in itertools.pairwise(cuts):
             check()
-            _sort_groups(rows, bounds[first : last + 1], key)
+            middle = int(np.searchsorted(bounds[:last], (bounds[first] + bounds[last]) // 2))
+            halves = (
+                partial(_sort_groups, rows, bounds[low : high + 1], key)
+                for low, high in ((first, middle), (middle, last))
+            )
+            _run_both(*halves, at_once=bounds[last] - bounds[first] >= _ROWS_FOR_TWO_CORES)
     return rows, bounds
 
 
@@ -33,6 +41,17 @@ def starts_of_ties(rows: I64, bounds: I64, keys: Sequence[NDArray[Any]]) -> Mask
         ordered = key[rows]
         starts[1:-1] |= ordered[1:] != ordered[:-1]
     return starts[:-1]
+
+
+def _run_both(one: Callable[[], None], other: Callable[[], None], *, at_once: bool) -> None:
+    if not at_once:
+        one()
+        other()
+        return
+    with ThreadPoolExecutor(1, "sort") as second:
+        running = second.submit(other)
+        one()
+        running.result()
 
 
 def _as_integers(key: NDArray[Any]) -> I64:
@@ -87,31 +106,69 @@ def _merge(keys: I64, rows: I64, start: int, middle: int, end: int, to_keys: Out
         to_keys[at], to_rows[at], at = keys[rest], rows[rest], at + 1
 
 
+@inline
+def _merge_sort(
+    keys: Out[I64], rows: Out[I64], size: int, spare_keys: Out[I64], spare: Out[I64], edges: Out[I64]
+) -> None:
+    """Sorts the first `size` keys with their rows. With r sorted runs among them, it costs O(size log r)."""
+    runs, is_in_spare = 0, False
+    while edges[runs] < size:
+        edges[runs + 1], runs = _next_run(keys, rows, edges[runs], size), runs + 1
+    while runs > 1:
+        for run in range(0, runs, 2):
+            end = edges[min(run + 2, runs)]
+            _merge(keys, rows, edges[run], edges[run + 1], end, spare_keys, spare)
+            edges[run // 2 + 1] = end
+        runs, keys, spare_keys, rows, spare = (runs + 1) // 2, spare_keys, keys, spare, rows
+        is_in_spare = not is_in_spare
+    for at in range(size if is_in_spare else 0):
+        spare_keys[at], spare[at] = keys[at], rows[at]
+
+
 @kernel
 def _sort_groups(rows: Out[I64], bounds: I64, key: I64) -> None:
-    """Sorts the rows between each pair of bounds by `key[row]`, with a natural merge sort.
+    """Sorts the rows between each pair of bounds by `key[row]`.
 
-    A group of n rows that lie in r sorted runs costs O(n log r), so events that came in order of time cost one pass.
+    A group that is not in order yet is spread over as many buckets of equal width as it has rows. That sorts evenly
+    spread keys, such as the times of events, in O(n). A crowded bucket is merge-sorted, so no group costs more than
+    O(n log n).
     """
     largest = 0
     for group in range(len(bounds) - 1):
         largest = max(largest, bounds[group + 1] - bounds[group])
-    keys, spare_keys = np.empty(largest, np.int64), np.empty(largest, np.int64)
-    own, spare = np.empty(largest, np.int64), np.empty(largest, np.int64)
+    given, keys, own = np.empty(largest, np.int64), np.empty(largest, np.int64), np.empty(largest, np.int64)
+    buckets, ends = np.empty(largest, np.int64), np.empty(largest + 1, np.int64)
     edges = np.zeros(largest // _LEAST_RUN + 3, np.int64)
     for group in range(len(bounds) - 1):
-        first, size, runs = bounds[group], bounds[group + 1] - bounds[group], 0
-        if size < 2:
+        first, size = bounds[group], bounds[group + 1] - bounds[group]
+        least, greatest, is_sorted = _GREATEST, -_GREATEST, True
+        for at in range(size):
+            value = given[at] = key[np.uint64(rows[first + at])]
+            is_sorted &= value >= greatest
+            least, greatest = min(least, value), max(greatest, value)
+        if is_sorted:
             continue
+        scale = (size - 1) / max(float(greatest) - float(least), 1.0)
+        ends[: size + 1] = 0
         for at in range(size):
-            own[at], keys[at] = rows[first + at], key[rows[first + at]]
-        while edges[runs] < size:
-            edges[runs + 1], runs = _next_run(keys, own, edges[runs], size), runs + 1
-        while runs > 1:
-            for run in range(0, runs, 2):
-                end = edges[min(run + 2, runs)]
-                _merge(keys, own, edges[run], edges[run + 1], end, spare_keys, spare)
-                edges[run // 2 + 1] = end
-            runs, keys, spare_keys, own, spare = (runs + 1) // 2, spare_keys, keys, spare, own
+            bucket = buckets[at] = min(int((float(given[at]) - float(least)) * scale), size - 1)
+            ends[np.uint64(bucket + 1)] += 1
+        for bucket in range(size):
+            ends[bucket + 1] += ends[bucket]
         for at in range(size):
-            rows[first + at] = own[at]
+            target = np.uint64(ends[np.uint64(buckets[at])])
+            keys[target], own[target] = given[at], rows[first + at]
+            ends[np.uint64(buckets[at])] += 1
+        for bucket in range(size):
+            start = ends[bucket - 1] if bucket else 0
+            if ends[bucket] - start > _LEAST_RUN:
+                _merge_sort(keys[start:], own[start:], ends[bucket] - start, given, buckets, edges)
+        for at in range(size):  # an insertion sort, which moves no row out of its bucket
+            value, place = keys[at], at
+            while place and keys[np.uint64(place - 1)] > value:
+                keys[np.uint64(place)], rows[np.uint64(first + place)] = (
+                    keys[np.uint64(place - 1)],
+                    rows[np.uint64(first + place - 1)],
+                )
+                place -= 1
+            keys[np.uint64(place)], rows[np.uint64(first + place)] = value, own[at]
