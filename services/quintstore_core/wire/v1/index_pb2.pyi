@@ -61,7 +61,7 @@ class Strings(_message.Message):
     def __init__(self, data: _Optional[bytes] = ..., lengths: _Optional[bytes] = ...) -> None: ...
 
 class StatementBatch(_message.Message):
-    __slots__ = ("terms", "locations", "intervals", "rows", "remove", "counts", "withdrawal")
+    __slots__ = ("terms", "locations", "intervals", "rows", "remove", "counts", "withdrawal", "graphs", "only_unnamed", "whole_triples")
     TERMS_FIELD_NUMBER: _ClassVar[int]
     LOCATIONS_FIELD_NUMBER: _ClassVar[int]
     INTERVALS_FIELD_NUMBER: _ClassVar[int]
@@ -69,6 +69,9 @@ class StatementBatch(_message.Message):
     REMOVE_FIELD_NUMBER: _ClassVar[int]
     COUNTS_FIELD_NUMBER: _ClassVar[int]
     WITHDRAWAL_FIELD_NUMBER: _ClassVar[int]
+    GRAPHS_FIELD_NUMBER: _ClassVar[int]
+    ONLY_UNNAMED_FIELD_NUMBER: _ClassVar[int]
+    WHOLE_TRIPLES_FIELD_NUMBER: _ClassVar[int]
     terms: Strings
     locations: bytes
     intervals: bytes
@@ -76,7 +79,64 @@ class StatementBatch(_message.Message):
     remove: bool
     counts: bytes
     withdrawal: Withdrawal
-    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ..., counts: _Optional[bytes] = ..., withdrawal: _Optional[_Union[Withdrawal, str]] = ...) -> None: ...
+    graphs: bytes
+    only_unnamed: bool
+    whole_triples: bool
+    def __init__(self, terms: _Optional[_Union[Strings, _Mapping]] = ..., locations: _Optional[bytes] = ..., intervals: _Optional[bytes] = ..., rows: _Optional[bytes] = ..., remove: _Optional[bool] = ..., counts: _Optional[bytes] = ..., withdrawal: _Optional[_Union[Withdrawal, str]] = ..., graphs: _Optional[bytes] = ..., only_unnamed: _Optional[bool] = ..., whole_triples: _Optional[bool] = ...) -> None: ...
+
+class GraphSet(_message.Message):
+    __slots__ = ("names", "unnamed", "all_named")
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    UNNAMED_FIELD_NUMBER: _ClassVar[int]
+    ALL_NAMED_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[bytes]
+    unnamed: bool
+    all_named: bool
+    def __init__(self, names: _Optional[_Iterable[bytes]] = ..., unnamed: _Optional[bool] = ..., all_named: _Optional[bool] = ...) -> None: ...
+
+class GraphCopy(_message.Message):
+    __slots__ = ("source", "target")
+    SOURCE_FIELD_NUMBER: _ClassVar[int]
+    TARGET_FIELD_NUMBER: _ClassVar[int]
+    source: bytes
+    target: bytes
+    def __init__(self, source: _Optional[bytes] = ..., target: _Optional[bytes] = ...) -> None: ...
+
+class ReadPattern(_message.Message):
+    __slots__ = ("subject", "predicate", "object", "graph")
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    PREDICATE_FIELD_NUMBER: _ClassVar[int]
+    OBJECT_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    subject: bytes
+    predicate: bytes
+    object: bytes
+    graph: bytes
+    def __init__(self, subject: _Optional[bytes] = ..., predicate: _Optional[bytes] = ..., object: _Optional[bytes] = ..., graph: _Optional[bytes] = ...) -> None: ...
+
+class Precondition(_message.Message):
+    __slots__ = ("revision", "patterns", "derived")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    PATTERNS_FIELD_NUMBER: _ClassVar[int]
+    DERIVED_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    patterns: _containers.RepeatedCompositeFieldContainer[ReadPattern]
+    derived: bool
+    def __init__(self, revision: _Optional[int] = ..., patterns: _Optional[_Iterable[_Union[ReadPattern, _Mapping]]] = ..., derived: _Optional[bool] = ...) -> None: ...
+
+class ReserveRequest(_message.Message):
+    __slots__ = ("idempotency_key", "seconds")
+    IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    idempotency_key: str
+    seconds: float
+    def __init__(self, idempotency_key: _Optional[str] = ..., seconds: _Optional[float] = ...) -> None: ...
+
+class ReserveResponse(_message.Message):
+    __slots__ = ("first",)
+    FIRST_FIELD_NUMBER: _ClassVar[int]
+    first: bool
+    def __init__(self, first: _Optional[bool] = ...) -> None: ...
 
 class BlankScope(_message.Message):
     __slots__ = ("placeholder", "scope")
@@ -87,16 +147,24 @@ class BlankScope(_message.Message):
     def __init__(self, placeholder: _Optional[str] = ..., scope: _Optional[str] = ...) -> None: ...
 
 class IngestRequest(_message.Message):
-    __slots__ = ("batches", "blank_scope", "commit", "idempotency_key")
+    __slots__ = ("batches", "blank_scope", "commit", "idempotency_key", "clear", "copy", "end_step", "precondition")
     BATCHES_FIELD_NUMBER: _ClassVar[int]
     BLANK_SCOPE_FIELD_NUMBER: _ClassVar[int]
     COMMIT_FIELD_NUMBER: _ClassVar[int]
     IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
+    CLEAR_FIELD_NUMBER: _ClassVar[int]
+    COPY_FIELD_NUMBER: _ClassVar[int]
+    END_STEP_FIELD_NUMBER: _ClassVar[int]
+    PRECONDITION_FIELD_NUMBER: _ClassVar[int]
     batches: _containers.RepeatedCompositeFieldContainer[StatementBatch]
     blank_scope: BlankScope
     commit: bool
     idempotency_key: str
-    def __init__(self, batches: _Optional[_Iterable[_Union[StatementBatch, _Mapping]]] = ..., blank_scope: _Optional[_Union[BlankScope, _Mapping]] = ..., commit: _Optional[bool] = ..., idempotency_key: _Optional[str] = ...) -> None: ...
+    clear: GraphSet
+    copy: GraphCopy
+    end_step: bool
+    precondition: Precondition
+    def __init__(self, batches: _Optional[_Iterable[_Union[StatementBatch, _Mapping]]] = ..., blank_scope: _Optional[_Union[BlankScope, _Mapping]] = ..., commit: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., clear: _Optional[_Union[GraphSet, _Mapping]] = ..., copy: _Optional[_Union[GraphCopy, _Mapping]] = ..., end_step: _Optional[bool] = ..., precondition: _Optional[_Union[Precondition, _Mapping]] = ...) -> None: ...
 
 class IngestResponse(_message.Message):
     __slots__ = ("commit",)
@@ -129,7 +197,7 @@ class Begin(_message.Message):
     def __init__(self, min_revision: _Optional[int] = ..., timeout_seconds: _Optional[float] = ..., memory_bytes: _Optional[int] = ..., trace: _Optional[_Union[_model_pb2.Trace, _Mapping]] = ...) -> None: ...
 
 class ReadRequest(_message.Message):
-    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan", "complete")
+    __slots__ = ("begin", "prune", "resolve", "end", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan", "complete", "list_graphs", "stage", "find_commit", "graphs")
     BEGIN_FIELD_NUMBER: _ClassVar[int]
     PRUNE_FIELD_NUMBER: _ClassVar[int]
     RESOLVE_FIELD_NUMBER: _ClassVar[int]
@@ -142,6 +210,10 @@ class ReadRequest(_message.Message):
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     SCAN_FIELD_NUMBER: _ClassVar[int]
     COMPLETE_FIELD_NUMBER: _ClassVar[int]
+    LIST_GRAPHS_FIELD_NUMBER: _ClassVar[int]
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    FIND_COMMIT_FIELD_NUMBER: _ClassVar[int]
+    GRAPHS_FIELD_NUMBER: _ClassVar[int]
     begin: Begin
     prune: PruneRequest
     resolve: ResolveRequest
@@ -154,10 +226,14 @@ class ReadRequest(_message.Message):
     contradictions: ContradictionsRequest
     scan: bool
     complete: CompleteRequest
-    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ..., scan: _Optional[bool] = ..., complete: _Optional[_Union[CompleteRequest, _Mapping]] = ...) -> None: ...
+    list_graphs: GraphSet
+    stage: IngestRequest
+    find_commit: str
+    graphs: GraphSet
+    def __init__(self, begin: _Optional[_Union[Begin, _Mapping]] = ..., prune: _Optional[_Union[PruneRequest, _Mapping]] = ..., resolve: _Optional[_Union[ResolveRequest, _Mapping]] = ..., end: _Optional[bool] = ..., walk: _Optional[_Union[WalkRequest, _Mapping]] = ..., explore: _Optional[_Union[ExploreRequest, _Mapping]] = ..., trace: _Optional[_Union[TraceRequest, _Mapping]] = ..., look_up: _Optional[_Union[LookUpRequest, _Mapping]] = ..., entail: _Optional[_Union[EntailRequest, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsRequest, _Mapping]] = ..., scan: _Optional[bool] = ..., complete: _Optional[_Union[CompleteRequest, _Mapping]] = ..., list_graphs: _Optional[_Union[GraphSet, _Mapping]] = ..., stage: _Optional[_Union[IngestRequest, _Mapping]] = ..., find_commit: _Optional[str] = ..., graphs: _Optional[_Union[GraphSet, _Mapping]] = ...) -> None: ...
 
 class ReadResponse(_message.Message):
-    __slots__ = ("revision", "ended", "replicated", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan", "complete")
+    __slots__ = ("revision", "ended", "replicated", "prune", "resolve", "walk", "explore", "trace", "look_up", "entail", "contradictions", "scan", "complete", "list_graphs", "stage", "find_commit")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ENDED_FIELD_NUMBER: _ClassVar[int]
     REPLICATED_FIELD_NUMBER: _ClassVar[int]
@@ -171,6 +247,9 @@ class ReadResponse(_message.Message):
     CONTRADICTIONS_FIELD_NUMBER: _ClassVar[int]
     SCAN_FIELD_NUMBER: _ClassVar[int]
     COMPLETE_FIELD_NUMBER: _ClassVar[int]
+    LIST_GRAPHS_FIELD_NUMBER: _ClassVar[int]
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    FIND_COMMIT_FIELD_NUMBER: _ClassVar[int]
     revision: int
     ended: bool
     replicated: bool
@@ -184,7 +263,18 @@ class ReadResponse(_message.Message):
     contradictions: ContradictionsResponse
     scan: StatementBatch
     complete: CompleteResponse
-    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., replicated: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ..., complete: _Optional[_Union[CompleteResponse, _Mapping]] = ...) -> None: ...
+    list_graphs: GraphList
+    stage: _model_pb2.Commit
+    find_commit: _model_pb2.Commit
+    def __init__(self, revision: _Optional[int] = ..., ended: _Optional[bool] = ..., replicated: _Optional[bool] = ..., prune: _Optional[_Union[PruneResponse, _Mapping]] = ..., resolve: _Optional[_Union[ResolveResponse, _Mapping]] = ..., walk: _Optional[_Union[WalkResponse, _Mapping]] = ..., explore: _Optional[_Union[ExploreResponse, _Mapping]] = ..., trace: _Optional[_Union[Paths, _Mapping]] = ..., look_up: _Optional[_Union[LookUpResponse, _Mapping]] = ..., entail: _Optional[_Union[EntailResponse, _Mapping]] = ..., contradictions: _Optional[_Union[ContradictionsResponse, _Mapping]] = ..., scan: _Optional[_Union[StatementBatch, _Mapping]] = ..., complete: _Optional[_Union[CompleteResponse, _Mapping]] = ..., list_graphs: _Optional[_Union[GraphList, _Mapping]] = ..., stage: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ..., find_commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
+
+class GraphList(_message.Message):
+    __slots__ = ("names", "sizes")
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    SIZES_FIELD_NUMBER: _ClassVar[int]
+    names: Strings
+    sizes: bytes
+    def __init__(self, names: _Optional[_Union[Strings, _Mapping]] = ..., sizes: _Optional[bytes] = ...) -> None: ...
 
 class Claim(_message.Message):
     __slots__ = ("quantifier", "count", "first", "last")
@@ -385,7 +475,7 @@ class Aggregation(_message.Message):
     def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ..., ungrouped: _Optional[bool] = ..., leaders: _Optional[_Union[Leaders, _Mapping]] = ...) -> None: ...
 
 class PruneRequest(_message.Message):
-    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact")
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact", "graph_variable", "graph_ids")
     PATTERNS_FIELD_NUMBER: _ClassVar[int]
     CONSTANTS_FIELD_NUMBER: _ClassVar[int]
     SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
@@ -410,6 +500,8 @@ class PruneRequest(_message.Message):
     AGGREGATION_FIELD_NUMBER: _ClassVar[int]
     SHAPES_OF_FIELD_NUMBER: _ClassVar[int]
     COMPACT_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_VARIABLE_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_IDS_FIELD_NUMBER: _ClassVar[int]
     patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
     constants: _containers.RepeatedScalarFieldContainer[bytes]
     space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
@@ -434,7 +526,9 @@ class PruneRequest(_message.Message):
     aggregation: Aggregation
     shapes_of: _containers.RepeatedScalarFieldContainer[int]
     compact: bool
-    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ...) -> None: ...
+    graph_variable: int
+    graph_ids: bytes
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ..., graph_variable: _Optional[int] = ..., graph_ids: _Optional[bytes] = ...) -> None: ...
 
 class Relation(_message.Message):
     __slots__ = ("pattern", "variables", "count", "ids", "spaces")
@@ -709,10 +803,12 @@ class CompleteResponse(_message.Message):
     def __init__(self, predicates: _Optional[_Iterable[str]] = ..., entities: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DescribeRequest(_message.Message):
-    __slots__ = ("verify",)
+    __slots__ = ("verify", "graphs")
     VERIFY_FIELD_NUMBER: _ClassVar[int]
+    GRAPHS_FIELD_NUMBER: _ClassVar[int]
     verify: bool
-    def __init__(self, verify: _Optional[bool] = ...) -> None: ...
+    graphs: bool
+    def __init__(self, verify: _Optional[bool] = ..., graphs: _Optional[bool] = ...) -> None: ...
 
 class DescribeResponse(_message.Message):
     __slots__ = ("store",)

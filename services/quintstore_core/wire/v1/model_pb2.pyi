@@ -33,6 +33,11 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_VALUE_ORDER: _ClassVar[Index]
     INDEX_PUSHDOWN: _ClassVar[Index]
     INDEX_SHAPE_BOXES: _ClassVar[Index]
+
+class DefaultGraph(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    DEFAULT_GRAPH_UNSPECIFIED: _ClassVar[DefaultGraph]
+    DEFAULT_GRAPH_UNNAMED: _ClassVar[DefaultGraph]
 TERM_KIND_UNSPECIFIED: TermKind
 TERM_KIND_IRI: TermKind
 TERM_KIND_BLANK: TermKind
@@ -54,6 +59,8 @@ INDEX_TGRIN: Index
 INDEX_VALUE_ORDER: Index
 INDEX_PUSHDOWN: Index
 INDEX_SHAPE_BOXES: Index
+DEFAULT_GRAPH_UNSPECIFIED: DefaultGraph
+DEFAULT_GRAPH_UNNAMED: DefaultGraph
 
 class Term(_message.Message):
     __slots__ = ("kind", "value", "datatype", "language")
@@ -102,18 +109,20 @@ class Contradiction(_message.Message):
     def __init__(self, triple: _Optional[_Union[Statement, _Mapping]] = ..., statements: _Optional[_Iterable[_Union[Statement, _Mapping]]] = ...) -> None: ...
 
 class Commit(_message.Message):
-    __slots__ = ("revision", "added", "removed", "warnings", "replicated")
+    __slots__ = ("revision", "added", "removed", "warnings", "replicated", "conflict")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     ADDED_FIELD_NUMBER: _ClassVar[int]
     REMOVED_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
     REPLICATED_FIELD_NUMBER: _ClassVar[int]
+    CONFLICT_FIELD_NUMBER: _ClassVar[int]
     revision: int
     added: int
     removed: int
     warnings: _containers.RepeatedScalarFieldContainer[str]
     replicated: bool
-    def __init__(self, revision: _Optional[int] = ..., added: _Optional[int] = ..., removed: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ..., replicated: _Optional[bool] = ...) -> None: ...
+    conflict: bool
+    def __init__(self, revision: _Optional[int] = ..., added: _Optional[int] = ..., removed: _Optional[int] = ..., warnings: _Optional[_Iterable[str]] = ..., replicated: _Optional[bool] = ..., conflict: _Optional[bool] = ...) -> None: ...
 
 class Trace(_message.Message):
     __slots__ = ("request_id", "traceparent", "tracestate")
@@ -179,7 +188,7 @@ class Step(_message.Message):
     def __init__(self, name: _Optional[str] = ..., detail: _Optional[str] = ..., index: _Optional[str] = ..., estimated_rows: _Optional[int] = ..., rows: _Optional[int] = ..., removed: _Optional[_Mapping[str, int]] = ..., rpcs: _Optional[int] = ..., bytes: _Optional[int] = ..., seconds: _Optional[float] = ..., children: _Optional[_Iterable[_Union[Step, _Mapping]]] = ...) -> None: ...
 
 class StoreInfo(_message.Message):
-    __slots__ = ("revision", "format_version", "statements", "terms", "locations", "intervals", "segments", "disk_bytes", "time_point")
+    __slots__ = ("revision", "format_version", "statements", "terms", "locations", "intervals", "segments", "disk_bytes", "time_point", "graphs")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     STATEMENTS_FIELD_NUMBER: _ClassVar[int]
@@ -189,6 +198,7 @@ class StoreInfo(_message.Message):
     SEGMENTS_FIELD_NUMBER: _ClassVar[int]
     DISK_BYTES_FIELD_NUMBER: _ClassVar[int]
     TIME_POINT_FIELD_NUMBER: _ClassVar[int]
+    GRAPHS_FIELD_NUMBER: _ClassVar[int]
     revision: int
     format_version: int
     statements: int
@@ -198,7 +208,16 @@ class StoreInfo(_message.Message):
     segments: int
     disk_bytes: int
     time_point: str
-    def __init__(self, revision: _Optional[int] = ..., format_version: _Optional[int] = ..., statements: _Optional[int] = ..., terms: _Optional[int] = ..., locations: _Optional[int] = ..., intervals: _Optional[int] = ..., segments: _Optional[int] = ..., disk_bytes: _Optional[int] = ..., time_point: _Optional[str] = ...) -> None: ...
+    graphs: _containers.RepeatedCompositeFieldContainer[GraphInfo]
+    def __init__(self, revision: _Optional[int] = ..., format_version: _Optional[int] = ..., statements: _Optional[int] = ..., terms: _Optional[int] = ..., locations: _Optional[int] = ..., intervals: _Optional[int] = ..., segments: _Optional[int] = ..., disk_bytes: _Optional[int] = ..., time_point: _Optional[str] = ..., graphs: _Optional[_Iterable[_Union[GraphInfo, _Mapping]]] = ...) -> None: ...
+
+class GraphInfo(_message.Message):
+    __slots__ = ("name", "statements")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    STATEMENTS_FIELD_NUMBER: _ClassVar[int]
+    name: Term
+    statements: int
+    def __init__(self, name: _Optional[_Union[Term, _Mapping]] = ..., statements: _Optional[int] = ...) -> None: ...
 
 class BackupChunk(_message.Message):
     __slots__ = ("name", "data", "sha256", "store")

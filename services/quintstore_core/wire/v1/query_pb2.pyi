@@ -20,7 +20,7 @@ FORM_ASK: Form
 FORM_GRAPH: Form
 
 class QueryRequest(_message.Message):
-    __slots__ = ("query", "base", "injective", "parameters", "min_revision", "explain", "hints")
+    __slots__ = ("query", "base", "injective", "parameters", "min_revision", "explain", "hints", "default_graph", "dataset")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -35,6 +35,8 @@ class QueryRequest(_message.Message):
     MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
     EXPLAIN_FIELD_NUMBER: _ClassVar[int]
     HINTS_FIELD_NUMBER: _ClassVar[int]
+    DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
+    DATASET_FIELD_NUMBER: _ClassVar[int]
     query: str
     base: str
     injective: bool
@@ -42,7 +44,50 @@ class QueryRequest(_message.Message):
     min_revision: int
     explain: bool
     hints: _model_pb2.IndexHints
-    def __init__(self, query: _Optional[str] = ..., base: _Optional[str] = ..., injective: _Optional[bool] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., min_revision: _Optional[int] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ...) -> None: ...
+    default_graph: _model_pb2.DefaultGraph
+    dataset: Dataset
+    def __init__(self, query: _Optional[str] = ..., base: _Optional[str] = ..., injective: _Optional[bool] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., min_revision: _Optional[int] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., dataset: _Optional[_Union[Dataset, _Mapping]] = ...) -> None: ...
+
+class Dataset(_message.Message):
+    __slots__ = ("default_graphs", "named_graphs")
+    DEFAULT_GRAPHS_FIELD_NUMBER: _ClassVar[int]
+    NAMED_GRAPHS_FIELD_NUMBER: _ClassVar[int]
+    default_graphs: _containers.RepeatedScalarFieldContainer[str]
+    named_graphs: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, default_graphs: _Optional[_Iterable[str]] = ..., named_graphs: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class UpdateRequest(_message.Message):
+    __slots__ = ("update", "base", "parameters", "default_graph", "dataset", "idempotency_key", "dry_run", "min_revision")
+    class ParametersEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _model_pb2.Term
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_model_pb2.Term, _Mapping]] = ...) -> None: ...
+    UPDATE_FIELD_NUMBER: _ClassVar[int]
+    BASE_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
+    DATASET_FIELD_NUMBER: _ClassVar[int]
+    IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
+    DRY_RUN_FIELD_NUMBER: _ClassVar[int]
+    MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    update: str
+    base: str
+    parameters: _containers.MessageMap[str, _model_pb2.Term]
+    default_graph: _model_pb2.DefaultGraph
+    dataset: Dataset
+    idempotency_key: str
+    dry_run: bool
+    min_revision: int
+    def __init__(self, update: _Optional[str] = ..., base: _Optional[str] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., dataset: _Optional[_Union[Dataset, _Mapping]] = ..., idempotency_key: _Optional[str] = ..., dry_run: _Optional[bool] = ..., min_revision: _Optional[int] = ...) -> None: ...
+
+class UpdateResponse(_message.Message):
+    __slots__ = ("commit",)
+    COMMIT_FIELD_NUMBER: _ClassVar[int]
+    commit: _model_pb2.Commit
+    def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
 
 class QueryResponse(_message.Message):
     __slots__ = ("head", "rows", "summary")
