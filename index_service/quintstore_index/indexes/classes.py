@@ -53,6 +53,9 @@ class Classes:
         return self if set(touched) <= set(self.stale) else replace(self, stale=tuple(sorted({*self.stale, *touched})))
 
 
+NO_CLASSES = Classes(np.empty(0, np.int64), np.empty(0, np.uint8))
+
+
 def common_pairs(predicates: U32, by_object: Order) -> I64:
     """The most frequent (predicate, object) pairs of a segment, at most MOST_PAIRS of them, sorted."""
     pairs, counts = _repeated_pairs(*by_object, predicates, 2 + len(by_object.entries) // 100_000)

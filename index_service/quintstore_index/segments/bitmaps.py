@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from quintstore_core.kernels import U8, U32, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.kernels import U8, U32, Mask, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_index.segments.rows import NO_ROWS
 
 NO_BITS: U8 = np.empty(0, np.uint8)
@@ -50,6 +50,15 @@ def admits(bits: U8, number: int) -> int:
 @inline
 def is_live(tombstones: U8, position: int) -> bool:
     return len(tombstones) == 0 or has_bit(tombstones, position) == 0
+
+
+@kernel
+def are_live(tombstones: U8, positions: U32) -> Mask:
+    """Whether each position is outside a set that may be unused. Each costs one random read."""
+    live = np.empty(len(positions), np.bool_)
+    for at in range(len(positions)):
+        live[at] = is_live(tombstones, wide(positions[at]))
+    return live
 
 
 @kernel

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_index.segments.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.memberships import NO_MEMBERSHIPS, Memberships, Quads
 from quintstore_index.segments.orders import WIDEST_DATE, Order, build_order, gather_statistics
 from quintstore_index.segments.rows import COUNT, DERIVED, NO_IDS, SHAPE, bucket_subjects, compare_rows, copy_row
 from quintstore_index.segments.value_order import ValueOrder, build_value_order
@@ -38,6 +39,7 @@ class Segment:
     capped: U32  # of the latter alone
     removed: Growing  # positions
     tombstones: U8  # the same, as a bitmap
+    memberships: Memberships = NO_MEMBERSHIPS
 
     @classmethod
     def build(
@@ -66,12 +68,22 @@ class Segment:
         values = ValueOrder(*(arrays[f"by_value_{name}"] for name in ValueOrder._fields))
         parts = arrays["rows"], arrays["directory"], shift, arrays["predicates"], orders, values, arrays["statistics"]
         counted = arrays["counted"], arrays["capped"]
-        return cls(number, *parts, *counted, Growing.of(NO_IDS), NO_BITS).without(arrays["removed"])
+        graphs = Memberships(arrays["graphs_by_row"], arrays["rows_by_graph"]) if "graphs_by_row" in arrays else None
+        segment = cls(number, *parts, *counted, Growing.of(NO_IDS), NO_BITS, graphs or NO_MEMBERSHIPS)
+        return segment.without(arrays["removed"])
+
+    def in_graphs(self, quads: Quads) -> "Segment":
+        """The new segment, with its rows' graphs. Each row that is in a named one must come with all of its own."""
+        if not quads.graphs.any():
+            return self
+        return replace(self, memberships=Memberships.of(self.find(quads.rows), quads.graphs))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         arrays: dict[str, NDArray[Any]] = {"rows": self.rows, "directory": self.directory}
         arrays |= {"counted": self.counted, "capped": self.capped}
         arrays |= {"predicates": self.predicates, "statistics": self.statistics, "removed": self.removed.array}
+        if self.memberships:
+            arrays |= {"graphs_by_row": self.memberships.by_row, "rows_by_graph": self.memberships.by_graph}
         for column, name in _ORDERS.items():
             arrays[name], arrays[f"{name}_runs"] = self.orders[column]
         return arrays | {f"by_value_{name}": array for name, array in self.values._asdict().items()}
@@ -140,14 +152,18 @@ class Segment:
         """For each row, the position of a live one that agrees in the first `width` columns, or -1."""
         return _find(self.rows, self.directory, self.shift, self.tombstones if hidden is None else hidden, rows, width)
 
+    def find_all(self, rows: U32Table, width: int, hidden: U8) -> tuple[I64, U32]:
+        """The position of each row that is not hidden and agrees with a given one, after the place of that."""
+        return _following(self.rows, hidden, rows, width, self.find(rows, width, hidden))
+
     def fill_derived(self, ids: I64, column: int, values: Out[I64]) -> None:
         """Write the location or interval of each entity whose derived row is here."""
         _fill_derived(self.rows, self.directory, self.shift, self.tombstones, ids, column, values)
 
 
-def are_among(rows: U32Table, ordered: U32Table) -> Mask:
-    """Whether each row is one of `ordered`, which must be sorted."""
-    return _find(ordered, *bucket_subjects(ordered), NO_BITS, rows, WIDTH) >= 0
+def positions_among(rows: U32Table, ordered: U32Table) -> I64:
+    """The position of each row in `ordered`, which must be sorted, or -1."""
+    return _find(ordered, *bucket_subjects(ordered), NO_BITS, rows, WIDTH)
 
 
 @inline
@@ -255,6 +271,23 @@ def _find(rows: U32Table, directory: U32, shift: int, tombstones: U8, wanted: U3
             positions[row] = low if is_live(tombstones, low) else -1
             low += 1
     return positions
+
+
+@kernel
+def _following(rows: U32Table, tombstones: U8, wanted: U32Table, width: int, firsts: I64) -> tuple[I64, U32]:
+    """From the first match of each wanted row, as `_find` gives it, all its live matches. Two passes over them."""
+    origins, positions = np.empty(0, np.int64), np.empty(0, np.uint32)
+    for is_counted in (False, True):
+        count = 0
+        for row in range(len(wanted)):
+            at = firsts[row]
+            while 0 <= at < len(rows) and compare_rows(rows, at, wanted, row, width) == 0:
+                if is_counted and is_live(tombstones, at):
+                    origins[count], positions[count] = row, at
+                at, count = at + 1, count + is_live(tombstones, at)
+        if not is_counted:
+            origins, positions = np.empty(count, np.int64), np.empty(count, np.uint32)
+    return origins, positions
 
 
 @kernel

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import U32Table
 from quintstore_core.model.schema import OBJECT, PREDICATE
+from quintstore_core.wire.graphs import NO_GRAPHS, Graphs
 from quintstore_index.indexes.classes import Classes, common_pairs
 from quintstore_index.indexes.places.current import PlaceIndex
 from quintstore_index.indexes.places.packed import PackedPlaceIndex
@@ -15,12 +19,15 @@ from quintstore_index.indexes.st_tree.tree import STTree
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.memberships import NO_MEMBERSHIPS, Memberships, Quads
 from quintstore_index.segments.orders import build_order
 from quintstore_index.segments.rows import DERIVED, NO_IDS, difference, sorted_rows, stacked
-from quintstore_index.segments.segment import Segment
+from quintstore_index.segments.segment import Segment, positions_among
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.changes import Outcome, unusable_value_warnings
+from quintstore_index.storage.conflicts import EVERY_SLOT
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
+from quintstore_index.storage.graphs import all_quads, count_memberships, ids_of, quads_in, stored_quads
 from quintstore_index.storage.idempotency import no_keys
 from quintstore_index.storage.snapshot import Settings, Snapshot
 from quintstore_index.storage.staging import Staging
@@ -34,12 +41,16 @@ def build(
     settings: Settings,
     tuning: Tuning,
     check: Callable[[], None],
+    cleared: Graphs = NO_GRAPHS,
 ) -> Outcome:
-    """A snapshot of the staged statements and those of an earlier snapshot, with only the terms that they use."""
+    """A snapshot of the staged statements and those of an earlier snapshot, with only the terms that they use.
+
+    Of the earlier one, the `cleared` graphs are left out.
+    """
     is_load = staging.size > 0
     if earlier is not None and earlier.statements:
-        staging.add(earlier.dictionaries.decode(earlier.statement_rows()))
-    dictionaries, unsorted = staging.take()
+        staging.add(earlier.dictionaries.decode(all_quads(earlier, without=cleared)))
+    dictionaries, unsorted, graphs = staging.take()
     check()
     sources = Sources.among(unsorted.array, dictionaries, settings.vocabulary)
     geometry_predicates = tuple(sorted(set(sources.rows[sources.of_role(Role.GEOMETRY), PREDICATE].tolist())))
@@ -53,7 +64,8 @@ def build(
     )
     check()
     rows = sorted_rows(unsorted.extended(derivation.rows).extended(literal_rows).array)
-    del unsorted
+    memberships = Memberships.of(positions_among(unsorted.array, rows), graphs) if graphs.any() else NO_MEMBERSHIPS
+    del unsorted, graphs
     statements = len(rows) - len(derivation.rows) - len(literal_rows)
     require_room("statements", statements)
     check()
@@ -76,7 +88,7 @@ def build(
         settings=settings,
         dictionaries=dictionaries,
         stored_slots={name: (each.slots, each.size) for name, each in dictionaries.named().items()},
-        segments=(segment.result(),),
+        segments=(replace(segment.result(), memberships=memberships),),
         next_segment=1,
         geometry_predicates=geometry_predicates,
         shapes=shapes,
@@ -86,10 +98,20 @@ def build(
         places=PlaceIndex(places.result()),
         touched=Growing.of(NO_IDS),
         idempotency_keys=no_keys(),
+        last_changes=earlier.last_changes if earlier else (),
     )
-    added = snapshot.statements - (earlier.statements if earlier else 0)
+    removed = _count_lost(earlier, cleared, snapshot) if earlier and cleared else 0
+    added = count_memberships(snapshot) - (count_memberships(earlier) if earlier else 0) + removed
     unusable = (_new_rows(each, snapshot, earlier) for each in derivation.doubtful)
-    return Outcome(snapshot, added, 0, unusable_value_warnings(dictionaries, *unusable))
+    return Outcome(snapshot, added, removed, unusable_value_warnings(dictionaries, *unusable), EVERY_SLOT)
+
+
+def _count_lost(earlier: Snapshot, cleared: Graphs, snapshot: Snapshot) -> int:
+    """How many statements of the cleared graphs did not come back."""
+    before = quads_in(earlier, ids_of(earlier, cleared))
+    known = snapshot.dictionaries.look_up(earlier.dictionaries.decode(before))
+    origins, found = stored_quads(snapshot, known.rows)
+    return len(before.rows) - int(np.count_nonzero(found.each_graph() == known.each_graph()[origins]))
 
 
 def _new_rows(rows: U32Table, snapshot: Snapshot, earlier: Snapshot | None) -> U32Table:
@@ -97,6 +119,6 @@ def _new_rows(rows: U32Table, snapshot: Snapshot, earlier: Snapshot | None) -> U
     rows = sorted_rows(rows)
     if earlier is None or not len(rows):
         return rows
-    known = earlier.dictionaries.look_up(snapshot.dictionaries.decode(rows))
+    known = earlier.dictionaries.look_up(snapshot.dictionaries.decode(Quads(rows))).rows
     stored = stacked([known[segment.find(known) >= 0] for segment in earlier.segments])
-    return difference(rows, sorted_rows(snapshot.dictionaries.look_up(earlier.dictionaries.decode(stored))))
+    return difference(rows, sorted_rows(snapshot.dictionaries.look_up(earlier.dictionaries.decode(Quads(stored))).rows))

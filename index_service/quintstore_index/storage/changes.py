@@ -1,5 +1,6 @@
-"""Applies a change to a snapshot, at a cost that follows the change's size and not the store's."""
+"""Applies a change's steps to a snapshot, at a cost that follows their size and not the store's."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,22 +11,18 @@ from quintstore_core.kernels import U32, U32Table
 from quintstore_core.model.keys import from_key
 from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDTH
 from quintstore_index.segments.capacity import require_room
-from quintstore_index.segments.dictionaries import Batch, Dictionaries
+from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import OWNER, locate_keys
 from quintstore_index.segments.rows import DERIVED, NO_IDS, NO_ROWS, difference, sorted_rows, stacked, touched_by
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.segments.vocabulary import Role
 from quintstore_index.storage.compaction import with_rows
+from quintstore_index.storage.conflicts import slots_touched
 from quintstore_index.storage.derivation import Derivation, Sources, derive_entities, derive_literals
+from quintstore_index.storage.differences import difference_of
 from quintstore_index.storage.snapshot import Snapshot
+from quintstore_index.storage.steps import Step
 from quintstore_index.storage.tuning import Tuning
-
-
-class Change(NamedTuple):
-    """The statements of one write. Removals come first, so a statement that is in both stays."""
-
-    removals: Batch
-    additions: Batch
 
 
 class Outcome(NamedTuple):
@@ -35,19 +32,26 @@ class Outcome(NamedTuple):
     added: int
     removed: int
     warnings: list[str]
+    slots: frozenset[int] = frozenset()  # those that it touches, if the snapshot keeps `last_changes`
 
 
-def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
-    """The snapshot after a change, with its derived rows and indexes up to date, and its revision as it was."""
-    dictionaries, added = snapshot.dictionaries.encode(change.additions)
-    added = sorted_rows(added)
-    unwanted = difference(sorted_rows(snapshot.dictionaries.look_up(change.removals)), added)
-    for segment in snapshot.segments:
-        added = added[segment.find(added) < 0]
-    after, removed = _without(snapshot, unwanted)
-    if not len(added) and not len(removed):
+def apply_steps(snapshot: Snapshot, steps: Iterable[Step], tuning: Tuning) -> Outcome:
+    total = Outcome(snapshot, 0, 0, [])
+    for step in steps:
+        after, added, removed, warnings, slots = apply_step(total.snapshot, step, tuning)
+        total = Outcome(
+            after, total.added + added, total.removed + removed, total.warnings + warnings, total.slots | slots
+        )
+    return total
+
+
+def apply_step(snapshot: Snapshot, step: Step, tuning: Tuning) -> Outcome:
+    """The snapshot after a step, with its derived rows and indexes up to date, and its revision as it was."""
+    dictionaries, added, removed, moved, listed, graphs, gained, lost = difference_of(snapshot, step)
+    if not gained and not lost:
         return Outcome(snapshot, 0, 0, [])
 
+    after = _without(snapshot, removed)[0]
     after = replace(after, dictionaries=dictionaries, statements=snapshot.statements + len(added) - len(removed))
     require_room("statements", after.statements)
     after = replace(after, classes=snapshot.classes.touched_by(added).touched_by(removed))
@@ -61,12 +65,17 @@ def apply_change(snapshot: Snapshot, change: Change, tuning: Tuning) -> Outcome:
     after, outdated = _without(after, difference(old_derived, new_derived))
     rows = sorted_rows(stacked([added, difference(new_derived, old_derived), literal_rows]))
 
-    after = with_rows(replace(after, dictionaries=dictionaries), rows, tuning)
+    after = replace(_without(after, moved)[0], dictionaries=dictionaries)
+    after = with_rows(after, stacked([rows, moved]), listed, tuning)
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
-    after = replace(after, touched=snapshot.touched.extended(touched_by(stacked([rows, outdated, removed]))))
+    after = replace(after, touched=snapshot.touched.extended(touched_by(stacked([rows, outdated, removed, moved]))))
     unusable = (_among(each, added) for each in derivation.doubtful)
-    return Outcome(after, len(added), len(removed), unusable_value_warnings(dictionaries, *unusable))
+    outcome = Outcome(after, gained, lost, unusable_value_warnings(dictionaries, *unusable))
+    if not snapshot.last_changes:
+        return outcome
+    changed = stacked([added, removed, moved])
+    return outcome._replace(slots=slots_touched(dictionaries, changed, graphs, changes_derived=len(affected) > 0))
 
 
 def unusable_value_warnings(dictionaries: Dictionaries, *doubtful: U32Table) -> list[str]:

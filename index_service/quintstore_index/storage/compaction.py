@@ -10,8 +10,10 @@ from dataclasses import replace
 from quintstore_core.kernels import U32Table
 from quintstore_core.model.schema import PREDICATE
 from quintstore_index.segments.bitmaps import distinct_values
+from quintstore_index.segments.memberships import NO_QUADS, Quads
 from quintstore_index.segments.rows import NO_ROWS, sorted_rows, stacked
 from quintstore_index.segments.segment import Segment
+from quintstore_index.storage.graphs import listed_quads
 from quintstore_index.storage.idempotency import REMEMBERED
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.tuning import Tuning
@@ -19,20 +21,22 @@ from quintstore_index.storage.tuning import Tuning
 _TINY = 32  # rows that cost no more to merge than one does
 
 
-def with_rows(snapshot: Snapshot, rows: U32Table, tuning: Tuning) -> Snapshot:
-    """The snapshot with new rows in a last segment, which absorbs those before it as far as that is quick."""
+def with_rows(snapshot: Snapshot, rows: U32Table, listed: Quads, tuning: Tuning) -> Snapshot:
+    """The snapshot with new rows in a last segment, which absorbs those before it as far as that is quick.
+
+    `listed` has the graphs of the new rows, if any of those is named.
+    """
     if not len(rows):
         return snapshot
     behind = len(snapshot.segments) >= tuning.most_segments
-    return _merged(
-        snapshot, _first_to_merge(snapshot, len(rows), tuning, None if behind else tuning.rows_merged_in_write), rows
-    )
+    first = _first_to_merge(snapshot, len(rows), tuning, None if behind else tuning.rows_merged_in_write)
+    return _merged(snapshot, first, rows, listed)
 
 
 def minor_compacted(snapshot: Snapshot, tuning: Tuning) -> Snapshot:
     """The snapshot after a minor compaction. It is the same object if none is due."""
     first = needs_minor_compaction(snapshot, tuning)
-    return _merged(snapshot, first, NO_ROWS) if first else snapshot
+    return _merged(snapshot, first, NO_ROWS, NO_QUADS) if first else snapshot
 
 
 def needs_minor_compaction(snapshot: Snapshot, tuning: Tuning) -> int:
@@ -67,9 +71,12 @@ def _first_to_merge(snapshot: Snapshot, size: int, tuning: Tuning, most: int | N
     return first
 
 
-def _merged(snapshot: Snapshot, first: int, rows: U32Table) -> Snapshot:
+def _merged(snapshot: Snapshot, first: int, rows: U32Table, listed: Quads) -> Snapshot:
     """The snapshot with one segment in place of those from `first` on. It holds their live rows and `rows`."""
     rows = sorted_rows(stacked([*(segment.live_rows() for segment in snapshot.segments[first:]), rows]))
     predicates = distinct_values(rows, PREDICATE, snapshot.dictionaries.terms.size)
     segment = Segment.build(snapshot.next_segment, rows, predicates, snapshot.dictionaries)
+    segment = segment.in_graphs(
+        Quads.stacked([listed, *(listed_quads(each) for each in snapshot.segments[first:] if each.memberships)])
+    )
     return replace(snapshot, segments=(*snapshot.segments[:first], segment), next_segment=snapshot.next_segment + 1)

@@ -1,6 +1,6 @@
 """The whole store at one revision. A snapshot never changes, so readers take no lock."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, stacked
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
+from quintstore_index.storage.conflicts import Revisions
 from quintstore_index.storage.database import Contents
 
 
@@ -73,6 +74,8 @@ class Snapshot:
     idempotency_keys: Growing
     position: Position = OUTSIDE_A_LOG
     tgrin: LazyTGrin = field(default_factory=LazyTGrin)
+    last_changes: Revisions = ()  # see `conflicts`
+    whole: "Snapshot | None" = None  # if this is a view of some graphs, the snapshot of all
 
     @classmethod
     def restore(cls, contents: Contents) -> "Snapshot":
@@ -105,6 +108,7 @@ class Snapshot:
             Growing.of(contents.arrays["touched"]),
             Growing.of(contents.arrays["receipts"]),
             Position(log, sequence, facts.get("position_digest", ""), tuple(facts.get("skipped_commits", ()))),
+            last_changes=tuple(facts.get("last_changes", ())),
         )
 
     def contents(self) -> Contents:
@@ -132,14 +136,27 @@ class Snapshot:
             "packed_shapes": self.shapes.packed_size,
             "stale_classes": self.classes.stale,
             "st_tree": self.tree.facts(),
+            "last_changes": self.last_changes,
         }
         return Contents(
             self.generation, facts, arrays | {"touched": self.touched.array, "receipts": self.idempotency_keys.array}
         )
 
     def place_graph(self) -> PlaceSnapshot:
+        if self.whole is not None:
+            return self.whole.place_graph()
         read = partial(Reading.of, self.segments, self.dictionaries, self.settings.vocabulary)
         return self.places.at(self.touched.array, read, self.dictionaries)
+
+    @cached_property
+    def has_named_graphs(self) -> bool:
+        """It stays true of removed statements until they are compacted away."""
+        return any(segment.memberships for segment in self.segments)
+
+    @cached_property
+    def views(self) -> dict[Hashable, tuple[Segment, ...]]:
+        """A cache, for `storage/views`."""
+        return {}
 
     @cached_property
     def linking_predicates(self) -> U32:

@@ -6,11 +6,12 @@ import numpy as np
 
 from quintstore_core.columns.growing import Growing
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import U32Table
+from quintstore_core.kernels import I64, U32, Mask, U32Table
 from quintstore_core.model.schema import SUBJECT, TERM_SPACE, WIDTH, columns_in
 from quintstore_index.segments.dictionaries import Batch, Dictionaries
-from quintstore_index.segments.rows import NO_ROWS, sorted_rows, stacked
-from quintstore_index.segments.segment import are_among
+from quintstore_index.segments.memberships import Quads, are_in, pairs_of
+from quintstore_index.segments.rows import NO_IDS, NO_ROWS, sorted_rows
+from quintstore_index.segments.segment import positions_among
 
 NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)
 
@@ -26,12 +27,12 @@ class Staging:
     def __init__(self) -> None:
         self.size = 0
         self._only: Batch | None = NO_BATCH  # most changes are one batch, which needs no staging
-        self._chunks: list[U32Table] = []
+        self._chunks: list[Quads] = []
         self._scoped_chunks, self._has_unused_terms = 0, False
-        self._withdrawn: dict[bool, list[U32Table]] = {False: [], True: []}
+        self._withdrawn: dict[bool, list[Quads]] = {False: [], True: []}
 
     def withdraw(self, batch: Batch, *, if_last: bool) -> None:
-        """Take back rows that came earlier; with `if_last`, only those whose subject is left with no others."""
+        """Take back earlier rows of the same graph; with `if_last`, only those whose subject has no others left."""
         if self.size:
             self._stage()
             self._withdrawn[if_last].append(self.dictionaries.look_up(batch))
@@ -42,8 +43,8 @@ class Staging:
             self._only = batch
         else:
             self._stage()
-            self.dictionaries, rows = self.dictionaries.encode(batch)
-            self._chunks.append(rows)
+            self.dictionaries, quads = self.dictionaries.encode(batch)
+            self._chunks.append(quads)
         self.size += len(batch.rows)
 
     def scope_blank_nodes(self, placeholder: bytes, scope: bytes) -> None:
@@ -58,52 +59,60 @@ class Staging:
             labels = Text(old.data, old.starts + 1 + len(placeholder), old.ends)
             final_ids = np.arange(terms.size, dtype=np.uint32)
             terms, final_ids[blanks] = terms.extended(Text.of([b"_" + scope]).followed_by(labels))
-            for rows in self._chunks[self._scoped_chunks :]:
+            for rows, graphs in self._chunks[self._scoped_chunks :]:
+                if len(graphs):
+                    graphs[:] = final_ids[graphs]
                 for column in columns_in(TERM_SPACE):
                     rows[:, column] = final_ids[rows[:, column]]
             self.dictionaries = replace(self.dictionaries, terms=terms)
             self._has_unused_terms = True
         self._scoped_chunks = len(self._chunks)
 
-    def take(self) -> tuple[Dictionaries, Growing]:
-        """Hand over the rows, with room for derived ones, and dictionaries that hold nothing else."""
+    def take(self) -> tuple[Dictionaries, Growing, U32]:
+        """Hand over dictionaries that hold nothing else, the rows with room for derived ones, and their graphs."""
         self._stage()
         self._apply_withdrawals()
         if self._has_unused_terms:
-            self.dictionaries, rows = Dictionaries.empty().encode(self.take_batch())
-            self._chunks = [rows]
+            self.dictionaries, quads = Dictionaries.empty().encode(self.take_batch())
+            self._chunks = [quads]
+        is_named = any(len(chunk.graphs) for chunk in self._chunks)
+        graphs = np.concatenate([chunk.each_graph() for chunk in reversed(self._chunks)]) if is_named else NO_IDS
         gathered = Growing(np.empty((self.size + self.dictionaries.terms.size, WIDTH), np.uint32), 0)
         while self._chunks:
-            gathered = gathered.extended(self._chunks.pop())
-        return self.dictionaries, gathered
+            gathered = gathered.extended(self._chunks.pop().rows)
+        return self.dictionaries, gathered, graphs
 
     def take_batch(self) -> Batch:
         """Hand over the rows as one batch, for a change that is applied to the current generation."""
         self._apply_withdrawals()
         if self._only is not None:
             return self._only
-        rows, self._chunks = stacked(self._chunks), []
-        return self.dictionaries.decode(rows)
+        quads, self._chunks = Quads.stacked(self._chunks), []
+        return self.dictionaries.decode(quads)
 
     def _apply_withdrawals(self) -> None:
         """Drop the withdrawn rows. Withdrawals are applied together, since each pass reads every staged row."""
         for if_last, parts in self._withdrawn.items():
             if not parts:
                 continue
-            unwanted = sorted_rows(stacked(parts))
-            kept, occupied = (
-                [~are_among(rows, unwanted) for rows in self._chunks],
-                np.zeros(self.dictionaries.terms.size, np.bool_),
-            )
-            for rows, mask in zip(self._chunks, kept, strict=True) if if_last else ():
-                occupied[rows[mask, SUBJECT]] = True
-            for number, mask in enumerate(kept):
-                self._chunks[number] = self._chunks[number][mask | occupied[self._chunks[number][:, SUBJECT]]]
-            self.size, self._has_unused_terms = sum(map(len, self._chunks)), True
+            unwanted = Quads.stacked(parts)
+            rows, occupied = sorted_rows(unwanted.rows), np.zeros(self.dictionaries.terms.size, np.bool_)
+            pairs = pairs_of(positions_among(unwanted.rows, rows), unwanted.each_graph())
+            kept = [~_are_among(chunk, rows, pairs) for chunk in self._chunks]
+            for chunk, mask in zip(self._chunks, kept, strict=True) if if_last else ():
+                occupied[chunk.rows[mask, SUBJECT]] = True
+            for number, (chunk, mask) in enumerate(zip(self._chunks, kept, strict=True)):
+                self._chunks[number] = chunk.where(mask | occupied[chunk.rows[:, SUBJECT]])
+            self.size, self._has_unused_terms = sum(len(chunk.rows) for chunk in self._chunks), True
             parts.clear()
 
     def _stage(self) -> None:
         """Encode the first batch, which was kept as it came, into dictionaries that later batches can share."""
         if self._only is not None:
-            self.dictionaries, rows = Dictionaries.empty().encode(self._only)
-            self._only, self._chunks = None, [rows]
+            self.dictionaries, quads = Dictionaries.empty().encode(self._only)
+            self._only, self._chunks = None, [quads]
+
+
+def _are_among(quads: Quads, rows: U32Table, pairs: I64) -> Mask:
+    """Whether each quad is one of those that pairs of a place among the sorted rows and a graph describe."""
+    return are_in(positions_among(quads.rows, rows) << 32 | quads.each_graph(), pairs)

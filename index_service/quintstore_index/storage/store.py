@@ -10,11 +10,13 @@ How a write travels
 2. `writes/ingestion.py` has `writes/validation.py` check each batch, and collects the batches in `staging.py`. No lock
    is held so far, so a slow client delays nobody, and a write that is abandoned leaves nothing behind.
 3. `Store.write` takes the write lock. If `idempotency.py` knows the write's key, it returns the earlier result.
+   If `conflicts.py` finds that what an update has read may have changed, it refuses the write.
 4. The next snapshot is made in memory, in one of two ways:
-   - Usually `changes.py` sets tombstones on the removed rows, has `derivation.py` update places and life spans, puts
-     the new rows in a small segment (`compaction.py`), and updates the indexes.
-   - For a bulk load that removes nothing, `building.py` builds a new generation from the old and the new statements,
-     and `Database.stage` writes it to the disk, where no manifest names it yet.
+   - Usually, for each step, `differences.py` finds what really changes. `changes.py` sets tombstones on the removed
+     rows, has `derivation.py` update places and life spans, puts the new rows in a small segment (`compaction.py`),
+     and updates the indexes.
+   - For a bulk load that removes only whole graphs, `building.py` builds a new generation from the old and the new
+     statements, and `Database.stage` writes it to the disk, where no manifest names it yet.
 5. `Store._publish` has `snapshot.py` list the snapshot's arrays. `database.py` writes what is new in them, cut into
    values by `pieces.py`, and then the manifest, in a synced RocksDB batch. That batch is the commit point: a crash
    before it leaves the old revision, and a crash after it the new one.
@@ -60,17 +62,21 @@ from quintstore_core.errors import CancelledError, CorruptStoreError, InvalidArg
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
+from quintstore_core.wire.v1.index_pb2 import Precondition
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index.runtime import forking, metrics
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
-from quintstore_index.storage.changes import Change, Outcome, apply_change
+from quintstore_index.storage.changes import Outcome, apply_step, apply_steps
 from quintstore_index.storage.compaction import minor_compacted, needs_major_compaction, needs_minor_compaction
+from quintstore_index.storage.conflicts import kept_from, may_have_changed, noted
 from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_full
 from quintstore_index.storage.directory import Directory
+from quintstore_index.storage.graphs import graph_sizes
 from quintstore_index.storage.idempotency import find_commit, recent_keys, with_key
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
+from quintstore_index.storage.steps import StagedStep, Step
 from quintstore_index.storage.tuning import Tuning
 from quintstore_index.storage.upgrading import upgraded
 
@@ -101,7 +107,7 @@ class Store:
             threading.Event(),
             threading.Event(),
         )
-        self._major_compaction_lock, self._journal = threading.Lock(), list[Change]()
+        self._major_compaction_lock, self._journal = threading.Lock(), list[Step]()
         self._faulted, self._recoveries = False, 0
         self._owner = os.getpid()
         self._locked_directory: Directory | None = None
@@ -116,6 +122,10 @@ class Store:
         if self._tuning.background:
             self._compaction_due.set()
             self._compactor.start()
+
+    @property
+    def tuning(self) -> Tuning:
+        return self._tuning
 
     def close(self) -> None:
         if self._owner != os.getpid():
@@ -159,27 +169,32 @@ class Store:
         return self.snapshot
 
     def write(
-        self, removals: Staging, additions: Staging, key: str, call: Call, position: Position = OUTSIDE_A_LOG
+        self,
+        staged: list[StagedStep],
+        key: str,
+        call: Call,
+        position: Position = OUTSIDE_A_LOG,
+        precondition: Precondition | None = None,
     ) -> Commit:
-        """Commit a change atomically and durably, unless its idempotency key shows that it is a retry.
+        """Commit a change atomically and durably, unless it is a retry by its key, or its precondition fails.
 
         The position in the replicated log is stored with the change. A write from outside a log takes the store out of
         its log.
         """
         with self._writing(call.check):
-            snapshot = self.snapshot
-            if (earlier := find_commit(snapshot.idempotency_keys, key)) is not None:
+            if (earlier := find_commit(self.snapshot.idempotency_keys, key)) is not None:
                 self._move_to(position)
                 return earlier
-            bulk = max(self._tuning.bulk_rows, self._tuning.bulk_share * snapshot.statements)
-            if additions.size >= bulk and not removals.size:
-                del snapshot
-                return self._write_in_bulk(additions, key, call, position)
-            change = Change(removals.take_batch(), additions.take_batch())
+            if precondition is not None and not self._holds(precondition):
+                self._move_to(position)
+                return Commit(revision=self.snapshot.revision, conflict=True)
+            if len(staged) == 1 and self._is_bulk(staged[0]):
+                return self._write_in_bulk(staged[0], key, call, position)
+            steps = [each.take() for each in staged]
             with self._faulting_on_error():
-                commit = self._commit(apply_change(snapshot, change, self._tuning), key, position)
+                commit = self._commit(apply_steps(self.snapshot, steps, self._tuning), key, position)
             if self._major_compaction_lock.locked():
-                self._journal.append(change)
+                self._journal += steps
             if needs_minor_compaction(self.snapshot, self._tuning) or needs_major_compaction(
                 self.snapshot, self._tuning
             ):
@@ -243,6 +258,7 @@ class Store:
                     # With other settings it would answer unlike the replicas of its log, so it leaves that log.
                     position = latest.position if settings == latest.settings else OUTSIDE_A_LOG
                     snapshot = replace(snapshot, revision=latest.revision, position=position)
+                    snapshot = replace(snapshot, last_changes=latest.last_changes)
                     with self._faulting_on_error():
                         self._publish(replace(snapshot, idempotency_keys=recent_keys(latest.idempotency_keys)))
                     del latest
@@ -316,12 +332,26 @@ class Store:
         self._database.stage(snapshot.contents(), Call().check)
         self._publish(snapshot)
 
-    def _write_in_bulk(self, additions: Staging, key: str, call: Call, position: Position) -> Commit:
+    def _holds(self, precondition: Precondition) -> bool:
+        snapshot = self.snapshot
+        if not snapshot.last_changes:
+            with self._faulting_on_error():
+                self._publish(replace(snapshot, last_changes=kept_from(snapshot.revision)))
+        is_ahead = precondition.revision > snapshot.revision  # as after the store was restored from a backup
+        return not is_ahead and not may_have_changed(self.snapshot.last_changes, precondition)
+
+    def _is_bulk(self, step: StagedStep) -> bool:
+        size = step.size + (int(graph_sizes(self.snapshot, step.cleared)[1].sum()) if step.cleared else 0)
+        return step.is_load and size >= max(self._tuning.bulk_rows, self._tuning.bulk_share * self.snapshot.statements)
+
+    def _write_in_bulk(self, step: StagedStep, key: str, call: Call, position: Position) -> Commit:
         """Commit a large load as a new generation, which is quicker than to update each index."""
         try:
-            snapshot = self.snapshot
-            outcome = build(additions, snapshot, next(self._generations), snapshot.settings, self._tuning, call.check)
-            if not outcome.added:
+            snapshot, generation = self.snapshot, next(self._generations)
+            outcome = build(
+                step.additions, snapshot, generation, snapshot.settings, self._tuning, call.check, step.cleared
+            )
+            if not outcome.added and not outcome.removed:
                 return self._commit_nothing(key, position)
             with self._staged(outcome.snapshot, call.check), self._faulting_on_error():
                 packed = replace(outcome.snapshot, idempotency_keys=recent_keys(snapshot.idempotency_keys))
@@ -331,11 +361,12 @@ class Store:
             release_freed_memory()
 
     def _commit(self, outcome: Outcome, key: str, position: Position) -> Commit:
-        snapshot, added, removed, warnings = outcome
+        snapshot, added, removed, warnings, slots = outcome
         if not added and not removed:
             return self._commit_nothing(key, position)
         commit = Commit(revision=snapshot.revision + 1, added=added, removed=removed, warnings=warnings)
         idempotency_keys = with_key(snapshot.idempotency_keys, key, commit)
+        snapshot = replace(snapshot, last_changes=noted(snapshot.last_changes, slots, commit.revision))
         self._publish(replace(snapshot, revision=commit.revision, idempotency_keys=idempotency_keys, position=position))
         return commit
 
@@ -375,7 +406,7 @@ class Store:
     def _caught_up(self, snapshot: Snapshot) -> Snapshot:
         """Replay the journal, as far as it goes now, on the snapshot that a major compaction has built."""
         for _ in range(len(self._journal)):
-            snapshot = apply_change(snapshot, self._journal.pop(0), self._tuning).snapshot
+            snapshot = apply_step(snapshot, self._journal.pop(0), self._tuning).snapshot
         return minor_compacted(snapshot, self._tuning)
 
     @contextlib.contextmanager

@@ -9,6 +9,7 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.model.schema import PREDICATE
 from quintstore_core.runtime.call import Call
 from quintstore_index.segments.dictionaries import Dictionaries, interval_keys
+from quintstore_index.segments.memberships import Quads
 from quintstore_index.segments.rows import DERIVED, stacked
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
@@ -28,7 +29,7 @@ def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> Sn
     names = (f"segment-{number}" for number, _ in facts["segments"])
     rows = stacked([np.delete(arrays[f"{name}.rows"], arrays[f"{name}.removed"], axis=0) for name in names])
     staging = Staging()
-    staging.add(dictionaries.decode(rows[rows[:, PREDICATE] != DERIVED]))
+    staging.add(dictionaries.decode(Quads(rows[rows[:, PREDICATE] != DERIVED])))
     settings = Settings(facts["time_point"], Vocabulary.from_lists(facts["vocabulary"]))
     snapshot = build(staging, None, generation, settings, tuning, Call().check).snapshot
     position = Position(*facts.get("position", OUTSIDE_A_LOG))

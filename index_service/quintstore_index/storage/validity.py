@@ -58,6 +58,13 @@ def fault_in_triples(rows: U32Table, keys: Text, first_id: int) -> str | None:
     return f"a subject must be an IRI or a blank node, and a predicate an IRI, unlike in {subject} {predicate}"
 
 
+def fault_in_graphs(names: Text) -> str | None:
+    kinds = split_keys(names)[0]
+    if (are_names := (kinds == _IRI) | (kinds == _BLANK)).all():
+        return None
+    return f"a graph's name must be an IRI or a blank node, unlike {_shown(names.item(int(are_names.argmin())))}"
+
+
 def fault_in_values(points: F64Table, spans: I64Table, counts: I64) -> str | None:
     if (row := _first_invalid_point(points)) >= 0:
         return f"the location {points[row].tolist()} is not on the Earth"

@@ -14,12 +14,13 @@ from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.indexes.st_tree.nodes import COUNT, FIRST, OWN
 from quintstore_index.segments.bitmaps import NO_BITS, distinct_values, set_bits
+from quintstore_index.segments.memberships import Memberships, first_of, second_of
 from quintstore_index.segments.orders import POSITION, locate_keys
 from quintstore_index.segments.rows import DERIVED, NO_IDS, column_ranges, sorted_rows, stacked, touched_by
 from quintstore_index.segments.segment import Segment, expand_ranges
 from quintstore_index.storage.derivation import Sources, derive_entities, derive_literals
 from quintstore_index.storage.snapshot import Snapshot
-from quintstore_index.storage.validity import fault_in_keys, fault_in_triples, fault_in_values
+from quintstore_index.storage.validity import fault_in_graphs, fault_in_keys, fault_in_triples, fault_in_values
 
 
 def verify_snapshot(snapshot: Snapshot, check: Callable[[], None]) -> None:
@@ -76,6 +77,14 @@ def _verify_segment(snapshot: Snapshot, segment: Segment) -> None:
     stored, predicates = segment.arrays(), distinct_values(segment.rows, PREDICATE, terms)
     for part, array in Segment.build(segment.number, segment.rows, predicates, snapshot.dictionaries).arrays().items():
         _require(part == "removed" or np.array_equal(array, stored[part]), f"{name}.{part}")
+    if segment.memberships:
+        positions, graphs = first_of(segment.memberships.by_row), second_of(segment.memberships.by_row)
+        in_range = positions.min() >= 0 and positions.max() < len(segment.rows) and graphs.max() < terms
+        _require(in_range and (segment.rows[positions, PREDICATE] != DERIVED).all(), f"{name}.graphs_by_row")
+        for part, array in replace(segment, memberships=Memberships.of(positions, graphs)).arrays().items():
+            _require(array is stored[part] or np.array_equal(array, stored[part]), f"{name}.{part}")
+        names = segment.memberships.sizes[0]
+        _require_valid(fault_in_graphs(snapshot.dictionaries.terms.take(names[names > 0])), "graphs")
 
 
 def _verify_derived(snapshot: Snapshot, rows: U32Table, derived: U32Table) -> None:
