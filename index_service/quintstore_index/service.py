@@ -17,10 +17,12 @@ from quintstore_core.runtime import logs
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.runtime.metrics import record_call
+from quintstore_core.runtime.reservations import Reservations
 from quintstore_core.runtime.tracing import Trace
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import BackupChunk, StoreInfo
+from quintstore_index.reads.graphs import describe_graphs
 from quintstore_index.reads.reader import Reader
 from quintstore_index.runtime import metrics
 from quintstore_index.storage.checkpoints import verified_checkpoint
@@ -35,6 +37,7 @@ _CHUNK_BYTES = MIB
 class IndexService:
     def __init__(self, store: Store, limits: Limits | None = None, *, replicated: bool = False) -> None:
         self._store, self._limits, self._replicated = store, limits or Limits(), replicated
+        self._reservations = Reservations()
 
     def export_metrics(self) -> None:
         for figure in ("revision", "statements", "terms", "segments", "disk_bytes"):
@@ -66,19 +69,22 @@ class IndexService:
                 call.idle, call.deadline = True, None
 
     def ingest(self, requests: Iterator[index_pb2.IngestRequest], call: Call) -> index_pb2.IngestResponse:
-        call.require_write()
-        if self._replicated:
-            raise StoreError(
-                "this index service is a replica, and takes writes only from its log: give the loader --log"
-            )
-        return index_pb2.IngestResponse(commit=ingest(self._store, requests, call))
+        self._require_writable(call)
+        return index_pb2.IngestResponse(commit=ingest(self._store, requests, call, reservations=self._reservations))
+
+    def reserve(self, request: index_pb2.ReserveRequest, call: Call) -> index_pb2.ReserveResponse:
+        self._require_writable(call)
+        return self._reservations.reserve(request, call.check)
 
     def apply(self, request: index_pb2.ApplyRequest, call: Call) -> index_pb2.ApplyResponse:
         return index_pb2.ApplyResponse(commit=self.ingest(iter([request.change]), call).commit)
 
     def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
         if not request.verify:
-            return index_pb2.DescribeResponse(store=self._info(self._store.latest()))
+            info = self._info(snapshot := self._store.latest())
+            if request.graphs:
+                describe_graphs(snapshot, info)
+            return index_pb2.DescribeResponse(store=info)
         with contextlib.ExitStack() as held:
             return index_pb2.DescribeResponse(store=self._verified_checkpoint(call, held)[0])
 
@@ -92,6 +98,14 @@ class IndexService:
                     call.check()
                     yield index_pb2.CheckpointResponse(chunk=chunk)
         yield index_pb2.CheckpointResponse(chunk=BackupChunk(store=info))
+
+    def _require_writable(self, call: Call) -> None:
+        call.require_write()
+        if self._replicated:
+            raise StoreError(
+                "this index service is a replica, and takes writes only from its log: "
+                "give --log to the loader, and for updates to the query service"
+            )
 
     def _verified_checkpoint(
         self, call: Call, held: contextlib.ExitStack

@@ -11,6 +11,7 @@ import pytest
 import quintstore
 from quintstore import Statement
 from quintstore.client.database import Database
+from quintstore_core.log import publishing
 from quintstore_core.log.address import LogAddress
 from quintstore_core.log.jet_stream import JetStream
 from quintstore_core.wire.v1.log_pb2 import CommitRecord, OutcomeRequest, OutcomeResponse
@@ -19,7 +20,6 @@ from quintstore_index.service import IndexService
 from quintstore_index.storage.snapshot import Position
 from quintstore_index.storage.store import Store
 from quintstore_loader.service import LoaderService
-from quintstore_loader.sinks import publishing
 from quintstore_query.service import QueryService
 from tests.deploy.nats_server import NatsServer, on_streams
 from tests.support import Service, column, eventually, load_text

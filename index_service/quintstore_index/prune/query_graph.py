@@ -154,7 +154,8 @@ class QueryGraph:
         return edge
 
     def _add_patterns(self, request: PruneRequest, snapshot: Snapshot) -> None:
-        ids, classes = self.constant_ids, {} if INDEX_CLASS_BITMAPS in request.hints.never else snapshot.classes.current
+        reads_every_row = INDEX_CLASS_BITMAPS in request.hints.never or request.graph_variable
+        ids, classes = self.constant_ids, {} if reads_every_row else snapshot.classes.current
         for number, pattern in enumerate(request.patterns):
             slots = _slots_of(pattern)
             if pattern.object < 0 and request.constants[-1 - pattern.object].startswith(b"@"):

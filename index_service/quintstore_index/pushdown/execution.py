@@ -130,7 +130,7 @@ class Execution:
         predicate, ends = edge.constants[PREDICATE], {edge.variables[SUBJECT], edge.variables[OBJECT]}
         if others or self.reduction.domains or edge.needs_location or edge.needs_interval or len(ends - {0}) < 2:
             return None
-        if not segment.has_predicate(predicate):
+        if not segment.has_predicate(predicate) or self.reduction.snapshot.whole is not None:
             return None
         if (segment.rows[np.append(segment.removed.array, segment.counted), PREDICATE] == predicate).any():
             return None

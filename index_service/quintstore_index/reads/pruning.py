@@ -16,6 +16,7 @@ from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION, LOCATION_SPAC
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.blocks import FEWEST_ROWS, BlockSender
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
+from quintstore_core.wire.graphs import Graphs
 from quintstore_core.wire.v1.index_pb2 import Facts, PruneRequest, PruneResponse, ResolveRequest, ResolveResponse
 from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN, INDEX_VALUE_ORDER
 from quintstore_index.prune import access
@@ -31,12 +32,15 @@ from quintstore_index.prune.sideways import add_sideways_ranges
 from quintstore_index.prune.top import restrict_to_top
 from quintstore_index.prune.values import drop_redundant_time_bounds, restrict_by_values
 from quintstore_index.pushdown.execution import Execution, push_down
+from quintstore_index.reads.graphs import in_each_graph
 from quintstore_index.storage import facts
+from quintstore_index.storage.graphs import ids_of
 from quintstore_index.storage.snapshot import Snapshot
+from quintstore_index.storage.views import view_of
 
 # Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.
 _MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20
-_WORTH_DEDUPLICATING = 256
+_WORTH_DEDUPLICATING, _MOST_GRAPHS_IN_A_VIEW, _BYTES_PER_QUAD = 256, 1024, 64
 _FIRST_CURSOR = 1 << 62  # beyond any offset into candidates
 _UNBOUND = np.zeros(1, np.int64)
 
@@ -44,29 +48,36 @@ _UNBOUND = np.zeros(1, np.int64)
 class Pruner:
     """Answers the Prune calls of one query. It keeps each pattern that was pushed down until its last page."""
 
-    def __init__(self, snapshot: Snapshot, call: Call, memory_bytes: int) -> None:
-        self._snapshot, self._call, self._memory_bytes = snapshot, call, memory_bytes
+    def __init__(self, call: Call, memory_bytes: int) -> None:
+        self._call, self._memory_bytes = call, memory_bytes
         # Each execution with its `top_until`, by the offset that resumes it.
         self._running: dict[int, tuple[Execution, int | None]] = {}
         self._offsets = itertools.count(_FIRST_CURSOR)
         self._senders: dict[int, BlockSender] = {}  # by space
 
-    def prune(self, request: PruneRequest, response: PruneResponse) -> bool:
+    def prune(self, snapshot: Snapshot, graphs: Graphs, request: PruneRequest, response: PruneResponse) -> bool:
         """Fills in the response. True if it leaves nothing to ask about this pattern."""
         response.horizon_km = math.inf
         if request.offset in self._running:
             running, until = self._running.pop(request.offset)
             self._next_page(running, request, response, until)
             return False
-        if (reduction := _restricted(self._snapshot, request, response, self._call, self._memory_bytes)) is None:
+        wanted = _wanted_graphs(snapshot, graphs, request) if request.graph_variable else None
+        if wanted is not None and not len(wanted):
+            return True
+        if wanted is not None and request.graph_ids and len(wanted) <= _MOST_GRAPHS_IN_A_VIEW:
+            graphs = Graphs(frozenset(snapshot.dictionaries.terms.take(wanted).to_bytes()))
+        if (
+            reduction := _restricted(view_of(snapshot, graphs), request, response, self._call, self._memory_bytes)
+        ) is None:
             return True
         inexact = restrict_by_values(reduction, request) if request.value_ranges else set()
         until = restrict_to_top(reduction, request) if request.HasField("top") else None
-        offered = request.HasField("aggregation") and not request.offset
+        offered = request.HasField("aggregation") and not request.offset and wanted is None
         if offered and (execution := push_down(reduction, request, inexact, self._call, self._memory_bytes)):
             complete = self._next_page(execution, request, response, until)
         else:
-            complete = _reduce(reduction, request, response, until)
+            complete = _reduce(reduction, request, response, until, wanted)
         is_only_page = not (request.offset or response.next_offset or request.top.HasField("after"))
         return complete and is_only_page and until is None and math.isinf(response.horizon_km)
 
@@ -85,15 +96,15 @@ class Pruner:
             response.next_offset = next(self._offsets)
             self._running[response.next_offset] = execution, until
         if request.compact and response.groups.keys.count >= FEWEST_ROWS:
-            request = self._without_blocks(request, reduction.graph, columns, response.facts)
+            request = self._without_blocks(request, reduction, columns, response.facts)
         return _write_facts(reduction.snapshot, request, columns, _MOST_KEYS_ALONG, response.facts, repeated=True)
 
     def _without_blocks(
-        self, request: PruneRequest, graph: QueryGraph, columns: dict[int, I64], known: Facts
+        self, request: PruneRequest, reduction: SemiJoinReduction, columns: dict[int, I64], known: Facts
     ) -> PruneRequest:
         """Sends the facts that are best sent in blocks, and returns a request for the others."""
         rest = PruneRequest(keys_of=request.keys_of, shapes_of=request.shapes_of)
-        dictionaries = self._snapshot.dictionaries
+        graph, dictionaries = reduction.graph, reduction.snapshot.dictionaries
         for space, dictionary, asked, left, message in (
             (LOCATION_SPACE, dictionaries.points.view(np.int64), request.places_of, rest.places_of, known.place_blocks),
             (INTERVAL_SPACE, dictionaries.spans, request.spans_of, rest.spans_of, known.span_blocks),
@@ -103,6 +114,14 @@ class Pruner:
                 if graph.space_of(variable) != space or not sender.send(columns[variable], message):
                     left.append(variable)
         return rest
+
+
+def _wanted_graphs(snapshot: Snapshot, graphs: Graphs, request: PruneRequest) -> U32:
+    """The sorted ids that the graph variable may take."""
+    if any(pattern.HasField("claim") for pattern in request.patterns):
+        raise InvalidArgumentError("a pattern with a claim has no graph variable")
+    ids = ids_of(snapshot, graphs._replace(unnamed=False))
+    return ids[np.isin(ids, read_array(request.graph_ids, np.int64))] if request.graph_ids else ids
 
 
 def _restricted(
@@ -137,14 +156,16 @@ def _restricted(
         restrict_by_links(reduction, request)
     if isinstance(reduction, ShapeReduction):
         reduction.look_up_ranges(request.hints)
-    if INDEX_TGRIN in request.hints.always:
+    if INDEX_TGRIN in request.hints.always and snapshot.whole is None:
         restrict_around_constants(reduction, call.check)
     if request.HasField("nearest"):
         response.horizon_km = restrict_to_nearest(reduction, request.nearest)
     return reduction
 
 
-def _reduce(reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse, until: int | None) -> bool:
+def _reduce(
+    reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse, until: int | None, graphs: U32 | None
+) -> bool:
     """Sends a page of candidates. True if all their facts came along."""
     if until is not None:
         response.top_until = until
@@ -154,7 +175,7 @@ def _reduce(reduction: SemiJoinReduction, request: PruneRequest, response: Prune
     response.steps.extend(reduction.steps or ())
     if page.offset + page.size < page.total:
         response.next_offset = page.offset + page.size
-    complete = not solvable or _write_candidates(reduction, request, response)
+    complete = not solvable or _write_candidates(reduction, request, response, graphs)
     reduction.close()
     return complete
 
@@ -182,18 +203,29 @@ def _stored_ids(snapshot: Snapshot, graph: QueryGraph, variable: int, ids: I64) 
     return np.asarray(np.append(stored, 0) if space else stored, np.uint32)  # an absent value agrees with any
 
 
-def _write_candidates(reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse) -> bool:
+def _write_candidates(
+    reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse, graphs: U32 | None
+) -> bool:
+    """With `graphs`, each row is sent for each of those that has it."""
     graph, columns = reduction.graph, dict[int, I64]()
-    for edge in _needed(graph):
+    for edge in _needed(graph) if graphs is None else (each for each in graph.edges if each.number != HIDDEN):
         variables = [each for each in dict.fromkeys(edge.variables) if each and each not in graph.spellings]
         rows = reduction.consistent(edge) if edge.is_unary else reduction.rows[edge]
+        if graphs is not None:
+            rows, owners = in_each_graph(reduction.snapshot.whole or reduction.snapshot, edge, rows, graphs)
+            if len(rows) * _BYTES_PER_QUAD > reduction.memory_bytes:
+                raise exceeded("query_memory_bytes", len(rows) * _BYTES_PER_QUAD, reduction.memory_bytes)
         ids = _to_ids(rows, sum(1 << edge.variables.index(variable) for variable in variables))
+        if graphs is not None:
+            ids, variables = np.vstack((ids, owners)), [*variables, request.graph_variable]
         response.relations.add(pattern=edge.number, variables=variables, count=len(rows), ids=ids.tobytes())
         for position, variable in enumerate(variables):
             if variable not in columns or len(rows) < len(columns[variable]):
                 columns[variable] = ids[position]
     own = range(1, len(graph.uses) - len(graph.spellings) + 1)
     response.candidates.extend(len(reduction.domains.get(variable, ())) for variable in own)
+    if graphs is not None:
+        response.candidates.append(len(graphs))
     doubtful = graph.shape_joins or graph.space_joins or graph.time_joins or graph.has_cycle
     most_keys = _MOST_DOUBTFUL_KEYS_ALONG if doubtful else _MOST_KEYS_ALONG
     return _write_facts(reduction.snapshot, request, columns, most_keys, response.facts, repeated=False)

@@ -6,17 +6,22 @@ from dataclasses import replace
 from quintstore_core.errors import InvalidArgumentError, UnavailableError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.call import Call
+from quintstore_core.wire.graphs import ALL_GRAPHS, Graphs
 from quintstore_core.wire.v1.index_pb2 import Begin, ReadRequest, ReadResponse, StatementBatch
 from quintstore_index.entailment.answers import entail
 from quintstore_index.entailment.contradictions import list_contradictions
 from quintstore_index.reads import pruning
 from quintstore_index.reads.completion import complete
+from quintstore_index.reads.graphs import list_graphs
 from quintstore_index.reads.scanning import scan
 from quintstore_index.search.exploring import Exploration
 from quintstore_index.search.look_ups import look_up
+from quintstore_index.storage.idempotency import find_commit
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.store import Store
+from quintstore_index.storage.views import view_of
 from quintstore_index.walks.paths import walk
+from quintstore_index.writes.drafts import Draft
 
 _SECONDS_FOR_A_REVISION = 2.0
 
@@ -30,6 +35,7 @@ class Reader:
         self._pruner: pruning.Pruner | None = None
         self._exploration: Exploration | None = None
         self._scan: Iterator[StatementBatch] | None = None
+        self._draft: Draft | None = None
         self._memory_bytes = 0
 
     @property
@@ -46,27 +52,40 @@ class Reader:
             self._call,
             self._memory_bytes,
         )
+        graphs = Graphs.read(request.graphs) if request.HasField("graphs") else ALL_GRAPHS
         match request.WhichOneof("call"):
             case "prune":
-                self._pruner = self._pruner or pruning.Pruner(snapshot, call, memory_bytes)
-                is_whole, page = self._pruner.prune(request.prune, response.prune), response.prune
+                self._pruner = self._pruner or pruning.Pruner(call, memory_bytes)
+                is_whole, page = self._pruner.prune(snapshot, graphs, request.prune, response.prune), response.prune
                 # With no candidates, the query service may go on to ask why.
                 response.ended = is_whole and request.prune.final and bool(page.relations or page.groups.keys.count)
             case "resolve":
                 pruning.resolve(snapshot, request.resolve, response.resolve, memory_bytes)
             case "walk":
-                walk(snapshot, request.walk, response.walk, call, memory_bytes)
+                walk(view_of(snapshot, graphs), request.walk, response.walk, call, memory_bytes)
             case "look_up":
                 look_up(snapshot, request.look_up, response.look_up, call)
             case "entail":
-                entail(snapshot, request.entail, response.entail, call, memory_bytes)
+                entail(view_of(snapshot, graphs), request.entail, response.entail, call, memory_bytes)
             case "contradictions":
                 list_contradictions(snapshot, request.contradictions, response.contradictions, call)
             case "complete":
                 complete(snapshot, request.complete, response.complete, call)
             case "scan":
-                self._scan = self._scan or scan(snapshot, call.check)
+                self._scan = self._scan or scan(view_of(snapshot, graphs), graphs is ALL_GRAPHS, call.check)
                 response.scan.CopyFrom(next(self._scan, StatementBatch()))
+            case "list_graphs":
+                list_graphs(snapshot, Graphs.read(request.list_graphs), response.list_graphs)
+            case "stage":
+                call.require_write()
+                self._draft = self._draft or Draft(snapshot, self._store.tuning)
+                self._draft.add(request.stage)
+                if request.stage.end_step:
+                    self._snapshot, self._pruner = self._draft.snapshot, None
+                response.stage.CopyFrom(self._draft.outcome)
+            case "find_commit":
+                if (commit := find_commit(snapshot.idempotency_keys, request.find_commit)) is not None:
+                    response.find_commit.CopyFrom(commit)
             case "explore":
                 limits = replace(self._limits, query_memory_bytes=memory_bytes)
                 self._exploration = Exploration(snapshot, request.explore, call, limits)
@@ -82,7 +101,7 @@ class Reader:
     def close(self) -> None:
         if self._exploration is not None:
             self._exploration.close()
-        self._snapshot = self._pruner = self._exploration = self._scan = None
+        self._snapshot = self._pruner = self._exploration = self._scan = self._draft = None
 
     def _begin(self, begin: Begin) -> None:
         self.close()

@@ -8,15 +8,20 @@ from quintstore_core.kernels import U32, U32Table
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, PREDICATE, SPACES, TERM_SPACE, columns_in
 from quintstore_core.wire.columns import write_text
 from quintstore_core.wire.v1.index_pb2 import StatementBatch
-from quintstore_index.segments.dictionaries import Dictionaries
-from quintstore_index.segments.rows import COUNT, DERIVED, renumbered, sorted_rows
+from quintstore_index.segments.dictionaries import Dictionaries, renumbered_graphs
+from quintstore_index.segments.memberships import first_of, pairs_of, second_of
+from quintstore_index.segments.rows import COUNT, DERIVED, NO_IDS, renumbered, sorted_rows
+from quintstore_index.storage.graphs import stored_quads
 from quintstore_index.storage.snapshot import Snapshot
 
 _SUBJECTS_AT_ONCE, _PAGE_ROWS, _PAGE_BYTES = 1 << 14, 1 << 16, 16 << 20
 
 
-def scan(snapshot: Snapshot, check: Callable[[], None]) -> Iterator[StatementBatch]:
-    """Pages of statements, sorted by their values and not by their ids, which depend on the store's history."""
+def scan(snapshot: Snapshot, with_graphs: bool, check: Callable[[], None]) -> Iterator[StatementBatch]:
+    """Pages of statements, sorted by their values and not by their ids, which depend on the store's history.
+
+    With graphs, a statement comes once for each of its own, and first for the unnamed one.
+    """
     import pyarrow.compute  # nothing else in this service needs its memory
 
     from quintstore_core.columns.arrow import to_arrow
@@ -29,11 +34,17 @@ def scan(snapshot: Snapshot, check: Callable[[], None]) -> Iterator[StatementBat
         check()
         rows = snapshot.rows_of(ids[TERM_SPACE][start : start + _SUBJECTS_AT_ONCE])
         rows = renumbered(sorted_rows(renumbered(rows[rows[:, PREDICATE] != DERIVED], *ranks)), *ids)
+        graphs = NO_IDS
+        if with_graphs and snapshot.has_named_graphs:
+            origins, found = stored_quads(snapshot, rows)
+            pairs = pairs_of(origins, renumbered_graphs(found.graphs, ranks[TERM_SPACE]))
+            rows, graphs = rows[first_of(pairs)], renumbered_graphs(second_of(pairs), ids[TERM_SPACE])
         terms = rows.take(columns_in(TERM_SPACE), axis=1)
         sizes = dictionaries.terms.take(terms.ravel()).lengths.reshape(terms.shape).sum(axis=1)
         pages = np.cumsum(sizes + _PAGE_BYTES // _PAGE_ROWS) // _PAGE_BYTES
-        for page in filter(len, np.split(rows, np.flatnonzero(np.diff(pages)) + 1)):
-            yield _batch(page, dictionaries)
+        cuts = np.flatnonzero(np.diff(pages)) + 1
+        for page, owners in zip(np.split(rows, cuts), np.split(graphs, cuts), strict=True) if len(rows) else ():
+            yield _batch(page, owners, dictionaries)
 
 
 def _ranks(order: np.ndarray) -> U32:
@@ -42,12 +53,14 @@ def _ranks(order: np.ndarray) -> U32:
     return ranks
 
 
-def _batch(rows: U32Table, dictionaries: Dictionaries) -> StatementBatch:
+def _batch(rows: U32Table, graphs: U32, dictionaries: Dictionaries) -> StatementBatch:
     """The rows as a message with just the values that they use, numbered from 1."""
     own, values, batch = np.empty_like(rows), [], StatementBatch()
-    for columns in map(columns_in, SPACES):
-        used, numbers = np.unique(np.append(0, rows.take(columns, axis=1)), return_inverse=True)
-        own[:, columns] = numbers[1:].reshape(len(rows), -1)
+    for space in SPACES:
+        columns, first = columns_in(space), np.append(0, graphs if space == TERM_SPACE else NO_IDS)
+        used, numbers = np.unique(np.append(first, rows.take(columns, axis=1)), return_inverse=True)
+        own[:, columns] = numbers[len(first) :].reshape(len(rows), -1)
+        batch.graphs += numbers[1 : len(first)].astype(np.uint32).tobytes()
         values.append(used[1:])
     write_text(dictionaries.terms.take(values[TERM_SPACE]), batch.terms)
     spans, batch.rows, batch.locations = (

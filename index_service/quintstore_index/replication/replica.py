@@ -276,4 +276,6 @@ class Replica:
 
 def _state_of(snapshot: Snapshot) -> str:
     state = [snapshot.revision, snapshot.statements, snapshot.settings.time_point, snapshot.settings.vocabulary.lists]
+    if snapshot.last_changes:  # they decide which updates are applied
+        state.append(snapshot.last_changes)
     return hashlib.sha256(json.dumps(state).encode()).hexdigest()

@@ -117,7 +117,7 @@ def loader_servicer(
 
     if (opened := _opened(log, stack)) is None:
         return {LOADER_SERVICE: LoaderService(index, limits)}
-    from quintstore_loader.sinks.publishing import Publisher
+    from quintstore_core.log.publishing import Publisher
 
     return {LOADER_SERVICE: LoaderService(index, limits, Publisher(opened, limits))}
 

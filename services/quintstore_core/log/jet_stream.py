@@ -29,6 +29,7 @@ except ImportError:
 
 COMMITS, CHUNKS = "commits", "chunks"
 OUTCOME, PROGRESS = "outcome", "progress"  # the subjects on which replicas answer
+RESERVE = "reserve"  # the subject on which writers tell each other of their reservations
 SECONDS_OF_PATIENCE = 30.0
 _T = TypeVar("_T")
 _SECONDS_PER_TRY, _SECONDS_PER_POLL, _DAYS_KEPT = 2.0, 1.0, 7
@@ -144,6 +145,11 @@ class JetStream:
             return self._once(lambda: self._client.request(self._subject(OUTCOME), question, _SECONDS_PER_TRY)).data
         except _FAILURES:
             return None
+
+    def announce(self, subject: str, data: bytes) -> None:
+        """To whoever listens now. It may be lost."""
+        with contextlib.suppress(*_FAILURES):
+            self._once(lambda: self._client.publish(self._subject(subject), data))
 
     def poll(self) -> list[bytes]:
         """The progress of each replica that answers within a second."""

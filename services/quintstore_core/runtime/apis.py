@@ -26,11 +26,13 @@ def begin_read(
 
 
 class Writer(Protocol):
-    """Where a loader's changes go: to the index service, or into the log."""
+    """Where changes go: to the index service, or into the log."""
 
     def ingest(self, requests: Iterator[index_pb2.IngestRequest], call: Call) -> index_pb2.IngestResponse: ...
 
     def apply(self, request: index_pb2.ApplyRequest, call: Call) -> index_pb2.ApplyResponse: ...
+
+    def reserve(self, request: index_pb2.ReserveRequest, call: Call) -> index_pb2.ReserveResponse: ...
 
 
 class IndexApi(Writer, Protocol):
@@ -45,6 +47,8 @@ class IndexApi(Writer, Protocol):
 
 class QueryApi(Protocol):
     def query(self, request: query_pb2.QueryRequest, call: Call) -> Generator[query_pb2.QueryResponse, None, None]: ...
+
+    def update(self, request: query_pb2.UpdateRequest, call: Call) -> query_pb2.UpdateResponse: ...
 
     def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> query_pb2.SearchPlacesResponse: ...
 

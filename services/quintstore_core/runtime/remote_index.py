@@ -49,6 +49,10 @@ class RemoteIndex:
         response: index_pb2.ApplyResponse = self._channels.next().brief("Apply", request, call)
         return response
 
+    def reserve(self, request: index_pb2.ReserveRequest, call: Call) -> index_pb2.ReserveResponse:
+        response: index_pb2.ReserveResponse = self._channels.next().unary("Reserve", request, call)
+        return response
+
     def describe(self, request: index_pb2.DescribeRequest, call: Call) -> index_pb2.DescribeResponse:
         channels = self._channels if request.verify else self._read_channels
         response: index_pb2.DescribeResponse = channels.next().unary("Describe", request, call)
