@@ -175,6 +175,7 @@ class Bgp(Operator):
     choices: tuple[tuple[str, tuple[Constant, ...]], ...] = ()  # by the filters, each variable equals one of these
     partial: Partial | None = None
     leaders: Leaders | None = None
+    graph: str | None = None  # a variable for the one of the active graphs that has all of a solution's statements
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
@@ -183,11 +184,13 @@ class Bgp(Operator):
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(variable for pattern in self.patterns for variable in pattern.variables))
+        own = (variable for pattern in self.patterns for variable in pattern.variables)
+        return tuple(dict.fromkeys(filter(None, (*own, self.graph))))
 
     @cached_property
     def certain(self) -> frozenset[str]:
-        return frozenset(term for pattern in self.patterns for term in pattern.triple if isinstance(term, str))
+        terms = (term for pattern in self.patterns for term in pattern.triple)
+        return frozenset(term for term in (*terms, self.graph) if isinstance(term, str))
 
 
 @dataclass(frozen=True, eq=False)
@@ -360,6 +363,42 @@ class Holds(Unary):
         return self.input.tested | variables_in(*self.expressions)
 
 
+@dataclass(frozen=True, eq=False)
+class Graph(Unary):
+    """Its input reads one named graph at a time, and does not see the variable that is bound to the graph's name."""
+
+    name: Term
+    source: str | None = None  # if the input reads all graphs at once, its variable for the graph
+    choices: tuple[Constant, ...] | None = None  # by the filters, the name equals one of these
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        terms = (self.name, *self.input.variables)
+        return tuple(dict.fromkeys(term for term in terms if isinstance(term, str) and term != self.source))
+
+    @cached_property
+    def certain(self) -> frozenset[str]:
+        return frozenset(self.variables) & (self.input.certain | {self.name})
+
+    @cached_property
+    def needs_statements(self) -> bool:
+        return needs_statements(self.input)
+
+
+def needs_statements(operator: Operator) -> bool:
+    """Whether each solution surely comes from a statement of the active graph, so that an empty graph gives none."""
+    match operator:
+        case Bgp():
+            return bool(operator.patterns)
+        case Join() | MultiJoin():
+            return any(map(needs_statements, operator.inputs))
+        case Union():
+            return all(map(needs_statements, operator.inputs))
+        case LeftJoin() | Minus() | Filter() | Extend() | Holds() | Project() | Distinct():
+            return needs_statements(operator.inputs[0])
+    return False
+
+
 class Aggregate(NamedTuple):
     variable: str
     name: str
@@ -462,13 +501,21 @@ class Shared(Unary):
     constants: tuple[Constant, ...]
 
 
+class Dataset(NamedTuple):
+    """The graphs of FROM and FROM NAMED, or of USING."""
+
+    default: tuple[Constant, ...]
+    named: tuple[Constant, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Query:
-    form: Literal["select", "ask", "construct", "describe"]
+    form: Literal["select", "ask", "construct", "describe", "update"]  # the last is the WHERE of an operation
     root: Operator
     template: tuple[Pattern, ...] = ()  # of CONSTRUCT; its blank nodes are variables that `root` lacks
     described: tuple[Term, ...] = ()
     warnings: list[str] = field(default_factory=list)
+    dataset: Dataset | None = None
 
 
 def is_named(variable: str) -> bool:

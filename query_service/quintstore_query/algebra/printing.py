@@ -36,6 +36,8 @@ def spell_operator(operator: Operator, keys: list[bytes]) -> str:
         return " ".join(f"{word} {spell(count, keys)}" for word, count in bounds if count)
     if isinstance(operator, algebra.Extend):
         return f"{spell(operator.expression, keys)} AS ?{operator.variable}"
+    if isinstance(operator, algebra.Graph):
+        return spell(operator.name, keys) + (", in all graphs at once" if operator.source else "")
     if isinstance(operator, algebra.Window):
         return _window(operator, keys)[:_MOST]
     if operator.expressions and not isinstance(operator, algebra.Group):

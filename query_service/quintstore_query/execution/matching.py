@@ -8,11 +8,9 @@ import re
 import time
 from collections.abc import Generator, Iterator
 
-import numpy as np
-
 from quintstore_core.columns.hash_tables import HashIndex
 from quintstore_core.kernels import I64
-from quintstore_core.wire.columns import read_array
+from quintstore_core.wire.columns import read_ids
 from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.algebra.printing import spell, spell_pattern
@@ -76,9 +74,7 @@ class _Verification:
         self._relations, self._patterns = list[Table](), list[int]()
         for relation in page.relations:
             variables = tuple(plan.names[number] for number in relation.variables)
-            self._relations.append(
-                Table(variables, read_array(relation.ids, np.int64).reshape(-1 if variables else 0, relation.count))
-            )
+            self._relations.append(Table(variables, read_ids(relation)))
             self._patterns.append(relation.pattern)
         self._conditions = run.prepared.join_conditions.get(bgp)
         self._candidates = dict(zip(plan.numbers, page.candidates, strict=True))

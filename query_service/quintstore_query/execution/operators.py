@@ -21,6 +21,7 @@ from quintstore_query.algebra import Apply, Exists, Expression, Operator, parts_
 from quintstore_query.algebra.printing import spell_operator
 from quintstore_query.execution.aggregation import group
 from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
+from quintstore_query.execution.graphs import in_graph
 from quintstore_query.execution.hash_join import Joiner, known_values
 from quintstore_query.execution.holds import holding
 from quintstore_query.execution.matching import match
@@ -315,11 +316,11 @@ def _correlated(run: Run, operator: algebra.Filter, outer: Table, rows: int | No
     conditions, inner = run.prepared.join_conditions.get(operator), operator.input
     if conditions is None or not _is_self_contained(inner):
         return None
-    if (operator, outer.variables, rows) not in run.right_sides:
+    if (key := (operator, outer.variables, rows, run.active_graph)) not in run.right_sides:
         on_left, on_right = set(outer.variables), set(inner.variables)
         keys = conditions.between(on_left - on_right, inner.certain | (on_right - on_left))
-        run.right_sides[operator, outer.variables, rows] = keys and _RightSide(run, inner, Demand(rows=rows), keys)
-    right: _RightSide | None = run.right_sides[operator, outer.variables, rows]
+        run.right_sides[key] = keys and _RightSide(run, inner, Demand(rows=rows), keys)
+    right: _RightSide | None = run.right_sides[key]
     return right
 
 
@@ -379,6 +380,15 @@ def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:
             yield from batch.where((batch.column(extend.variable) == ids) | (ids == 0)).batches()
         else:
             yield batch.extended(extend.variable, ids)
+
+
+def _graph(run: Run, graph: algebra.Graph, demand: Demand) -> Batches:
+    return in_graph(run, graph, demand, partial(_lazily, run, graph.input))
+
+
+def _lazily(run: Run, operator: Operator, demand: Demand) -> Batches:
+    """`execute` may already read, which must wait until the graph is active."""
+    yield from execute(run, operator, demand)
 
 
 def _holds(run: Run, holds: algebra.Holds, demand: Demand) -> Batches:
@@ -442,7 +452,7 @@ def _shared(run: Run, shared: algebra.Shared, demand: Demand) -> Batches:
     prepared, names = run.prepared, shared.variables
     # A computed value has another id in a variable that may meet stored ones.
     kinds = tuple((name in prepared.joined, prepared.spaces.get(name)) for name in names)
-    key = shared.form, kinds, *(run.keys[constant.number] for constant in shared.constants)
+    key = shared.form, kinds, run.active_graph, *(run.keys[constant.number] for constant in shared.constants)
     if key not in run.shared and not (demand.bindings or demand.ranges or demand.rows):
         kept, size, batches = list[Table](), 0, execute(run, shared.input, Demand())
         for batch in batches:
@@ -470,6 +480,7 @@ _OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
     algebra.Filter: _filter,
     algebra.Extend: _extend,
     algebra.Holds: _holds,
+    algebra.Graph: _graph,
     algebra.Group: _group,
     algebra.Window: _window,
     algebra.OrderBy: _order_by,

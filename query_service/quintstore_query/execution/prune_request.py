@@ -46,7 +46,11 @@ def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequ
         request.explain = run.request.explain
         request.hints.CopyFrom(run.request.hints)
     for variable, ids in demand.bindings.items():
-        if variable in plan.numbers:
+        if variable == plan.graph:
+            if not len(ids):
+                return False
+            request.graph_ids = ids.tobytes()
+        elif variable in plan.numbers:
             request.bindings.add(variable=plan.numbers[variable], ids=ids.tobytes())
     if demand.near:
         request.nearest.CopyFrom(demand.near.nearest)

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 from quintstore_core.kernels import I64, F64Table, I64Table
 from quintstore_core.limits import Limits
 from quintstore_core.model import keys as tags
+from quintstore_core.model.namespaces import resolve
 from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
+from quintstore_core.wire.graphs import ALL_GRAPHS, NAMED_GRAPHS, UNNAMED_GRAPH, Graphs
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
-from quintstore_core.wire.v1.model_pb2 import Step
+from quintstore_core.wire.v1.model_pb2 import DEFAULT_GRAPH_UNNAMED, Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest
-from quintstore_query.algebra import Bgp, Expression
+from quintstore_query.algebra import Bgp, Dataset, Expression
 from quintstore_query.execution.stopwatch import INDEX, Stopwatch
 from quintstore_query.execution.type_errors import TypeErrors
 from quintstore_query.expressions.vectors import Literal, Vector
@@ -91,6 +93,7 @@ class Run:
         self.pruned_to_nothing = dict[Bgp, bool]()  # whether no run of a pattern has had candidates
         self.constants: dict[Expression, Vector] = {}
         self.warnings = list(prepared.query.warnings)
+        self.active_graph, self.named_graphs = _dataset(prepared.query.dataset, keys, request)
         self.revision: int | None = None
         self.step = Step(name="Query") if request.explain else None  # that of the operator at work
         self.blank_scopes = 0
@@ -103,6 +106,8 @@ class Run:
         self.call.check()
         if self.revision is None:
             begin_read(request, self.call, self.request.min_revision, self._limits.query_memory_bytes)
+        if self.active_graph is not ALL_GRAPHS:
+            request.graphs.CopyFrom(self.active_graph.message())
         began, stage = time.perf_counter(), self.watch.switch(INDEX)
         response = self._reader.ask(request)
         self.watch.switch(stage)
@@ -149,3 +154,15 @@ class Run:
     @cached_property
     def blank_prefix(self) -> bytes:
         return b"_q%b_" % uuid.uuid4().hex[:16].encode()
+
+
+def _dataset(own: Dataset | None, keys: list[bytes], request: QueryRequest) -> tuple[Graphs, Graphs]:
+    """The graphs whose union is the default graph, and the named graphs."""
+    if request.HasField("dataset"):
+        given = request.dataset.default_graphs, request.dataset.named_graphs
+        default, named = (frozenset(b"<" + resolve(iri, request.base).encode() for iri in each) for each in given)
+    elif own is not None:
+        default, named = (frozenset(keys[graph.number] for graph in each) for each in own)
+    else:
+        return UNNAMED_GRAPH if request.default_graph == DEFAULT_GRAPH_UNNAMED else ALL_GRAPHS, NAMED_GRAPHS
+    return Graphs(default), Graphs(named)

@@ -13,7 +13,7 @@ Source = Callable[[Demand], Batches]
 
 def top_of(run: Run, key: Expression, operator: Operator, descending: bool, rows: int) -> Top | None:
     """If the key is a variable or the start of one, and a basic graph pattern's solutions lead straight to it."""
-    while isinstance(operator, algebra.Extend | algebra.Filter | algebra.Binary):
+    while isinstance(operator, algebra.Extend | algebra.Filter | algebra.Binary) or _is_one_graph(operator):
         if isinstance(operator, algebra.Extend) and operator.variable == key:
             key = operator.expression
         operator = operator.inputs[0]
@@ -26,6 +26,10 @@ def top_of(run: Run, key: Expression, operator: Operator, descending: bool, rows
     if not is_interval and not (variable is key and any(each.object == key for each in operator.patterns)):
         return None
     return Top(variable, index_pb2.Top(descending=descending, count=min(2 * rows + _SPARE_ROWS, 1 << 60)))
+
+
+def _is_one_graph(operator: Operator) -> bool:
+    return isinstance(operator, algebra.Graph) and isinstance(operator.name, algebra.Constant)
 
 
 def stretches(top: Top, demand: Demand, source: Source) -> Iterator[Batches]:

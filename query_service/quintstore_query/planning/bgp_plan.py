@@ -27,6 +27,8 @@ class BgpPlan:
         for position, pattern in enumerate(bgp.patterns):
             if pattern.claim is not None:
                 self.claims.setdefault(pattern.claim, []).append(position)
+        self.graph = bgp.graph
+        request.graph_variable = self._slot(bgp.graph)
         self.names = ("", *self.numbers)
         for kind, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
             field.extend(number for name, number in self.numbers.items() if name in needed[kind])

@@ -31,7 +31,7 @@ def size_class(operator: Operator) -> Size:
     if isinstance(operator, algebra.Bgp):
         anchored = any(not isinstance(term, str) for each in operator.patterns for term in (each.subject, each.object))
         return Size.SELECTIVE if anchored or operator.filters else Size.FULL_SCAN
-    return Size.SELECTIVE
+    return size_class(operator.input) if isinstance(operator, algebra.Graph) else Size.SELECTIVE
 
 
 def fan_out(rows: int, distinct_values: Iterable[int]) -> float:

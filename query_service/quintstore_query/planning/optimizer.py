@@ -10,6 +10,7 @@ from quintstore_query.planning.rules.connected_components import split_component
 from quintstore_query.planning.rules.constant_bindings import bind_constants
 from quintstore_query.planning.rules.filter_pushdown import push_filters_down, substituted_variables
 from quintstore_query.planning.rules.fused_optionals import fuse_optionals
+from quintstore_query.planning.rules.graph_variables import add_graph_variables
 from quintstore_query.planning.rules.join_filters import place_join_filters
 from quintstore_query.planning.rules.join_ordering import order_joins
 from quintstore_query.planning.rules.optional_counts import count_optionals
@@ -28,6 +29,7 @@ RULES: tuple[Rule, ...] = (
     place_join_filters,
     order_joins,
     bind_constants,
+    add_graph_variables,
     fuse_optionals,
     drop_redundant_distinct,
     count_optionals,

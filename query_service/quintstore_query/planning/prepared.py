@@ -9,12 +9,14 @@ import threading
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import Limits
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
+from quintstore_query.algebra.updates import Modify, Operation
 from quintstore_query.expressions.functions import FUNCTIONS, is_constant
 from quintstore_query.expressions.signatures import PLACES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
@@ -23,10 +25,12 @@ from quintstore_query.planning.facts import facts_needed
 from quintstore_query.planning.identity import tests_of_identity
 from quintstore_query.planning.join_conditions import join_conditions
 from quintstore_query.planning.optimizer import optimized
+from quintstore_query.syntax.constants import Constants
 from quintstore_query.syntax.parser import parse
 from quintstore_query.syntax.scope import Scope
 from quintstore_query.syntax.tokens import Tokens
 from quintstore_query.syntax.translation import translate
+from quintstore_query.syntax.updates import translate_update
 
 _MOST_CACHED_TOKENS, _MOST_WIDENED = 200_000, 16
 _SIMPLE = Bgp | algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
@@ -34,10 +38,8 @@ _CONSTRUCTORS = frozenset(("place", "date", "interval", "start", "end", "time", 
 
 
 class Prepared:
-    def __init__(self, scope: Scope, beside: tuple[str, ...] = ()) -> None:
-        query = translate(parse(scope.tokens, scope.limits), scope)
+    def __init__(self, query: algebra.Query, beside: tuple[str, ...] = ()) -> None:
         self.query = query = _widened(replace(query, root=optimized(query.root)), beside)
-        self.constants, self.size = scope.constants, len(scope.tokens.kinds)
         operators = list(query.root.walk())
         expressions = [expression for operator in operators for expression in operator.expressions]
         self.constant_parts = {part for each in expressions for part in parts_of(each) if is_constant(part)}
@@ -47,6 +49,8 @@ class Prepared:
         self.joined = {variable for variable, count in bindings.items() if count > 1}
         self.tests_of_identity = tests_of_identity(operators)
         shown = query.root.variables if query.form != "ask" else ()
+        if query.form == "update":  # which takes locations and intervals as they are, and not as text
+            shown = tuple(variable for variable in shown if not self.spaces.get(variable))
         needed = facts_needed(operators, shown, self.spaces, self.tests_of_identity)
         used = self.joined.union(*map(_used_by, operators))
         final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
@@ -61,31 +65,71 @@ class Prepared:
         self.literal_slots = list(slots_that_take_no_literal(operators))
 
 
+class PreparedUpdate:
+    """Each DELETE or INSERT has the plan of its WHERE."""
+
+    def __init__(self, operations: list[Operation], warnings: list[str]) -> None:
+        self.operations = [(each, Prepared(each.where) if isinstance(each, Modify) else None) for each in operations]
+        self.warnings = warnings
+
+
+class _Entry(NamedTuple):
+    plan: Any
+    constants: Constants
+    size: int
+
+
 class PreparedQueries:
     """The most recently used shapes. It holds no results."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits, self._lock = limits, threading.Lock()
-        self._cache, self._tokens = OrderedDict[Hashable, Prepared](), 0
+        self._cache, self._tokens = OrderedDict[Hashable, _Entry](), 0
 
     def prepare(
         self, text: str, base: str, injective: bool, parameters: Mapping[str, bytes], beside: tuple[str, ...] = ()
     ) -> tuple[Prepared, list[bytes]]:
         """The prepared query, and the keys of this text's constants."""
+        return self._planned(text, base, injective, parameters, beside, is_update=False)
+
+    def prepare_update(
+        self, text: str, base: str, parameters: Mapping[str, bytes]
+    ) -> tuple[PreparedUpdate, list[bytes]]:
+        return self._planned(text, base, False, parameters, (), is_update=True)
+
+    def _planned(
+        self,
+        text: str,
+        base: str,
+        injective: bool,
+        parameters: Mapping[str, bytes],
+        beside: tuple[str, ...],
+        is_update: bool,
+    ) -> tuple[Any, list[bytes]]:
         self._limits.enforce("query_bytes", len(text.encode()))
-        tokens = Tokens(text)
-        key = tokens.shape, base, injective, frozenset(parameters), beside
+        tokens = Tokens(text, is_update=is_update)
+        key = tokens.shape, base, injective, frozenset(parameters), beside, is_update
         with self._lock:
-            if prepared := self._cache.get(key):
+            if entry := self._cache.get(key):
                 self._cache.move_to_end(key)
-        if prepared is None:
-            prepared = Prepared(Scope(tokens, base, parameters, injective, self._limits), beside)
-            prepared.size += (len(text) + len(base)) // 16
-            with self._lock:
-                self._tokens += prepared.size * (self._cache.setdefault(key, prepared) is prepared)
-                while self._tokens > _MOST_CACHED_TOKENS:
-                    self._tokens -= self._cache.popitem(last=False)[1].size
-        return prepared, prepared.constants.keys(tokens, parameters)
+        if entry is None:
+            tree, scope = parse(tokens, self._limits), Scope(tokens, base, parameters, injective, self._limits)
+            plan = (
+                PreparedUpdate(translate_update(tree, scope), scope.warnings)
+                if is_update
+                else Prepared(translate(tree, scope), beside)
+            )
+            entry = _Entry(plan, scope.constants, len(tokens.kinds) + (len(text) + len(base)) // 16)
+            self._keep(key, entry)
+        return entry.plan, entry.constants.keys(tokens, parameters)
+
+    def _keep(self, key: Hashable, entry: _Entry) -> None:
+        if entry.size > _MOST_CACHED_TOKENS:  # it would push out all others, and then itself
+            return
+        with self._lock:
+            self._tokens += entry.size * (self._cache.setdefault(key, entry) is entry)
+            while self._tokens > _MOST_CACHED_TOKENS:
+                self._tokens -= self._cache.popitem(last=False)[1].size
 
 
 def _widened(query: algebra.Query, functions: tuple[str, ...]) -> algebra.Query:
@@ -100,7 +144,8 @@ def _widened(query: algebra.Query, functions: tuple[str, ...]) -> algebra.Query:
 
 def _spaces(operators: list[Operator]) -> dict[str, int]:
     """Which variables stand for locations or intervals."""
-    spaces: dict[str, int] = {}
+    graphs = (operator.name for operator in operators if isinstance(operator, algebra.Graph))
+    spaces: dict[str, int] = {name: TERM_SPACE for name in graphs if isinstance(name, str)}
     for pattern in (pattern for operator in operators if isinstance(operator, Bgp) for pattern in operator.patterns):
         slots = [(term, TERM_SPACE) for term in pattern.triple]
         for term, space in (*slots, (pattern.location, LOCATION_SPACE), (pattern.interval, INTERVAL_SPACE)):
@@ -114,6 +159,8 @@ def _bound_by(operator: Operator) -> list[str]:
         return [variable for pattern in operator.patterns for variable in pattern.variables]
     if isinstance(operator, algebra.Extend):
         return [operator.variable]
+    if isinstance(operator, algebra.Graph):
+        return [operator.name] if isinstance(operator.name, str) else []
     if isinstance(operator, algebra.Holds):
         return [operator.assigned] if operator.assigned else []
     return [] if operator.inputs else list(operator.variables)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from lark import Token
 
@@ -21,11 +22,26 @@ def position(token: Token) -> int:
     return token.start_pos or 0
 
 
+class Declarations(NamedTuple):
+    base: str
+    prefixes: Mapping[str, str]
+
+    def iri(self, tokens: Tokens, index: int) -> str:
+        kind, text = tokens.kinds[index], tokens.texts[index]
+        if kind != "PREFIXED":
+            return resolve(text if kind == "NAME" else _unescaped(tokens, index, text[1:-1]), self.base)
+        prefix, _, local = text.partition(":")
+        if prefix not in self.prefixes:
+            raise tokens.error(index, f"the prefix {prefix}: is not declared")
+        return self.prefixes[prefix] + local.replace("\\", "")
+
+
 class Constants:
     """For each constant, where in a query to find it."""
 
     def __init__(self, base: str) -> None:
-        self.base, self.prefixes = base, dict(PREFIXES)
+        # A declaration replaces these, so that each constant keeps those that were in force where it stands.
+        self.declared = Declarations(base, PREFIXES)
         self._recipes: list[_Recipe] = []
 
     def keys(self, tokens: Tokens, parameters: Mapping[str, bytes]) -> list[bytes]:
@@ -38,8 +54,8 @@ class Constants:
         return self._add(lambda _tokens, parameters: parameters[name])
 
     def name(self, token: Token) -> Constant:
-        index = position(token)
-        return self._add(lambda tokens, _: b"<" + self.iri(tokens, index).encode())
+        index, declared = position(token), self.declared
+        return self._add(lambda tokens, _: b"<" + declared.iri(tokens, index).encode())
 
     def number(self, token: Token) -> Constant:
         index = position(token)
@@ -56,7 +72,7 @@ class Constants:
         return self._add(recipe)
 
     def string(self, token: Token, qualifier: Token | None = None) -> Constant:
-        index, after = position(token), position(qualifier) if qualifier else 0
+        index, after, declared = position(token), position(qualifier) if qualifier else 0, self.declared
 
         def recipe(tokens: Tokens, _: object) -> bytes:
             text, quotes = tokens.texts[index], 3 if tokens.texts[index][:3] in ('"""', "'''") else 1
@@ -65,22 +81,13 @@ class Constants:
                 return b'"' + value.encode()
             if tokens.kinds[after] == "LANGUAGE":
                 return tags.literal_head("", tokens.texts[after][1:]) + value.encode()
-            datatype = self.iri(tokens, after)
+            datatype = declared.iri(tokens, after)
             try:
                 return tags.to_key(checked_literal(value, datatype, ""))
             except InvalidArgumentError as error:
                 raise tokens.error(after, str(error)) from None
 
         return self._add(recipe)
-
-    def iri(self, tokens: Tokens, index: int) -> str:
-        kind, text = tokens.kinds[index], tokens.texts[index]
-        if kind != "PREFIXED":
-            return resolve(text if kind == "NAME" else _unescaped(tokens, index, text[1:-1]), self.base)
-        prefix, _, local = text.partition(":")
-        if prefix not in self.prefixes:
-            raise tokens.error(index, f"the prefix {prefix}: is not declared")
-        return self.prefixes[prefix] + local.replace("\\", "")
 
     def _add(self, recipe: _Recipe) -> Constant:
         self._recipes.append(recipe)

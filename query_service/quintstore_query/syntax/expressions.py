@@ -82,7 +82,7 @@ class Expressions:
 
     def _call(self, callee: Token, distinct: bool, nodes: list[Any], depth: int) -> Expression:
         scope = self._scope
-        name = callee.lower() if callee.type == "NAME" else scope.constants.iri(scope.tokens, position(callee))
+        name = callee.lower() if callee.type == "NAME" else scope.constants.declared.iri(scope.tokens, position(callee))
         if callee.type == "NAME" and name in AGGREGATES:
             return self._aggregate(callee, distinct, nodes, depth)
         if callee.type == "NAME" and name in _WINDOW_ARGUMENTS:
@@ -100,7 +100,7 @@ class Expressions:
         if name == "bound" and getattr(nodes[0], "type", "") != "VARIABLE":
             raise scope.error(callee, f"{callee} takes a variable")
         if name in ("iri", "uri"):
-            arguments += (scope.constants.fixed(b'"' + scope.constants.base.encode()),)
+            arguments += (scope.constants.fixed(b'"' + scope.constants.declared.base.encode()),)
         if name == "within" and not (isinstance(arguments[1], Apply) and arguments[1].name == "box"):
             name = WITHIN_GEOMETRY  # a box is no term, so it can only stand right here
         if name == METRIC_LENGTH and self._aggregates and self._aggregates[-1][:2] == (arguments[0], "track"):

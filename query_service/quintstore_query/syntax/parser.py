@@ -8,7 +8,7 @@ import lark
 
 from quintstore_core.errors import QuintstoreError, UnsupportedError, excerpt
 from quintstore_core.limits import Limits
-from quintstore_query.syntax.tokens import Tokens
+from quintstore_query.syntax.tokens import UPDATE_WORDS, Tokens
 
 Node = lark.Tree[lark.Token]
 GRAMMAR = resources.files(__package__).joinpath("sparql.lark").read_text(encoding="utf-8")
@@ -29,6 +29,7 @@ _DESCRIPTIONS = {
     "COMPARATOR": "a comparison",
     "$END": "the end",
 }
+_NAMES = {"NAME", "IRI", "PREFIXED"}
 _DEPTHS = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
@@ -42,34 +43,53 @@ class GivenTokens(lark.lexer.Lexer):
         yield from tokens
 
 
-_PARSER = lark.Lark(GRAMMAR, parser="lalr", lexer=GivenTokens)
+_PARSER = lark.Lark(GRAMMAR, parser="lalr", lexer=GivenTokens, start=["start", "update"])
 _TERMINALS = {terminal.pattern.value: terminal.name for terminal in _PARSER.terminals}
 _SPELLINGS = {name: text if text.isupper() else f"'{text}'" for text, name in _TERMINALS.items()} | _DESCRIPTIONS
 
 
 def parse(tokens: Tokens, limits: Limits) -> Node:
     """The tree's tokens have their index as `start_pos`."""
-    parser, depth = _PARSER.parse_interactive(), 0
-    for index, (kind, text) in enumerate(zip([*tokens.kinds, "$END"], [*tokens.texts, ""], strict=True)):
-        if (depth := depth + _DEPTHS.get(kind, 0)) > limits.nesting:
+    parser, depth, kinds = _parser_for(tokens), 0, [*tokens.kinds, "$END"]
+    for index, text in enumerate([*tokens.texts, ""]):
+        if (depth := depth + _DEPTHS.get(kinds[index], 0)) > limits.nesting:
             limits.enforce("nesting", depth)
+        if tokens.is_update and not depth and text.upper() in UPDATE_WORDS and text.upper() in parser.choices():
+            kinds[index] = text.upper()
         try:
-            tree = parser.feed_token(lark.Token(_TERMINALS.get(kind, kind), text, index))
+            tree = parser.feed_token(lark.Token(_TERMINALS.get(kinds[index], kinds[index]), text, index))
         except lark.UnexpectedToken:
-            raise _unexpected(tokens, index) from None
+            raise _unexpected(tokens, kinds, index) from None
     assert isinstance(tree, lark.Tree)
     return tree
 
 
-def _unexpected(tokens: Tokens, index: int) -> QuintstoreError:
+def _parser_for(tokens: Tokens) -> Any:
+    return _PARSER.parse_interactive(start="update" if tokens.is_update else "start")
+
+
+def _accepted_after(tokens: Tokens, kinds: list[str]) -> set[str]:
     # The failed parser has already reduced on the wrong token, and so forgotten some of what could have come.
-    parser = _PARSER.parse_interactive()
-    for kind, text in zip(tokens.kinds[:index], tokens.texts, strict=False):
+    parser = _parser_for(tokens)
+    for kind, text in zip(kinds, tokens.texts, strict=False):
         parser.feed_token(lark.Token(_TERMINALS.get(kind, kind), text))
-    accepted = parser.accepts()
+    return set(parser.accepts())
+
+
+def _unexpected(tokens: Tokens, kinds: list[str], index: int) -> QuintstoreError:
+    accepted = _accepted_after(tokens, kinds[:index])
+    if (
+        accepted == {"LPAR"}
+        and kinds[index - 1] in _NAMES
+        and "DOT" in (before := _accepted_after(tokens, kinds[: index - 1]))
+    ):
+        # A name after an object could begin a call, but a missing full stop is far likelier.
+        index, accepted = index - 1, before - _NAMES
     text = tokens.texts[index] if index < len(tokens.texts) else ""
     if "ASK" in accepted and text.upper() in _UPDATES:
-        return UnsupportedError("SPARQL Update is not supported; write with load, add and remove")
+        return UnsupportedError(f"{text.upper()} begins an update, which a query never runs: send it as an update")
+    if "INSERT" in accepted and kinds[index] in ("SELECT", "ASK", "CONSTRUCT", "DESCRIBE"):
+        return tokens.error(index, f"{kinds[index]} begins a query, and this is an update: send it as a query")
     found = excerpt(text.partition("\n")[0], 30) if text else "the end of the query"
     if text[:1] in ("'", '"') and tokens.kinds[index] == "UNKNOWN":
         found = "a string that is not closed"

@@ -8,7 +8,7 @@ from typing import Any
 
 from lark import Token
 
-from quintstore_core.errors import QuerySyntaxError
+from quintstore_core.errors import InvalidArgumentError, QuerySyntaxError
 from quintstore_core.limits import Limits
 from quintstore_core.model import keys as tags
 from quintstore_core.model.namespaces import RDF
@@ -23,6 +23,8 @@ class Scope:
         self.constants, self.warnings = Constants(base), list[str]()
         variables = (text[1:] for kind, text in zip(tokens.kinds, tokens.texts, strict=True) if kind == "VARIABLE")
         self.mentions = Counter(variables)  # in order of first appearance
+        if unknown := sorted(set(parameters) - self.mentions.keys()):
+            raise InvalidArgumentError(f"the parameter {unknown[0]!r} is no variable of the query")
         self._numbers, self._patterns = itertools.count(), 0
 
     def fresh(self, purpose: str) -> str:

@@ -10,6 +10,10 @@ KEYWORDS = frozenset(
     "AS ASC ASK BASE BIND BY CONSTRUCT DESC DESCRIBE DISTINCT EXISTS FALSE FILTER FROM GRAPH GROUP HAVING HOLDS IN "  # noqa: SIM905
     "LIMIT MINUS NAMED NOT OFFSET OPTIONAL ORDER PREFIX REDUCED SELECT SERVICE TRUE UNDEF UNION VALUES WHERE".split()
 )
+# These are keywords only outside the braces of an update, and only where the grammar can take them.
+UPDATE_WORDS = frozenset(
+    "ADD ALL CLEAR COPY CREATE DATA DEFAULT DELETE DROP INSERT INTO LOAD MOVE SILENT TO USING WITH".split()  # noqa: SIM905
+)
 _SYNONYMS = {"AND": "&&", "OR": "||"}
 _CONTEXTUAL = frozenset(("SEPARATOR", "THROUGHOUT", "AT", "LEAST", "MOST", "PARTITION"))  # names but in one place
 _NAMES = frozenset(("IRI", "PREFIXED", "NAME"))
@@ -47,8 +51,9 @@ _EXCERPT = 70
 class Tokens:
     """A keyword's or mark's kind is its own text."""
 
-    def __init__(self, query: str) -> None:
-        self._query = query
+    def __init__(self, query: str, *, is_update: bool = False) -> None:
+        self._query, self.is_update = query, is_update
+        contextual = _CONTEXTUAL | UPDATE_WORDS if is_update else _CONTEXTUAL
         self.texts: list[str] = _TOKEN.findall(query)
         while self.texts and not self.texts[-1]:
             self.texts.pop()
@@ -61,7 +66,7 @@ class Tokens:
                 if self.kinds[index - 1] in _NAMES:
                     shape[index - 1] = self.texts[index - 1]
             elif kind == "NAME":
-                if self.texts[index].upper() in _CONTEXTUAL:
+                if self.texts[index].upper() in contextual:
                     shape[index] = self.texts[index]
             elif kind in _DECLARED:
                 shape[index : index + 1 + _DECLARED[kind]] = self.texts[index : index + 1 + _DECLARED[kind]]

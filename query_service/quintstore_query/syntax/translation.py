@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from lark import Token
 
-from quintstore_core.errors import InvalidArgumentError, UnsupportedError
+from quintstore_core.errors import UnsupportedError
 from quintstore_query import algebra
-from quintstore_query.algebra import Aggregate, Constant, Expression, Operator, Query, is_named, variables_in
+from quintstore_query.algebra import Aggregate, Constant, Expression, Operator, Query, Term, is_named, variables_in
 from quintstore_query.expressions.functions import is_constant
-from quintstore_query.syntax.constants import position
+from quintstore_query.syntax.constants import Declarations, position
 from quintstore_query.syntax.expressions import Expressions
 from quintstore_query.syntax.groups import GroupBuilder
 from quintstore_query.syntax.holds import read_holds
@@ -20,9 +20,7 @@ from quintstore_query.syntax.triples import Block
 
 
 def translate(tree: Node, scope: Scope) -> Query:
-    if unknown := sorted(set(scope.parameters) - scope.mentions.keys()):
-        raise InvalidArgumentError(f"the parameter {unknown[0]!r} is no variable of the query")
-    return _Translation(scope).query(*tree.children)
+    return Translation(scope).query(*tree.children)
 
 
 class _Assignment(NamedTuple):
@@ -37,57 +35,64 @@ def _with_window(root: Operator, window: algebra.Window) -> Operator:
     return replace(window, input=root)
 
 
-class _Translation:
+class Translation:
     def __init__(self, scope: Scope) -> None:
         self._scope, self._blank_owners = scope, dict[str, Block]()
-        self._plain = Expressions(scope, self._group, None)
+        self._plain = Expressions(scope, self.group, None)
 
     def query(self, prologue: Any, body: Any, values: Any) -> Query:
         scope = self._scope
-        self._declare(prologue)
-        if any(getattr(part, "data", "") == "dataset" for part in body.children):
-            raise UnsupportedError("FROM is not supported: a store is one graph")
+        self.declare(prologue)
+        dataset = self.dataset([part for part in body.children if getattr(part, "data", "") == "dataset"])
         first, *_, modifiers = body.children
-        if body.data == "construct_where":
-            template = self._template(first)
-            where = self._group(first)
-        else:
-            template = self._template(first) if body.data == "construct" else ()
-            where = self._group(body.children[-2]) if body.children[-2] else algebra.Values()
-        if body.data == "select":
-            return Query("select", self._select(first, where, modifiers, values), warnings=scope.warnings)
-        root = self._select(None, where, modifiers, values)
-        if body.data != "describe":
-            return Query("ask" if body.data == "ask" else "construct", root, template, warnings=scope.warnings)
-        described = root.variables if first.children[0] == "*" else tuple(map(scope.term, first.children))
-        return Query("describe", root, described=described, warnings=scope.warnings)
+        template = self._triples_template(first) if body.data in ("construct", "construct_where") else ()
+        pattern = first if body.data == "construct_where" else body.children[-2]
+        where = self.group(pattern) if pattern else algebra.Values()
+        root = self._select(first if body.data == "select" else None, where, modifiers, values)
+        described: tuple[Term, ...] = ()
+        if body.data == "describe":
+            described = root.variables if first.children[0] == "*" else tuple(map(scope.term, first.children))
+        form: Any = body.data.removesuffix("_where")
+        return Query(form, root, template, described, scope.warnings, dataset)
 
-    def _declare(self, prologue: Any) -> None:
+    def declare(self, prologue: Any) -> None:
         constants = self._scope.constants
         for declaration in prologue.children:
-            iri = constants.iri(self._scope.tokens, position(declaration.children[-1]))
+            base, prefixes = declared = constants.declared
+            iri = declared.iri(self._scope.tokens, position(declaration.children[-1]))
             if declaration.data == "base":
-                constants.base = iri
+                constants.declared = Declarations(iri, prefixes)
                 continue
             prefix, _, local = declaration.children[0].partition(":")
             if local:
                 raise self._scope.error(declaration, "expected a prefix, which ends at its colon")
-            constants.prefixes[prefix] = iri
+            constants.declared = Declarations(base, {**prefixes, prefix: iri})
 
-    def _template(self, node: Any) -> tuple[algebra.Pattern, ...]:
-        block = Block(self._scope, {})
-        for triples in node.children:
+    def dataset(self, clauses: list[Any]) -> algebra.Dataset | None:
+        """Of FROM or USING."""
+        graphs = [(named is not None, self._scope.constants.name(iri)) for named, iri in (c.children for c in clauses)]
+        default, named = (tuple(graph for kind, graph in graphs if kind == each) for each in (False, True))
+        return algebra.Dataset(default, named) if clauses else None
+
+    def template(self, nodes: list[Any]) -> Block:
+        block = Block(self._scope, {}, self._plain.read, is_template=True)
+        for triples in nodes:
             block.add(triples)
-        if any(not isinstance(each.children[0], Token) for each in node.find_data("property")) or any(
-            pattern.per_statement for pattern in block.patterns
-        ):
-            raise self._scope.error(node, "a template holds plain triples, with no paths, locations or intervals")
-        return tuple(block.patterns)
+        return block
+
+    def _block(self) -> Block:
+        return Block(self._scope, self._blank_owners, self._plain.read)
+
+    def _triples_template(self, node: Any) -> tuple[algebra.Pattern, ...]:
+        patterns = self.template(node.children).patterns
+        if any(pattern.per_statement for pattern in patterns):
+            raise self._scope.error(node, "CONSTRUCT makes plain triples, with no locations or intervals")
+        return tuple(patterns)
 
     def _select(self, projection: Any, root: Operator, modifiers: Any, values: Any) -> Operator:
         """Without a projection, every variable is kept."""
         scope, aggregates = self._scope, list[Aggregate]()
-        expressions, in_scope = Expressions(scope, self._group, aggregates), set(root.variables)
+        expressions, in_scope = Expressions(scope, self.group, aggregates), set(root.variables)
         group_by, having, order_by, bounds = modifiers.children
         distinct, *items = projection.children if projection else (None, "*")
         everything = items == ["*"]
@@ -129,7 +134,7 @@ class _Translation:
 
     def _assignment(self, node: Any, aggregates: list[Aggregate]) -> _Assignment:
         windows = list[algebra.Window]()
-        expression = Expressions(self._scope, self._group, aggregates, windows).read(node.children[0])
+        expression = Expressions(self._scope, self.group, aggregates, windows).read(node.children[0])
         return _Assignment(node.children[1], expression, windows)
 
     def _grouped(self, root: Operator, conditions: list[Any], aggregates: list[Aggregate]) -> Operator:
@@ -177,7 +182,7 @@ class _Translation:
         term = None if getattr(node, "type", "") == "UNDEF" else self._scope.term(node)
         return term if isinstance(term, Constant) else None
 
-    def _group(self, node: Any) -> Operator:
+    def group(self, node: Any) -> Operator:
         root, filters = self._group_parts(node)
         return algebra.Filter(root, filters) if filters else root
 
@@ -185,7 +190,7 @@ class _Translation:
         """A group's pattern, and its filters."""
         if node.children and node.children[0].data == "subselect":
             projection, where, modifiers, values = node.children[0].children
-            return self._select(projection, self._group(where), modifiers, values), ()
+            return self._select(projection, self.group(where), modifiers, values), ()
         with self._scope.group():
             return self._elements(node.children)
 
@@ -198,7 +203,7 @@ class _Translation:
                 # HOLDS is pruned together with the triples around it, unless they would have to match injectively.
                 apart = element.data == "holds" and self._scope.injective
                 if block is None or apart:
-                    block = Block(self._scope, self._blank_owners)
+                    block = self._block()
                     group.join(block)
                 if element.data == "triples":
                     block.add(element)
@@ -211,7 +216,7 @@ class _Translation:
 
     def _add_holds(self, group: GroupBuilder, block: Block, node: Any) -> bool:
         """True if the block's patterns say it all."""
-        patterns, claim = read_holds(node, Block(self._scope, self._blank_owners), self._plain, self._scope)
+        patterns, claim = read_holds(node, self._block(), self._plain, self._scope)
         constant = claim.interval is not None and is_constant(claim.interval)
         block.patterns += (pattern._replace(claim=claim if constant else algebra.Claim()) for pattern in patterns)
         if not constant:
@@ -222,17 +227,18 @@ class _Translation:
         self._scope.count_pattern()
         match element.data:
             case "union":
-                branches = tuple(map(self._group, element.children))
+                branches = tuple(map(self.group, element.children))
                 group.join(branches[0] if len(branches) == 1 else algebra.Union(branches))
             case "optional":
                 right, filters = self._group_parts(element.children[0])
                 group.then(algebra.LeftJoin(algebra.Values(), right, filters))
             case "minus":
-                group.then(algebra.Minus(algebra.Values(), self._group(element.children[0])))
+                group.then(algebra.Minus(algebra.Values(), self.group(element.children[0])))
             case "bind":
                 group.then(self._bind(algebra.Values(group.variables), element.children[0]))
             case "graph":
-                raise UnsupportedError("GRAPH is not supported: a store is one graph")
+                name, pattern = element.children
+                group.join(algebra.Graph(self.group(pattern), self._scope.term(name)))
             case "service":
                 raise UnsupportedError("SERVICE is not supported: a query never makes the server fetch anything")
             case _:

@@ -1,5 +1,6 @@
 """Expands the shorthands of a block of triples: lists, blank nodes, `;`, `,` and property paths."""
 
+from collections.abc import Callable
 from typing import Any
 
 from lark import Token
@@ -18,17 +19,26 @@ from quintstore_query.algebra import (
     Term,
     Union,
 )
+from quintstore_query.expressions.functions import is_constant
 from quintstore_query.syntax.scope import Scope
 
 
 class Block:
     """The triples of one basic graph pattern, or of a template."""
 
-    def __init__(self, scope: Scope, owners: dict[str, "Block"]) -> None:
+    def __init__(
+        self, scope: Scope, owners: dict[str, "Block"], read: Callable[[Any], Expression], *, is_template: bool = False
+    ) -> None:
+        """`read` translates a call that stands for a location or an interval."""
         self._scope, self._owners = scope, owners  # the block that each blank node label belongs to
+        self._read, self._is_template = read, is_template
         self.patterns: list[Pattern] = []
         self.paths: list[Operator] = []  # those that are more than patterns
-        self.filters: list[Expression] = []
+        self.given: dict[str, Expression] = {}  # for a variable that stands in for a location or interval, its value
+
+    @property
+    def filters(self) -> list[Expression]:
+        return [Apply("sameterm", pair) for pair in self.given.items()]
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -43,23 +53,29 @@ class Block:
         for verb, *objects in (each.children for each in properties.children):
             for node, *slots in (each.children for each in objects):
                 if not isinstance(verb, Token):
+                    if self._is_template:
+                        raise self._scope.error(verb, "a template holds no paths")
                     if slots:
                         raise self._scope.error(verb, "a path has no location or interval; use a single predicate")
                     self._path(subject, self._read_path(verb), self._node(node))
                     continue
                 location, interval = map(self._slot, slots) if slots else (None, None)
                 predicate, at = self._scope.term(verb), len(self.patterns)
-                self._scope.count_pattern()
+                self._count_pattern()
                 self.patterns.insert(at, Pattern(subject, predicate, self._node(node), location, interval, bool(slots)))
 
     def _slot(self, node: Any) -> str | None:
-        if not isinstance(node, Token):
+        if not isinstance(node, Token) and node.data == "anonymous":
             return None
-        term = self._scope.term(node)
-        if isinstance(term, str):
-            return term
+        value = self._scope.term(node) if isinstance(node, Token) else self._read(node)
+        if isinstance(value, str):
+            return value
+        if not self._is_template and not is_constant(value):
+            raise self._scope.error(node, "a call in a pattern takes constants; test a variable with FILTER instead")
+        if not self._is_template and isinstance(value, Apply) and value.name == "date":
+            value = Apply("interval", (value, value))  # as a template takes it
         variable = self._scope.fresh("slot")
-        self.filters.append(Apply("sameterm", (variable, term)))
+        self.given[variable] = value
         return variable
 
     def _node(self, node: Any) -> Term:
@@ -83,8 +99,13 @@ class Block:
         return first
 
     def _link(self, subject: Term, predicate: Term, target: Term) -> None:
-        self._scope.count_pattern()
+        self._count_pattern()
         self.patterns.append(Pattern(subject, predicate, target))
+
+    def _count_pattern(self) -> None:
+        """A template is not planned, so it may be of any length."""
+        if not self._is_template:
+            self._scope.count_pattern()
 
     def _read_path(self, node: Any) -> Path:
         if isinstance(node, Token):
@@ -128,6 +149,6 @@ class Block:
             self.paths.append(Closure(subject, path, target))
 
     def _alone(self, subject: Term, path: Path | Constant, target: Term) -> Operator:
-        block = Block(self._scope, self._owners)
+        block = Block(self._scope, self._owners, self._read)
         block._path(subject, path, target)
         return MultiJoin((*([Bgp(tuple(block.patterns))] if block.patterns else []), *block.paths))

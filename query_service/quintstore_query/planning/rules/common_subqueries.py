@@ -13,7 +13,7 @@ import dataclasses
 from collections import Counter
 from collections.abc import Hashable
 
-from quintstore_query.algebra import Constant, Distinct, Operator, Project, Shared, Slice, parts_of
+from quintstore_query.algebra import Constant, Distinct, Graph, Operator, Project, Shared, Slice, parts_of
 from quintstore_query.algebra.rewriting import rewritten
 from quintstore_query.expressions.functions import is_volatile
 
@@ -64,6 +64,8 @@ class _Form:
                 if field in _NO_VARIABLES
                 else (part.startswith("."), self._numbers.setdefault(part, len(self._numbers)))
             )
+        if isinstance(part, Graph):  # whose `name` may be a variable
+            return "Graph", *map(self._of, (part.input, part.name, part.source, part.choices))
         if dataclasses.is_dataclass(part):
             return type(part).__name__, *(
                 self._of(getattr(part, each.name), each.name) for each in dataclasses.fields(part)

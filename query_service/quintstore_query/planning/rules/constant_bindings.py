@@ -3,15 +3,19 @@
     Bgp(?s p ?o FILTER ?s IN (a, b))    becomes    Bgp(?s p ?o FILTER ?s IN (a, b)), with the choices a and b for ?s
 
 It also takes `=`, `sameTerm`, and `||` of such. The choices must not be used unless all are IRIs, since a literal may
-equal other terms, as 1 does 1.0. Only a run knows that. The filter stays in either case.
+equal other terms, as 1 does 1.0. Only a run knows that. The filter stays in either case. The variable of a
+GRAPH gets its choices too, and as a name equals only itself, those can always be used.
 """
 
 from dataclasses import replace
 
-from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Operator
+from quintstore_query.algebra import Apply, Bgp, Constant, Expression, Filter, Graph, Operator
 
 
 def bind_constants(operator: Operator) -> Operator:
+    if isinstance(operator, Filter) and isinstance(graph := operator.input, Graph):
+        names = (found[1] for found in map(_choices, operator.filters) if found and found[0] == graph.name)
+        return replace(operator, input=replace(graph, choices=next(names, None)))
     if not isinstance(operator, Bgp):
         return operator
     choices = tuple(found for found in map(_choices, operator.filters) if found and found[0] in operator.certain)

@@ -155,6 +155,8 @@ def _ways_down(operator: Operator) -> Iterator[tuple[int, frozenset[str]]]:
             yield 0, frozenset(operator.right.variables)
         case algebra.Holds():
             yield 0, frozenset(filter(None, [operator.assigned]))
+        case algebra.Graph():
+            yield 0, variables_in(operator.name)
         case algebra.Minus() | algebra.Filter() | algebra.Extend():
             yield 0, _NOTHING
         case algebra.Project() | algebra.Distinct() | algebra.OrderBy() | algebra.Group() | algebra.Window():

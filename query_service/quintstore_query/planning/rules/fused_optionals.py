@@ -25,7 +25,7 @@ def fuse_optionals(operator: Operator) -> Operator:
 
 def _subject(join: LeftJoin) -> Term | None:
     right = join.right
-    if join.filters or not isinstance(right, Bgp) or len(right.patterns) > 1 or right.distinct_nodes:
+    if join.filters or not isinstance(right, Bgp) or len(right.patterns) > 1 or right.distinct_nodes or right.graph:
         return None
     subject, predicate, target = (pattern := right.patterns[0]).triple
     if pattern.per_statement or pattern.claim is not None or not isinstance(predicate, Constant):

@@ -61,7 +61,8 @@ def _marked(operator: Operator, reads: list[Expression], aggregates: tuple[Aggre
     if isinstance(operator, algebra.Union):
         return algebra.Union(tuple(_marked(branch, reads, aggregates) for branch in operator.branches))
     passes = algebra.Extend | algebra.Filter | algebra.Binary | algebra.OrderBy
-    if not isinstance(operator, passes) or operator.tested:
+    is_one_graph = isinstance(operator, algebra.Graph) and isinstance(operator.name, algebra.Constant)
+    if not (isinstance(operator, passes) or is_one_graph) or operator.tested:
         return operator
     if isinstance(operator, algebra.LeftJoin) and isinstance(operator.right, Bgp) and operator.right.partial:
         return operator  # `optional_counts` has given the counts to this side
