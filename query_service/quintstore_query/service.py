@@ -8,16 +8,19 @@ How a query travels from text to rows:
 4. At each leaf, `execution/matching` asks the index service for candidates, joins them and tests the filters.
 5. `expressions/` computes on whole columns. `solutions/resolver` fetches what an id stands for, if that is needed.
 6. `answers/encoding` writes the rows. `http/` and `console/` call the same methods as gRPC does.
+
+An update is planned in the same way. `updates/running` tells how it becomes a change.
 """
 
 import contextlib
 from collections.abc import Generator, Iterator
 
+from quintstore_core.errors import LimitExceededError
 from quintstore_core.limits import SLOW_QUERY_SECONDS, Limits
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.access import Tokens
 from quintstore_core.runtime.admission import Admission
-from quintstore_core.runtime.apis import IndexApi, begin_read
+from quintstore_core.runtime.apis import IndexApi, Writer, begin_read
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.failover import failing_over, stream_failing_over
 from quintstore_core.runtime.tracing import Trace
@@ -30,11 +33,13 @@ from quintstore_core.wire.v1.index_pb2 import (
     ReadRequest,
 )
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
-from quintstore_query.answers.responses import respond
+from quintstore_query.answers.responses import parameter_keys, respond
 from quintstore_query.execution.stopwatch import Stopwatch
 from quintstore_query.places.ranking import search_places
 from quintstore_query.planning.prepared import PreparedQueries
 from quintstore_query.syntax.tokens import without_constants
+from quintstore_query.updates.attempts import Attempt
+from quintstore_query.updates.running import commit_update
 
 
 class QueryService:
@@ -44,7 +49,9 @@ class QueryService:
         limits: Limits | None = None,
         admission: Admission | None = None,
         slow_seconds: float = SLOW_QUERY_SECONDS,
+        log: Writer | None = None,
     ) -> None:
+        self._writer = log or index
         self._index, self._limits, self._slow_seconds = index, limits or Limits(), slow_seconds
         self._admission = admission or Admission(Tokens(), self._limits)
         self._prepared = PreparedQueries(self._limits)
@@ -86,6 +93,23 @@ class QueryService:
             if not call.idle:
                 return  # the client may still be reading, and would lose the rest if a stopping server reset the stream
 
+    def update(self, request: query_pb2.UpdateRequest, call: Call) -> query_pb2.UpdateResponse:
+        call.require_write()
+        watch, limits = Stopwatch(), self._limits
+        try:
+            update, keys = self._prepared.prepare_update(
+                request.update, request.base, parameter_keys(request.parameters, limits)
+            )
+
+            def begin(own: query_pb2.UpdateRequest) -> Attempt:
+                return Attempt(update, keys, own, self._index.reader(call), call, limits, watch)
+
+            return query_pb2.UpdateResponse(commit=commit_update(request, begin, self._writer, call))
+        except RecursionError:
+            raise LimitExceededError("the update is nested too deeply", limit="nesting") from None
+        finally:
+            watch.stop(call, self._slow_seconds, lambda: without_constants(request.update[: limits.query_bytes]))
+
     def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> query_pb2.SearchPlacesResponse:
         def attempt() -> query_pb2.SearchPlacesResponse:
             with contextlib.closing(self._index.reader(call)) as reader:
@@ -108,7 +132,9 @@ class QueryService:
         return failing_over(attempt)
 
     def info(self, request: query_pb2.InfoRequest, call: Call) -> query_pb2.InfoResponse:
-        return query_pb2.InfoResponse(store=failing_over(lambda: self._index.describe(DescribeRequest(), call)).store)
+        return query_pb2.InfoResponse(
+            store=failing_over(lambda: self._index.describe(DescribeRequest(graphs=True), call)).store
+        )
 
     def check(self, request: query_pb2.CheckRequest, call: Call) -> query_pb2.CheckResponse:
         call.require_write()

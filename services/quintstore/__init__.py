@@ -11,7 +11,7 @@ The names in `__all__`, and `quintstore.aio`, are the public interface. Everythi
 from quintstore.client.connecting import connect, open
 from quintstore.client.database import Database, QuintstoreWarning
 from quintstore.model.hits import Hit, Hits
-from quintstore.model.reports import ExportReport, LoadReport, StoreInfo
+from quintstore.model.reports import ExportReport, LoadReport, StoreInfo, UpdateReport
 from quintstore.model.results import Result, Row
 from quintstore.model.statements import Contradiction, Statement
 from quintstore_core.errors import (
@@ -63,6 +63,7 @@ __all__ = [
     "UnauthenticatedError",
     "UnavailableError",
     "UnsupportedError",
+    "UpdateReport",
     "connect",
     "open",
     "traced",

@@ -1,7 +1,7 @@
 """Runs one query, and makes the messages of its answer."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import read_term
 from quintstore_core.wire.v1 import query_pb2
 from quintstore_core.wire.v1.index_pb2 import ReadRequest
-from quintstore_core.wire.v1.model_pb2 import Step
+from quintstore_core.wire.v1.model_pb2 import Step, Term
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.answers.encoding import encode
 from quintstore_query.execution.diagnosis import diagnose
@@ -43,7 +43,7 @@ def respond(
     began = time.perf_counter()
     try:
         prepared, keys = queries.prepare(
-            request.query, request.base, request.injective, _parameters(request, limits), beside
+            request.query, request.base, request.injective, parameter_keys(request.parameters, limits), beside
         )
         run = Run(prepared, keys, request, reader, call, limits, watch)
         if run.step is not None:
@@ -74,9 +74,9 @@ def respond(
     yield response
 
 
-def _parameters(request: QueryRequest, limits: Limits) -> dict[str, bytes]:
+def parameter_keys(given: Mapping[str, Term], limits: Limits) -> dict[str, bytes]:
     parameters = {}
-    for name, message in request.parameters.items():
+    for name, message in given.items():
         try:
             key = parameters[name] = to_key(read_term(message))
         except InvalidArgumentError as error:

@@ -14,12 +14,19 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from quintstore.model.hits import Hits
-from quintstore.model.reports import ExportReport, LoadReport, StoreInfo, read_load_report, read_store_info
+from quintstore.model.reports import (
+    ExportReport,
+    LoadReport,
+    StoreInfo,
+    UpdateReport,
+    read_load_report,
+    read_store_info,
+)
 from quintstore.model.results import Result
 from quintstore.model.statements import Contradiction, Date, Statement, read_contradiction, to_changes
 from quintstore.transport.backups import receive_backup
 from quintstore.transport.downloads import export_format, whole_file, write_bad_rows, write_export
-from quintstore.transport.requests import query_request, search_request
+from quintstore.transport.requests import query_request, search_request, update_request
 from quintstore.transport.uploads import (
     STANDARD_STREAM,
     FilePath,
@@ -73,23 +80,46 @@ class Database:
         min_revision: int = 0,
         explain: bool = False,
         indexes: Mapping[str, bool] | None = None,
+        default_graph: str = "union",
     ) -> Result:
         """Run a query. Pass values as `parameters`, and never splice them into the text:
 
             db.query("SELECT ?who WHERE { ?who wasBornIn ?town }", parameters={"town": "Ulm"})
 
         `indexes` overrides the planner: `{"st_tree": False}` never uses that index, and `True` always does.
+        With no FROM, the default graph is the union of all graphs, or with `default_graph="unnamed"` the unnamed one.
         """
-        min_revision = self._at_least(min_revision)
-        request = query_request(
-            text, parameters, indexes, base=base, injective=injective, min_revision=min_revision, explain=explain
-        )
+        fields = {"base": base, "injective": injective, "min_revision": self._at_least(min_revision)}
+        request = query_request(text, parameters, indexes, explain=explain, default_graph=default_graph, **fields)
 
         def attempt(call: Call) -> Result:
             responses = self._queries.query(request, call)
             return Result(next(responses), responses)
 
         return self._run(attempt, timeout)
+
+    def update(
+        self,
+        text: str,
+        base: str | None = None,
+        timeout: float | None = None,
+        parameters: Mapping[str, Value] | None = None,
+        *,
+        default_graph: str = "union",
+        dry_run: bool = False,
+        idempotency_key: str | None = None,
+    ) -> UpdateReport:
+        """Run SPARQL Update as one atomic, serialisable change.
+
+            db.update("DELETE WHERE { ?who ?p ?o }", parameters={"who": "Ada"})
+
+        A removal that names no graph removes from all, or with `default_graph="unnamed"` from the unnamed one.
+        A request that is repeated with the same `idempotency_key` applies once, and gets the first outcome.
+        """
+        fields = {"base": base, "dry_run": dry_run, "idempotency_key": idempotency_key or uuid.uuid4().hex}
+        request = update_request(text, parameters, default_graph=default_graph, min_revision=self._written, **fields)
+        commit = self._noted(self._run(lambda call: self._queries.update(request, call), timeout).commit)
+        return UpdateReport(commit.revision, commit.added, commit.removed, tuple(commit.warnings))
 
     def places(
         self,

@@ -1,4 +1,4 @@
-"""What a load, an export and a look at the store report."""
+"""What a load, an update, an export and a look at the store report."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -25,6 +25,16 @@ class LoadReport:
     skipped_by_cause: Mapping[str, int] = field(default_factory=dict, hash=False)
     columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict, hash=False)
     preview: tuple[Statement, ...] = ()
+
+
+@dataclass(frozen=True)
+class UpdateReport:
+    """What an update did, summed over its operations. A statement counts once for each graph that it joined or left."""
+
+    revision: int
+    added: int
+    removed: int
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)

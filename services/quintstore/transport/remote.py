@@ -33,6 +33,9 @@ class Remote:
             return self._in_session(request, call)
         return self._channels.next().stream("Query", request, call)
 
+    def update(self, request: query_pb2.UpdateRequest, call: Call) -> Any:
+        return self._channels.next().unary("Update", request, call)
+
     def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> Any:
         return self._channels.next().unary("SearchPlaces", request, call)
 

@@ -1,15 +1,16 @@
-"""Turns the arguments of a query or a search into its message, or says why they cannot be sent."""
+"""Turns the arguments of a query, an update or a search into its message, or says why they cannot be sent."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from quintstore.model.statements import Date, date_text
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.model.terms import Value, to_term
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1 import model_pb2
-from quintstore_core.wire.v1.query_pb2 import QueryRequest, SearchPlacesRequest
+from quintstore_core.wire.v1.query_pb2 import QueryRequest, SearchPlacesRequest, UpdateRequest
 
+_Request = TypeVar("_Request", QueryRequest, UpdateRequest)
 _INDEXES: dict[str, Any] = {
     name.removeprefix("INDEX_").lower(): name for name, number in model_pb2.Index.items() if number
 }
@@ -18,13 +19,30 @@ _INDEXES: dict[str, Any] = {
 def query_request(
     text: str, parameters: Mapping[str, Value] | None, indexes: Mapping[str, bool] | None, **fields: Any
 ) -> QueryRequest:
+    request = _with_parameters(QueryRequest, parameters, query=text, **fields)
+    _hint(indexes, request.hints)
+    return request
+
+
+def update_request(text: str, parameters: Mapping[str, Value] | None, **fields: Any) -> UpdateRequest:
+    return _with_parameters(UpdateRequest, parameters, update=text, **fields)
+
+
+def _with_parameters(
+    kind: type[_Request], parameters: Mapping[str, Value] | None, default_graph: str, **fields: Any
+) -> _Request:
+    if default_graph not in ("union", "unnamed"):
+        raise InvalidArgumentError(f"default_graph is 'union' or 'unnamed', not {excerpt(str(default_graph))}")
     try:
-        request = QueryRequest(query=text, **fields)
+        request = kind(**fields)
         for name, value in (parameters or {}).items():
             write_term(to_term(value), request.parameters[name.lstrip("?$")])
     except (TypeError, ValueError) as error:
-        raise InvalidArgumentError(f"the query cannot be sent: {error}") from None
-    _hint(indexes, request.hints)
+        raise InvalidArgumentError(
+            f"the {'query' if kind is QueryRequest else 'update'} cannot be sent: {error}"
+        ) from None
+    if default_graph == "unnamed":
+        request.default_graph = model_pb2.DEFAULT_GRAPH_UNNAMED
     return request
 
 
