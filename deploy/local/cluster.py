@@ -155,8 +155,7 @@ class Cluster:
     def _quintstore(self, name: str, port: int) -> list[str]:
         role = name.partition("-")[0]
         options: dict[str, object] = {"port": self._port(name, port), "http-port": self._port(name, port + 1)}
-        if role != "query":
-            options["log"] = ",".join(f"nats://{self.address(each, 4222)}" for each in LOG_SERVERS)
+        options["log"] = ",".join(f"nats://{self.address(each, 4222)}" for each in LOG_SERVERS)
         options |= {"data": self.folder / name} if role == "index" else {"index": self.address("envoy", 7072)}
         return [sys.executable, "-m", "quintstore", f"{role}-service", *(f"--{k}={v}" for k, v in options.items())]
 

@@ -110,7 +110,7 @@ class IndexService:
     def _verified_checkpoint(
         self, call: Call, held: contextlib.ExitStack
     ) -> tuple[StoreInfo, Iterator[tuple[str, BinaryIO]]]:
-        call.require_write()
+        call.require_write_token()
         try:
             snapshot, files = verified_checkpoint(self._store, call, held)
             info = self._info(snapshot)

@@ -137,7 +137,7 @@ class QueryService:
         )
 
     def check(self, request: query_pb2.CheckRequest, call: Call) -> query_pb2.CheckResponse:
-        call.require_write()
+        call.require_write_token()
         return query_pb2.CheckResponse(store=self._index.describe(DescribeRequest(verify=True), call).store)
 
     def check_consistency(
@@ -155,6 +155,6 @@ class QueryService:
                 asked.contradictions.offset = page.next_offset
 
     def backup(self, request: query_pb2.BackupRequest, call: Call) -> Generator[query_pb2.BackupResponse, None, None]:
-        call.require_write()
+        call.require_write_token()
         for response in self._index.checkpoint(CheckpointRequest(), call):
             yield query_pb2.BackupResponse(chunk=response.chunk)

@@ -84,10 +84,11 @@ def listener_options(default_port: int) -> Decorator:
         limit: quintstore.Limits,
         allowed_host: tuple[str, ...],
         cors_origin: tuple[str, ...],
+        read_only: bool,
     ) -> Listener:
         tls = Tls(tls_client_ca, tls_cert, tls_key) if tls_cert or tls_key or tls_client_ca else None
         tokens = Tokens.from_files(read_token_file, write_token_file)
-        return Listener(host, port, http_port, tls, tokens, limit, allowed_host, cors_origin)
+        return Listener(host, port, http_port, tls, tokens, limit, allowed_host, cors_origin, read_only)
 
     return bundled(
         "listener",
@@ -100,6 +101,7 @@ def listener_options(default_port: int) -> Decorator:
         setting("--tls-client-ca", "Demand client certificates signed by this CA.", type=FILE),
         setting("--read-token-file", "Bearer tokens that may read, one a line.", type=FILE),
         setting("--write-token-file", "Bearer tokens that may read and write.", type=FILE),
+        setting("--read-only", "Refuse all writes, whatever the token.", is_flag=True),
         setting("--limit", "Change a limit. Repeatable.", multiple=True, metavar="NAME=NUMBER", callback=_limits),
         _list_setting(
             "--allowed-host", "Answer HTTP requests for this name, besides localhost.", "NAME", origins.parse_host

@@ -109,17 +109,21 @@ def index_service(log_level: str, supervised: bool, listener: Listener, **store:
 
 
 @click.command("query-service")
+@_log
 @_queries
 @_log_level
 @index_options
 @listener_options(7070)
-def query_service(queries: dict[str, Any], log_level: str, index: Target, listener: Listener) -> None:
+def query_service(
+    log: LogAddress | None, queries: dict[str, Any], log_level: str, index: Target, listener: Listener
+) -> None:
     """Run a query service."""
     from quintstore.serving import roles
 
     logs.write_to_stderr("query", log_level)
-    with roles.stateless(listener, index) as (ports, remote, _):
-        ports.serve(*roles.query_servicer(remote, ports, listener.limits, roles.QueryOptions(**queries)))
+    with roles.stateless(listener, index) as (ports, remote, stack):
+        writer = roles.log_writer(None if listener.read_only else log, listener.limits, stack)
+        ports.serve(*roles.query_servicer(remote, ports, listener.limits, roles.QueryOptions(**queries), writer))
 
 
 @click.command("loader-service")
@@ -133,7 +137,8 @@ def loader_service(log: LogAddress | None, log_level: str, index: Target, listen
 
     logs.write_to_stderr("loader", log_level)
     with roles.stateless(listener, index) as (ports, remote, stack):
-        ports.serve(roles.loader_servicer(remote, listener.limits, log, stack))
+        writer = roles.log_writer(None if listener.read_only else log, listener.limits, stack)
+        ports.serve(roles.loader_servicer(remote, listener.limits, writer))
 
 
 def _stop_with_parent() -> None:

@@ -55,8 +55,9 @@ def all_services(
         index = stack.enter_context(
             contextlib.closing(RemoteIndex(Target(f"unix:{sockets}.{_GRPC}"), f"{sockets}.{roles.READ_SOCKET}"))
         )
-        servicers, routes = roles.query_servicer(index, ports, listener.limits, queries or roles.QueryOptions())
-        servicers |= roles.loader_servicer(index, listener.limits, store.log, stack)
+        log = roles.log_writer(store.log, listener.limits, stack)
+        servicers, routes = roles.query_servicer(index, ports, listener.limits, queries or roles.QueryOptions(), log)
+        servicers |= roles.loader_servicer(index, listener.limits, log)
         child.await_ready()
         if files:
             db = Database(servicers[QUERY_SERVICE], servicers[LOADER_SERVICE], lambda: None, DEFAULT_TIMEOUT, 0)  # type: ignore[arg-type]

@@ -17,7 +17,7 @@ from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.limits import SLOW_QUERY_SECONDS, Limits
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
-from quintstore_core.runtime.apis import IndexApi
+from quintstore_core.runtime.apis import IndexApi, Writer
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.remote_index import INDEX_SERVICE, READ, RemoteIndex
@@ -101,25 +101,27 @@ def stateless(listener: Listener, index: Target) -> Iterator[tuple[Ports, IndexA
 
 
 def query_servicer(
-    index: IndexApi, ports: Ports, limits: Limits, options: QueryOptions
+    index: IndexApi, ports: Ports, limits: Limits, options: QueryOptions, log: Writer | None
 ) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
     from quintstore_query.service import QueryService
     from quintstore_query.web.routes import http_routes
 
-    service = QueryService(index, limits, ports.grpc.admission, options.slow_seconds)
+    service = QueryService(index, limits, ports.grpc.admission, options.slow_seconds, log)
     return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits, options.tile_url)
 
 
-def loader_servicer(
-    index: IndexApi, limits: Limits, log: LogAddress | None, stack: contextlib.ExitStack
-) -> dict[ServiceDescriptor, object]:
+def loader_servicer(index: IndexApi, limits: Limits, log: Writer | None) -> dict[ServiceDescriptor, object]:
     from quintstore_loader.service import LoaderService
 
-    if (opened := _opened(log, stack)) is None:
-        return {LOADER_SERVICE: LoaderService(index, limits)}
+    return {LOADER_SERVICE: LoaderService(index, limits, log)}
+
+
+def log_writer(address: LogAddress | None, limits: Limits, stack: contextlib.ExitStack) -> Writer | None:
+    if (opened := _opened(address, stack)) is None:
+        return None
     from quintstore_core.log.publishing import Publisher
 
-    return {LOADER_SERVICE: LoaderService(index, limits, Publisher(opened, limits))}
+    return Publisher(opened, limits)
 
 
 def _opened(address: LogAddress | None, stack: contextlib.ExitStack) -> "JetStream | None":

@@ -21,7 +21,8 @@ class Admission:
     A call that ends hands its place straight to the first in the queue, so a newcomer cannot overtake.
     """
 
-    def __init__(self, tokens: Tokens, limits: Limits) -> None:
+    def __init__(self, tokens: Tokens, limits: Limits, *, read_only: bool = False) -> None:
+        self._read_only = read_only
         self.tokens, self._most_running, self._most_queued = tokens, limits.concurrent_requests, limits.queued_requests
         self._lock = threading.Lock()  # guards both dictionaries
         self._running = dict[Call, float]()  # with the time of arrival
@@ -29,7 +30,9 @@ class Admission:
 
     def authenticate(self, call: Call, authorization: str) -> None:
         if self.tokens:
-            call.may_write = self.tokens.may_write(authorization)
+            call.has_write_token = self.tokens.may_write(authorization)
+        if self._read_only:
+            call.write_ban = "this server takes no writes, as it was started with --read-only"
 
     def admit(self, call: Call) -> None:
         """Wait until the call may run, or raise. Either way, `finish` must follow."""

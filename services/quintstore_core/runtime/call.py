@@ -12,11 +12,12 @@ DEFAULT_TIMEOUT = 600.0
 class Call:
     """Long work calls `check` between bounded steps, so that it stops soon after nobody waits for it."""
 
-    __slots__ = ("_on_cancel", "cancelled", "deadline", "idle", "may_write", "timeout", "trace")
+    __slots__ = ("_on_cancel", "cancelled", "deadline", "has_write_token", "idle", "timeout", "trace", "write_ban")
 
     def __init__(self, timeout: float | None = None, *, may_write: bool = True, trace: Trace = NO_TRACE) -> None:
         self.set_timeout(timeout)
-        self.may_write, self.trace = may_write, trace
+        self.has_write_token, self.trace = may_write, trace
+        self.write_ban = ""  # why it may not write, whatever its token
         self.cancelled = False
         self.idle = False  # a stream between two queries, which a stopping server need not wait for
         self._on_cancel: Callable[[], object] | None = None
@@ -33,8 +34,18 @@ class Call:
         if self.cancelled:
             raise CancelledError("the caller gave up")
 
+    @property
+    def may_write(self) -> bool:
+        return self.has_write_token and not self.write_ban
+
     def require_write(self) -> None:
-        if not self.may_write:
+        if self.write_ban:
+            raise PermissionDeniedError(self.write_ban)
+        self.require_write_token()
+
+    def require_write_token(self) -> None:
+        """For a check or a backup. They change nothing, but they are costly, and the files hold removed data."""
+        if not self.has_write_token:
             raise PermissionDeniedError("this token is read-only")
 
     def cancel(self) -> None:

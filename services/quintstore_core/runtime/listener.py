@@ -29,6 +29,7 @@ class Listener:
     limits: Limits = field(default_factory=Limits)
     allowed_hosts: tuple[str, ...] = ()
     cors_origins: tuple[str, ...] = ()
+    read_only: bool = False
 
     @property
     def is_local(self) -> bool:

@@ -39,7 +39,7 @@ class Server:
     """Takes its port at once, so that a clash shows before any slow start-up, and answers once it is ready."""
 
     def __init__(self, listener: Listener, message_bytes: int = MESSAGE_BYTES) -> None:
-        self.admission = Admission(listener.tokens, listener.limits)
+        self.admission = Admission(listener.tokens, listener.limits, read_only=listener.read_only)
         options = [
             *FIXED_WINDOW,
             ("grpc.so_reuseport", 0),
