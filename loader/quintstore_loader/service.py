@@ -52,7 +52,8 @@ class LoaderService:
 
     def write(self, request: WriteRequest, call: Call) -> WriteResponse:
         call.require_write()
-        load = Load(LoadOptions(), self._limits, call)
+        graph = request.graph if request.HasField("graph") else None
+        load = Load(LoadOptions(graph=graph, default_graph=request.default_graph), self._limits, call)
         with _REFUSED.count_exceptions(BadDataError):
             message = load.typed(request.changes)
         message.commit, message.idempotency_key = True, request.idempotency_key

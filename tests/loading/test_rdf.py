@@ -109,7 +109,7 @@ GRAPH = [("http://e/a", "http://e/p", "é"), ("http://e/b", "http://e/p", "http:
 def test_each_syntax_is_known_by_its_content(db, tmp_path, suffix, name):
     report = load_text(db, tmp_path, SAME_GRAPH[suffix], name.format(suffix))
     assert rows(db, TRIPLES) == GRAPH
-    assert ["names a graph for 1 statement;" in each for each in report.warnings] == [True] * (suffix in ("nq", "trig"))
+    assert report.warnings == ()
 
 
 def test_xml_has_its_declared_encoding_and_must_be_whole(db, tmp_path):

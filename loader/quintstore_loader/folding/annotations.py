@@ -1,4 +1,7 @@
-"""Folds the annotations of a fact, be it a reifier or a fact id, into statements that have a place and a time."""
+"""Folds the annotations of a fact, be it a reifier or a fact id, into statements that have a place and a time.
+
+Each graph folds by itself: the same reifier in two graphs is two facts.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -15,14 +18,14 @@ from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDT
 from quintstore_core.time.parsing import INVALID, TRUNCATED, parse_dates
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_ALWAYS, WITHDRAWAL_IF_LAST, WITHDRAWAL_UNSPECIFIED, Withdrawal
 from quintstore_loader.folding.grouping import FACT, to_statements
-from quintstore_loader.folding.numbering import Numbering, group_rows
+from quintstore_loader.folding.numbering import GRAPH, QUAD_WIDTH, Numbering, group_rows
 from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.model import roles
 from quintstore_loader.model.drafts import Draft, Faults, TermColumn
 from quintstore_loader.model.values import NO_DATE_CAUSE, read_counts
 
-# The columns of an annotation, after its triple, whose subject is the fact and whose object is the value.
-_ROLE, _FILE, _LINE = range(TRIPLE_WIDTH, TRIPLE_WIDTH + 3)
+# The columns of an annotation, after its quad, whose subject names the fact and whose object is the value.
+_FACT, _ROLE, _FILE, _LINE = range(QUAD_WIDTH, QUAD_WIDTH + 4)
 
 
 class AnnotationFolding:
@@ -39,13 +42,16 @@ class AnnotationFolding:
         """The rows to withdraw from the load, and then the folded statements that replace them."""
         annotations = self._read_annotations()
         triples, anonymous = self._read_facts()
-        annotations = annotations[triples[annotations[:, SUBJECT]].all(axis=1)]
+        annotations = annotations[triples[annotations[:, _FACT]].all(axis=1)]
         if not len(annotations):
             return
-        faults, facts = Faults(), np.unique(annotations[:, SUBJECT])
+        faults, facts = Faults(), np.unique(annotations[:, _FACT])
+        quads, nodes = np.column_stack((triples, np.zeros(len(triples), np.int64))), np.zeros(len(triples), np.int64)
+        quads[annotations[:, _FACT], GRAPH] = annotations[:, GRAPH]
+        nodes[annotations[:, _FACT]] = annotations[:, SUBJECT]
         values, truncated = self._read_values(annotations, faults)
-        # Facts without a name are one if their triple is.
-        firsts, numbers = group_rows(np.column_stack((triples[facts], facts * ~anonymous[facts])))
+        # Facts without a name are one if their quad is.
+        firsts, numbers = group_rows(np.column_stack((quads[facts], facts * ~anonymous[facts])))
         groups = facts[firsts][numbers][np.searchsorted(facts, values[:, FACT])]
         statements = to_statements(groups, values, anonymous, len(annotations))
         for cause, rows in statements.faults.items():
@@ -55,11 +61,11 @@ class AnnotationFolding:
             self._warnings[
                 f"the dates or places of {statements.unpaired:,} facts did not pair up; each stands alone"
             ] = None
-        folded = triples[statements.facts]
+        folded = quads[statements.facts]
         for withdrawn, how in (
-            (annotations[:, :TRIPLE_WIDTH], WITHDRAWAL_ALWAYS),
+            (annotations[:, :QUAD_WIDTH], WITHDRAWAL_ALWAYS),
             (folded, WITHDRAWAL_ALWAYS),
-            *self._reification(facts, triples),
+            *self._reification(nodes[facts], quads[facts]),
         ):
             yield from ((draft, how) for draft in self._numbering.drafts(withdrawn))
         drafts = self._numbering.drafts(
@@ -72,11 +78,11 @@ class AnnotationFolding:
         for file, draft in self._pending.annotations():
             assert draft.roles is not None
             self._units[file] = draft.unit
-            parts.append(
-                np.column_stack(
-                    (self._numbering.triples(draft), draft.roles, np.full(len(draft.lines), file), draft.lines)
-                )
+            quads = self._numbering.quads(draft)
+            facts = (
+                self._numbering.add(_facts(draft.terms[SUBJECT], draft.graphs)) if draft.graphs else quads[:, SUBJECT]
             )
+            parts.append(np.column_stack((quads, facts, draft.roles, np.full(len(draft.lines), file), draft.lines)))
         return np.concatenate(parts)
 
     def _read_facts(self) -> tuple[I64Table, Mask]:
@@ -84,7 +90,8 @@ class AnnotationFolding:
         size = self._numbering.terms.size
         triples = np.zeros((size, TRIPLE_WIDTH), np.int64)
         anonymous, unclear = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
-        for names, given, terms in self._pending.parts():
+        for nodes, given, terms, graphs in self._pending.parts():
+            names = _facts(nodes, graphs) if graphs else nodes
             facts = self._numbering.terms.find(names.keys)[names.positions]
             rows = np.flatnonzero((facts > 0) & (facts < size))
             facts, columns, ids = (
@@ -114,9 +121,7 @@ class AnnotationFolding:
         def read(rows: I64, kind: I64 | int, values: np.ndarray, valid: Mask, cause: str) -> None:
             faults.add(np.bincount(rows[~valid], minlength=len(kinds)) > 0, "object", cause, texts)
             found.append(
-                np.column_stack(np.broadcast_arrays(annotations[rows, SUBJECT], kind, values.view(np.int64), rows))[
-                    valid
-                ]
+                np.column_stack(np.broadcast_arrays(annotations[rows, _FACT], kind, values.view(np.int64), rows))[valid]
             )
 
         dates, outcomes = parse_dates(*texts.take(rows := np.flatnonzero(kinds <= roles.ON)))
@@ -143,7 +148,7 @@ class AnnotationFolding:
         bad = np.logical_or.reduce([np.zeros(len(annotations), np.bool_), *(fault.rows for fault in faults.found)])
         for file, unit in self._units.items():
             rows = np.flatnonzero(bad & (annotations[:, _FILE] == file))
-            draft = self._numbering.draft(annotations[rows, :TRIPLE_WIDTH])
+            draft = self._numbering.draft(annotations[rows, :QUAD_WIDTH])
             draft.lines, draft.unit, draft.truncated_dates, truncated = annotations[rows, _LINE], unit, truncated, 0
 
             def text(row: int, terms: list[TermColumn] = draft.terms) -> str:
@@ -154,9 +159,16 @@ class AnnotationFolding:
                 draft.faults.add(fault.rows[rows], fault.column, fault.cause, objects)
             self._validate(draft, self._pending.files[file])
 
-    def _reification(self, facts: I64, triples: I64Table) -> Iterator[tuple[I64Table, Withdrawal]]:
+    def _reification(self, nodes: I64, quads: I64Table) -> Iterator[tuple[I64Table, Withdrawal]]:
         """The rows that say which triple a fact is. They stay if something else is said about the fact."""
         keys = Text.of([*roles.PART_KEYS, f"<{RDF}type".encode(), f"<{RDF}Statement".encode()])
         *predicates, statement = self._numbering.add(TermColumn.of(keys)).tolist()
-        for predicate, objects in zip(predicates, (*triples[facts].T, statement), strict=True):
-            yield np.column_stack(np.broadcast_arrays(facts, predicate, objects)), WITHDRAWAL_IF_LAST
+        for predicate, objects in zip(predicates, (*quads.T[:GRAPH], statement), strict=True):
+            yield np.column_stack(np.broadcast_arrays(nodes, predicate, objects, quads[:, GRAPH])), WITHDRAWAL_IF_LAST
+
+
+def _facts(nodes: TermColumn, graphs: TermColumn) -> TermColumn:
+    """A key for each pair of a node and a graph. In the unnamed graph it is the node's own."""
+    names = graphs.cells
+    separators = Text.of([b"", b"\0"]).take((names.lengths > 0).astype(np.int64))
+    return TermColumn.of(nodes.cells.followed_by(separators).followed_by(names))

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.kernels import I64, U32, I64Table
+from quintstore_core.model.schema import TRIPLE_WIDTH
 from quintstore_loader.model.drafts import Draft, TermColumn
 
+GRAPH, QUAD_WIDTH = TRIPLE_WIDTH, TRIPLE_WIDTH + 1
 _ROWS_PER_DRAFT = 1 << 16
 
 
@@ -21,21 +23,31 @@ class Numbering:
         self.terms, ids = self.terms.extended(column.keys)
         return ids[column.positions]
 
-    def triples(self, draft: Draft) -> I64Table:
-        return np.column_stack(list(map(self.add, draft.terms))).astype(np.int64)
+    def quads(self, draft: Draft) -> I64Table:
+        """Each row's triple and graph. The unnamed graph is 0."""
+        quads = np.zeros((len(draft.lines), QUAD_WIDTH), np.int64)
+        for number, column in enumerate(draft.terms):
+            quads[:, number] = self.add(column)
+        if draft.graphs and len(rows := np.flatnonzero(draft.graphs.cells.lengths)):
+            quads[rows, GRAPH] = self.add(draft.graphs.take(rows))
+        return quads
 
-    def draft(self, triples: I64Table) -> Draft:
-        columns = (np.unique(ids, return_inverse=True) for ids in triples.T)
-        terms = [TermColumn(self.terms.take(ids), positions.astype(np.uint32)) for ids, positions in columns]
-        return Draft.of_triples(np.arange(len(triples)), terms)
+    def draft(self, quads: I64Table) -> Draft:
+        terms = list(map(self._column, quads.T[:GRAPH]))
+        graphs = self._column(quads[:, GRAPH]) if quads[:, GRAPH].any() else None
+        return Draft.of_triples(np.arange(len(quads)), terms, graphs=graphs)
 
-    def drafts(self, triples: I64Table, **values: NDArray[Any]) -> Iterator[Draft]:
-        """The triples as drafts of bounded size. `values` are further fields of a draft, with a row for each triple."""
-        for start in range(0, len(triples), _ROWS_PER_DRAFT):
-            draft = self.draft(triples[start : start + _ROWS_PER_DRAFT])
+    def drafts(self, quads: I64Table, **values: NDArray[Any]) -> Iterator[Draft]:
+        """The quads as drafts of bounded size. `values` are further fields of a draft, with a row for each quad."""
+        for start in range(0, len(quads), _ROWS_PER_DRAFT):
+            draft = self.draft(quads[start : start + _ROWS_PER_DRAFT])
             for name, column in values.items():
                 setattr(draft, name, np.ascontiguousarray(column[start : start + _ROWS_PER_DRAFT]))
             yield draft
+
+    def _column(self, ids: I64) -> TermColumn:
+        used, positions = np.unique(ids, return_inverse=True)
+        return TermColumn(self.terms.take(used), positions.astype(np.uint32))
 
 
 def group_rows(table: I64Table) -> tuple[I64, I64]:

@@ -22,6 +22,7 @@ class Parts(NamedTuple):
     facts: TermColumn
     roles: U8
     terms: TermColumn
+    graphs: TermColumn | None
 
 
 class PendingRows:
@@ -46,11 +47,12 @@ class PendingRows:
         file, roles = len(self.files) - 1, draft.roles
         if draft.fact_ids and len(rows := np.flatnonzero(draft.fact_ids.cells.lengths)):
             for role, column in enumerate(draft.terms, RDF_SUBJECT):
-                self._parts.add((file, _parts(draft.fact_ids, np.full(len(draft.lines), role, np.uint8), column, rows)))
+                given = np.full(len(draft.lines), role, np.uint8)
+                self._parts.add((file, _parts(Parts(draft.fact_ids, given, column, draft.graphs), rows)))
         if roles is None or not roles.any():
             return draft
         if len(rows := np.flatnonzero((roles >= RDF_SUBJECT) & (roles < ONE_SIDED))):
-            self._parts.add((file, _parts(draft.terms[SUBJECT], roles, draft.terms[OBJECT], rows)))
+            self._parts.add((file, _parts(Parts(draft.terms[SUBJECT], roles, draft.terms[OBJECT], draft.graphs), rows)))
         for spool, mask in (
             (self._annotations, (roles > 0) & (roles < RDF_SUBJECT)),
             (self._one_sided, roles == ONE_SIDED),
@@ -58,6 +60,7 @@ class PendingRows:
             if mask.any():
                 own = draft.take(np.flatnonzero(mask))
                 own.terms, own.fact_ids = list(map(_packed, own.terms)), None
+                own.graphs = own.graphs and _packed(own.graphs)
                 spool.add((file, own))
         return draft.take(roles != ONE_SIDED) if (roles == ONE_SIDED).any() else draft
 
@@ -68,17 +71,20 @@ class PendingRows:
         return (draft for _, draft in self._scoped(self._one_sided))
 
     def parts(self) -> Iterator[Parts]:
-        for file, (facts, roles, terms) in self._parts.drain():
-            yield Parts(_in_scope(facts, self.scopes[file]), roles, _in_scope(terms, self.scopes[file]))
+        for file, (facts, roles, terms, graphs) in self._parts.drain():
+            scope = self.scopes[file]
+            yield Parts(_in_scope(facts, scope), roles, _in_scope(terms, scope), graphs and _in_scope(graphs, scope))
 
     def _scoped(self, spool: Spool[tuple[int, Draft]]) -> Iterator[tuple[int, Draft]]:
         for file, draft in spool.drain():
             draft.terms = [_in_scope(column, self.scopes[file]) for column in draft.terms]
+            draft.graphs = draft.graphs and _in_scope(draft.graphs, self.scopes[file])
             yield file, draft
 
 
-def _parts(facts: TermColumn, roles: U8, terms: TermColumn, rows: I64) -> Parts:
-    return Parts(_packed(facts.take(rows)), roles[rows], _packed(terms.take(rows)))
+def _parts(parts: Parts, rows: I64) -> Parts:
+    graphs = parts.graphs and _packed(parts.graphs.take(rows))
+    return Parts(_packed(parts.facts.take(rows)), parts.roles[rows], _packed(parts.terms.take(rows)), graphs)
 
 
 def _packed(column: TermColumn) -> TermColumn:

@@ -91,6 +91,7 @@ class Draft:
     roles: U8 | None = None  # the part that each row may play in another statement; see `model.roles`
     fact_ids: TermColumn | None = None  # what other rows call each statement; an empty key for nothing
     source_rows: int | None = None  # good and bad; None if each statement counts as a row
+    graphs: TermColumn | None = None  # the name of each row's graph; an empty key for none
 
     @classmethod
     def of_triples(cls, lines: I64, terms: list[TermColumn], **more: Any) -> "Draft":
@@ -115,6 +116,7 @@ class Draft:
             text=str,
             roles=None if self.roles is None else self.roles[rows],
             fact_ids=self.fact_ids and self.fact_ids.take(rows),
+            graphs=self.graphs and self.graphs.take(rows),
         )
 
 

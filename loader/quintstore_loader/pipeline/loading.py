@@ -14,11 +14,11 @@ from quintstore_loader.folding.annotations import AnnotationFolding
 from quintstore_loader.folding.pairing import pair_since_and_until
 from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft
+from quintstore_loader.pipeline.placement import Placement
 from quintstore_loader.pipeline.preview import add_to_preview
 from quintstore_loader.pipeline.validation import Validator
 from quintstore_loader.readers.formats import read_file
 from quintstore_loader.readers.typed import read_changes
-from quintstore_loader.sinks.batching import write_batch
 from quintstore_loader.sources.upload import Upload
 
 _MOST_WARNINGS = 50
@@ -27,8 +27,9 @@ _MOST_WARNINGS = 50
 class Load:
     """One atomic change. Nothing is stored unless its messages end with a commit."""
 
-    def __init__(self, options: LoadOptions, limits: Limits, call: Call) -> None:
+    def __init__(self, options: LoadOptions, limits: Limits, call: Call, *, confined: bool = False) -> None:
         self._options, self._limits, self._call, self._validator = options, limits, call, Validator(limits, options)
+        self._placement = Placement(options, limits, confined=confined)
         self._warnings: dict[str, None] = {}
         self._next: LoadRequest | None = None
 
@@ -45,6 +46,7 @@ class Load:
                     self._next = next(requests, None)
                 elif request.commit:
                     yield from self._folded(pending)
+                    yield from self._placement.clearing()
                     yield IngestRequest(commit=True, idempotency_key=self._options.idempotency_key)
                     return
                 else:
@@ -58,12 +60,13 @@ class Load:
         message = IngestRequest()
         for draft, remove in zip(read_changes(changes), (True, False), strict=True):
             if draft:
-                write_batch(self._validator.valid_rows(draft, None), message.batches.add(remove=remove))
+                self._placement.write(self._validator.valid_rows(draft, None), message.batches.add(remove=remove))
         self._validator.report.rows += len(changes.add) + len(changes.remove)
         return message
 
     def report(self, commit: Commit) -> LoadResponse:
-        commit.warnings[:0] = [*self._validator.warnings(), *self._warnings][:_MOST_WARNINGS]
+        warnings = [*self._validator.warnings(), *self._placement.warnings(), *self._warnings]
+        commit.warnings[:0] = warnings[:_MOST_WARNINGS]
         self._validator.report.commit.CopyFrom(commit)
         return self._validator.report
 
@@ -86,6 +89,7 @@ class Load:
             upload = Upload(name, given := chunks(), self._options, self._limits, stack, self._warnings)
             for draft in read_file(upload):
                 skipped = report.skipped
+                self._placement.place(draft)
                 good = self._validator.valid_rows(draft, name)
                 skipped = report.skipped - skipped
                 report.rows += len(good.lines) if draft.source_rows is None else max(draft.source_rows - skipped, 0)
@@ -116,5 +120,5 @@ class Load:
     def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:
         self._call.check()
         message = IngestRequest()
-        write_batch(draft, message.batches.add(remove=self._options.delete, withdrawal=withdrawal))
+        self._placement.write(draft, message.batches.add(remove=self._options.delete, withdrawal=withdrawal))
         return message

@@ -47,12 +47,13 @@ class Validator:
 
     def _check_terms(self, draft: Draft, file: str | None) -> None:
         most = self._limits.term_bytes
-        for name, (keys, positions) in zip(TERM_COLUMNS, draft.terms, strict=True):
+        graphs = [("graph", draft.graphs)] if draft.graphs else []
+        for name, (keys, positions) in (*zip(TERM_COLUMNS, draft.terms, strict=True), *graphs):
 
             def value(row: int, column: TermColumn = TermColumn(keys, positions)) -> str:  # noqa: B008
                 return str(from_key(column.keys.item(column.positions[row]) or b"<"))
 
-            if name != "object":
+            if name in ("subject", "predicate"):
                 kinds = split_keys(keys)[0]
                 wrong = (kinds != tags.IRI_TAG) & ((kinds != tags.BLANK) | (name == "predicate"))
                 if wrong.any():

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
+from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.numerals import NO_NUMERAL, is_digit, scan_numeral
 from quintstore_core.columns.text import Text, byte_at, same_bytes
 from quintstore_core.errors import InvalidArgumentError
@@ -70,6 +71,19 @@ class CellReader:
             for number, cause in enumerate(_CAUSES):
                 faults.add((kinds == -1 - number)[positions], column, cause, cells)
         return TermColumn(Text.of(heads).take(np.maximum(kinds, 0)).followed_by(text), positions)
+
+    def read_graphs(self, cells: Text, faults: Faults) -> TermColumn | None:
+        """The names of graphs, with an empty key for a cell that is empty or bad. None if all are empty."""
+        if not cells.total_length:
+            return None
+        keys, positions = self.read(cells, "graph", own := Faults())
+        kinds = split_keys(keys)[0]
+        wrong = ((kinds != tags.IRI_TAG) & (kinds != tags.BLANK))[positions] | cells.starts_with(b"<<")
+        own.add(wrong, "graph", "must be an IRI or a name, or a blank node", cells)
+        for fault in own.found:
+            faults.add(fault.rows & (cells.lengths > 0), *fault[1:])
+        unnamed = np.flatnonzero(own.marked(cells.size))
+        return TermColumn(keys, positions).with_rows(unnamed, TermColumn.repeated(b"", len(unnamed)))
 
     @staticmethod
     def _number(heads: list[bytes], more: Sequence[bytes | None]) -> I64:

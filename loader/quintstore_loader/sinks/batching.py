@@ -22,7 +22,12 @@ def write_batch(draft: Draft, batch: StatementBatch) -> None:
     batch.rows, batch.locations, batch.intervals = rows.tobytes(), points.tobytes(), spans.tobytes()
     if draft.counts is not None:
         batch.counts = counts[rows[:, INTERVAL] > 0].tobytes()
-    write_text(Text.chained([column.keys for column in draft.terms]), batch.terms)
+    keys = [column.keys for column in draft.terms]
+    if draft.graphs and (named := draft.graphs.keys.lengths > 0).any():
+        numbers = (sum(each.size for each in keys) + np.cumsum(named)) * named
+        batch.graphs = numbers.astype(np.uint32)[draft.graphs.positions].tobytes()
+        keys.append(draft.graphs.keys.take(named))
+    write_text(Text.chained(keys), batch.terms)
 
 
 @kernel

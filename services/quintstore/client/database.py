@@ -11,7 +11,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from quintstore.model.hits import Hits
 from quintstore.model.reports import (
@@ -26,7 +26,7 @@ from quintstore.model.results import Result
 from quintstore.model.statements import Contradiction, Date, Statement, read_contradiction, to_changes
 from quintstore.transport.backups import receive_backup
 from quintstore.transport.downloads import export_format, whole_file, write_bad_rows, write_export
-from quintstore.transport.requests import query_request, search_request, update_request
+from quintstore.transport.requests import graph_fields, query_request, search_request, update_request
 from quintstore.transport.uploads import (
     STANDARD_STREAM,
     FilePath,
@@ -37,7 +37,7 @@ from quintstore.transport.uploads import (
     load_requests,
 )
 from quintstore_core.errors import InvalidArgumentError, UnavailableError
-from quintstore_core.model.terms import Value
+from quintstore_core.model.terms import BlankNode, Value
 from quintstore_core.runtime.apis import LoaderApi, QueryApi
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.tracing import current_trace
@@ -158,6 +158,9 @@ class Database:
         skip_bad: bool = False,
         *,
         delete: bool = False,
+        graph: str | BlankNode | None = None,
+        replace: bool = False,
+        default_graph: str = "union",
         format: str | None = None,
         encoding: str | None = None,
         columns: str | Sequence[str] | Mapping[str, str] | None = None,
@@ -175,6 +178,7 @@ class Database:
 
             db.load("staff.csv", columns={"subject": "Person", "start": "Hired"}, dates="dmy", literal="title")
             db.load(frame, columns={"subject": "code"}, type="Airport", link=["serves"])
+            db.load("today.ttl", graph="prices", replace=True)
 
         The options are those of `quintstore load`. `progress` is told the size of each piece that is sent.
         """
@@ -183,7 +187,8 @@ class Database:
             options = LoadOptions(
                 base=base, skip_bad=skip_bad, delete=delete, format=format, encoding=encoding, dates=dates
             )
-            options.MergeFrom(LoadOptions(type=type, predicate=predicate))
+            options.MergeFrom(LoadOptions(type=type, predicate=predicate, replace=replace))
+            options.MergeFrom(LoadOptions(**graph_fields(graph, default_graph)))
             options.links.extend([link] if isinstance(link, str) else link)
             options.columns.extend(column_options(columns))
             options.literal_predicates.extend([literal] if isinstance(literal, str) else literal)
@@ -230,23 +235,43 @@ class Database:
         last = self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout, repeatable=repeatable)
         return ExportReport(last.statements, last.revision)
 
-    def add(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
-        """Add statements in one atomic change, and return the new revision."""
-        return self._write((), statements, timeout)
+    def add(
+        self, statements: Iterable[Statement], *, graph: str | BlankNode | None = None, timeout: float | None = None
+    ) -> int:
+        """Add statements to `graph`, or to the unnamed graph, in one atomic change. Returns the new revision."""
+        return self._write((), statements, graph_fields(graph, "union"), timeout)
 
-    def remove(self, statements: Iterable[Statement], *, timeout: float | None = None) -> int:
-        """Remove statements in one atomic change, and return the new revision. Each must match in all its parts."""
-        return self._write(statements, (), timeout)
+    def remove(
+        self,
+        statements: Iterable[Statement],
+        *,
+        graph: str | BlankNode | None = None,
+        default_graph: str = "union",
+        timeout: float | None = None,
+    ) -> int:
+        """Remove statements in one atomic change, and return the new revision. Each must match in all its parts.
+
+        With no `graph` they leave every graph, or with `default_graph="unnamed"` only the unnamed one.
+        """
+        return self._write(statements, (), graph_fields(graph, default_graph), timeout)
 
     def write(
-        self, *, remove: Iterable[Statement] = (), add: Iterable[Statement] = (), timeout: float | None = None
+        self,
+        *,
+        remove: Iterable[Statement] = (),
+        add: Iterable[Statement] = (),
+        graph: str | BlankNode | None = None,
+        default_graph: str = "union",
+        timeout: float | None = None,
     ) -> int:
         """Remove and add in one atomic change, such as to close an interval and open the next.
 
         job = Statement("Ada", "worksAt", "Acme", start="2019")
         db.write(remove=[job], add=[job._replace(end="2024"), job._replace(object="Initech", start="2025")])
+
+        `graph` and `default_graph` are as for `remove` and `add`.
         """
-        return self._write(remove, add, timeout)
+        return self._write(remove, add, graph_fields(graph, default_graph), timeout)
 
     def info(self, *, timeout: float | None = None) -> StoreInfo:
         """The store's revision, counts and size on disk."""
@@ -296,18 +321,21 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _write(self, remove: Iterable[Statement], add: Iterable[Statement], timeout: float | None) -> int:
+    def _write(
+        self, remove: Iterable[Statement], add: Iterable[Statement], fields: Mapping[str, Any], timeout: float | None
+    ) -> int:
         key, rest = uuid.uuid4().hex, to_changes(remove, add)
         first = list(itertools.islice(rest, 2))
         if len(first) == 1:
-            request = WriteRequest(changes=first[0], idempotency_key=key)
+            request = WriteRequest(changes=first[0], idempotency_key=key, **fields)
             commit = self._run(lambda call: self._loader.write(request, call), timeout).commit
         else:
             unsent = [itertools.chain(first, rest)]
 
             def attempt(call: Call) -> model_pb2.Commit:
                 changes = (LoadRequest(changes=each) for each in (unsent.pop() if unsent else to_changes(remove, add)))
-                opening, closing = LoadRequest(options=LoadOptions(idempotency_key=key)), LoadRequest(commit=True)
+                opening = LoadRequest(options=LoadOptions(idempotency_key=key, **fields))
+                closing = LoadRequest(commit=True)
                 return self._loader.load(itertools.chain([opening], changes, [closing]), call).commit
 
             commit = self._run(attempt, timeout, repeatable=isinstance(remove, Sequence) and isinstance(add, Sequence))

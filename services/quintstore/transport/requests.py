@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from quintstore.model.statements import Date, date_text
 from quintstore_core.errors import InvalidArgumentError, excerpt
-from quintstore_core.model.terms import Value, to_term
+from quintstore_core.model.terms import BlankNode, Value, to_term
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1 import model_pb2
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, SearchPlacesRequest, UpdateRequest
@@ -28,11 +28,25 @@ def update_request(text: str, parameters: Mapping[str, Value] | None, **fields: 
     return _with_parameters(UpdateRequest, parameters, update=text, **fields)
 
 
+def graph_fields(graph: str | BlankNode | None, default_graph: str) -> dict[str, Any]:
+    """The fields by which a request names its graph."""
+    if default_graph not in ("union", "unnamed"):
+        raise InvalidArgumentError(f"default_graph is 'union' or 'unnamed', not {excerpt(str(default_graph))}")
+    fields: dict[str, Any] = {"default_graph": model_pb2.DEFAULT_GRAPH_UNNAMED} if default_graph == "unnamed" else {}
+    if graph is not None:
+        if not isinstance(graph, str | BlankNode):
+            raise InvalidArgumentError(f"a graph's name is a str or a BlankNode, not {excerpt(repr(graph))}")
+        try:
+            write_term(graph, fields.setdefault("graph", model_pb2.Term()))
+        except (TypeError, ValueError) as error:
+            raise InvalidArgumentError(f"the graph's name cannot be sent: {error}") from None
+    return fields
+
+
 def _with_parameters(
     kind: type[_Request], parameters: Mapping[str, Value] | None, default_graph: str, **fields: Any
 ) -> _Request:
-    if default_graph not in ("union", "unnamed"):
-        raise InvalidArgumentError(f"default_graph is 'union' or 'unnamed', not {excerpt(str(default_graph))}")
+    fields |= graph_fields(None, default_graph)
     try:
         request = kind(**fields)
         for name, value in (parameters or {}).items():
@@ -41,8 +55,6 @@ def _with_parameters(
         raise InvalidArgumentError(
             f"the {'query' if kind is QueryRequest else 'update'} cannot be sent: {error}"
         ) from None
-    if default_graph == "unnamed":
-        request.default_graph = model_pb2.DEFAULT_GRAPH_UNNAMED
     return request
 
 

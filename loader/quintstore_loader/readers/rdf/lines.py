@@ -30,14 +30,13 @@ def read_lines(source: Source) -> Iterator[Draft]:
     reader = LineReader(source, source.upload.options.base)
     for block in source.whole_lines():
         yield from reader.drafts(block, source.line)
-    reader.finish()
 
 
 class LineReader:
     def __init__(self, source: Source, base: str, relabel: Callable[[TermColumn], TermColumn] | None = None) -> None:
         self._source, self._cells, self._relabel = source, CellReader(base, escapes=True), relabel
         # An export has annotations of one kind. Any other reification in it was stored as it stands.
-        self._is_export, self._quoted, self._in_graphs = source.opening.startswith(EXPORT_MARK), Dictionary.empty(), 0
+        self._is_export, self._quoted = source.opening.startswith(EXPORT_MARK), Dictionary.empty()
 
     def drafts(self, block: Block, first_line: int) -> Iterator[Draft]:
         """One, unless the block holds no statement."""
@@ -60,17 +59,13 @@ class LineReader:
             wrong |= (own == roles.RDF_PREDICATE) & ~cells[OBJECT].starts_with(b"<")
             faults.add(wrong, "", "quotes a triple whose subject or predicate is of the wrong kind", whole)
         if lines.contexts.total_length:
-            self._in_graphs += int(
-                (lines.sound & (lines.contexts.lengths > 0) & ~lines.contexts.starts_with(b'"')).sum()
-            )
-            draft.spans, draft.truncated_dates = read_periods(contexts, faults)
-            draft.roles[contexts.starts_with(b'"')] = 0
+            if (timed := contexts.starts_with(b'"')).any():
+                draft.spans, draft.truncated_dates = read_periods(contexts, faults)
+                draft.roles[timed] = 0
+            names = contexts._replace(ends=np.where(timed, contexts.starts, contexts.ends))
+            graphs = self._cells.read_graphs(names, faults)
+            draft.graphs = self._relabel(graphs) if self._relabel and graphs else graphs
         yield draft
-
-    def finish(self) -> None:
-        if self._in_graphs:
-            count = f"{self._in_graphs:,} statement{'s' * (self._in_graphs > 1)}"
-            self._source.upload.warn(f"names a graph for {count}; the names were dropped, as a store is one graph")
 
     def _without_quoted_triples(self, lines: Lines) -> tuple[list[Text], I64, U8]:
         """The cells of each row and its line, and the roles of the last rows, which are those of the parts."""

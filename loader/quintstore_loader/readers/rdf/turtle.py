@@ -50,7 +50,6 @@ def quad_drafts(source: Source, escaper: Escaper, parsed: Iterator[bytes | Draft
         for draft in reader.drafts(Block(text, text, True), count):
             draft.unit, count = "triple", count + text.count(b"\n")
             yield draft
-    reader.finish()
 
 
 def checked_base(base: str) -> str:

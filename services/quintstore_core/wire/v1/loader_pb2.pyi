@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class LoadOptions(_message.Message):
-    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows", "type", "links", "predicate")
+    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows", "type", "links", "predicate", "graph", "replace", "default_graph")
     BASE_FIELD_NUMBER: _ClassVar[int]
     SKIP_BAD_FIELD_NUMBER: _ClassVar[int]
     DELETE_FIELD_NUMBER: _ClassVar[int]
@@ -23,6 +23,9 @@ class LoadOptions(_message.Message):
     TYPE_FIELD_NUMBER: _ClassVar[int]
     LINKS_FIELD_NUMBER: _ClassVar[int]
     PREDICATE_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    REPLACE_FIELD_NUMBER: _ClassVar[int]
+    DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
     base: str
     skip_bad: bool
     delete: bool
@@ -37,7 +40,10 @@ class LoadOptions(_message.Message):
     type: str
     links: _containers.RepeatedScalarFieldContainer[str]
     predicate: str
-    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ..., type: _Optional[str] = ..., links: _Optional[_Iterable[str]] = ..., predicate: _Optional[str] = ...) -> None: ...
+    graph: _model_pb2.Term
+    replace: bool
+    default_graph: _model_pb2.DefaultGraph
+    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ..., type: _Optional[str] = ..., links: _Optional[_Iterable[str]] = ..., predicate: _Optional[str] = ..., graph: _Optional[_Union[_model_pb2.Term, _Mapping]] = ..., replace: _Optional[bool] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ...) -> None: ...
 
 class FileStart(_message.Message):
     __slots__ = ("name",)
@@ -115,12 +121,16 @@ class BadRow(_message.Message):
     def __init__(self, file: _Optional[str] = ..., line: _Optional[int] = ..., cause: _Optional[str] = ..., text: _Optional[str] = ...) -> None: ...
 
 class WriteRequest(_message.Message):
-    __slots__ = ("changes", "idempotency_key")
+    __slots__ = ("changes", "idempotency_key", "graph", "default_graph")
     CHANGES_FIELD_NUMBER: _ClassVar[int]
     IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
     changes: Changes
     idempotency_key: str
-    def __init__(self, changes: _Optional[_Union[Changes, _Mapping]] = ..., idempotency_key: _Optional[str] = ...) -> None: ...
+    graph: _model_pb2.Term
+    default_graph: _model_pb2.DefaultGraph
+    def __init__(self, changes: _Optional[_Union[Changes, _Mapping]] = ..., idempotency_key: _Optional[str] = ..., graph: _Optional[_Union[_model_pb2.Term, _Mapping]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ...) -> None: ...
 
 class WriteResponse(_message.Message):
     __slots__ = ("commit",)
@@ -129,23 +139,29 @@ class WriteResponse(_message.Message):
     def __init__(self, commit: _Optional[_Union[_model_pb2.Commit, _Mapping]] = ...) -> None: ...
 
 class ExportRequest(_message.Message):
-    __slots__ = ("format", "base", "min_revision")
+    __slots__ = ("format", "base", "min_revision", "graph", "default_graph")
     FORMAT_FIELD_NUMBER: _ClassVar[int]
     BASE_FIELD_NUMBER: _ClassVar[int]
     MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    GRAPH_FIELD_NUMBER: _ClassVar[int]
+    DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
     format: str
     base: str
     min_revision: int
-    def __init__(self, format: _Optional[str] = ..., base: _Optional[str] = ..., min_revision: _Optional[int] = ...) -> None: ...
+    graph: _model_pb2.Term
+    default_graph: _model_pb2.DefaultGraph
+    def __init__(self, format: _Optional[str] = ..., base: _Optional[str] = ..., min_revision: _Optional[int] = ..., graph: _Optional[_Union[_model_pb2.Term, _Mapping]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ...) -> None: ...
 
 class ExportResponse(_message.Message):
-    __slots__ = ("revision", "data", "statements", "done")
+    __slots__ = ("revision", "data", "statements", "done", "warnings")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     DATA_FIELD_NUMBER: _ClassVar[int]
     STATEMENTS_FIELD_NUMBER: _ClassVar[int]
     DONE_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     revision: int
     data: bytes
     statements: int
     done: bool
-    def __init__(self, revision: _Optional[int] = ..., data: _Optional[bytes] = ..., statements: _Optional[int] = ..., done: _Optional[bool] = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, revision: _Optional[int] = ..., data: _Optional[bytes] = ..., statements: _Optional[int] = ..., done: _Optional[bool] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
