@@ -16,6 +16,7 @@ from quintstore_core.model.namespaces import WKT
 from quintstore_core.results.explaining import render
 from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.gateway import Answer, Fields, Gateway
 from quintstore_core.wire.terms import write_term
 from quintstore_core.wire.v1.model_pb2 import TERM_KIND_LITERAL, Step
 from quintstore_core.wire.v1.query_pb2 import (
@@ -28,7 +29,6 @@ from quintstore_core.wire.v1.query_pb2 import (
     TermGroup,
 )
 from quintstore_query.console.overview import Overview
-from quintstore_query.http.gateway import Answer, Fields, Gateway
 from quintstore_query.http.protocol import answer_sparql, query_in
 from quintstore_query.service import QueryService
 

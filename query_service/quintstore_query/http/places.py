@@ -6,11 +6,11 @@ from aiohttp import web
 
 from quintstore_core.errors import InvalidArgumentError, excerpt
 from quintstore_core.results.hits import HIT_FORMATS
+from quintstore_core.runtime import warning_fields
 from quintstore_core.runtime.apis import QueryApi
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.gateway import Fields, Gateway, revision_in
 from quintstore_core.wire.v1.query_pb2 import SearchPlacesRequest
-from quintstore_query.http import warning_fields
-from quintstore_query.http.gateway import Fields, Gateway, revision_in
 
 _MEDIA_TYPES = {"geojson": "application/geo+json", "csv": "text/csv", "json": "application/json"}
 _CONSTANTS: dict[str, Callable[[str], float]] = {

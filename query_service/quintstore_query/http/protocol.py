@@ -7,10 +7,11 @@ from aiohttp import HttpVersion11, web
 
 from quintstore_core.errors import InvalidArgumentError, UnsupportedError
 from quintstore_core.results.formats import FORMATS, serialize
+from quintstore_core.runtime import warning_fields
 from quintstore_core.runtime.call import Call
+from quintstore_core.runtime.gateway import HEADERS, Fields, Gateway, revision_in
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
-from quintstore_query.http import negotiation, warning_fields
-from quintstore_query.http.gateway import HEADERS, Fields, Gateway, revision_in
+from quintstore_query.http import negotiation
 
 _MOST_BYTES_HELD = 4 << 20
 

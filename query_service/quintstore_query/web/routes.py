@@ -6,9 +6,9 @@ from aiohttp import web
 
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.admission import Admission
+from quintstore_core.runtime.gateway import Gateway
 from quintstore_query.console.data import data_routes
 from quintstore_query.console.page import page_routes
-from quintstore_query.http.gateway import Gateway
 from quintstore_query.http.places import answer_places
 from quintstore_query.http.protocol import answer_sparql
 from quintstore_query.service import QueryService

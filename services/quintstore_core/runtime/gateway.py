@@ -1,4 +1,4 @@
-"""What every HTTP route of the query service shares with gRPC: tokens, limits, deadlines and errors."""
+"""What every HTTP route shares with gRPC: tokens, limits, deadlines and errors."""
 
 import asyncio
 import json
@@ -43,15 +43,25 @@ class Gateway:
 
     def routes(self, path: str, answer: Answer) -> list[web.RouteDef]:
         async def handle(request: web.Request) -> web.StreamResponse:
-            return await self._handle(request, f"HTTP{path}", answer)
+            return await self._handle(request, f"HTTP{path}", answer, self._fields)
 
         return [web.get(path, handle, allow_head=False), web.post(path, handle)]
+
+    def streaming_route(self, method: str, path: str, answer: Answer) -> web.RouteDef:
+        """A route that takes its fields from the URL alone, and leaves the request's body to `answer`."""
+
+        async def handle(request: web.Request) -> web.StreamResponse:
+            return await self._handle(request, f"HTTP{path}", answer, _url_fields)
+
+        return web.route(method, path, handle, **({"allow_head": False} if method == "GET" else {}))
 
     async def run(self, work: Callable[..., _T], *arguments: Any) -> _T:
         """Off the event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
 
-    async def _handle(self, request: web.Request, label: str, answer: Answer) -> web.StreamResponse:
+    async def _handle(
+        self, request: web.Request, label: str, answer: Answer, read_fields: Callable[[web.Request], Awaitable[Fields]]
+    ) -> web.StreamResponse:
         call, response, failure = (
             Call(DEFAULT_TIMEOUT, trace=Trace.from_headers(request.headers)),
             web.StreamResponse(headers=HEADERS),
@@ -65,13 +75,13 @@ class Gateway:
             if not is_small:
                 await self._admission.admit_async(call)
             async with asyncio.timeout(DEFAULT_TIMEOUT):
-                fields = await self._fields(request)
+                fields = await read_fields(request)
             call.set_timeout(number_in(fields, "timeout") or DEFAULT_TIMEOUT)
             if is_small:
                 await self._admission.admit_async(call)
             async with asyncio.timeout(call.remaining()):
                 if (body := await answer(request, fields, call, response)) is not None:
-                    response = web.Response(body=body, headers=response.headers)
+                    response = web.Response(body=body, status=response.status, headers=response.headers)
         except (asyncio.CancelledError, ConnectionError):
             call.cancel()
             raise
@@ -87,8 +97,8 @@ class Gateway:
         return _refused(refusal, call) if refusal and not response.prepared else response
 
     async def _fields(self, request: web.Request) -> Fields:
+        fields = await _url_fields(request)
         try:
-            fields = urllib.parse.parse_qs(request.rel_url.raw_query_string, errors="strict")
             if request.method == "GET":
                 return fields
             if request.content_type == _UPDATE:
@@ -105,6 +115,13 @@ class Gateway:
             raise exceeded(
                 "query_bytes", request.content_length or 3 * self._limits.query_bytes, self._limits.query_bytes
             ) from None
+
+
+async def _url_fields(request: web.Request) -> Fields:
+    try:
+        return urllib.parse.parse_qs(request.rel_url.raw_query_string, errors="strict")
+    except UnicodeError:
+        raise InvalidArgumentError("the request is not UTF-8") from None
 
 
 def revision_in(fields: Fields) -> int:
