@@ -30,6 +30,7 @@ from quintstore_core.wire.v1.index_pb2 import (
     CompleteRequest,
     CompleteResponse,
     DescribeRequest,
+    IngestRequest,
     ReadRequest,
 )
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
@@ -139,6 +140,14 @@ class QueryService:
     def check(self, request: query_pb2.CheckRequest, call: Call) -> query_pb2.CheckResponse:
         call.require_write_token()
         return query_pb2.CheckResponse(store=self._index.describe(DescribeRequest(verify=True), call).store)
+
+    def compact(self, request: query_pb2.CompactRequest, call: Call) -> query_pb2.CompactResponse:
+        """It travels as a change, so that it reaches every replica."""
+        call.require_write()
+        self._writer.ingest(iter([IngestRequest(compact=True, commit=True)]), call)
+        return query_pb2.CompactResponse(
+            store=failing_over(lambda: self._index.describe(DescribeRequest(), call)).store
+        )
 
     def check_consistency(
         self, request: query_pb2.CheckConsistencyRequest, call: Call

@@ -138,6 +138,7 @@ class Database:
         return self._pools[pid]
 
     query = _streaming(database.Database.query)
+    update = _awaitable(database.Database.update)
     places = _awaitable(database.Database.places)
     load = _awaitable(database.Database.load)
     export = _awaitable(database.Database.export)
@@ -146,6 +147,7 @@ class Database:
     write = _awaitable(database.Database.write)
     info = _awaitable(database.Database.info)
     check = _awaitable(database.Database.check)
+    compact = _awaitable(database.Database.compact)
     contradictions = _awaitable(database.Database.contradictions)
     backup = _awaitable(database.Database.backup)
 

@@ -37,7 +37,7 @@ class Directory:
         except OSError:
             os.close(self._descriptor)
             raise StoreError(f"the store in {path} is locked: it is already open, here or in another process") from None
-        for leftover in path.glob(f"{_SCRATCH}*"):
+        for leftover in self.scratches():
             shutil.rmtree(leftover, ignore_errors=True)
 
     def close(self) -> None:
@@ -72,6 +72,9 @@ class Directory:
             with contextlib.suppress(OSError):
                 total += entry.stat().st_size if entry.is_file() else 0
         return total
+
+    def scratches(self) -> list[Path]:
+        return list(self.path.glob(f"{_SCRATCH}*"))
 
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:

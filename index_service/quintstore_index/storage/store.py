@@ -32,7 +32,7 @@ A background thread runs both kinds, when `compaction.py` says that they are due
 segments under the write lock. A major compaction rebuilds everything as a new generation: one segment with no
 tombstones, new ids, and freshly packed indexes. It builds without the write lock, replays the journal of the changes
 that were committed meanwhile, and takes the lock again for the last of those and to publish. Neither kind changes
-the revision.
+the revision. `purging.py` runs a major one on request.
 
 Locks and events
 ----------------
@@ -226,22 +226,26 @@ class Store:
                 with metrics.COMPACTIONS.labels("merge").time(), self._faulting_on_error():
                     self._publish(minor_compacted(self.snapshot, self._tuning))
 
-    def compact_major(self, settings: Settings | None = None) -> None:
+    def compact_major(
+        self, settings: Settings | None = None, *, call: Call | None = None, reopen: bool = False
+    ) -> bool:
         """Rebuild everything from the live statements, and then catch up with the writes that came meanwhile.
 
-        Does nothing if another is running. Raises CancelledError if the store closes, faults or gets a new generation
-        from a bulk load.
+        Returns False at once if another is running. Raises CancelledError if the store closes, faults or gets a new
+        generation from a bulk load. With `reopen`, RocksDB has deleted the old generation's files by the end.
         """
+        call = call or Call()
         with contextlib.ExitStack() as stack:
-            with self._writing():
+            with self._writing(call.check):
                 if not self._major_compaction_lock.acquire(blocking=False):
-                    return
+                    return False
                 stack.callback(self._major_compaction_lock.release)
                 start, self._journal, recoveries = self.snapshot, [], self._recoveries
             stack.callback(release_freed_memory)
             began, generation, settings = time.monotonic(), start.generation, settings or start.settings
 
             def check() -> None:
+                call.check()
                 # A write that seemed to fail may turn out to have landed, and is then not in the journal.
                 disturbed = self._faulted or self._recoveries != recoveries
                 if self._closed.is_set() or disturbed or self.snapshot.generation != generation:
@@ -261,9 +265,12 @@ class Store:
                     snapshot = replace(snapshot, last_changes=latest.last_changes)
                     with self._faulting_on_error():
                         self._publish(replace(snapshot, idempotency_keys=recent_keys(latest.idempotency_keys)))
+                        if reopen:
+                            self._database.reopen()
                     del latest
             metrics.COMPACTIONS.labels("repack").observe(time.monotonic() - began)
             logs.info("repacked", statements=snapshot.statements, seconds=round(time.monotonic() - began, 3))
+            return True
 
     def _unlock(self) -> None:
         directory, self._locked_directory = self._locked_directory, None

@@ -11,6 +11,7 @@ from quintstore_core.wire.graphs import Graphs
 from quintstore_core.wire.v1.index_pb2 import WITHDRAWAL_IF_LAST, IngestRequest, Withdrawal
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index.runtime import metrics
+from quintstore_index.storage.purging import purge
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.steps import StagedStep
@@ -34,6 +35,9 @@ def ingest(
             call.check()
             stage(request, steps[-1])
             if request.commit:
+                if request.compact:
+                    # A replica applies nothing else meanwhile, so it must not wait for a slow backup.
+                    purge(store, call, await_checkpoints=not position.log)
                 if reservations:
                     reservations.await_turn(request.idempotency_key, call.check)
                 precondition = request.precondition if request.HasField("precondition") else None

@@ -107,4 +107,13 @@ def backup(directory: Path, store: StoreChoice) -> None:
     click.echo(f"backed up revision {found.revision} with {found.statements:,} statements to {directory}")
 
 
-COMMANDS = [query, info, check, backup]
+@click.command()
+@store_options
+def compact(store: StoreChoice) -> None:
+    """Rewrite the store, so that none of its files holds removed data."""
+    with store.opened() as db:
+        found = db.compact()
+    click.echo(f"compacted revision {found.revision}: {found.statements:,} statements in {found.disk_bytes:,} bytes")
+
+
+COMMANDS = [query, info, check, compact, backup]

@@ -59,7 +59,7 @@ class Database:
     """Made by `connect` or `open`. Threads may share one.
 
     A `timeout` is in seconds, and `math.inf` lifts it. Without one, the connection's default holds; for `load`,
-    `export`, `check` and `backup` that is a day.
+    `export`, `check`, `compact` and `backup` that is a day.
     """
 
     def __init__(
@@ -282,6 +282,13 @@ class Database:
         timeout = _BULK_TIMEOUT if timeout is None else timeout
         return read_store_info(
             self._run(lambda call: self._queries.check(query_pb2.CheckRequest(), call), timeout).store
+        )
+
+    def compact(self, *, timeout: float | None = None) -> StoreInfo:
+        """Rewrite the store, so that none of its files holds a removed term, location or interval."""
+        timeout = _BULK_TIMEOUT if timeout is None else timeout
+        return read_store_info(
+            self._run(lambda call: self._queries.compact(query_pb2.CompactRequest(), call), timeout).store
         )
 
     def contradictions(self, *, timeout: float | None = None, min_revision: int = 0) -> list[Contradiction]:

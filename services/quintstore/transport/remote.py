@@ -45,6 +45,9 @@ class Remote:
     def check(self, request: query_pb2.CheckRequest, call: Call) -> Any:
         return self._channels.next().unary("Check", request, call)
 
+    def compact(self, request: query_pb2.CompactRequest, call: Call) -> Any:
+        return self._channels.next().unary("Compact", request, call)
+
     def check_consistency(self, request: query_pb2.CheckConsistencyRequest, call: Call) -> Generator[Any, None, None]:
         return self._channels.next().stream("CheckConsistency", request, call)
 

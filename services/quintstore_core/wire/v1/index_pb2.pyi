@@ -147,7 +147,7 @@ class BlankScope(_message.Message):
     def __init__(self, placeholder: _Optional[str] = ..., scope: _Optional[str] = ...) -> None: ...
 
 class IngestRequest(_message.Message):
-    __slots__ = ("batches", "blank_scope", "commit", "idempotency_key", "clear", "copy", "end_step", "precondition")
+    __slots__ = ("batches", "blank_scope", "commit", "idempotency_key", "clear", "copy", "end_step", "precondition", "compact")
     BATCHES_FIELD_NUMBER: _ClassVar[int]
     BLANK_SCOPE_FIELD_NUMBER: _ClassVar[int]
     COMMIT_FIELD_NUMBER: _ClassVar[int]
@@ -156,6 +156,7 @@ class IngestRequest(_message.Message):
     COPY_FIELD_NUMBER: _ClassVar[int]
     END_STEP_FIELD_NUMBER: _ClassVar[int]
     PRECONDITION_FIELD_NUMBER: _ClassVar[int]
+    COMPACT_FIELD_NUMBER: _ClassVar[int]
     batches: _containers.RepeatedCompositeFieldContainer[StatementBatch]
     blank_scope: BlankScope
     commit: bool
@@ -164,7 +165,8 @@ class IngestRequest(_message.Message):
     copy: GraphCopy
     end_step: bool
     precondition: Precondition
-    def __init__(self, batches: _Optional[_Iterable[_Union[StatementBatch, _Mapping]]] = ..., blank_scope: _Optional[_Union[BlankScope, _Mapping]] = ..., commit: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., clear: _Optional[_Union[GraphSet, _Mapping]] = ..., copy: _Optional[_Union[GraphCopy, _Mapping]] = ..., end_step: _Optional[bool] = ..., precondition: _Optional[_Union[Precondition, _Mapping]] = ...) -> None: ...
+    compact: bool
+    def __init__(self, batches: _Optional[_Iterable[_Union[StatementBatch, _Mapping]]] = ..., blank_scope: _Optional[_Union[BlankScope, _Mapping]] = ..., commit: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., clear: _Optional[_Union[GraphSet, _Mapping]] = ..., copy: _Optional[_Union[GraphCopy, _Mapping]] = ..., end_step: _Optional[bool] = ..., precondition: _Optional[_Union[Precondition, _Mapping]] = ..., compact: _Optional[bool] = ...) -> None: ...
 
 class IngestResponse(_message.Message):
     __slots__ = ("commit",)
