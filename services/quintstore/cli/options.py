@@ -29,6 +29,7 @@ MIN_REVISION = click.option(
     "--min-revision", type=click.IntRange(0), default=0, metavar="N", help="Read this revision or a later one."
 )
 PORT = click.IntRange(0, 65535)
+NO_STORE = "name one store: --server HOST:PORT, --data DIR or --load FILE"
 
 
 def setting(flag: str, help: str, **options: Any) -> Decorator:
@@ -180,7 +181,7 @@ def _store_choice(
     typed = [name for name in chosen if context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE]
     names = typed or list(chosen)
     if len(names) > 1 or not (names or context.params.get("dry_run")):
-        raise click.UsageError("name one store: --server HOST:PORT, --data DIR or --load FILE")
+        raise click.UsageError(NO_STORE)
     target = _target(server, token_file, tls, ca, cert, key) if server and "server" in names else None
     return StoreChoice(target, data if "data" in names else None, load if "load" in names else ())
 

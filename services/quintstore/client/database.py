@@ -274,7 +274,7 @@ class Database:
         return self._write(remove, add, graph_fields(graph, default_graph), timeout)
 
     def info(self, *, timeout: float | None = None) -> StoreInfo:
-        """The store's revision, counts and size on disk."""
+        """The store's revision, counts and size on disk, and the size of each graph."""
         return read_store_info(self._run(lambda call: self._queries.info(query_pb2.InfoRequest(), call), timeout).store)
 
     def check(self, *, timeout: float | None = None) -> StoreInfo:

@@ -47,7 +47,11 @@ class ExportReport:
 
 @dataclass(frozen=True)
 class StoreInfo:
-    """A store's revision, counts and size on disk, its unit of time, and the version of its format."""
+    """A store's revision, counts and size on disk, its unit of time, and the version of its format.
+
+    `graphs` gives the number of statements in each graph, by its IRI or `_:label`, and under None for the unnamed one.
+    Only `info` fills it.
+    """
 
     revision: int
     statements: int
@@ -58,6 +62,7 @@ class StoreInfo:
     disk_bytes: int
     time_point: str
     format_version: int
+    graphs: Mapping[str | None, int] = field(default_factory=dict, hash=False, compare=False, repr=False)
 
 
 def read_load_report(response: LoadResponse) -> LoadReport:
@@ -71,4 +76,12 @@ def read_load_report(response: LoadResponse) -> LoadReport:
 
 
 def read_store_info(message: model_pb2.StoreInfo) -> StoreInfo:
-    return StoreInfo(**{each.name: getattr(message, each.name) for each in fields(StoreInfo)})
+    figures = {each.name: getattr(message, each.name) for each in fields(StoreInfo)}
+    graphs = {_name_of(each): each.statements for each in message.graphs}
+    return StoreInfo(**figures | {"graphs": graphs})
+
+
+def _name_of(graph: model_pb2.GraphInfo) -> str | None:
+    """Text even for a blank node, so that `dataclasses.asdict` and JSON can take it as a key."""
+    prefix = "_:" if graph.name.kind == model_pb2.TERM_KIND_BLANK else ""
+    return prefix + graph.name.value if graph.HasField("name") else None
