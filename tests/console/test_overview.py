@@ -112,3 +112,18 @@ def test_a_name_stays_text_in_the_page_and_in_a_query(page):
     click_to_run(page, page.locator("#predicates button").last)
     assert page.locator("tbody td").all_inner_texts() == ["Bea", "Sydney", "2021/.."]
     assert page.locator("main img").count() == 0
+
+
+def test_it_lists_the_largest_graphs(page, store):
+    expect(page.locator("#graphs")).to_have_count(0)
+    store.update("INSERT DATA { GRAPH ?g { Cy knows Di . Di knows Cy } }", parameters={"g": ODD_CLASS})
+    store.update("INSERT DATA {" + "".join(f"GRAPH g{n} {{ Cy knows Ed }}" for n in range(150)) + "}")
+    try:
+        page.click("#to-overview")
+        expect(page.locator("#graphs h3")).to_contain_text("Largest of 152 graphs")
+        listed = page.locator("#graphs li").all_text_contents()
+        assert (len(listed), listed[:3]) == (100, ["(unnamed)8", ODD_CLASS + "2", "g01"])
+        click_to_run(page, page.locator("#graphs button").nth(1))
+        assert (sorted(cells(page, 1)), page.locator("main img").count()) == (["Cy", "Di"], 0)
+    finally:
+        store.update("DROP NAMED")

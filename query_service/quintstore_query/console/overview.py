@@ -1,5 +1,6 @@
 """What a store holds, for the console's overview. Ordinary queries find it, so it needs no statistics."""
 
+import heapq
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ from quintstore_core.results.batches import cells_of, in_rows
 from quintstore_core.results.spelling import plain
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.terms import write_term
+from quintstore_core.wire.v1.model_pb2 import TERM_KIND_IRI
 from quintstore_core.wire.v1.query_pb2 import InfoRequest, QueryRequest
 from quintstore_query.service import QueryService
 
@@ -38,7 +40,7 @@ class Overview:
         self._kept: dict[object, tuple[object, Document]] = {}
 
     def contents(self, call: Call) -> Document:
-        """The most used predicates and the largest classes, with their counts."""
+        """The most used predicates, and the largest classes and graphs, with their counts."""
         return self._cached(self._contents, call)
 
     def extent(self, call: Call) -> Document:
@@ -64,7 +66,20 @@ class Overview:
             ],
             "hasMorePredicates": len(predicates) > _MOST_LISTED,
             "hasMoreClasses": len(classes) > _MOST_LISTED,
-        }
+        } | self._graphs(call)
+
+    def _graphs(self, call: Call) -> Document:
+        """The unnamed graph has no `name`."""
+        graphs = self._queries.info(InfoRequest(), call).store.graphs
+        entries = [
+            {
+                "name": each.name.value if each.HasField("name") else None,
+                "isIri": each.name.kind == TERM_KIND_IRI,
+                "count": each.statements,
+            }
+            for each in heapq.nlargest(_MOST_LISTED, graphs, key=lambda each: each.statements)
+        ]
+        return {"graphs": entries, "graphCount": len(graphs)}
 
     def _entry(self, row: tuple[str, ...], call: Call, **pattern: str) -> Document:
         """It has tracks if, in a sample of its statements, some subject has a location at several times."""

@@ -1,8 +1,8 @@
-// The overview of the store: its extent, classes and predicates, and queries to start from.
+// The overview of the store: its extent, classes, predicates and graphs, and queries to start from.
 import { extentOf } from "./dates.js";
 import { byId, counted, element } from "./dom.js";
 import { json } from "./server.js";
-import { queryFor, startersFor } from "./starters.js";
+import { queryFor, queryForGraph, startersFor } from "./starters.js";
 
 export class Overview {
   #use;
@@ -34,26 +34,30 @@ export class Overview {
   }
 
   #contents(sent) {
-    const { classes, predicates, hasMoreClasses, hasMorePredicates } = sent;
+    const { classes, predicates, graphs, hasMoreClasses, hasMorePredicates, graphCount } = sent;
     if (!predicates.length) return [note("The store is empty. Add data with quintstore load.")];
     const starters = startersFor(sent).map(({ title, query }) => this.#button(query, title));
+    const graphsTitle = graphCount > graphs.length ? `Largest of ${counted(graphCount, "graph")}` : "Graphs";
+    const hasNamedGraphs = graphs.some(({ name }) => name !== null);
     return [
       element("div", { id: "starters", role: "group", ariaLabel: "Queries to start from" }, ...starters),
       this.#list("classes", hasMoreClasses ? "Largest classes" : "Classes", "members", classes),
       this.#list("predicates", hasMorePredicates ? "Most used predicates" : "Predicates", "statements", predicates),
+      ...(hasNamedGraphs ? [this.#list("graphs", graphsTitle, "statements", graphs, queryForGraph)] : []),
     ];
   }
 
-  #list(id, title, unit, entries) {
+  #list(id, title, unit, entries, queryOf = queryFor) {
     const items = entries.map((entry) => {
       const traits = entry.hasTracks ? ["tracks"] : [entry.isLocated && "place", entry.isTimed && "time"];
+      const name = entry.name ?? "(unnamed)";
       const button = this.#button(
-        queryFor(entry),
-        element("span", { className: "name" }, entry.name.replace(/^.+:\/\/.*[/#](?=.)/, "")),
+        queryOf(entry),
+        element("span", { className: "name" }, name.replace(/^.+:\/\/.*[/#](?=.)/, "")),
         element("small", { className: "quiet" }, traits.filter(Boolean).join(", ")),
         element("span", { className: "end" }, entry.count.toLocaleString("en")),
       );
-      button.title = entry.name;
+      button.title = name;
       button.style.setProperty("--share", `${(100 * entry.count) / entries[0].count}%`);
       return element("li", {}, button);
     });
@@ -62,7 +66,7 @@ export class Overview {
   }
 
   #button(query, ...children) {
-    return element("button", { onclick: () => this.#use(query) }, ...children);
+    return element("button", { disabled: !query, onclick: () => this.#use(query) }, ...children);
   }
 }
 

@@ -18,6 +18,12 @@ export function queryFor(entry) {
   return `SELECT * WHERE {\n  ${pattern} .\n} LIMIT ${MOST_POINTS}`;
 }
 
+// Shows a graph's statements. No query can name a blank node, or the unnamed graph beside the union.
+export function queryForGraph({ name, isIri }) {
+  if (!isIri) return null;
+  return `SELECT * WHERE {\n  GRAPH ${written(name)} { ?subject ?predicate ?object ?where ?when }\n} LIMIT ${MOST_POINTS}`;
+}
+
 // The first is the one that shows the most of the store.
 export function startersFor({ classes, predicates }) {
   // In a table of events every column has the tracks of its class, so predicates count only where no class has any.
