@@ -37,7 +37,7 @@ from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.answers.responses import parameter_keys, respond
 from quintstore_query.execution.stopwatch import Stopwatch
 from quintstore_query.places.ranking import search_places
-from quintstore_query.planning.prepared import PreparedQueries
+from quintstore_query.planning.prepared import Options, PreparedQueries
 from quintstore_query.syntax.tokens import without_constants
 from quintstore_query.updates.attempts import Attempt
 from quintstore_query.updates.running import commit_update
@@ -51,8 +51,9 @@ class QueryService:
         admission: Admission | None = None,
         slow_seconds: float = SLOW_QUERY_SECONDS,
         log: Writer | None = None,
+        geo_rewrite: bool = False,
     ) -> None:
-        self._writer = log or index
+        self._writer, self._geo_rewrite = log or index, geo_rewrite
         self._index, self._limits, self._slow_seconds = index, limits or Limits(), slow_seconds
         self._admission = admission or Admission(Tokens(), self._limits)
         self._prepared = PreparedQueries(self._limits)
@@ -62,10 +63,10 @@ class QueryService:
         self, request: QueryRequest, call: Call, beside: tuple[str, ...] = ()
     ) -> Generator[QueryResponse, None, None]:
         """`beside` names functions whose value for each selected variable should come along, for the console."""
-        watch = Stopwatch()
+        watch, options = Stopwatch(), Options(request.base, request.injective, self._rewrites(request), beside)
         try:
             yield from stream_failing_over(
-                lambda: respond(request, beside, self._prepared, self._index.reader(call), call, self._limits, watch)
+                lambda: respond(request, options, self._prepared, self._index.reader(call), call, self._limits, watch)
             )
         finally:
             watch.stop(call, self._slow_seconds, lambda: without_constants(request.query[: self._limits.query_bytes]))
@@ -97,9 +98,10 @@ class QueryService:
     def update(self, request: query_pb2.UpdateRequest, call: Call) -> query_pb2.UpdateResponse:
         call.require_write()
         watch, limits = Stopwatch(), self._limits
+        options = Options(request.base, geo_rewrite=self._rewrites(request))
         try:
             update, keys = self._prepared.prepare_update(
-                request.update, request.base, parameter_keys(request.parameters, limits)
+                request.update, parameter_keys(request.parameters, limits), options
             )
 
             def begin(own: query_pb2.UpdateRequest) -> Attempt:
@@ -110,6 +112,9 @@ class QueryService:
             raise LimitExceededError("the update is nested too deeply", limit="nesting") from None
         finally:
             watch.stop(call, self._slow_seconds, lambda: without_constants(request.update[: limits.query_bytes]))
+
+    def _rewrites(self, request: QueryRequest | query_pb2.UpdateRequest) -> bool:
+        return request.geo_rewrite if request.HasField("geo_rewrite") else self._geo_rewrite
 
     def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> query_pb2.SearchPlacesResponse:
         def attempt() -> query_pb2.SearchPlacesResponse:

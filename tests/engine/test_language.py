@@ -9,7 +9,7 @@ import pytest
 import quintstore
 from quintstore import BlankNode, Literal, Statement
 from quintstore_query.planning.join_order import matching_order
-from quintstore_query.planning.prepared import PreparedQueries
+from quintstore_query.planning.prepared import Options, PreparedQueries
 from quintstore_query.syntax.parser import GRAMMAR, GivenTokens
 from tests.support import column, in_order, load_text, rows, value
 
@@ -92,10 +92,10 @@ def test_queries_of_one_shape_are_parsed_once():
     texts = [
         f'SELECT ?x {{ ?x p {name} FILTER(?x < {n} && ?x != "{n}") }} LIMIT {n}' for name, n in (("b", 1), ("c", 22))
     ]
-    (first, _), (second, keys) = (cache.prepare(text, "", False, {}) for text in texts)
+    (first, _), (second, keys) = (cache.prepare(text, {}, Options()) for text in texts)
     assert first is second
     assert keys == [b"<p", b"<c", b"i22", b'"22', b"i22"]
-    assert cache.prepare(texts[0].replace("p b", "p ?b"), "", False, {})[0] is not first
+    assert cache.prepare(texts[0].replace("p b", "p ?b"), {}, Options())[0] is not first
 
 
 @pytest.mark.parametrize(

@@ -267,6 +267,18 @@ class Join(Binary):
 
 
 @dataclass(frozen=True, eq=False)
+class Lateral(Join):
+    """Its right side runs once for each set of values of some variables, which stand there as constants."""
+
+    given: tuple[str, ...]
+    constants: tuple[Constant, ...]
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return self.given
+
+
+@dataclass(frozen=True, eq=False)
 class LeftJoin(Binary):
     filters: tuple[Expression, ...] = ()
     fused: bool = False  # this and the LeftJoin on its left each read one property of the same subject

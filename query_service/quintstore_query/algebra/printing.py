@@ -1,12 +1,13 @@
 """Spells parts of the algebra for people, in warnings and in `explain`."""
 
 from quintstore_core.model import keys as tags
-from quintstore_core.model.namespaces import PREFIXES
+from quintstore_core.model.namespaces import PREFIXES, WIKIDATA_PREFIXES
 from quintstore_core.model.terms import STRING, Literal
 from quintstore_query import algebra
 from quintstore_query.algebra import Constant, Exists, Expression, Operator, Pattern
 
 _MOST = 200
+_PREFIXES = sorted((WIKIDATA_PREFIXES | PREFIXES).items(), key=lambda pair: -len(pair[1]))
 _BARE = frozenset((tags.INTEGER, tags.DECIMAL, tags.DOUBLE, tags.BOOLEAN))
 
 
@@ -68,7 +69,7 @@ def _constant(key: bytes) -> str:
 
 
 def shortened(iri: str) -> str:
-    for prefix, namespace in PREFIXES.items():
+    for prefix, namespace in _PREFIXES:
         if iri.startswith(namespace):
             return f"{prefix}:{iri.removeprefix(namespace)}"
     return f"<{iri}>" if ":" in iri else iri

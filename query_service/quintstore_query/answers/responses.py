@@ -20,7 +20,7 @@ from quintstore_query.execution.diagnosis import diagnose
 from quintstore_query.execution.forms import TRIPLE, answer
 from quintstore_query.execution.run import Run
 from quintstore_query.execution.stopwatch import ENCODE, VERIFY, Stopwatch
-from quintstore_query.planning.prepared import PreparedQueries
+from quintstore_query.planning.prepared import Options, PreparedQueries
 
 _FORMS = {
     "select": query_pb2.FORM_SELECT,
@@ -32,7 +32,7 @@ _FORMS = {
 
 def respond(
     request: QueryRequest,
-    beside: tuple[str, ...],
+    options: Options,
     queries: PreparedQueries,
     reader: IndexReader,
     call: Call,
@@ -42,9 +42,7 @@ def respond(
     """It closes the reader, and does so before the last message."""
     began = time.perf_counter()
     try:
-        prepared, keys = queries.prepare(
-            request.query, request.base, request.injective, parameter_keys(request.parameters, limits), beside
-        )
+        prepared, keys = queries.prepare(request.query, parameter_keys(request.parameters, limits), options)
         run = Run(prepared, keys, request, reader, call, limits, watch)
         if run.step is not None:
             run.child_step("Parse").seconds = time.perf_counter() - began

@@ -228,6 +228,20 @@ def _join(run: Run, join: algebra.Join, demand: Demand) -> Batches:
         yield from right.joined(left)
 
 
+def _lateral(run: Run, join: algebra.Lateral, demand: Demand) -> Batches:
+    within = [part for each in join.right.walk() for expression in each.expressions for part in parts_of(expression)]
+    for left in _left_batches(run, join, demand):
+        distinct = RowNumbers(len(join.given))
+        numbers = distinct.add(left.project(join.given).ids)[0]
+        for number, ids in enumerate(distinct.ids.T):
+            for constant, key in zip(join.constants, run.resolver.keys(ids.copy()).to_bytes(), strict=True):
+                run.keys[constant.number] = key
+            for part in within:
+                run.constants.pop(part, None)
+            rows = left.where(numbers == number)
+            yield from _joined(run, rows, execute(run, join.right, Demand(known_values(rows, join.right.variables))))
+
+
 def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
     if join.fused and demand.outer is None:
         yield from _fused_left_joins(run, join, demand)
@@ -474,6 +488,7 @@ _OPERATORS: dict[type[Operator], Callable[[Run, Any, Demand], Batches]] = {
     algebra.Closure: walk,
     algebra.Values: _values,
     algebra.Join: _join,
+    algebra.Lateral: _lateral,
     algebra.LeftJoin: _left_join,
     algebra.Minus: _minus,
     algebra.Union: _union,

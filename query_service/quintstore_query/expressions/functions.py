@@ -13,11 +13,12 @@ from quintstore_query.expressions import (
     terms,
     time_arithmetic,
     times,
+    wikibase,
     xsd_times,
 )
 from quintstore_query.expressions.signatures import Function
 
-_MODULES = arithmetic, comparisons, geosparql, links, places, strings, terms
+_MODULES = arithmetic, comparisons, geosparql, links, places, strings, terms, wikibase
 _TIME_MODULES = date_parts, durations, time_arithmetic, times, xsd_times
 FUNCTIONS: dict[str, Function] = {
     name: each for module in (*_MODULES, *_TIME_MODULES) for name, each in module.FUNCTIONS.items()

@@ -16,7 +16,7 @@ from quintstore_query.solutions.resolver import Resolver
 
 
 def reaches(resolver: Resolver, source: Vector, target: Vector) -> Vector:
-    sources, targets = np.broadcast_arrays(_ids(resolver, source), _ids(resolver, target))
+    sources, targets = np.broadcast_arrays(stored_ids(resolver, source), stored_ids(resolver, target))
     request = ReadRequest()
     request.look_up.ids, request.look_up.reaches = sources.tobytes(), targets.tobytes()
     return Booleans.of(_answers(resolver, request), source.validity() & target.validity())
@@ -24,7 +24,7 @@ def reaches(resolver: Resolver, source: Vector, target: Vector) -> Vector:
 
 def has_words(resolver: Resolver, entity: Vector, text: Vector) -> Vector:
     """A text without a word is an error."""
-    ids, texts, request = _ids(resolver, entity), only(text.texts, is_string(text)), ReadRequest()
+    ids, texts, request = stored_ids(resolver, entity), only(text.texts, is_string(text)), ReadRequest()
     request.look_up.ids = np.broadcast_to(ids, max(len(ids), texts.size)).tobytes()
     write_text(texts, request.look_up.has_words)
     request.look_up.has_words.SetInParent()
@@ -32,7 +32,7 @@ def has_words(resolver: Resolver, entity: Vector, text: Vector) -> Vector:
     return Booleans.of(_answers(resolver, request), entity.validity() & worded)
 
 
-def _ids(resolver: Resolver, vector: Vector) -> I64:
+def stored_ids(resolver: Resolver, vector: Vector) -> I64:
     return (
         vector.ids
         if isinstance(vector, Bound) and not resolver.has_computed(vector.ids)

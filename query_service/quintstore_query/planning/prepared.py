@@ -73,6 +73,15 @@ class PreparedUpdate:
         self.warnings = warnings
 
 
+class Options(NamedTuple):
+    """What decides a plan besides the text."""
+
+    base: str = ""
+    injective: bool = False
+    geo_rewrite: bool = False
+    beside: tuple[str, ...] = ()  # see `_widened`
+
+
 class _Entry(NamedTuple):
     plan: Any
     constants: Constants
@@ -86,34 +95,28 @@ class PreparedQueries:
         self._limits, self._lock = limits, threading.Lock()
         self._cache, self._tokens = OrderedDict[Hashable, _Entry](), 0
 
-    def prepare(
-        self, text: str, base: str, injective: bool, parameters: Mapping[str, bytes], beside: tuple[str, ...] = ()
-    ) -> tuple[Prepared, list[bytes]]:
+    def prepare(self, text: str, parameters: Mapping[str, bytes], options: Options) -> tuple[Prepared, list[bytes]]:
         """The prepared query, and the keys of this text's constants."""
-        return self._planned(text, base, injective, parameters, beside, is_update=False)
+        return self._planned(text, parameters, options, is_update=False)
 
     def prepare_update(
-        self, text: str, base: str, parameters: Mapping[str, bytes]
+        self, text: str, parameters: Mapping[str, bytes], options: Options
     ) -> tuple[PreparedUpdate, list[bytes]]:
-        return self._planned(text, base, False, parameters, (), is_update=True)
+        return self._planned(text, parameters, options, is_update=True)
 
     def _planned(
-        self,
-        text: str,
-        base: str,
-        injective: bool,
-        parameters: Mapping[str, bytes],
-        beside: tuple[str, ...],
-        is_update: bool,
+        self, text: str, parameters: Mapping[str, bytes], options: Options, *, is_update: bool
     ) -> tuple[Any, list[bytes]]:
         self._limits.enforce("query_bytes", len(text.encode()))
-        tokens = Tokens(text, is_update=is_update)
-        key = tokens.shape, base, injective, frozenset(parameters), beside, is_update
+        base, injective, geo_rewrite, beside = options
+        tokens = Tokens(text, is_update=is_update, geo_rewrite=geo_rewrite)
+        key = tokens.shape, options, frozenset(parameters), is_update
         with self._lock:
             if entry := self._cache.get(key):
                 self._cache.move_to_end(key)
         if entry is None:
-            tree, scope = parse(tokens, self._limits), Scope(tokens, base, parameters, injective, self._limits)
+            tree = parse(tokens, self._limits)
+            scope = Scope(tokens, base, parameters, injective, self._limits, geo_rewrite)
             plan = (
                 PreparedUpdate(translate_update(tree, scope), scope.warnings)
                 if is_update

@@ -8,12 +8,13 @@ from lark import Token
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.model import keys as tags
-from quintstore_core.model.namespaces import PREFIXES, resolve
+from quintstore_core.model.namespaces import PREFIXES, WIKIDATA_PREFIXES, resolve
 from quintstore_core.wire.terms import checked_literal
 from quintstore_query.algebra import Constant
 from quintstore_query.syntax.tokens import Tokens
 
 _Recipe = Callable[[Tokens, Mapping[str, bytes]], bytes]
+_DECLARED = WIKIDATA_PREFIXES | PREFIXES
 _ESCAPE = re.compile(r"\\(u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|.)", re.DOTALL)
 _MEANINGS = dict(zip("tbnrf\"'\\", "\t\b\n\r\f\"'\\", strict=True))
 
@@ -41,7 +42,7 @@ class Constants:
 
     def __init__(self, base: str) -> None:
         # A declaration replaces these, so that each constant keeps those that were in force where it stands.
-        self.declared = Declarations(base, PREFIXES)
+        self.declared = Declarations(base, _DECLARED)
         self._recipes: list[_Recipe] = []
 
     def keys(self, tokens: Tokens, parameters: Mapping[str, bytes]) -> list[bytes]:

@@ -1,10 +1,11 @@
 """Folds the elements of one group graph pattern into the algebra, after SPARQL §18.2.2.6."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 from quintstore_query import algebra
-from quintstore_query.algebra import Apply, Bgp, Expression, MultiJoin, Operator
+from quintstore_query.algebra import Apply, Bgp, Expression, MultiJoin, Operator, variables_in
 from quintstore_query.expressions.terms import ALL_DIFFERENT
 from quintstore_query.syntax.triples import Block
 
@@ -26,6 +27,7 @@ class GroupBuilder:
         self._injective = injective
         self._elements: list[Block | _Step | Operator] = []
         self.filters: list[Expression] = []
+        self.waiting: list[tuple[str, Expression]] = []  # see `bind_later`
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -42,8 +44,24 @@ class GroupBuilder:
         """Adds an operator whose first input is all that came before."""
         self._elements.append(_Step(operator))
 
+    def bind_later(self, variable: str, expression: Expression) -> None:
+        """As BIND does, but at the end of the group, or before an element that needs the variable.
+
+        What still lacks its own variables at the end stays in `waiting`, for the group around this one.
+        """
+        self.waiting.append((variable, expression))
+
+    def bind_waiting(self, needed: Collection[str] | None = None) -> None:
+        """A variable that the group binds by itself keeps that value."""
+        for variable, expression in list(self.waiting):
+            if (needed is None or variable in needed) and variables_in(expression).issubset(self.variables):
+                self.waiting.remove((variable, expression))
+                if variable not in self.variables:
+                    self.then(algebra.Extend(algebra.Values(), variable, expression, quiet=True))
+
     def finish(self) -> Operator:
         """The group's pattern, without its filters."""
+        self.bind_waiting()
         operands: list[Operator] = []
         for element in self._elements:
             if isinstance(element, Block):

@@ -26,6 +26,8 @@ _DESCRIPTIONS = {
     "SIGNED": "a number",
     "BLANK": "a blank node",
     "LANGUAGE": "a language tag",
+    "INCLUDE": "INCLUDE",
+    "SUBQUERY": "a name such as %part",
     "COMPARATOR": "a comparison",
     "$END": "the end",
 }

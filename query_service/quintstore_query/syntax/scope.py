@@ -18,8 +18,18 @@ from quintstore_query.syntax.tokens import Tokens
 
 
 class Scope:
-    def __init__(self, tokens: Tokens, base: str, parameters: Collection[str], injective: bool, limits: Limits) -> None:
+    def __init__(
+        self,
+        tokens: Tokens,
+        base: str,
+        parameters: Collection[str],
+        injective: bool,
+        limits: Limits,
+        geo_rewrite: bool = False,
+    ) -> None:
         self.tokens, self.parameters, self.injective, self.limits = tokens, parameters, injective, limits
+        self.geo_rewrite = geo_rewrite
+        self.iris: dict[Term, str] = {}  # of the predicates, where `Tokens` keeps names in the shape
         self.constants, self.warnings = Constants(base), list[str]()
         variables = (text[1:] for kind, text in zip(tokens.kinds, tokens.texts, strict=True) if kind == "VARIABLE")
         self.mentions = Counter(variables)  # in order of first appearance
@@ -55,13 +65,27 @@ class Scope:
     def rdf(self, name: str) -> Constant:
         return self.constants.fixed(f"<{RDF}{name}".encode())
 
+    def iri(self, node: Any) -> str:
+        """That of a name in this text, and else "". Only a name that is part of the shape may decide the plan."""
+        is_name = isinstance(node, Token) and node.type in ("IRI", "PREFIXED", "NAME")
+        return self.constants.declared.iri(self.tokens, position(node)) if is_name else ""
+
+    def predicate(self, token: Token) -> Term:
+        term = self.term(token)
+        if isinstance(term, Constant) and self.tokens.shape[position(token)] == token:
+            self.iris[term] = self.iri(token)
+        return term
+
+    def variable(self, name: str) -> Term:
+        return self.constants.parameter(name) if name in self.parameters else name
+
     def term(self, node: Any) -> Term:
         """A variable, name or literal. A parameter is a constant."""
         if not isinstance(node, Token):
             return self.constants.string(*node.children)
         match node.type:
             case "VARIABLE":
-                return self.constants.parameter(node[1:]) if node[1:] in self.parameters else node[1:]
+                return self.variable(node[1:])
             case "NUMBER" | "SIGNED":
                 return self.constants.number(node)
             case "TRUE" | "FALSE":

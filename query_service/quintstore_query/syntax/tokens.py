@@ -15,7 +15,8 @@ UPDATE_WORDS = frozenset(
     "ADD ALL CLEAR COPY CREATE DATA DEFAULT DELETE DROP INSERT INTO LOAD MOVE SILENT TO USING WITH".split()  # noqa: SIM905
 )
 _SYNONYMS = {"AND": "&&", "OR": "||"}
-_CONTEXTUAL = frozenset(("SEPARATOR", "THROUGHOUT", "AT", "LEAST", "MOST", "PARTITION"))  # names but in one place
+# These are names, except in one place each.
+_CONTEXTUAL = frozenset(("SEPARATOR", "THROUGHOUT", "AT", "LEAST", "MOST", "PARTITION", "WITH"))
 _NAMES = frozenset(("IRI", "PREFIXED", "NAME"))
 _PLACEHOLDERS = {kind: f" {kind}" for kind in (*_NAMES, "STRING", "NUMBER", "SIGNED", "LANGUAGE")}
 _DECLARED = {"PREFIX": 2, "BASE": 1}  # tokens after these
@@ -30,6 +31,8 @@ _KINDS = {
     "VARIABLE": rf"[?$]\w[{_INNER}]*",
     "BLANK": rf"_:\w(?:\.*+[{_INNER}-])*+",
     "PREFIXED": rf"(?:[^\W\d_](?:\.*+[{_INNER}-]){{0,200}}+)?:(?:{_LOCAL})?",
+    "INCLUDE": r"(?i:INCLUDE)\s++%\w[\w-]*+",
+    "SUBQUERY": r"%\w[\w-]*+",
     "NAME": r"[^\W\d]\w*",
     "NUMBER": _NUMBER,
     "SIGNED": rf"[+-](?:{_NUMBER})",
@@ -51,7 +54,7 @@ _EXCERPT = 70
 class Tokens:
     """A keyword's or mark's kind is its own text."""
 
-    def __init__(self, query: str, *, is_update: bool = False) -> None:
+    def __init__(self, query: str, *, is_update: bool = False, geo_rewrite: bool = False) -> None:
         self._query, self.is_update = query, is_update
         contextual = _CONTEXTUAL | UPDATE_WORDS if is_update else _CONTEXTUAL
         self.texts: list[str] = _TOKEN.findall(query)
@@ -70,6 +73,11 @@ class Tokens:
                     shape[index] = self.texts[index]
             elif kind in _DECLARED:
                 shape[index : index + 1 + _DECLARED[kind]] = self.texts[index : index + 1 + _DECLARED[kind]]
+        if geo_rewrite or "SERVICE" in self.kinds or "hint:" in query or "queryHints" in query:
+            # Services, hints and relations are told by their names. An entity of Wikidata is none of those.
+            for index, (kind, text) in enumerate(zip(self.kinds, self.texts, strict=True)):
+                if kind in _NAMES and not (text.startswith("wd:Q") and text != "wd:Q2"):
+                    shape[index] = text
         self.shape = tuple(shape)
 
     def error(self, index: int, message: str) -> QuerySyntaxError:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from lark import Token
 
-from quintstore_core.errors import UnsupportedError
 from quintstore_query import algebra
 from quintstore_query.algebra import Aggregate, Constant, Expression, Operator, Query, Term, is_named, variables_in
 from quintstore_query.expressions.functions import is_constant
@@ -16,6 +15,7 @@ from quintstore_query.syntax.groups import GroupBuilder
 from quintstore_query.syntax.holds import read_holds
 from quintstore_query.syntax.parser import Node
 from quintstore_query.syntax.scope import Scope
+from quintstore_query.syntax.services import Service
 from quintstore_query.syntax.triples import Block
 
 
@@ -31,6 +31,17 @@ class _Assignment(NamedTuple):
     windows: list[algebra.Window]
 
 
+def _variables_read(node: Any) -> frozenset[str]:
+    """Those in a part of the text, but for the ones that it gives a value with AS and never reads for that."""
+
+    def names(part: Any) -> set[str]:
+        tokens = [part] if isinstance(part, Token) else part.scan_values(lambda each: isinstance(each, Token))
+        return {token[1:] for token in tokens if token.type == "VARIABLE"}
+
+    assignments = (each.children for each in node.find_data("assignment"))
+    return frozenset(names(node) - {target[1:] for value, target in assignments if target[1:] not in names(value)})
+
+
 def _with_window(root: Operator, window: algebra.Window) -> Operator:
     return replace(window, input=root)
 
@@ -39,12 +50,21 @@ class Translation:
     def __init__(self, scope: Scope) -> None:
         self._scope, self._blank_owners = scope, dict[str, Block]()
         self._plain = Expressions(scope, self.group, None)
+        self._subqueries, self._includes = dict[str, Any](), 0  # the named ones that may be included here
+        self._select_node: Any = None  # the innermost query
+        self._open_group: GroupBuilder | None = None  # the innermost group within that
 
     def query(self, prologue: Any, body: Any, values: Any) -> Query:
         scope = self._scope
         self.declare(prologue)
         dataset = self.dataset([part for part in body.children if getattr(part, "data", "") == "dataset"])
         first, *_, modifiers = body.children
+        self._select_node = body
+        for part in (each for each in body.children if getattr(each, "data", "") == "named_subquery"):
+            word, subquery, name = part.children
+            if word.upper() != "WITH" or name in self._subqueries:
+                raise scope.error(word, "expected WHERE, or WITH and a subquery under a name of its own")
+            self._subqueries[name] = subquery
         template = self._triples_template(first) if body.data in ("construct", "construct_where") else ()
         pattern = first if body.data == "construct_where" else body.children[-2]
         where = self.group(pattern) if pattern else algebra.Values()
@@ -190,13 +210,19 @@ class Translation:
         """A group's pattern, and its filters."""
         if node.children and node.children[0].data == "subselect":
             projection, where, modifiers, values = node.children[0].children
-            return self._select(projection, self.group(where), modifiers, values), ()
+            outer, self._select_node, self._open_group = (self._select_node, self._open_group), node.children[0], None
+            pattern = self._select(projection, self.group(where), modifiers, values)
+            self._select_node, self._open_group = outer
+            return pattern, ()
         with self._scope.group():
             return self._elements(node.children)
 
     def _elements(self, elements: list[Any]) -> tuple[Operator, tuple[Expression, ...]]:
         group, block = GroupBuilder(self._scope.injective), None
+        outer, self._open_group = self._open_group, group
         for element in elements:
+            if group.waiting and element.data in ("bind", "optional", "minus"):
+                group.bind_waiting(_variables_read(element))
             if element.data == "filter":
                 group.filters.append(self._plain.read(element.children[0]))
             elif element.data in ("triples", "holds"):
@@ -212,7 +238,10 @@ class Translation:
             else:
                 block = None
                 self._add(group, element)
-        return group.finish(), tuple(group.filters)
+        pattern, self._open_group = group.finish(), outer
+        if outer is not None:
+            outer.waiting += group.waiting
+        return pattern, tuple(group.filters)
 
     def _add_holds(self, group: GroupBuilder, block: Block, node: Any) -> bool:
         """True if the block's patterns say it all."""
@@ -240,6 +269,21 @@ class Translation:
                 name, pattern = element.children
                 group.join(algebra.Graph(self.group(pattern), self._scope.term(name)))
             case "service":
-                raise UnsupportedError("SERVICE is not supported: a query never makes the server fetch anything")
+                mentioned = _variables_read(self._select_node) if self._select_node else frozenset(self._scope.mentions)
+                Service(element, self._scope, self._block).add_to(group, mentioned.difference(self._scope.parameters))
+            case "include":
+                group.join(self._included(element.children[0]))
             case _:
                 group.join(self._values(element))
+
+    def _included(self, token: Token) -> Operator:
+        """It is translated anew each time. The planner finds the copies, and runs them once."""
+        name, subqueries, owners = token.split()[-1], self._subqueries, self._blank_owners
+        if name not in subqueries:
+            raise self._scope.error(token, f"no WITH names a subquery {name} that can be included here")
+        self._includes += 1
+        self._scope.limits.enforce("patterns", self._includes)
+        self._subqueries, self._blank_owners = {key: each for key, each in subqueries.items() if key != name}, {}
+        pattern = self.group(subqueries[name])
+        self._subqueries, self._blank_owners = subqueries, owners
+        return pattern

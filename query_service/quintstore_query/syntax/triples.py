@@ -5,6 +5,7 @@ from typing import Any
 
 from lark import Token
 
+from quintstore_core.model.namespaces import WIKIDATA_PREFIXES
 from quintstore_query.algebra import (
     Apply,
     Bgp,
@@ -20,6 +21,8 @@ from quintstore_query.algebra import (
     Union,
 )
 from quintstore_query.expressions.functions import is_constant
+from quintstore_query.syntax.constants import position
+from quintstore_query.syntax.relations import rewritten_relation
 from quintstore_query.syntax.scope import Scope
 
 
@@ -45,9 +48,16 @@ class Block:
         return MultiJoin((Bgp(tuple(self.patterns)), *self.paths)).variables
 
     def add(self, triples: Any) -> None:
+        if self._is_hint(triples.children[0]):
+            return
         subject = self._node(triples.children[0])
         for properties in triples.children[1:]:
             self._properties(subject, properties)
+
+    def _is_hint(self, subject: Any) -> bool:
+        """Blazegraph's query hints steer its planner, and are no patterns."""
+        is_in_shape = isinstance(subject, Token) and self._scope.tokens.shape[position(subject)] == subject
+        return is_in_shape and not self._is_template and self._scope.iri(subject).startswith(WIKIDATA_PREFIXES["hint"])
 
     def _properties(self, subject: Term, properties: Any) -> None:
         for verb, *objects in (each.children for each in properties.children):
@@ -60,9 +70,15 @@ class Block:
                     self._path(subject, self._read_path(verb), self._node(node))
                     continue
                 location, interval = map(self._slot, slots) if slots else (None, None)
-                predicate, at = self._scope.term(verb), len(self.patterns)
+                predicate, at = self._scope.predicate(verb), len(self.patterns)
                 self._count_pattern()
-                self.patterns.insert(at, Pattern(subject, predicate, self._node(node), location, interval, bool(slots)))
+                self._add(Pattern(subject, predicate, self._node(node), location, interval, bool(slots)), at)
+
+    def _add(self, pattern: Pattern, at: int) -> None:
+        if not self._is_template and (relation := rewritten_relation(self._scope, pattern)):
+            self.paths.append(relation)
+        else:
+            self.patterns.insert(at, pattern)
 
     def _slot(self, node: Any) -> str | None:
         if not isinstance(node, Token) and node.data == "anonymous":
@@ -123,14 +139,14 @@ class Block:
         return ways[0] if len(ways) == 1 else Path("alternative", tuple(ways))
 
     def _predicate(self, token: Token) -> Constant:
-        constant = self._scope.term(token)
+        constant = self._scope.predicate(token)
         assert isinstance(constant, Constant)
         return constant
 
     def _path(self, subject: Term, path: Path | Constant, target: Term) -> None:
         """Translate as in SPARQL §18.2.2.4, so that only closures need a walk."""
         if isinstance(path, Constant):
-            self.patterns.append(Pattern(subject, path, target))
+            self._add(Pattern(subject, path, target), len(self.patterns))
         elif path.kind == "link":
             self._path(subject, path.parts[0], target)
         elif path.kind == "inverse":

@@ -7,7 +7,7 @@ from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Constant, Exists, Operator, Term, parts_of
 from quintstore_query.algebra.updates import Modify
 from quintstore_query.execution.run import Run
-from quintstore_query.expressions import links
+from quintstore_query.expressions import links, wikibase
 from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.signatures import PLACES, SPANS
 
@@ -23,7 +23,7 @@ def note_reads(run: Run, operation: Modify, precondition: Precondition) -> None:
     ]
     expressions = [*slots, *(each for operator in root.walk() for each in operator.expressions)]
     calls = {part.name for each in expressions for part in parts_of(each) if isinstance(part, Apply)}
-    patterns = {_ANYTHING} if calls & links.FUNCTIONS.keys() else set(_patterns(run, root, graph))
+    patterns = {_ANYTHING} if calls & {*links.FUNCTIONS, *wikibase.LOOK_UPS} else set(_patterns(run, root, graph))
     precondition.patterns.extend(
         ReadPattern(subject=subject, predicate=predicate, object=target, graph=graph)
         for subject, predicate, target, graph in sorted(patterns)

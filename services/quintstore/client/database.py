@@ -81,6 +81,7 @@ class Database:
         explain: bool = False,
         indexes: Mapping[str, bool] | None = None,
         default_graph: str = "union",
+        geo_rewrite: bool | None = None,
     ) -> Result:
         """Run a query. Pass values as `parameters`, and never splice them into the text:
 
@@ -88,9 +89,11 @@ class Database:
 
         `indexes` overrides the planner: `{"st_tree": False}` never uses that index, and `True` always does.
         With no FROM, the default graph is the union of all graphs, or with `default_graph="unnamed"` the unnamed one.
+        `geo_rewrite` lets `?a geo:sfWithin ?b` and the like also match by shape. None leaves that to the server.
         """
-        fields = {"base": base, "injective": injective, "min_revision": self._at_least(min_revision)}
-        request = query_request(text, parameters, indexes, explain=explain, default_graph=default_graph, **fields)
+        fields = {"base": base, "injective": injective, "geo_rewrite": geo_rewrite, "explain": explain}
+        revision = self._at_least(min_revision)
+        request = query_request(text, parameters, indexes, min_revision=revision, default_graph=default_graph, **fields)
 
         def attempt(call: Call) -> Result:
             responses = self._queries.query(request, call)
@@ -108,6 +111,7 @@ class Database:
         default_graph: str = "union",
         dry_run: bool = False,
         idempotency_key: str | None = None,
+        geo_rewrite: bool | None = None,
     ) -> UpdateReport:
         """Run SPARQL Update as one atomic, serialisable change.
 
@@ -116,7 +120,8 @@ class Database:
         A removal that names no graph removes from all, or with `default_graph="unnamed"` from the unnamed one.
         A request that is repeated with the same `idempotency_key` applies once, and gets the first outcome.
         """
-        fields = {"base": base, "dry_run": dry_run, "idempotency_key": idempotency_key or uuid.uuid4().hex}
+        key = idempotency_key or uuid.uuid4().hex
+        fields = {"base": base, "dry_run": dry_run, "idempotency_key": key, "geo_rewrite": geo_rewrite}
         request = update_request(text, parameters, default_graph=default_graph, min_revision=self._written, **fields)
         commit = self._noted(self._run(lambda call: self._queries.update(request, call), timeout).commit)
         return UpdateReport(commit.revision, commit.added, commit.removed, tuple(commit.warnings))

@@ -22,6 +22,37 @@ PREFIXES = {
     "wgs84": "http://www.w3.org/2003/01/geo/wgs84_pos#",
     "schema": "http://schema.org/",
 }
+_WIKIDATA = "http://www.wikidata.org/"
+WIKIDATA_PREFIXES = {
+    "wd": _WIKIDATA + "entity/",
+    "wds": _WIKIDATA + "entity/statement/",
+    "wdv": _WIKIDATA + "value/",
+    "wdref": _WIKIDATA + "reference/",
+    "wdt": _WIKIDATA + "prop/direct/",
+    "wdtn": _WIKIDATA + "prop/direct-normalized/",
+    "wdno": _WIKIDATA + "prop/novalue/",
+    "p": _WIKIDATA + "prop/",
+    **{
+        f"p{part[0]}{letter}": f"{_WIKIDATA}prop/{part}/{form}"
+        for part in ("statement", "qualifier", "reference")
+        for letter, form in (("", ""), ("v", "value/"), ("n", "value-normalized/"))
+    },
+    "wdata": _WIKIDATA + "wiki/Special:EntityData/",
+    "wikibase": "http://wikiba.se/ontology#",
+    "bd": "http://www.bigdata.com/rdf#",
+    "bds": "http://www.bigdata.com/rdf/search#",
+    "gas": "http://www.bigdata.com/rdf/gas#",
+    "hint": "http://www.bigdata.com/queryHints#",
+    "mwapi": "https://www.mediawiki.org/ontology#API/",
+    "cc": "http://creativecommons.org/ns#",
+    "dc": "http://purl.org/dc/elements/1.1/",
+    "dct": "http://purl.org/dc/terms/",
+    "foaf": "http://xmlns.com/foaf/0.1/",
+    "ontolex": "http://www.w3.org/ns/lemon/ontolex#",
+    "prov": "http://www.w3.org/ns/prov#",
+    "skos": "http://www.w3.org/2004/02/skos/core#",
+}
+"""Those of Wikidata's query service. Queries have them too, but tables do not, where they would change names."""
 
 _PARTS = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*:)?(//[^/?#]*)?([^?#]*)(\?[^#]*)?(#.*)?", re.DOTALL)
 

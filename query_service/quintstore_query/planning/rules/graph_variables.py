@@ -12,7 +12,8 @@ pattern, nor on an operator that must see one graph at a time: MINUS, EXISTS, HO
 from dataclasses import replace
 
 from quintstore_query import algebra
-from quintstore_query.algebra import Bgp, Exists, Graph, Operator, parts_of
+from quintstore_query.algebra import Apply, Bgp, Exists, Graph, Operator, parts_of
+from quintstore_query.expressions.wikibase import LOOK_UPS
 
 
 def add_graph_variables(operator: Operator) -> Operator:
@@ -25,7 +26,8 @@ def add_graph_variables(operator: Operator) -> Operator:
 
 
 def _can_run_at_once(operator: Operator) -> bool:
-    if any(isinstance(part, Exists) for each in operator.expressions for part in parts_of(each)):
+    parts = (part for each in operator.expressions for part in parts_of(each))
+    if any(isinstance(part, Exists) or (isinstance(part, Apply) and part.name in LOOK_UPS) for part in parts):
         return False
     if isinstance(operator, Bgp):
         return all(pattern.claim is None for pattern in operator.patterns)

@@ -20,7 +20,7 @@ FORM_ASK: Form
 FORM_GRAPH: Form
 
 class QueryRequest(_message.Message):
-    __slots__ = ("query", "base", "injective", "parameters", "min_revision", "explain", "hints", "default_graph", "dataset")
+    __slots__ = ("query", "base", "injective", "parameters", "min_revision", "explain", "hints", "default_graph", "dataset", "geo_rewrite")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -37,6 +37,7 @@ class QueryRequest(_message.Message):
     HINTS_FIELD_NUMBER: _ClassVar[int]
     DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
     DATASET_FIELD_NUMBER: _ClassVar[int]
+    GEO_REWRITE_FIELD_NUMBER: _ClassVar[int]
     query: str
     base: str
     injective: bool
@@ -46,7 +47,8 @@ class QueryRequest(_message.Message):
     hints: _model_pb2.IndexHints
     default_graph: _model_pb2.DefaultGraph
     dataset: Dataset
-    def __init__(self, query: _Optional[str] = ..., base: _Optional[str] = ..., injective: _Optional[bool] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., min_revision: _Optional[int] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., dataset: _Optional[_Union[Dataset, _Mapping]] = ...) -> None: ...
+    geo_rewrite: bool
+    def __init__(self, query: _Optional[str] = ..., base: _Optional[str] = ..., injective: _Optional[bool] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., min_revision: _Optional[int] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., dataset: _Optional[_Union[Dataset, _Mapping]] = ..., geo_rewrite: _Optional[bool] = ...) -> None: ...
 
 class Dataset(_message.Message):
     __slots__ = ("default_graphs", "named_graphs")
@@ -57,7 +59,7 @@ class Dataset(_message.Message):
     def __init__(self, default_graphs: _Optional[_Iterable[str]] = ..., named_graphs: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class UpdateRequest(_message.Message):
-    __slots__ = ("update", "base", "parameters", "default_graph", "dataset", "idempotency_key", "dry_run", "min_revision")
+    __slots__ = ("update", "base", "parameters", "default_graph", "dataset", "idempotency_key", "dry_run", "min_revision", "geo_rewrite")
     class ParametersEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -73,6 +75,7 @@ class UpdateRequest(_message.Message):
     IDEMPOTENCY_KEY_FIELD_NUMBER: _ClassVar[int]
     DRY_RUN_FIELD_NUMBER: _ClassVar[int]
     MIN_REVISION_FIELD_NUMBER: _ClassVar[int]
+    GEO_REWRITE_FIELD_NUMBER: _ClassVar[int]
     update: str
     base: str
     parameters: _containers.MessageMap[str, _model_pb2.Term]
@@ -81,7 +84,8 @@ class UpdateRequest(_message.Message):
     idempotency_key: str
     dry_run: bool
     min_revision: int
-    def __init__(self, update: _Optional[str] = ..., base: _Optional[str] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., dataset: _Optional[_Union[Dataset, _Mapping]] = ..., idempotency_key: _Optional[str] = ..., dry_run: _Optional[bool] = ..., min_revision: _Optional[int] = ...) -> None: ...
+    geo_rewrite: bool
+    def __init__(self, update: _Optional[str] = ..., base: _Optional[str] = ..., parameters: _Optional[_Mapping[str, _model_pb2.Term]] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., dataset: _Optional[_Union[Dataset, _Mapping]] = ..., idempotency_key: _Optional[str] = ..., dry_run: _Optional[bool] = ..., min_revision: _Optional[int] = ..., geo_rewrite: _Optional[bool] = ...) -> None: ...
 
 class UpdateResponse(_message.Message):
     __slots__ = ("commit",)
