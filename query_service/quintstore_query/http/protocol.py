@@ -1,17 +1,18 @@
-"""The SPARQL 1.1 Protocol."""
+"""The query operation of the SPARQL 1.1 Protocol."""
 
 import itertools
 from collections.abc import Callable, Generator, Iterator
 
 from aiohttp import HttpVersion11, web
 
-from quintstore_core.errors import InvalidArgumentError, UnsupportedError
+from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.results.formats import FORMATS, serialize
 from quintstore_core.runtime import warning_fields
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.gateway import HEADERS, Fields, Gateway, revision_in
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.http import negotiation
+from quintstore_query.http.datasets import OF_QUERY, choose_graphs
 
 _MOST_BYTES_HELD = 4 << 20
 
@@ -72,12 +73,12 @@ def _chunks(name: str, held: list[QueryResponse], rest: Iterator[QueryResponse])
 
 def query_in(fields: Fields) -> QueryRequest:
     if "update" in fields:
-        raise UnsupportedError("SPARQL Update is not supported; write with load, add and remove")
-    if fields.keys() & {"default-graph-uri", "named-graph-uri"}:
-        raise UnsupportedError("default-graph-uri and named-graph-uri are not supported: a store is one graph")
+        raise InvalidArgumentError("this route only reads; send an update to /sparql")
     if len(fields.get("query", ())) != 1:
         raise InvalidArgumentError("a request needs exactly one query")
     revision, injective = revision_in(fields), fields.get("injective") == ["true"]
-    return QueryRequest(
+    request = QueryRequest(
         query=fields["query"][0], base=fields.get("base", [""])[0], injective=injective, min_revision=revision
     )
+    choose_graphs(fields, OF_QUERY, request)
+    return request

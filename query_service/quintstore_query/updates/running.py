@@ -11,8 +11,11 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator
 
+from prometheus_client import Counter
+
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError
 from quintstore_core.limits import MIB
+from quintstore_core.runtime import metrics
 from quintstore_core.runtime.apis import Writer
 from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.failover import failing_over
@@ -21,6 +24,8 @@ from quintstore_core.wire.v1.index_pb2 import ApplyRequest, IngestRequest, ReadR
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_core.wire.v1.query_pb2 import UpdateRequest
 from quintstore_query.updates.attempts import Attempt
+
+_CONFLICTS = Counter("quintstore_update_conflicts", "Tries of updates that met a conflict.", registry=metrics.REGISTRY)
 
 
 def commit_update(
@@ -47,6 +52,7 @@ def commit_update(
         return commit
     with _reservation(writer, own.idempotency_key, call):
         while commit.conflict:
+            _CONFLICTS.inc()
             own.min_revision = commit.revision
             commit = failing_over(attempt)
     return commit

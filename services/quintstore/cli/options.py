@@ -108,7 +108,7 @@ def listener_options(default_port: int) -> Decorator:
             "--allowed-host", "Answer HTTP requests for this name, besides localhost.", "NAME", origins.parse_host
         ),
         _list_setting(
-            "--cors-origin", "Let web pages from this origin read over HTTP.", "ORIGIN", origins.parse_origin
+            "--cors-origin", "Let web pages from this origin use the HTTP port.", "ORIGIN", origins.parse_origin
         ),
     )
 

@@ -12,6 +12,7 @@ from aiohttp import web
 
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError
 from quintstore_core.limits import Limits, exceeded
+from quintstore_core.runtime import cross_origin
 from quintstore_core.runtime.admission import Admission
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT, Call
 from quintstore_core.runtime.tracing import Trace
@@ -69,6 +70,7 @@ class Gateway:
         )
         response.headers["X-Request-Id"] = call.trace.request_id
         try:
+            call.write_ban = cross_origin.write_ban(request, has_tokens=bool(self._admission.tokens))
             self._admission.authenticate(call, request.headers.get("Authorization", ""))
             # A small body is read first, so that its `timeout` also bounds the wait. A large one costs no memory there.
             is_small = not request.body_exists or (request.content_length or math.inf) <= _SMALL_BODY_BYTES
@@ -101,14 +103,14 @@ class Gateway:
         try:
             if request.method == "GET":
                 return fields
-            if request.content_type == _UPDATE:
-                return {"update": []}
-            if request.content_type not in (_FORM, _DIRECT):
-                raise web.HTTPUnsupportedMediaType(text=f"send a query as {_DIRECT} or {_FORM}\n", headers=HEADERS)
+            if request.content_type not in (_FORM, _DIRECT, _UPDATE):
+                advice = f"send a query as {_DIRECT}, an update as {_UPDATE}, or either as {_FORM}\n"
+                raise web.HTTPUnsupportedMediaType(text=advice, headers=HEADERS)
             body = (await request.read()).decode()
             if request.content_type == _FORM:
-                return fields | urllib.parse.parse_qs(body, errors="strict")
-            return fields | {"query": [*fields.get("query", ()), body]}
+                return fields | _parsed(body)
+            name = "query" if request.content_type == _DIRECT else "update"
+            return fields | {name: [*fields.get(name, ()), body]}
         except UnicodeError:
             raise InvalidArgumentError("the request is not UTF-8") from None
         except web.HTTPRequestEntityTooLarge:
@@ -119,9 +121,18 @@ class Gateway:
 
 async def _url_fields(request: web.Request) -> Fields:
     try:
-        return urllib.parse.parse_qs(request.rel_url.raw_query_string, errors="strict")
+        return _parsed(request.rel_url.raw_query_string)
     except UnicodeError:
         raise InvalidArgumentError("the request is not UTF-8") from None
+
+
+def _parsed(text: str) -> Fields:
+    """An empty field counts as absent, unless a write would then do more than was meant."""
+    fields: Fields = {}
+    for name, value in urllib.parse.parse_qsl(text, keep_blank_values=True, errors="strict"):
+        if value or name in ("dry-run", "dry_run"):
+            fields.setdefault(name, []).append(value)
+    return fields
 
 
 def revision_in(fields: Fields) -> int:

@@ -9,12 +9,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from quintstore_core.errors import InvalidArgumentError, PermissionDeniedError, excerpt
-from quintstore_core.runtime import origins
+from quintstore_core.runtime import cross_origin, origins
 from quintstore_core.runtime.access import Tls
 from quintstore_core.runtime.listener import BACKLOG, Listener
 from quintstore_core.runtime.metrics import exposition
 
-_ALLOWED_HEADERS = "Accept, Authorization, Content-Type, X-Request-Id, Traceparent, Tracestate"
+_ALLOWED_HEADERS = "Accept, Authorization, Content-Type, Idempotency-Key, X-Request-Id, Traceparent, Tracestate"
 _EXPOSED_HEADERS = (
     "Quintstore-Revision, Quintstore-Warning, Quintstore-Error, Quintstore-Details, Retry-After, X-Request-Id"
 )
@@ -39,6 +39,7 @@ class HttpServer:
         most = 3 * self._limits.query_bytes + 4096  # percent-encoded
         application = web.Application(client_max_size=most)
         application.add_routes([web.get("/metrics", _metrics), *routes])
+        application[cross_origin.CORS_ORIGINS] = self._cors_origins
         if self._hosts:
             application.middlewares.append(_host_check(self._hosts))
         if self._cors_origins:
