@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.columns.text import Text
-from quintstore_core.kernels import I64, U8
+from quintstore_core.kernels import I64, U8, Mask
 from quintstore_core.model.schema import OBJECT, SUBJECT
 from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft, TermColumn
 from quintstore_loader.model.roles import ONE_SIDED, RDF_SUBJECT
@@ -29,10 +29,11 @@ class PendingRows:
     """The rows of a load that folding may need.
 
     Annotations and parts are also sent on like any row, and are withdrawn later if they fold. A row with only a since
-    or an until date is not sent until the load ends.
+    or an until date is not sent until the load ends. Nor, with `holds_quads`, is a row in a named graph.
     """
 
-    def __init__(self, stack: contextlib.ExitStack) -> None:
+    def __init__(self, stack: contextlib.ExitStack, *, holds_quads: bool) -> None:
+        self._holds_quads, self._quads = holds_quads, Spool[tuple[int, Draft]](stack)
         self._annotations, self._one_sided = Spool[tuple[int, Draft]](stack), Spool[tuple[int, Draft]](stack)
         self._parts = Spool[tuple[int, Parts]](stack)
         self.files: list[str] = []
@@ -44,6 +45,14 @@ class PendingRows:
 
     def note(self, draft: Draft) -> Draft:
         """Keep what folding may need of a draft from the current file. Returns the rows to send now."""
+        draft = self._note_roles(draft)
+        if not (self._holds_quads and draft.graphs):
+            return draft
+        named = draft.graphs.cells.lengths > 0
+        self._quads.add((len(self.files) - 1, _kept(draft, named)))
+        return draft.take(~named)
+
+    def _note_roles(self, draft: Draft) -> Draft:
         file, roles = len(self.files) - 1, draft.roles
         if draft.fact_ids and len(rows := np.flatnonzero(draft.fact_ids.cells.lengths)):
             for role, column in enumerate(draft.terms, RDF_SUBJECT):
@@ -58,10 +67,7 @@ class PendingRows:
             (self._one_sided, roles == ONE_SIDED),
         ):
             if mask.any():
-                own = draft.take(np.flatnonzero(mask))
-                own.terms, own.fact_ids = list(map(_packed, own.terms)), None
-                own.graphs = own.graphs and _packed(own.graphs)
-                spool.add((file, own))
+                spool.add((file, _kept(draft, mask)))
         return draft.take(roles != ONE_SIDED) if (roles == ONE_SIDED).any() else draft
 
     def annotations(self) -> Iterator[tuple[int, Draft]]:
@@ -69,6 +75,9 @@ class PendingRows:
 
     def one_sided(self) -> Iterator[Draft]:
         return (draft for _, draft in self._scoped(self._one_sided))
+
+    def quads(self) -> Iterator[Draft]:
+        return (draft for _, draft in self._scoped(self._quads))
 
     def parts(self) -> Iterator[Parts]:
         for file, (facts, roles, terms, graphs) in self._parts.drain():
@@ -80,6 +89,12 @@ class PendingRows:
             draft.terms = [_in_scope(column, self.scopes[file]) for column in draft.terms]
             draft.graphs = draft.graphs and _in_scope(draft.graphs, self.scopes[file])
             yield file, draft
+
+
+def _kept(draft: Draft, rows: Mask) -> Draft:
+    own = draft.take(np.flatnonzero(rows))
+    own.terms, own.fact_ids, own.graphs = list(map(_packed, own.terms)), None, own.graphs and _packed(own.graphs)
+    return own
 
 
 def _parts(parts: Parts, rows: I64) -> Parts:

@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 from quintstore_core.errors import CancelledError, InvalidArgumentError
 from quintstore_core.limits import Limits
@@ -13,6 +13,7 @@ from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_loader.folding.annotations import AnnotationFolding
 from quintstore_loader.folding.pairing import pair_since_and_until
 from quintstore_loader.folding.pending import PendingRows
+from quintstore_loader.folding.removals import with_held_quads
 from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft
 from quintstore_loader.pipeline.placement import Placement
 from quintstore_loader.pipeline.preview import add_to_preview
@@ -36,7 +37,7 @@ class Load:
     def messages(self, requests: Iterator[LoadRequest]) -> Generator[IngestRequest, None, None]:
         """The messages for the index service, from the requests that follow the load's options."""
         with contextlib.ExitStack() as stack:
-            pending, self._next = PendingRows(stack), next(requests, None)
+            pending, self._next = PendingRows(stack, holds_quads=self._options.delete), next(requests, None)
             while (request := self._next) is not None:
                 self._call.check()
                 if request.HasField("file"):
@@ -108,13 +109,14 @@ class Load:
 
     def _folded(self, pending: PendingRows) -> Iterator[IngestRequest]:
         """The messages that wait for the end of the load: folded annotations, and paired since and until rows."""
+        skipped = self._validator.report.skipped
+        changes: Iterable[tuple[Draft, Withdrawal]] = ()
         if pending.may_fold:
-            skipped = self._validator.report.skipped
-            yield from (
-                self._message(*each)
-                for each in AnnotationFolding(pending, self._validator.valid_rows, self._warnings).changes()
-            )
-            self._validator.report.rows -= self._validator.report.skipped - skipped
+            changes = AnnotationFolding(pending, self._validator.valid_rows, self._warnings).changes()
+        if self._options.delete:
+            changes = with_held_quads(changes, pending.quads())
+        yield from (self._message(*each) for each in changes)
+        self._validator.report.rows -= self._validator.report.skipped - skipped
         yield from map(self._message, pair_since_and_until(pending.one_sided(), self._warnings))
 
     def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:

@@ -30,25 +30,26 @@ class Placement:
 
     def place(self, draft: Draft) -> None:
         """Put a file's rows that have no graph in that of the load. Folding comes later, and so sees them there."""
-        if self._options.delete or not (self._key or self._confined or self._options.replace):
+        if not (self._key or self._confined or self._options.replace):
             return
+        key = b"" if self._options.delete else self._key  # a removal gets its graph last
         if draft.graphs is None:
-            draft.graphs = self._column(draft)
+            draft.graphs = TermColumn.repeated(key, len(draft.lines)) if key else None
             return
         keys, positions = graphs = draft.graphs
         is_own = keys.starts_with(self._key) & (keys.lengths == len(self._key)) if self._key else keys.lengths == 0
         elsewhere = ((keys.lengths > 0) & ~is_own)[positions]
-        self._elsewhere += int(elsewhere.sum())
+        self._elsewhere += 0 if self._options.delete else int(elsewhere.sum())
         if self._confined:
             cause = "is not the graph that the request names"
             draft.faults.add(elsewhere, "graph", cause, lambda row: keys.item(positions[row])[1:].decode())
         rows = np.flatnonzero(~elsewhere)
-        draft.graphs = graphs.with_rows(rows, TermColumn.repeated(self._key, len(rows)))
+        draft.graphs = graphs.with_rows(rows, TermColumn.repeated(key, len(rows)))
 
     def write(self, draft: Draft, batch: StatementBatch) -> None:
         """Fill a batch whose `remove` is already set. A removal heeds only the load's graph."""
         if batch.remove or draft.graphs is None:
-            draft.graphs = self._column(draft)
+            draft.graphs = TermColumn.repeated(self._key, len(draft.lines)) if self._key else None
         batch.only_unnamed = batch.remove and self._only_unnamed and not self._key
         write_batch(draft, batch)
 
@@ -56,6 +57,3 @@ class Placement:
         if not self._elsewhere:
             return []
         return [f"{self._elsewhere:,} of the statements name another graph than the load's, and were added to that one"]
-
-    def _column(self, draft: Draft) -> TermColumn | None:
-        return TermColumn.repeated(self._key, len(draft.lines)) if self._key else None

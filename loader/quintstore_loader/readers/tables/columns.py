@@ -9,7 +9,17 @@ from typing import NamedTuple
 from quintstore_core.errors import excerpt
 from quintstore_loader.model.drafts import TERM_COLUMNS
 from quintstore_loader.readers.tables.advice import Sample, wide_flags
-from quintstore_loader.readers.tables.naming import EACH_ROW, GEOMETRY, IGNORED, KEPT, ROLES, SYNONYMS, Naming, bare
+from quintstore_loader.readers.tables.naming import (
+    EACH_ROW,
+    GEOMETRY,
+    GRAPH,
+    IGNORED,
+    KEPT,
+    ROLES,
+    SYNONYMS,
+    Naming,
+    bare,
+)
 from quintstore_loader.sources.upload import Upload
 
 # Without a header: a fact id before the triple, or up to two cells with dates after it.
@@ -125,6 +135,8 @@ def roles_of(names: Sequence[str], upload: Upload) -> list[str]:
         for rank, column in rivals:
             if (rank, column) != rivals[0] or (role == "date" and rank == 2 and {"start", "end"} & {*roles}):
                 roles[column] = ""
+    if GRAPH not in renamed.values() and plain.count(GRAPH) == 1 and not roles[plain.index(GRAPH)]:
+        roles[plain.index(GRAPH)] = GRAPH
     if "date" in roles and {"start", "end"} & {*roles}:
         raise upload.refusal("the column date stands for start and end, so it cannot stand beside them")
     absent = [name for name, role in ROLES.items() if role not in roles and len(name) > 3]

@@ -22,10 +22,12 @@ SYNONYMS = {
 ROLES = {name: role for role, names in SYNONYMS.items() for name in (role, *names.split())}
 IGNORED = "_"
 GEOMETRY, KEPT = "geometry", "keep"  # only in wide tables; a kept column is a predicate, whatever it is called
+# It has no other names, and is no sign of a header, so that it changes how no other column is read.
+GRAPH = "graph"
 EACH_ROW = "#"
 GEOMETRY_NAMES = (GEOMETRY, "wkt", "wkb", "geom", "thegeom", "wkbgeometry")
 TIME_ROLES = ("date", "start", "end")
-_WIDE_ROLES = {GEOMETRY: GEOMETRY, "wkt": GEOMETRY, KEPT: KEPT}
+_OTHER_ROLES = {GRAPH: GRAPH, GEOMETRY: GEOMETRY, "wkt": GEOMETRY, KEPT: KEPT}
 
 
 class Naming(NamedTuple):
@@ -41,9 +43,9 @@ class Naming(NamedTuple):
         for left, equals, right in (each.partition("=") for each in options.columns):
             if equals and left.strip() not in (*SYNONYMS, IGNORED, KEPT) and right.strip() in (*SYNONYMS, IGNORED):
                 left, right = right, left
-            role = IGNORED if left.strip() in ("", IGNORED) else (ROLES | _WIDE_ROLES).get(bare(left))
+            role = IGNORED if left.strip() in ("", IGNORED) else (ROLES | _OTHER_ROLES).get(bare(left))
             if role is None or (role not in (IGNORED, KEPT) and role in (*positional, *dict(pairs))):
-                roles = ", ".join((*SYNONYMS, GEOMETRY, KEPT))
+                roles = ", ".join((*SYNONYMS, GRAPH, GEOMETRY, KEPT))
                 raise InvalidArgumentError(
                     f"in --columns, {excerpt(left)} is repeated, or none of {roles} and {IGNORED}"
                 )

@@ -24,7 +24,7 @@ from quintstore_loader.readers.cells import CellReader
 from quintstore_loader.readers.spaces import trimmed
 from quintstore_loader.readers.tables.columns import FACT_ID, FIFTH, FOURTH, SIDE
 from quintstore_loader.readers.tables.dates import DAY_NUMBER, DateReader, are_day_numbers, bare_years
-from quintstore_loader.readers.tables.naming import IGNORED, Naming
+from quintstore_loader.readers.tables.naming import GRAPH, IGNORED, Naming
 from quintstore_loader.readers.tables.numbers import NumberReader
 from quintstore_loader.sources.spool import Spool
 from quintstore_loader.sources.upload import Upload
@@ -49,7 +49,7 @@ class Cells:
     @classmethod
     def of(cls, lines: I64, roles: Sequence[str], columns: Sequence[Text], unit: str) -> "Cells":
         named = list(zip(roles, columns, strict=False))
-        filled = np.logical_or.reduce([column.lengths > 0 for role, column in named if role != IGNORED])
+        filled = np.logical_or.reduce([column.lengths > 0 for role, column in named if role not in (IGNORED, GRAPH)])
         cells = cls(lines[filled], {role: column.take(filled) for role, column in named if role}, unit=unit)
         for role, column in named:
             if not role:
@@ -132,6 +132,9 @@ class RowReader(ABC, Generic[_C]):
         numbers = Text.of_fixed((cells.rows_before + 1 + np.arange(len(cells.lines))).astype("S12"))
         return TermColumn.of(tagged(BLANK, Text.of([f"{BLANK_PLACEHOLDER}row".encode()])).followed_by(numbers))
 
+    def _graphs(self, cells: Cells, faults: Faults) -> TermColumn | None:
+        return self._terms.read_graphs(cells[GRAPH], faults) if GRAPH in cells.columns else None
+
     def _points(self, cells: Cells, faults: Faults) -> F64Table:
         points, snapped = read_points(cells["lat"], cells["lon"], faults, self._numbers.degrees)
         if snapped:
@@ -187,6 +190,9 @@ class TableReader(RowReader[Cells]):
         super().__init__(upload, delimiter, quoted=quoted)
         self._predicate = self._given_name(upload.options.predicate, "--predicate")
         self._fourth_is: str | None = None
+        naming = Naming.of(upload.options)
+        # A column may be called `graph` by chance, which must not fail a load.
+        self._is_graph_named = GRAPH in (*dict(naming.pairs), *naming.positional)
         if upload.options.links:
             upload.warn("is no wide table, so --link had no effect on it")
 
@@ -207,6 +213,13 @@ class TableReader(RowReader[Cells]):
             return self._draft(cells)
         draft = Draft(cells.lines, terms, points, spans, faults, counts, truncated)
         draft.unit, draft.text, draft.roles = cells.unit, cells.text, one_sided
+        doubts = Faults()
+        draft.graphs = self._graphs(cells, faults if self._is_graph_named else doubts)
+        if doubts.found:
+            self._upload.warn(
+                "has cells in the column graph that are no names, whose rows were read as having no graph; "
+                f"if it is not their graph, leave it out with --columns {IGNORED}=graph"
+            )
         if FACT_ID in cells.columns:
             ids, draft.roles = self._terms.read(cells[FACT_ID], FACT_ID, Faults()), roles_of(*terms[1:], parts=False)
             absent = np.flatnonzero(cells[FACT_ID].lengths == 0)
@@ -221,7 +234,8 @@ class TableReader(RowReader[Cells]):
                 draft.terms[0].take(rows),
                 *(TermColumn.repeated(key, len(rows)) for key in (RDF_TYPE, self._type)),
             ]
-            yield Draft.of_triples(draft.lines[rows], terms, unit=draft.unit, source_rows=0)
+            graphs = draft.graphs and draft.graphs.take(rows)
+            yield Draft.of_triples(draft.lines[rows], terms, unit=draft.unit, source_rows=0, graphs=graphs)
 
     def _predicates(self, cells: Cells, faults: Faults) -> TermColumn:
         if self._predicate and "predicate" not in cells.columns:

@@ -8,6 +8,7 @@ from quintstore_loader.readers.tables.naming import (
     EACH_ROW,
     GEOMETRY,
     GEOMETRY_NAMES,
+    GRAPH,
     IGNORED,
     KEPT,
     ROLES,
@@ -22,7 +23,7 @@ LINK, LITERAL = "link", "literal"  # as KEPT, but the cells are names, or are te
 PREDICATES = (KEPT, LINK, LITERAL)
 CLOCK = ", time of day"  # follows the role of a column that has only the day
 _NAMED, _DECLARED, _OWN_NAME, _SYNONYM = range(4)  # how a column came by its role, from the strongest claim
-_IMPLIED = (*TIME_ROLES, "lat", "lon", "holds")
+_IMPLIED = (*TIME_ROLES, "lat", "lon", "holds", GRAPH)
 
 
 class WideLayout:
@@ -132,7 +133,7 @@ def _implied(name: str, column: Column, geometry: str) -> tuple[str, int]:
         return IGNORED, _SYNONYM
     if geometry and name == geometry:
         return GEOMETRY, _DECLARED
-    role = GEOMETRY if bare(name) in GEOMETRY_NAMES else ROLES.get(bare(name))
+    role = GEOMETRY if bare(name) in GEOMETRY_NAMES else (ROLES | {GRAPH: GRAPH}).get(bare(name))
     if role not in (*_IMPLIED, GEOMETRY) or role is None:
         return KEPT, _SYNONYM
     if role == bare(name):

@@ -205,7 +205,7 @@ class WideReader(RowReader[WideCells]):
         subjects, points = self._subjects(cells, own), self._points(cells, own)
         date = cells.columns.get("date")
         spans, truncated = self._spans(cells, date or cells["start"], date or cells["end"], own, 1)
-        counts = read_counts(cells["holds"], own)
+        counts, graphs = read_counts(cells["holds"], own), self._graphs(cells, own)
         if own.found and self._blank_placeholders(cells):
             return self._draft(cells)
         filled = _filled(cells)
@@ -228,6 +228,7 @@ class WideReader(RowReader[WideCells]):
         self._warn_of_accents([subjects, *(part.objects for part in parts if part.header)])
         # The table as a draft whose statements have only their subjects yet.
         table = Draft(cells.lines, [subjects], points, spans, faults, counts, unit=cells.unit, text=cells.text)
+        table.graphs = graphs
         return self._assembled(table, parts, filled, truncated)
 
     def _assembled(self, table: Draft, parts: list[Part], filled: Mask, truncated: int) -> WideDraft:
@@ -361,6 +362,7 @@ def _statements(table: Draft, parts: list[Part]) -> WideDraft:
     points, spans = table.points.take(rows, axis=0), table.spans.take(rows, axis=0)
     draft = WideDraft(table.lines[rows], terms, points, spans, unit=table.unit, source_rows=0)
     draft.counts, draft.text = None if table.counts is None else table.counts[rows], lambda row: table.text(rows[row])
+    draft.graphs = table.graphs and table.graphs.take(rows)
     draft.faults.found = [_by_statement(fault, rows) for fault in table.faults.found]
     return draft
 
