@@ -66,7 +66,7 @@ class LoaderService:
 
         def attempt() -> Generator[loader_pb2.ExportResponse, None, None]:
             with contextlib.closing(self._index.reader(call)) as reader:
-                yield from export(request, reader, call)
+                yield from export(request, reader, self._limits, call)
 
         return stream_failing_over(attempt)
 

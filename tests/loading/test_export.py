@@ -11,7 +11,7 @@ from quintstore_index.reads import scanning
 from tests.model import generators
 from tests.support import open_tiny, rows, run
 
-FORMATS = ["tsv", "parquet", "ttl", "nt"]
+FORMATS = ["tsv", "parquet", "ttl", "nt", "trig", "nq"]
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 PIECES = [
     *"aZ09 _-./:#?%@<>\"'\\\t\n\r\0{|^`[é東😀\u2028\ufffe,",

@@ -28,11 +28,21 @@ class Page(NamedTuple):
     points: F64Table
     spans: I64Table
     counts: I64
-    has_twin: Mask  # the next statement has the same triple
+    has_twin: Mask  # a later statement has the same triple and graph
+    graphs: I64 | None = None  # the position of each one's graph among the keys, or -1; None if there are no names
 
     def terms(self, base: str, *, escapes: bool = True) -> list[Any]:
+        """The subjects, predicates, objects and graphs. The unnamed graph is null."""
         spelt = spell_terms(self.keys, base, escapes=escapes)
-        return [spelt.take(column) for column in self.triples.T.copy()]
+        triples = [spelt.take(column) for column in self.triples.T.copy()]
+        if self.graphs is None:
+            return [*triples, pa.nulls(len(self.triples), spelt.type)]
+        return [*triples, spelt.take(pa.array(self.graphs, mask=self.graphs < 0))]
+
+    def columns(self, base: str, *, escapes: bool) -> list[Any]:
+        """Those of the statement table."""
+        *triples, graphs = self.terms(base, escapes=escapes)
+        return [*triples, *self.values(typed=False), *[graphs] * (self.graphs is not None)]
 
     def values(self, *, typed: bool) -> list[Any]:
         """Null where there is none."""
@@ -48,15 +58,19 @@ def _text(*parts: Any) -> bytes:
     return from_arrow(joined(*filled)).pack()[0].tobytes()
 
 
-def _tsv(pages: Iterator[Page], base: str) -> Iterator[bytes]:
-    yield "\t".join(_COLUMNS).encode() + b"\n"
+def _header(named: bool) -> tuple[str, ...]:
+    return (*_COLUMNS, "graph") if named else _COLUMNS
+
+
+def _tsv(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
+    yield "\t".join(_header(named)).encode() + b"\n"
     for page in pages:
-        cells = [part for column in (*page.terms(base), *page.values(typed=False)) for part in (column, "\t")]
+        cells = [part for column in page.columns(base, escapes=True) for part in (column, "\t")]
         yield _text(*cells[:-1], "\n")
 
 
-def _parquet(pages: Iterator[Page], base: str) -> Iterator[bytes]:
-    schema = pa.schema((name, pa.float64() if name in ("lat", "lon") else pa.string()) for name in _COLUMNS)
+def _parquet(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
+    schema = pa.schema((name, pa.float64() if name in ("lat", "lon") else pa.string()) for name in _header(named))
     sink = io.BytesIO()
 
     def written() -> bytes:
@@ -66,55 +80,70 @@ def _parquet(pages: Iterator[Page], base: str) -> Iterator[bytes]:
 
     with pyarrow.parquet.ParquetWriter(sink, schema, compression="zstd") as writer:
         for page in pages:
-            writer.write_table(pa.table([*page.terms(base, escapes=False), *page.values(typed=False)], schema))
+            writer.write_table(pa.table(page.columns(base, escapes=False), schema))
             yield written()
     yield written()
 
 
-def _annotated(page: Page, base: str) -> tuple[Any, Any, Any, list[Any]]:
-    """Each statement's triple, whether that is asserted, its reifier or null, and the objects of its annotations.
+def _annotated(page: Page, base: str) -> tuple[Any, Any, Any, Any, list[Any]]:
+    """Each statement's triple and graph, whether it is asserted, its reifier or null, and its annotations' objects.
 
     A statement with no annotation gets one if it has a twin with some, as those would otherwise replace it.
     """
-    (subjects, predicates, objects), (*degrees, start, end, holds) = page.terms(base), page.values(typed=True)
+    (subjects, predicates, objects, graphs), (*degrees, start, end, holds) = page.terms(base), page.values(typed=True)
     plain = np.logical_and.reduce([np.asarray(each.is_null()) for each in (degrees[0], start, end, holds)])
     holds = pc.if_else(plain & page.has_twin, "throughout", holds)
     reifiers = joined("_:s", pa.array(page.first + np.arange(len(plain)), mask=plain & ~page.has_twin))
     values = [*(joined('"', each, f'"^^<{XSD}double>') for each in degrees), start, end, joined('"', holds, '"')]
-    return joined(subjects, " ", predicates, " ", objects), pa.array(page.counts >= 0), reifiers, values
+    return joined(subjects, " ", predicates, " ", objects), graphs, pa.array(page.counts >= 0), reifiers, values
 
 
-def _n_triples(pages: Iterator[Page], base: str) -> Iterator[bytes]:
+def _n_quads(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
     yield EXPORT_MARK
     predicates = [f" <{_PREFIXES[prefix]}{name}> " for prefix, name in (each.split(":") for each in _ANNOTATIONS)]
     for page in pages:
-        triples, asserted, reifiers, values = _annotated(page, base)
-        notes = (
-            joined(reifiers, predicate, value, " .\n") for predicate, value in zip(predicates, values, strict=True)
-        )
-        naming = joined(reifiers, f" <{RDF}reifies> <<( ", triples, " )>> .\n")
-        yield _text(pc.if_else(asserted, joined(triples, " .\n"), None), naming, *notes)
+        triples, graphs, asserted, reifiers, values = _annotated(page, base)
+        end = joined(" ", graphs, " .\n").fill_null(" .\n") if named else " .\n"
+        notes = (joined(reifiers, predicate, value, end) for predicate, value in zip(predicates, values, strict=True))
+        naming = joined(reifiers, f" <{RDF}reifies> <<( ", triples, " )>>", end)
+        yield _text(pc.if_else(asserted, joined(triples, end), None), naming, *notes)
 
 
-def _turtle(pages: Iterator[Page], base: str) -> Iterator[bytes]:
+def _trig(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
     yield (
         EXPORT_MARK
         + "".join(f"@prefix {name}: <{iri}> .\n" for name, iri in (_PREFIXES | {"xsd": XSD}).items()).encode()
     )
     for page in pages:
-        triples, asserted, reifiers, values = _annotated(page, base)
+        triples, graphs, asserted, reifiers, values = _annotated(page, base)
         short = (pc.replace_substring_regex(value, f"<{XSD}(\\w+)>$", r"xsd:\1") for value in values)
         notes = joined(
             *(joined(f" {name} ", value, " ;").fill_null("") for name, value in zip(_ANNOTATIONS, short, strict=True))
         )
-        notes, named = pc.utf8_rtrim(notes, ";"), joined(triples, " ~ ", reifiers)
-        annotated = pc.if_else(asserted, joined(named, " {|", notes, "|} ."), joined("<< ", named, " >>", notes, "."))
-        yield _text(pc.coalesce(annotated, joined(triples, " .")), "\n")
+        notes, reified = pc.utf8_rtrim(notes, ";"), joined(triples, " ~ ", reifiers)
+        annotated = pc.if_else(
+            asserted, joined(reified, " {|", notes, "|} ."), joined("<< ", reified, " >>", notes, ".")
+        )
+        lines = pc.coalesce(annotated, joined(triples, " ."))
+        yield _in_braces(lines, graphs, page.graphs) if named and page.graphs is not None else _text(lines, "\n")
 
 
-WRITERS: dict[str, Callable[[Iterator[Page], str], Iterator[bytes]]] = {
+def _in_braces(lines: Any, names: Any, graphs: I64) -> bytes:
+    """A page's lines by graph, with one block for each named one."""
+    order = np.argsort(graphs, kind="stable")
+    names, edges = names.take(order), np.diff(graphs[order], prepend=-1, append=-1) != 0
+    opening = pc.if_else(edges[:-1], joined(names, " {\n"), None)
+    closing = pc.if_else(edges[1:] & (graphs[order] >= 0), "}\n", None)
+    return _text(opening, lines.take(order), "\n", closing)
+
+
+# A writer takes the pages, the base, and whether the pages have graphs' names.
+WRITERS: dict[str, Callable[[Iterator[Page], str, bool], Iterator[bytes]]] = {
     "tsv": _tsv,
     "parquet": _parquet,
-    "nt": _n_triples,
-    "ttl": _turtle,
+    "nt": _n_quads,
+    "ttl": _trig,
+    "nq": _n_quads,
+    "trig": _trig,
 }
+TRIPLE_FORMATS = ("nt", "ttl")

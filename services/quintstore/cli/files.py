@@ -1,6 +1,8 @@
 """`quintstore load` and `quintstore export`."""
 
 import sys
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +10,16 @@ import click
 
 from quintstore.cli.dry_run import described
 from quintstore.cli.options import MIN_REVISION, TIME_POINT, StoreChoice, store_options, warn
+from quintstore.client.database import QuintstoreWarning
 from quintstore.transport.uploads import can_be_read_again
 from quintstore_core.model.file_formats import DATE_STYLES, EXPORT_FORMATS, INPUT_FORMATS
 
 _FILE = click.Path(dir_okay=False, allow_dash=True)
+
+
+def _default_graph(help: str) -> Callable[[Any], Any]:
+    choice = click.Choice(("union", "unnamed"))
+    return click.option("--default-graph", type=choice, default="union", show_default=True, help=help)
 
 
 @click.command()
@@ -20,6 +28,9 @@ _FILE = click.Path(dir_okay=False, allow_dash=True)
 @click.option("--bad-rows", type=_FILE, help="With --skip-bad, list the rows that were left out in this CSV file.")
 @click.option("--dry-run", is_flag=True, help="Only validate, and show how the files are read. It needs no store.")
 @click.option("--delete", is_flag=True, help="Remove the files' statements.")
+@click.option("--graph", metavar="NAME", help="Add statements that name no graph to this one; or remove from it alone.")
+@click.option("--replace", is_flag=True, help="Remove the graph's other statements, in the same change.")
+@_default_graph("With no --graph, whether --delete is about all graphs or the unnamed one, which --replace may be too.")
 @click.option("--base", metavar="IRI", help="Resolve relative IRIs against this.")
 @click.option("--format", type=click.Choice(INPUT_FORMATS), help="[default: by each file's content and name]")
 @click.option("--encoding", help="Of text without a byte-order mark, such as cp1251.  [default: utf-8]")
@@ -67,19 +78,26 @@ def load(files: tuple[str, ...], time_point: str | None, store: StoreChoice, **o
         click.echo(f"read {_counted(report.rows, 'good row')}; nothing was stored")
     else:
         verb, count = ("removed", report.removed) if options["delete"] else ("added", report.added)
-        click.echo(f"{verb} {_counted(count, 'statement')}; the store is at revision {report.revision}")
+        others = f" and removed {report.removed:,}" * options["replace"]
+        click.echo(f"{verb} {_counted(count, 'statement')}{others}; the store is at revision {report.revision}")
 
 
 @click.command()
 @click.argument("file", default="-", type=_FILE)
 @click.option("--format", type=click.Choice(EXPORT_FORMATS), help="[default: by the file's suffix, or tsv]")
 @click.option("--base", metavar="IRI", help="Make every IRI absolute and valid, so that the export is standard RDF.")
+@click.option("--graph", metavar="NAME", help="Export only this graph.")
+@_default_graph("With no --graph, whether to export all graphs or the unnamed one.")
 @MIN_REVISION
 @store_options
-def export(file: str, format: str | None, base: str | None, min_revision: int, store: StoreChoice) -> None:
+def export(file: str, store: StoreChoice, **options: Any) -> None:
     """Write every statement to FILE, or to standard output. Loading it gives the same statements."""
-    with store.opened() as db:
-        report = db.export(file, format, base, min_revision=min_revision)
+    with (
+        store.opened() as db,
+        warnings.catch_warnings(record=True, action="always", category=QuintstoreWarning) as caught,
+    ):
+        report = db.export(file, **options)
+    warn(*(str(each.message) for each in caught))
     click.echo(f"exported {_counted(report.statements, 'statement')} of revision {report.revision}", err=True)
 
 

@@ -52,7 +52,7 @@ on_new_call = contextvars.ContextVar[Callable[[Call], None] | None]("on_new_call
 
 
 class QuintstoreWarning(UserWarning):
-    """A write succeeded, but there is something to know about it."""
+    """A write or an export succeeded, but there is something to know about it."""
 
 
 class Database:
@@ -221,15 +221,22 @@ class Database:
         format: str | None = None,
         base: str | None = None,
         *,
+        graph: str | BlankNode | None = None,
+        default_graph: str = "union",
         timeout: float | None = None,
         min_revision: int = 0,
     ) -> ExportReport:
         """Write one revision to a file, in sorted order. Loading it gives the same statements.
 
-        The format is `tsv`, `parquet`, `ttl` or `nt`; by default, the file's suffix. `base` makes every IRI absolute.
+        The format is `tsv`, `parquet`, `trig`, `nq`, `ttl` or `nt`; by default, the file's suffix. The last two hold
+        the union of the graphs. `base` makes every IRI absolute. `graph` exports only that graph, and
+        `default_graph="unnamed"` only the unnamed one.
         """
         request = ExportRequest(
-            format=format or export_format(path), base=base, min_revision=self._at_least(min_revision)
+            format=format or export_format(path),
+            base=base,
+            min_revision=self._at_least(min_revision),
+            **graph_fields(graph, default_graph),
         )
 
         def attempt(call: Call) -> ExportResponse:
@@ -238,6 +245,8 @@ class Database:
 
         repeatable = path != STANDARD_STREAM and (Path(path).is_file() or not Path(path).exists())
         last = self._run(attempt, _BULK_TIMEOUT if timeout is None else timeout, repeatable=repeatable)
+        for message in last.warnings:
+            warnings.warn(message, QuintstoreWarning, stacklevel=2)
         return ExportReport(last.statements, last.revision)
 
     def add(

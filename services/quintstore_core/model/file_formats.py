@@ -5,6 +5,6 @@ INPUT_FORMATS = (
     *("nt", "nq", "ttl", "trig", "rdfxml", "jsonld"),
     *("gpx", "shp", "gpkg"),
 )
-EXPORT_FORMATS = ("tsv", "parquet", "ttl", "nt")
+EXPORT_FORMATS = ("tsv", "parquet", "ttl", "nt", "trig", "nq")
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 DATE_STYLES = ("dmy", "mdy", "epoch", "epoch-ms")
