@@ -28,7 +28,7 @@ static_resources:
                               num_retries: 2
                               # A dead host has the fewest requests, so the balancer picks it three times in four.
                               host_selection_retry_max_attempts: 64
-                              retry_host_predicate:
+                              retry_host_predicate: &other_hosts
                                 - name: envoy.retry_host_predicates.previous_hosts
                                   typed_config: {"@type": type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate}
                         - match: {prefix: /quintstore.v1.LoaderService/}
@@ -55,8 +55,22 @@ static_resources:
                       routes:
                         - match: {prefix: /metrics}
                           direct_response: {status: 404}
-                        - match: {prefix: /}  # HTTP only reads
-                          route: {cluster: query-http, timeout: 0s, retry_policy: *retry_elsewhere}
+                        - match: {prefix: /, headers: [{name: ":method", string_match: {exact: GET}}]}
+                          route: &read_over_http {cluster: query-http, timeout: 0s, retry_policy: *retry_elsewhere}
+                        - match: {safe_regex: {regex: '/places|/console/\w+'}}
+                          route: *read_over_http
+                        - match: {path: /sparql, headers: [{name: content-type, string_match: {prefix: application/sparql-query}}]}
+                          route: *read_over_http
+                        # A form may hold an update, so it goes elsewhere only if it was never sent.
+                        - match: {prefix: /}
+                          route:
+                            cluster: query-http
+                            timeout: 0s
+                            retry_policy:
+                              retry_on: connect-failure
+                              num_retries: 2
+                              host_selection_retry_max_attempts: 64
+                              retry_host_predicate: *other_hosts
 
     # For the query and loader services. All calls of a query share one stream, and so one replica.
     - name: replicas

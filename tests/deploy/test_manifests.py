@@ -54,6 +54,15 @@ def test_an_overlay_is_valid_kubernetes(overlay, tmp_path):
         assert container["name"] == "nats" or parses(container["args"], settings)
 
 
+def test_readers_reach_only_services_that_refuse_writes():
+    resources = built("replicas")
+    pods = {each["metadata"]["name"]: each["spec"]["template"] for each in resources if each["kind"] == "Deployment"}
+    policies = [each["spec"] for each in resources if each["kind"] == "NetworkPolicy"]
+    open_to_readers = [each["podSelector"]["matchLabels"]["app"] for each in policies if '"read"' in json.dumps(each)]
+    read_only = [name for name, pod in pods.items() if "--read-only" in pod["spec"]["containers"][0]["args"]]
+    assert open_to_readers == read_only == ["query"]
+
+
 def test_the_istio_resources_are_valid_and_retry_reads_only():
     need(ROOT / "tests/deploy/istio/node_modules")
     resources = [each for each in built("mesh") if "istio.io" in each["apiVersion"]]

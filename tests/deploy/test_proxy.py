@@ -25,10 +25,15 @@ class Backend(http.server.ThreadingHTTPServer):
         host, port = address.split(":")
         super().__init__((host, int(port)), Handler)
         self.released, self.dead, self.paths = released, False, []
+        self.posts = []
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.server.posts.append(self.headers["Content-Type"])  # and it drops the connection
+
     def do_GET(self):
         self.server.paths.append(self.path)
         if self.path == "/held":
@@ -54,7 +59,7 @@ def status_of(url):
         return None
 
 
-def test_every_read_on_a_dying_backend_is_retried(tmp_path):
+def test_every_read_on_a_dying_backend_is_retried_and_no_update(tmp_path):
     for name in ("nats-server", "envoy", "prometheus"):
         need(name)
     cluster = Cluster(tmp_path)
@@ -72,6 +77,10 @@ def test_every_read_on_a_dying_backend_is_retried(tmp_path):
             return [each.paths.count(path) for each in backends]
 
         eventually(lambda: status_of(f"{url}/warm") and all(arrived("/warm")), 60)
+        kinds = ["application/sparql-query", "application/sparql-update", "application/x-www-form-urlencoded"]
+        for kind in kinds:
+            assert status_of(urllib.request.Request(f"{url}/sparql", b"text", {"Content-Type": kind})) == 503
+        assert [(dying.posts + healthy.posts).count(kind) for kind in kinds] == [3, 1, 1]
         reads = [threads.submit(status_of, f"{url}/held") for _ in range(READS)]
         eventually(lambda: sum(arrived("/held")) == READS, 60)
         assert arrived("/held")[0] > 3

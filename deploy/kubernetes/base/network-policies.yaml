@@ -15,7 +15,7 @@ metadata: {name: index}
 spec:
   podSelector: {matchLabels: {app: index}}
   ingress:
-    - from: [{podSelector: {matchExpressions: [{key: app, operator: In, values: [query, loader]}]}}]
+    - from: [{podSelector: {matchExpressions: [{key: app, operator: In, values: [query, update, loader]}]}}]
       ports: [{port: 7072}]
 ---
 apiVersion: networking.k8s.io/v1
@@ -36,6 +36,16 @@ spec:
     - from: [{namespaceSelector: {matchLabels: {quintstore-access: write}}}]
       ports: [{port: 7074}]
 ---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {name: updaters}
+spec:
+  podSelector: {matchLabels: {app: update}}
+  ingress:
+    - from: [{namespaceSelector: {matchLabels: {quintstore-access: write}}}]
+      ports: [{port: 7070}, {port: 7071}]
+---
+# These ports take writes too, so outside a mesh, trust this namespace as you do a writer's.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata: {name: metrics}

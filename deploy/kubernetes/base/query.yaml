@@ -34,7 +34,7 @@ spec:
       containers:
         - name: query
           image: quintstore
-          args: [query-service]
+          args: [query-service, --read-only]
           envFrom: [{configMapRef: {name: settings}}]
           ports: [{name: grpc, containerPort: 7070}, {name: http, containerPort: 7071}]
           startupProbe: {grpc: {port: 7070, service: liveness}, periodSeconds: 2, failureThreshold: 300}

@@ -22,6 +22,14 @@ spec:
 ---
 apiVersion: security.istio.io/v1beta1
 kind: AuthorizationPolicy
+metadata: {name: update}
+spec:
+  selector: {matchLabels: {app: update}}
+  rules:
+    - from: [{source: {namespaces: [writers]}}]
+---
+apiVersion: security.istio.io/v1beta1
+kind: AuthorizationPolicy
 metadata: {name: loader}
 spec:
   selector: {matchLabels: {app: loader}}
@@ -34,7 +42,7 @@ metadata: {name: index}
 spec:
   selector: {matchLabels: {app: index}}
   rules:
-    - from: [{source: {principals: [cluster.local/ns/quintstore/sa/loader]}}]
+    - from: [{source: {principals: [cluster.local/ns/quintstore/sa/loader, cluster.local/ns/quintstore/sa/update]}}]
     - from: [{source: {principals: [cluster.local/ns/quintstore/sa/query]}}]
       to:
         - operation:
@@ -49,7 +57,12 @@ metadata: {name: nats}
 spec:
   selector: {matchLabels: {app: nats}}
   rules:
-    - from: [{source: {principals: [cluster.local/ns/quintstore/sa/loader, cluster.local/ns/quintstore/sa/index]}}]
+    - from:
+        - source:
+            principals:
+              - cluster.local/ns/quintstore/sa/loader
+              - cluster.local/ns/quintstore/sa/update
+              - cluster.local/ns/quintstore/sa/index
       to: [{operation: {ports: ["4222"]}}]
     - from: [{source: {principals: [cluster.local/ns/quintstore/sa/nats]}}]
       to: [{operation: {ports: ["6222"]}}]

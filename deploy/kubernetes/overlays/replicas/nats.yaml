@@ -64,7 +64,7 @@ metadata: {name: nats}
 spec:
   podSelector: {matchLabels: {app: nats}}
   ingress:
-    - from: [{podSelector: {matchExpressions: [{key: app, operator: In, values: [index, loader]}]}}]
+    - from: [{podSelector: {matchExpressions: [{key: app, operator: In, values: [index, update, loader]}]}}]
       ports: [{port: 4222}]
     - from: [{podSelector: {matchLabels: {app: nats}}}]
       ports: [{port: 6222}]
