@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from deploy.local.cluster import LOG_SERVERS, QUERY_SERVICES, REPLICAS, SINGLE_PROCESSES, Cluster
+from deploy.local.counter import ADDITIONS, CLIENTS
 from deploy.local.drill import final_exports, run_drill
 
 
@@ -29,6 +30,9 @@ def main(drill: bool) -> None:
             latency = f"median {1000 * statistics.median(seconds):.0f} ms, slowest {max(seconds):.1f} s"
             click.echo(f"{len(seconds)} {name}: {latency}")
         click.echo(f"{tally.failed} calls failed while the only loader or proxy was down, and none at other times.")
+        click.echo(f"{CLIENTS} clients each added one to a counter {ADDITIONS} times, and it is at {tally.counted:,}.")
+        if tally.counted != CLIENTS * ADDITIONS:
+            raise click.ClickException("an update was lost, or applied twice")
         first, second = final_exports(cluster)
         if first != second or first.count(b"<beatOf>") != len(tally.writes):
             raise click.ClickException("the replicas differ, or lack an acknowledged write")

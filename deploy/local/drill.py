@@ -1,14 +1,15 @@
-"""Kills and freezes processes under steady reads and writes, and checks that no acknowledged write is lost."""
+"""Kills and freezes processes under reads, writes and updates, and checks that no acknowledged write is lost."""
 
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import quintstore
 from deploy.local.cluster import REPLICAS, SINGLE_PROCESSES, Cluster
+from deploy.local.counter import ADDITIONS, CLIENTS, Counter
 from quintstore import Literal, Statement
 
 _COUNT = "SELECT (COUNT(*) AS ?n) { ?beat beatOf drill ?where [] FILTER(distance(?where, place(0, 0)) < 20000) }"
@@ -17,22 +18,31 @@ _POSITIONS = 'quintstore_replica{figure="position"}'
 
 @dataclass
 class Tally:
-    """The seconds that each successful call took, and how many calls failed in an outage."""
+    """The seconds that each successful call took, how many calls failed in an outage, and the counter's last value."""
 
     writes: list[float] = field(default_factory=list)
     reads: list[float] = field(default_factory=list)
     failed: int = 0
+    counted: int = 0
 
 
 def run_drill(
-    cluster: Cluster, killed: Iterable[Sequence[str]], frozen: Iterable[Sequence[str]], seconds_down: float
+    cluster: Cluster,
+    killed: Sequence[Sequence[str]],
+    frozen: Sequence[Sequence[str]],
+    seconds_down: float,
+    additions: int = ADDITIONS,
 ) -> Tally:
     """Kills and restarts one group of processes after another, and then freezes and resumes one after another.
 
     Raises if a read misses an acknowledged write, or if a call fails. Only while a process that has no second
-    instance is down may a call fail, and it is then repeated.
+    instance is down may a call fail, and it is then repeated. Each client of a counter makes `additions` updates, a
+    share of them at each fault.
     """
     tally, done, outage = Tally(), threading.Event(), threading.Event()
+
+    faults = len(killed) + len(frozen)
+    shares = (additions * number // faults for number in range(1, faults + 1))
 
     def write() -> None:
         n = len(tally.writes)
@@ -75,12 +85,20 @@ def run_drill(
         time.sleep(seconds_down)
         if set(names).isdisjoint(SINGLE_PROCESSES):
             await_progress()
+            counter.await_value()
 
     def prepare(names: Sequence[str]) -> None:
         await_progress()
+        counter.await_value()
         (outage.clear if set(names).isdisjoint(SINGLE_PROCESSES) else outage.set)()
+        counter.allow(next(shares))
+        time.sleep(0.2)  # so that the fault meets updates in flight
 
-    with quintstore.connect(cluster.address("envoy", 7070), timeout=60) as db, ThreadPoolExecutor() as threads:
+    with (
+        quintstore.connect(cluster.address("envoy", 7070), timeout=60) as db,
+        ThreadPoolExecutor(CLIENTS + 3) as threads,
+    ):
+        counter = Counter(threads, db, is_excused=outage.is_set)
         clients = [
             threads.submit(repeat, write, tally.writes),
             *(threads.submit(repeat, read, tally.reads) for _ in range(2)),
@@ -100,8 +118,10 @@ def run_drill(
                     stay_down(group)
                 cluster.await_ready(*group)
             await_progress()
+            tally.counted = counter.await_value()
         finally:
             done.set()
+            counter.close()
         for client in clients:
             client.result()
         read()

@@ -92,7 +92,8 @@ def test_every_panel_gets_data_and_every_alert_can_be_evaluated(cluster, front, 
 
 def test_no_client_notices_a_killed_or_frozen_process(cluster, front):
     killed, frozen = ["nats-1", "index-1", "query-2"], ["nats-2", "index-2", "query-1"]
-    tally = run_drill(cluster, [killed], [frozen], seconds_down=1)
+    tally = run_drill(cluster, [killed], [frozen], seconds_down=1, additions=20)
+    assert tally.counted == 160
     first, second = final_exports(cluster)
     assert first == second
     assert first.count(b"<beatOf>") == len(tally.writes)

@@ -1,9 +1,10 @@
-"""Kills services with SIGKILL during loads, writes and merges, and checks what is left.
+"""Kills services with SIGKILL during loads, writes, updates and compactions, and checks what is left.
 
     python -m tests.stress.crashes --rounds 200
 
 Each change replaces one numbered batch of statements by the next, and keeps a marker. So the store must always hold
-exactly one whole batch, and the markers of all acknowledged changes.
+exactly one whole batch, and the markers of all acknowledged changes. Each update passes some tokens on to the next
+graph in several operations, so they must always be together, in the graph that a counter names.
 """
 
 import argparse
@@ -25,6 +26,14 @@ FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(
     [f"quintstore_{role}.service" for role in ROLES] + ["quintstore.serving.roles", "quintstore.cli"]
 )
+
+
+TOKENS = 300
+PASS_ON = """
+    DELETE { turn is ?n } INSERT { turn is ?m } WHERE { turn is ?n BIND(?n + 1 AS ?m) };
+    INSERT { GRAPH ?next { ?token passed ?n } }
+        WHERE { turn is ?n GRAPH ?g { ?token passed [] } BIND(IRI(CONCAT("turn", STR(?n))) AS ?next) };
+    DELETE { GRAPH ?g { ?token passed ?old } } WHERE { turn is ?n GRAPH ?g { ?token passed ?old } FILTER(?old < ?n) }"""
 
 
 def serve(arguments):
@@ -65,7 +74,8 @@ class Cluster:
 class Traffic:
     """Writes and reads until something is killed."""
 
-    def __init__(self, cluster, current, files):
+    def __init__(self, cluster, current, files, turn):
+        self.turn = turn
         self.cluster, self.acknowledged, self.files, self.stop, self.faults = (
             cluster,
             current,
@@ -73,7 +83,9 @@ class Traffic:
             threading.Event(),
             [],
         )
-        self.threads = [threading.Thread(target=self.guarded, args=[work]) for work in (self.write, self.read)]
+        self.threads = [
+            threading.Thread(target=self.guarded, args=[work]) for work in (self.write, self.update, self.read)
+        ]
 
     def guarded(self, work):
         try:
@@ -98,10 +110,30 @@ class Traffic:
                 db.write(remove=batch(number - 1), add=[*batch(number), Statement("log", "has", number)])
                 self.acknowledged = number
 
+    def update(self):
+        with self.cluster.connect("query", 0) as db:
+            while not self.stop.is_set():
+                db.update(PASS_ON)
+                self.turn += 1
+                if self.turn % 10 == 0:
+                    db.compact()
+
     def read(self):
         with self.cluster.connect("query", 0) as db:
             while not self.stop.wait(0.02):
                 verify(db, self.acknowledged, set(self.files))
+                verify_tokens(db, self.turn)
+
+
+def verify_tokens(db, acknowledged):
+    """Returns the latest turn that the store has."""
+    found = rows(
+        db, "SELECT ?turn ?g ?n (COUNT(*) AS ?k) { turn is ?turn GRAPH ?g { [] passed ?n } } GROUP BY ?turn ?g ?n"
+    )
+    turn = found[0][0] if found else ""
+    assert found == [(turn, f"turn{turn}", turn, str(TOKENS))], f"an update shows in part: {found}"
+    assert int(turn) >= acknowledged, f"an acknowledged update is lost: {found}, {acknowledged}"
+    return int(turn)
 
 
 def verify(db, acknowledged, files):
@@ -123,17 +155,20 @@ def verify(db, acknowledged, files):
 
 
 def crash(folder, rounds, seed=1):
-    """Returns the number of changes that were made."""
+    """Returns the numbers of writes and of updates that were made."""
     rng, cluster, current, files = random.Random(seed), Cluster(folder), 0, set()
     try:
+        with cluster.connect("query", 240) as db:
+            tokens, turn = "".join(f"token{n} passed 0 . " for n in range(TOKENS)), 0
+            db.update(f"INSERT DATA {{ turn is 0 GRAPH turn0 {{ {tokens} }} }}")
         for number in range(rounds * len(ROLES) + 1):
             with cluster.connect("query", 240) as db, cluster.connect("loader", 240) as writer:
                 writer.add([])
-                current = verify(db, current, files)
+                current, turn = verify(db, current, files), verify_tokens(db, turn)
                 if number % 10 == 0 or number == rounds * len(ROLES):
                     db.check()
             if number < rounds * len(ROLES):
-                traffic, role = Traffic(cluster, current, files), ROLES[number % len(ROLES)]
+                traffic, role = Traffic(cluster, current, files, turn), ROLES[number % len(ROLES)]
                 for thread in traffic.threads:
                     thread.start()
                 time.sleep(rng.uniform(0.02, 0.35))
@@ -142,9 +177,9 @@ def crash(folder, rounds, seed=1):
                 for thread in traffic.threads:
                     thread.join()
                 assert not traffic.faults, traffic.faults
-                current = traffic.acknowledged
+                current, turn = traffic.acknowledged, traffic.turn
                 cluster.start(role)
-        return current
+        return current, turn
     finally:
         for role in ROLES:
             cluster.kill(role)
@@ -155,5 +190,5 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=200, help="for each service")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        changes = crash(Path(scratch), options.rounds)
-    print(f"{options.rounds} kills of each service during {changes} changes: none lost, none seen in part")
+        writes, updates = crash(Path(scratch), options.rounds)
+    print(f"{options.rounds} kills of each service during {writes} writes and {updates} updates: none lost or partial")

@@ -8,7 +8,7 @@ SEEDS = dict.fromkeys(("query", "table", "rdf", "values"), 600)  # the other tar
 
 
 def test_crashes(tmp_path):
-    assert crashes.crash(tmp_path, rounds=4) > 0
+    assert min(crashes.crash(tmp_path, rounds=4)) > 0
 
 
 @pytest.mark.parametrize("target", fuzzing.TARGETS)
