@@ -6,6 +6,7 @@ bytes. `readers/` parses them into drafts (`model/drafts`), which are columns of
 joins them when the load ends. `sinks/` makes column batches for the index service or the log.
 
 A write of typed statements starts at `readers/typed` and is not folded. `export/` goes the other way.
+`http/` offers loads and exports of one graph as the Graph Store Protocol.
 """
 
 import contextlib
@@ -18,13 +19,15 @@ from prometheus_client import Counter
 from quintstore_core.errors import BadDataError
 from quintstore_core.limits import Limits
 from quintstore_core.runtime import metrics
-from quintstore_core.runtime.apis import IndexApi, Writer
+from quintstore_core.runtime.apis import IndexApi, Writer, begin_read
 from quintstore_core.runtime.call import Call
-from quintstore_core.runtime.failover import stream_failing_over
+from quintstore_core.runtime.failover import failing_over, stream_failing_over
+from quintstore_core.wire.graphs import Graphs
 from quintstore_core.wire.v1 import loader_pb2
-from quintstore_core.wire.v1.index_pb2 import ApplyRequest
+from quintstore_core.wire.v1.index_pb2 import ApplyRequest, ReadRequest
 from quintstore_core.wire.v1.loader_pb2 import LoadOptions, LoadRequest, LoadResponse, WriteRequest, WriteResponse
 from quintstore_core.wire.v1.model_pb2 import Commit
+from quintstore_loader.model.graphs import graph_key
 from quintstore_loader.pipeline.loading import Load
 
 _ROWS = Counter("quintstore_loader_rows", "Rows read.", registry=metrics.REGISTRY)
@@ -36,11 +39,12 @@ class LoaderService:
     def __init__(self, index: IndexApi, limits: Limits | None = None, log: Writer | None = None) -> None:
         self._index, self._writer, self._limits = index, log or index, limits or Limits()
 
-    def load(self, requests: Iterator[LoadRequest], call: Call) -> LoadResponse:
+    def load(self, requests: Iterator[LoadRequest], call: Call, *, confined: bool = False) -> LoadResponse:
+        """With `confined`, no file may name another graph than the load's."""
         call.require_write()
         first = list(itertools.islice(requests, 1))
         options = first.pop().options if first and first[0].HasField("options") else LoadOptions()
-        load = Load(options, self._limits, call)
+        load = Load(options, self._limits, call, confined=confined)
         with (
             _REFUSED.count_exceptions(BadDataError),
             contextlib.closing(load.messages(itertools.chain(first, requests))) as messages,
@@ -69,6 +73,16 @@ class LoaderService:
                 yield from export(request, reader, self._limits, call)
 
         return stream_failing_over(attempt)
+
+    def has_graph(self, options: LoadOptions, call: Call) -> bool:
+        """Whether the graph of such a load has statements."""
+        graphs = Graphs.one(graph_key(options, self._limits, options.base)).message()
+
+        def attempt() -> bool:
+            with contextlib.closing(self._index.reader(call)) as reader:
+                return bool(reader.ask(begin_read(ReadRequest(list_graphs=graphs), call, 0)).list_graphs.sizes)
+
+        return failing_over(attempt)
 
 
 def _counted(report: LoadResponse) -> LoadResponse:

@@ -138,7 +138,7 @@ def loader_service(log: LogAddress | None, log_level: str, index: Target, listen
     logs.write_to_stderr("loader", log_level)
     with roles.stateless(listener, index) as (ports, remote, stack):
         writer = roles.log_writer(None if listener.read_only else log, listener.limits, stack)
-        ports.serve(roles.loader_servicer(remote, listener.limits, writer))
+        ports.serve(*roles.loader_servicer(remote, ports, listener.limits, writer))
 
 
 def _stop_with_parent() -> None:

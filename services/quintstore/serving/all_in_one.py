@@ -57,14 +57,15 @@ def all_services(
         )
         log = roles.log_writer(store.log, listener.limits, stack)
         servicers, routes = roles.query_servicer(index, ports, listener.limits, queries or roles.QueryOptions(), log)
-        servicers |= roles.loader_servicer(index, listener.limits, log)
+        loader, loader_routes = roles.loader_servicer(index, ports, listener.limits, log)
+        servicers |= loader
         child.await_ready()
         if files:
             db = Database(servicers[QUERY_SERVICE], servicers[LOADER_SERVICE], lambda: None, DEFAULT_TIMEOUT, 0)  # type: ignore[arg-type]
             logs.info("loaded", **dataclasses.asdict(db.load(files)))
         if listener.is_local and not (listener.tls or listener.tokens or listener.is_socket_file):
             _offer_local_sessions(ports, servicers[QUERY_SERVICE], sockets.with_name(SESSION_SOCKET))
-        with ports.serving(servicers, [*routes, _index_metrics(f"{sockets}.{_HTTP}")]):
+        with ports.serving(servicers, [*routes, *loader_routes, _index_metrics(f"{sockets}.{_HTTP}")]):
             yield ports
 
 

@@ -19,6 +19,7 @@ from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.apis import IndexApi, Writer
 from quintstore_core.runtime.channel import Target
+from quintstore_core.runtime.gateway import Gateway
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.remote_index import INDEX_SERVICE, READ, RemoteIndex
 from quintstore_core.runtime.socket_streams import SocketServer
@@ -110,10 +111,14 @@ def query_servicer(
     return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits, options.tile_url)
 
 
-def loader_servicer(index: IndexApi, limits: Limits, log: Writer | None) -> dict[ServiceDescriptor, object]:
+def loader_servicer(
+    index: IndexApi, ports: Ports, limits: Limits, log: Writer | None
+) -> tuple[dict[ServiceDescriptor, object], Iterable[web.AbstractRouteDef]]:
+    from quintstore_loader.http.graph_store import GraphStore
     from quintstore_loader.service import LoaderService
 
-    return {LOADER_SERVICE: LoaderService(index, limits, log)}
+    service = LoaderService(index, limits, log)
+    return {LOADER_SERVICE: service}, GraphStore(service, Gateway(ports.grpc.admission, limits)).routes()
 
 
 def log_writer(address: LogAddress | None, limits: Limits, stack: contextlib.ExitStack) -> Writer | None:

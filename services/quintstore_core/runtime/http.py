@@ -94,7 +94,7 @@ def _allow_origins(application: web.Application, allowed: frozenset[str]) -> Non
         if not is_allowed(origin):
             return web.Response(status=403, text=f"the origin {excerpt(origin)} is not named by --cors-origin\n")
         headers = {
-            "Access-Control-Allow-Methods": "GET, POST",
+            "Access-Control-Allow-Methods": "GET, POST, PUT, DELETE",
             "Access-Control-Allow-Headers": _ALLOWED_HEADERS,
             "Access-Control-Max-Age": "600",
         }

@@ -1,0 +1,1 @@
+"""The loader service's HTTP routes."""
