@@ -18,7 +18,7 @@ def choose_graphs(fields: Fields, names: tuple[str, str], request: QueryRequest 
 
 def choice_in(fields: Fields, name: str, choices: tuple[str, ...]) -> str:
     """The first choice is the default. Python's spelling of the name counts too, as ignoring it could lose data."""
-    given = {*fields.get(name, ()), *fields.get(name.replace("-", "_"), ())} or {choices[0]}
+    given = set(fields.get(name, []) + fields.get(name.replace("-", "_"), [])) or {choices[0]}
     if len(given) > 1 or not given <= set(choices):
         raise InvalidArgumentError(f"{name} is {' or '.join(choices)}, not {excerpt(', '.join(sorted(given)))}")
     return given.pop()

@@ -77,8 +77,8 @@ def read_load_report(response: LoadResponse) -> LoadReport:
 
 def read_store_info(message: model_pb2.StoreInfo) -> StoreInfo:
     figures = {each.name: getattr(message, each.name) for each in fields(StoreInfo)}
-    graphs = {_name_of(each): each.statements for each in message.graphs}
-    return StoreInfo(**figures | {"graphs": graphs})
+    figures["graphs"] = {_name_of(each): each.statements for each in message.graphs}
+    return StoreInfo(**figures)
 
 
 def _name_of(graph: model_pb2.GraphInfo) -> str | None:
