@@ -55,6 +55,8 @@ static_resources:
                       routes:
                         - match: {prefix: /metrics}
                           direct_response: {status: 404}
+                        - match: {path: /graph-store}
+                          route: {cluster: loader-http, timeout: 0s}
                         - match: {prefix: /, headers: [{name: ":method", string_match: {exact: GET}}]}
                           route: &read_over_http {cluster: query-http, timeout: 0s, retry_policy: *retry_elsewhere}
                         - match: {safe_regex: {regex: '/places|/console/\w+'}}
@@ -140,6 +142,15 @@ static_resources:
         endpoints:
           - lb_endpoints:
               - endpoint: {address: {socket_address: {address: loader, port_value: 7074}}}
+
+    - name: loader-http
+      type: STRICT_DNS
+      connect_timeout: 1s
+      load_assignment:
+        cluster_name: loader-http
+        endpoints:
+          - lb_endpoints:
+              - endpoint: {address: {socket_address: {address: loader, port_value: 7075}}}
 
     - name: index
       type: STRICT_DNS

@@ -59,6 +59,18 @@ def test_the_proxy_serves_http_but_not_metrics(cluster, front):
     refusal.value.close()
 
 
+def test_the_proxy_serves_the_graph_store(cluster, front):
+    url, triple = f"http://{cluster.address('envoy', 7071)}/graph-store?graph=feed", b"<a> <feeds> <b> .\n"
+    with urllib.request.urlopen(
+        urllib.request.Request(url, triple, {"Content-Type": "text/turtle"}, method="PUT")
+    ) as put:
+        assert put.status == 201
+    with urllib.request.urlopen(f"{url}&min-revision={put.headers['Quintstore-Revision']}") as response:
+        assert response.read().endswith(triple)
+    with urllib.request.urlopen(urllib.request.Request(url, method="DELETE")) as response:
+        assert response.status == 204
+
+
 def test_the_node_example(cluster, front):
     need(ROOT / "examples/node/node_modules")
     command = [need("node"), ROOT / "examples/node/client.js", cluster.address("envoy", 7070)]

@@ -34,7 +34,7 @@ spec:
   podSelector: {matchLabels: {app: loader}}
   ingress:
     - from: [{namespaceSelector: {matchLabels: {quintstore-access: write}}}]
-      ports: [{port: 7074}]
+      ports: [{port: 7074}, {port: 7075}]
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -24,6 +24,10 @@ metadata: {name: loader}
 spec:
   hosts: [loader]
   http:
+    - name: writes-over-http
+      match: [{port: 7075}]
+      route: [{destination: {host: loader, port: {number: 7075}}}]
+      retries: {attempts: 0}
     - name: writes
       route: [{destination: {host: loader, port: {number: 7074}}}]
       retries: {attempts: 0}
