@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
+from quintstore_core.geo.outlines import Outlines
+from quintstore_core.geo.shapes import Shapes
 from quintstore_core.geo.sphere import DEGREE_KM
 from quintstore_core.kernels import F64, I64, F64Table, inline, kernel
 
@@ -13,18 +13,10 @@ _SHORT_DEGREES, _STEP_DEGREES = 0.01, 2.0
 _GAUSS_NODE = 0.5 / math.sqrt(3)
 
 
-def geometry_lengths(geometries: NDArray[np.object_]) -> F64:
+def geometry_lengths(geometries: Shapes) -> F64:
     """The kilometres along each geometry's lines and rings."""
-    parts, owners = geometries, np.arange(len(geometries))
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts, within = shapely.get_parts(parts, return_index=True)
-        owners = owners[within]
-    rings, within = shapely.get_rings(parts, return_index=True)
-    is_line = shapely.get_dimensions(parts) == 1
-    lines, owners = np.append(parts[is_line], rings), np.append(owners[is_line], owners[within])
-    bounds = np.append(0, np.cumsum(shapely.get_num_coordinates(lines)))
-    km = line_lengths(shapely.get_coordinates(lines)[:, ::-1].copy(), bounds)
-    return np.bincount(owners, km, len(geometries)).astype(np.float64)
+    vertices, bounds, owners, _ = Outlines.of(geometries)
+    return np.bincount(owners, line_lengths(vertices, bounds), len(geometries)).astype(np.float64)
 
 
 @inline
