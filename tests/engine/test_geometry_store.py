@@ -9,13 +9,12 @@ import pytest
 import shapely
 
 from quintstore import CorruptStoreError, Literal, Statement
-from quintstore_core.geo import box_tree, shape_cache, shapes, strips
-from quintstore_core.geo.sphere import distances
+from quintstore_core.geo import box_tree, edge_trees, shape_cache, shapes, strips
 from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.prune import shapes as pruning
 from quintstore_index.storage.verification import verify_snapshot
 from quintstore_query.execution import matching
-from quintstore_query.expressions import shape_relations
+from quintstore_query.expressions import geosparql, shape_relations
 from tests.engine.test_space_and_time import plan_of
 from tests.model.generators import WKT
 from tests.support import column, open_tiny, rows
@@ -35,7 +34,7 @@ def tiny(monkeypatch):
         (pruning, "_SMALL_TREE", 4),
         (pruning, "_SAMPLE", 3),
         (shape_relations, "_WORTH_STRIPS", 2),
-        (shape_relations, "_WORTH_AN_INDEX", 6),
+        (edge_trees, "_TESTS_PER_STEP", 5),
         (shape_relations, "_VERTICES_PER_STEP", 300),
         (shape_relations, "_EDGES_PER_STEP", 20),
         (matching, "_PAGE_ROWS", 24),
@@ -100,6 +99,28 @@ def test_ranges_and_joins_against_shapely(seed, tmp_path, tiny):
                     assert found == [b for a, b in pairs if a == one]
                     text = f"SELECT ?b {{ {pattern} FILTER({call.format('?given')}) }}"
                     assert column(db, text, indexes=indexes, parameters={"given": Literal(given.wkt, WKT)}) == matches
+        calls = {
+            f"geof:{iri.split('/')[-1]}({{}})": meaning
+            for iri, meaning in geosparql.RELATIONS.items()
+            if meaning.isupper()
+        }
+        calls |= {f'geof:relate({{}}, "{each}")': each for each in ("FF*FF****", "****0****", "**F**F***", "0********")}
+        for call, matrix in calls.items():
+            pattern, value, others = rng.choice(sides)
+            order, indexes = rng.choice([1, -1]), rng.choice(HINTS)
+            pairs = sorted(
+                (a, b)
+                for a in stored
+                for b in others
+                if shapely.relate_pattern(*[stored[a], others[b]][::order], matrix)
+            )
+            where = f"{pattern} FILTER({call.format(', '.join(['?w', value][::order]))})"
+            assert rows(db, f"SELECT ?a ?b {{ ?a asWKT ?w . {where} }}", indexes=indexes) == pairs
+            one = rng.choice(pairs)[0] if pairs else min(stored)
+            found = column(
+                db, f"SELECT ?b {{ {where} }}", indexes=indexes, parameters={"w": Literal(stored[one].wkt, WKT)}
+            )
+            assert found == [b for a, b in pairs if a == one]
         for pattern, value, _ in sides:
             text = (
                 f"SELECT ?a ?b {{ ?a asWKT ?w . {pattern} FILTER(geof:distance(?w, {value}, uom:metre) < 250000 %s) }}"
@@ -107,19 +128,6 @@ def test_ranges_and_joins_against_shapely(seed, tmp_path, tiny):
             for indexes in HINTS:
                 assert rows(db, text % "", indexes=indexes) == rows(db, text % "|| false") != []
         db.check()
-
-
-def test_distances_against_shapely(db, tiny):
-    rng = random.Random(0)
-    stored = {f"g{number}": geometry(rng) for number in range(30)}
-    points = {f"p{number}": shapely.Point(rng.uniform(-9, 12), rng.uniform(-9, 12)) for number in range(30)}
-    db.add([stated(*each) for each in stored.items()])
-    db.add([Statement(name, "seen", "AIS", location=(each.y, each.x)) for name, each in points.items()])
-    found = rows(db, "SELECT ?a ?b (geof:distance(?p, ?w, uom:kilometre) AS ?km) { ?a asWKT ?w . ?b seen AIS ?p [] }")
-    lines = [shapely.shortest_line(stored[a], points[b]) for a, b, _ in found]
-    ends = shapely.get_coordinates(lines)[:, ::-1]
-    assert len(found) == 900
-    assert [float(km) for *_, km in found] == pytest.approx(distances(ends[::2].copy(), ends[1::2].copy()))
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -141,6 +141,7 @@ class NearnessJoin:
         self._is_small = left.table.size * right.table.size <= _FEW_PAIRS
         keys = left.keys
         self._by_shape = bool(keys.near and keys.near.kind == "shapes" and not self._shared and not keys.equal)
+        self._by_shape = self._by_shape and left.km != np.inf
 
     def pairs(self) -> Pairs:
         """Compatible left and right rows, in bounded batches that may be empty."""

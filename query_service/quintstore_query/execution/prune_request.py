@@ -15,9 +15,11 @@ from quintstore_query.execution.run import Demand, Run
 from quintstore_query.expressions import times
 from quintstore_query.expressions.durations import MONTH_MS, spelt_durations
 from quintstore_query.expressions.geometries import Geometries
-from quintstore_query.expressions.geosparql import unit_km
+from quintstore_query.expressions.geosparql import patterns_in
 from quintstore_query.expressions.numbers import as_float
 from quintstore_query.expressions.places import Boxes, as_points
+from quintstore_query.expressions.shape_relations import implies_meeting
+from quintstore_query.expressions.units import unit_km
 from quintstore_query.expressions.vectors import Literal
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.pushed_predicates import (
@@ -88,10 +90,13 @@ def constant_point(constants: Evaluator, expression: Expression) -> tuple[float,
 
 
 def reach_km(constants: Evaluator, reach: Reach) -> float:
-    """NaN if it is no length."""
+    """NaN if it is no length, and infinite if the condition sets no bound."""
+    if reach.pattern is not None:
+        (pattern,), _ = patterns_in(constants.value(reach.pattern), constants.warn)
+        return 0.0 if pattern and implies_meeting(pattern) else math.inf
     km = 0.0 if reach.distance is None else as_float(constants.value(reach.distance))
-    if reach.unit is not None:
-        km *= float(unit_km(constants.value(reach.unit), constants.warn)[0])
+    unit = reach.unit
+    km *= unit if isinstance(unit, float) else float(unit_km(constants.value(unit), constants.warn)[0])
     return min(km, 1e5)
 
 
@@ -115,6 +120,8 @@ def _add_space(
     km = reach_km(constants, Reach(pushed.km) if isinstance(pushed, InCircle) else pushed.reach)
     if not km >= 0:
         return False
+    if km == math.inf:
+        return True
     if isinstance(pushed, Near):
         request.space_joins.add(left=variable, right=plan.numbers[pushed.other], km=km, shapes=pushed.shapes)
     elif isinstance(pushed, NearShape):

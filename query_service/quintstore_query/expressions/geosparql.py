@@ -1,6 +1,6 @@
-"""GeoSPARQL's distance, length and simple-features relations. Relations are planar in longitude and latitude."""
+"""GeoSPARQL's relations, which are planar in longitude and latitude, and its measures, which are true on the sphere."""
 
-import math
+import re
 from collections.abc import Callable
 from functools import partial
 
@@ -8,67 +8,124 @@ import numpy as np
 
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.errors import excerpt
+from quintstore_core.geo.areas import geometry_areas
 from quintstore_core.geo.lengths import geometry_lengths
-from quintstore_core.geo.sphere import DEGREE_KM, EARTH_KM
+from quintstore_core.geo.shapes import Shapes
 from quintstore_core.kernels import F64
 from quintstore_core.model.namespaces import PREFIXES
 from quintstore_query.expressions.geometries import Geometries
 from quintstore_query.expressions.numbers import Numbers
 from quintstore_query.expressions.shape_relations import kilometres_between, related
 from quintstore_query.expressions.signatures import PLACES, Function, Setting
+from quintstore_query.expressions.units import METRE_KM, unit_km, unit_square_km
 from quintstore_query.expressions.vectors import Booleans, Vector
 
 GEOF = PREFIXES["geof"]
-GEOF_DISTANCE, METRIC_LENGTH = GEOF + "distance", GEOF + "metricLength"
+GEOF_DISTANCE, METRIC_DISTANCE = GEOF + "distance", GEOF + "metricDistance"
+METRIC_LENGTH, RELATE = GEOF + "metricLength", GEOF + "relate"
 WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box
-RELATIONS = {WITHIN_GEOMETRY: "within"} | {
-    f"{GEOF}sf{name.capitalize()}": name
-    for name in ("equals", "disjoint", "intersects", "touches", "crosses", "within", "contains", "overlaps")
+_SIMPLE_FEATURES = "equals", "disjoint", "intersects", "touches", "crosses", "within", "contains", "overlaps"
+_EGENHOFER = {
+    "Equals": "equals",
+    "Disjoint": "disjoint",
+    "Meet": "touches",
+    "Overlap": "T*T***T**",
+    "Covers": "T*TFT*FF*",
+    "CoveredBy": "TFF*TFT**",
+    "Inside": "TFF*FFT**",
+    "Contains": "T*TFF*FF*",
 }
-_OGC_UNITS = {"metre": 1e-3, "meter": 1e-3, "kilometre": 1, "kilometer": 1, "radian": EARTH_KM, "degree": DEGREE_KM}
-_QUDT_UNITS = {"M": 1e-3, "KiloM": 1, "CentiM": 1e-5, "MilliM": 1e-6, "RAD": EARTH_KM, "DEG": DEGREE_KM}
-_QUDT_UNITS |= {"MI": 1.609344, "MI_N": 1.852, "YD": 9.144e-4, "FT": 3.048e-4}
-_UNITS = {PREFIXES["uom"] + name: km for name, km in _OGC_UNITS.items()}
-_UNITS |= {
-    f"{scheme}://qudt.org/vocab/unit/{name}": km for name, km in _QUDT_UNITS.items() for scheme in ("http", "https")
+_RCC8 = {
+    "eq": "TFFFTFFFT",
+    "dc": "FFTFFTTTT",
+    "ec": "FFTFTTTTT",
+    "po": "TTTTTTTTT",
+    "tppi": "TTTFTTFFT",
+    "tpp": "TFFTTFTTT",
+    "ntpp": "TFFTFFTTT",
+    "ntppi": "TTTFFTFFT",
 }
+RELATIONS = {
+    WITHIN_GEOMETRY: "within",
+    **{f"{GEOF}sf{name.capitalize()}": name for name in _SIMPLE_FEATURES},
+    **{f"{GEOF}eh{name}": meaning for name, meaning in _EGENHOFER.items()},
+    **{f"{GEOF}rcc8{name}": meaning for name, meaning in _RCC8.items()},
+}
+"""Each relation's meaning: the name of a simple-features relation, or a DE-9IM pattern. See `implies_meeting`."""
+_PATTERN = re.compile(r"[TF012*]{9}")
 
 
-def relate(name: str, setting: Setting, left: Vector, right: Vector) -> Booleans:
-    one, other = (Geometries.of(each, setting.resolver, setting.check) for each in (left, right))
-    return Booleans.of(related(name, one, other, setting.check), one.valid & other.valid)
+def relation(meaning: str, setting: Setting, left: Vector, right: Vector) -> Booleans:
+    one, other = _geometries(setting, left), _geometries(setting, right)
+    return Booleans.of(related(meaning, one, other, setting.check), one.valid & other.valid)
 
 
-def distance(setting: Setting, left: Vector, right: Vector, unit: Vector) -> Numbers:
-    """On the sphere. For a line or polygon, from its point that is nearest in longitude and latitude."""
-    one, other = (Geometries.of(each, setting.resolver, setting.check) for each in (left, right))
-    return Numbers.doubles(kilometres_between(one, other, setting.check) / unit_km(unit, setting.warn))
+def relate(setting: Setting, left: Vector, right: Vector, pattern: Vector) -> Booleans:
+    one, other = _geometries(setting, left), _geometries(setting, right)
+    patterns, positions = patterns_in(pattern, setting.warn)
+    true, known = np.zeros(1, np.bool_), np.zeros(1, np.bool_)
+    for number, each in enumerate(patterns):
+        if each:
+            true = true | (related(each, one, other, setting.check) & (positions == number))
+            known = known | (positions == number)
+    return Booleans.of(true, one.valid & other.valid & known)
+
+
+def patterns_in(vector: Vector, warn: Callable[[str], None]) -> tuple[list[str | None], np.ndarray]:
+    """The distinct DE-9IM patterns, with None for a text that is none, and each row's position among them."""
+    texts, positions = distinct(vector.texts)
+    patterns = list[str | None]()
+    for text in map(bytes.decode, texts.to_bytes()):
+        patterns.append(text.upper() if _PATTERN.fullmatch(text.upper()) else None)
+        if text and not patterns[-1]:
+            warn(f"{excerpt(text, 30)} is no DE-9IM pattern, which has nine of T, F, 0, 1, 2 and *")
+    return patterns, positions
+
+
+def distance(km_per_unit: float, setting: Setting, left: Vector, right: Vector, unit: Vector | None = None) -> Numbers:
+    km = kilometres_between(_geometries(setting, left), _geometries(setting, right), setting.check)
+    return Numbers.doubles(km / (km_per_unit if unit is None else unit_km(unit, setting.warn)))
 
 
 def length(setting: Setting, geometry: Vector, unit: Vector | None = None) -> Numbers:
-    """On the sphere, of a line or of a polygon's rings. Without a unit it is in metres."""
-    geometries = Geometries.of(geometry, setting.resolver, setting.check)
-    km, rows = np.where(geometries.valid, 0.0, np.nan), np.flatnonzero(geometries.numbers >= 0)
-    if len(rows):
-        shapes, positions = geometries.shapes(geometries.numbers[rows], setting.check)
-        km[rows] = geometry_lengths(np.array([shape.geometry for shape in shapes]))[positions]
+    """Of a line or of a polygon's rings. Without a unit it is in metres."""
+    km = _measured(geometry_lengths, setting, geometry)
     return Numbers.doubles(1000 * km if unit is None else km / unit_km(unit, setting.warn))
 
 
-def unit_km(unit: Vector, warn: Callable[[str], None]) -> F64:
-    """The length of each unit; NaN for an unknown one."""
-    names, positions = distinct(unit.texts)
-    lengths = []
-    for name in map(bytes.decode, names.to_bytes()):
-        lengths.append(_UNITS.get(name, math.nan))
-        if name not in _UNITS:
-            warn(f"the unit {excerpt(name, 100)} is unknown, so each distance in it is an error")
-    return np.array(lengths, np.float64)[positions]
+def area(setting: Setting, geometry: Vector, unit: Vector | None = None) -> Numbers:
+    """Without a unit it is in square metres."""
+    square_km = _measured(geometry_areas, setting, geometry)
+    return Numbers.doubles(1e6 * square_km if unit is None else square_km / unit_square_km(unit, setting.warn))
+
+
+def _geometries(setting: Setting, vector: Vector) -> Geometries:
+    return Geometries.of(vector, setting.resolver, setting.check)
+
+
+def _measured(measure: Callable[[Shapes], F64], setting: Setting, geometry: Vector) -> F64:
+    """It is zero for a point."""
+    geometries = _geometries(setting, geometry)
+    sizes, rows = np.where(geometries.valid, 0.0, np.nan), np.flatnonzero(geometries.numbers >= 0)
+    if len(rows):
+        shapes, positions = geometries.shapes(geometries.numbers[rows], setting.check)
+        sizes[rows] = measure(np.array([shape.geometry for shape in shapes]))[positions]
+    return sizes
+
+
+def on_geometries(run: Callable[..., Vector], least: int, most: int | None = None) -> Function:
+    return Function(run, least, most or least, PLACES, looks_up=True)
 
 
 FUNCTIONS = {
-    **{iri: Function(partial(relate, name), 2, 2, PLACES, looks_up=True) for iri, name in RELATIONS.items()},
-    GEOF_DISTANCE: Function(distance, 3, 3, PLACES, looks_up=True),
-    GEOF + "length": Function(length, 2, 2, PLACES, looks_up=True),
-    METRIC_LENGTH: Function(length, 1, 1, PLACES, looks_up=True),
+    **{iri: on_geometries(partial(relation, meaning), 2) for iri, meaning in RELATIONS.items()},
+    RELATE: on_geometries(relate, 3),
+    GEOF_DISTANCE: on_geometries(partial(distance, 1.0), 2, 3),
+    METRIC_DISTANCE: on_geometries(partial(distance, METRE_KM), 2),
+    GEOF + "length": on_geometries(length, 2),
+    METRIC_LENGTH: on_geometries(length, 1),
+    GEOF + "perimeter": on_geometries(length, 2),
+    GEOF + "metricPerimeter": on_geometries(length, 1),
+    GEOF + "area": on_geometries(area, 2),
+    GEOF + "metricArea": on_geometries(area, 1),
 }

@@ -12,16 +12,18 @@ import shapely
 
 from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import broadcast, row_in
-from quintstore_core.geo.shape_cache import CachedShape, borrowed, steps
+from quintstore_core.geo.edge_trees import least_distances, point_trees
+from quintstore_core.geo.shape_cache import CachedShape, borrowed, edge_trees, steps
 from quintstore_core.geo.shapes import Shapes
 from quintstore_core.geo.sphere import distances
 from quintstore_core.geo.strips import DOUBTFUL, INSIDE
-from quintstore_core.kernels import F64, I64, U8, F64Table, Mask, kernel
+from quintstore_core.kernels import F64, I64, U8, F64Table, I64Table, Mask, kernel
 from quintstore_query.expressions.geometries import Check, Geometries
 
 _VERTICES_PER_STEP, _VERTICES_PER_CALL, _EDGES_PER_STEP = 1 << 18, 16, 1 << 23
 _WORTH_STRIPS = 32  # points in one polygon
-_WORTH_AN_INDEX = 64  # vertices, for a distance
+# The cells of a DE-9IM matrix in which two geometries meet, and the order of its cells with the two swapped.
+_MEETING, _TRANSPOSED = (0, 1, 3, 4), (0, 3, 6, 1, 4, 7, 2, 5, 8)
 
 
 class _Column(NamedTuple):
@@ -49,9 +51,29 @@ class _Column(NamedTuple):
     def geometries(self) -> Shapes:
         return np.array([shape.geometry for shape in self.shapes], object)[self.positions]
 
+    def trees(self) -> tuple[F64Table, I64Table]:
+        """The edge trees in one table, and each row's span in it."""
+        trees = edge_trees(self.shapes)
+        sizes = np.array(list(map(len, trees)))
+        return np.concatenate(trees), np.column_stack((np.cumsum(sizes) - sizes, sizes))[self.positions]
+
+
+def implies_meeting(meaning: str) -> bool:
+    """Whether geometries in this relation share a point, so that an index can find them. Two empty ones are equal."""
+    return meaning != "disjoint" if meaning.islower() else any(meaning[cell] in "T012" for cell in _MEETING)
+
+
+def implies_within(meaning: str, side: int) -> bool:
+    """Whether the first (0) or the second (1) geometry then has no point outside the other."""
+    if meaning.islower():
+        return meaning in ("equals", ("within", "contains")[side])
+    return all(meaning[cell] == "F" for cell in ((2, 5), (6, 7))[side])
+
 
 def related(name: str, one: Geometries, other: Geometries, check: Check) -> Mask:
-    """Whether a simple-features relation holds in each row. It is arbitrary for a row that lacks a geometry."""
+    """Whether a simple-features relation or a DE-9IM pattern holds. It is arbitrary in a row that lacks a geometry."""
+    if not name.islower():
+        return _matching(name, one, other, check)
     if name == "disjoint":
         return ~related("intersects", one, other, check)
     if name == "within":
@@ -74,21 +96,52 @@ def related(name: str, one: Geometries, other: Geometries, check: Check) -> Mask
 
 
 def kilometres_between(one: Geometries, other: Geometries, check: Check) -> F64:
-    """Between the two points that are nearest in longitude and latitude. NaN for no or an empty geometry."""
+    """The least on the sphere between any two of their points. NaN for no or an empty geometry."""
     km = distances(one.points, other.points)
     if one.are_points and other.are_points:
         return km
-    present = np.flatnonzero(~np.isnan(one.boxes()[:, 0] + other.boxes()[:, 0]))
-    for rows, first_is_shape, second_is_shape in _by_kind(one, other, present):
+    present, meeting = ~np.isnan(one.boxes()[:, 0] + other.boxes()[:, 0]), related("intersects", one, other, check)
+    km[present & meeting] = 0
+    for rows, first_is_shape, second_is_shape in _by_kind(one, other, np.flatnonzero(present & ~meeting)):
+        if first_is_shape or second_is_shape:
+            these, those = _trees(one, rows, first_is_shape, check), _trees(other, rows, second_is_shape, check)
+            km[rows] = least_distances(*these, *those, check)
+    return km
+
+
+def _trees(geometries: Geometries, rows: I64, are_shapes: bool, check: Check) -> tuple[F64Table, I64Table]:
+    if are_shapes:
+        return _Column.of(geometries, rows, check).trees()
+    return point_trees(_at(geometries.points, rows)), np.column_stack((np.arange(len(rows)), np.ones_like(rows)))
+
+
+def _matching(pattern: str, one: Geometries, other: Geometries, check: Check) -> Mask:
+    """A pattern may also hold between geometries that are apart, so their boxes cannot always decide."""
+    holds = _boxes_allow(one.boxes(), other.boxes(), False) if implies_meeting(pattern) else one.valid & other.valid
+    for rows, first_is_shape, second_is_shape in _by_kind(one, other, np.flatnonzero(holds)):
         if first_is_shape and second_is_shape:
-            these, those = _Column.of(one, rows, check), _Column.of(other, rows, check)
-            first, second = these.geometries(), those.geometries()
-            for step in _steps(these.vertices() * those.vertices(), check):
-                km[rows[step]] = _lengths(shapely.shortest_line(first[step], second[step]))
+            holds[rows] = _relate_shapes(pattern, _Column.of(one, rows, check), _Column.of(other, rows, check), check)
         elif first_is_shape or second_is_shape:
             shapes, points = (one, other) if first_is_shape else (other, one)
-            km[rows] = _distances_to_points(_Column.of(shapes, rows, check), _at(points.points, rows), check)
-    return km
+            test = pattern if first_is_shape else _transposed(pattern)
+            holds[rows] = _relate_points(test, _Column.of(shapes, rows, check), _at(points.points, rows), check)
+        else:
+            same = (_at(one.points, rows) == _at(other.points, rows)).all(axis=1)
+            holds[rows] = np.where(same, _matches("0FFFFFFF2", pattern), _matches("FF0FFF0F2", pattern))
+    return holds
+
+
+def _transposed(pattern: str) -> str:
+    return "".join(pattern[cell] for cell in _TRANSPOSED)
+
+
+def _matches(matrix: str, pattern: str) -> bool:
+    return all(wanted in ("*", cell, "F" if cell == "F" else "T") for cell, wanted in zip(matrix, pattern, strict=True))
+
+
+def _tested(name: str, these: Shapes, those: Shapes) -> Mask:
+    holds: Mask = getattr(shapely, name)(these, those) if name.islower() else shapely.relate_pattern(these, those, name)
+    return holds
 
 
 def _at(column: np.ndarray, rows: I64) -> np.ndarray:
@@ -128,7 +181,11 @@ def _locate(column: _Column, points: F64Table, check: Check) -> U8:
 def _relate_points(name: str, column: _Column, points: F64Table, check: Check) -> Mask:
     """The relation of each shape to its point."""
     where = _locate(column, points, check)
-    holds: Mask = (where == INSIDE) & (name in ("contains", "intersects"))
+    if name.islower():
+        inside, outside = name in ("contains", "intersects"), False
+    else:
+        inside, outside = _matches("0F2FF1FF2", name), _matches("FF2FF10F2", name)
+    holds: Mask = np.where(where == INSIDE, inside, outside)
     rows = np.flatnonzero(where == DOUBTFUL)
     if not len(rows):
         return holds
@@ -140,16 +197,16 @@ def _relate_points(name: str, column: _Column, points: F64Table, check: Check) -
             if test:
                 holds[rows[step]] = test(shapes, lons[step], lats[step])
             else:
-                holds[rows[step]] = getattr(shapely, name)(shapes, shapely.points(lons[step], lats[step]))
+                holds[rows[step]] = _tested(name, shapes, shapely.points(lons[step], lats[step]))
     return holds
 
 
 def _relate_shapes(name: str, these: _Column, those: _Column, check: Check) -> Mask:
-    """Each distinct pair is tested once. The container is prepared, or for a symmetric relation the larger shape."""
+    """Each distinct pair is tested once. The first is prepared, or for a symmetric relation the larger shape."""
     numbers = {shape: number for number, shape in enumerate(dict.fromkeys(these.shapes + those.shapes))}
     shapes = list(numbers)
     first, second = (np.array([numbers[each] for each in side.shapes])[side.positions] for side in (these, those))
-    if name != "contains":
+    if name.islower() and name != "contains":
         swapped = these.vertices() * len(shapes) + first < those.vertices() * len(shapes) + second
         first, second = np.where(swapped, second, first), np.where(swapped, first, second)
     pairs, positions = distinct_ids(first * len(shapes) + second)
@@ -157,29 +214,8 @@ def _relate_shapes(name: str, these: _Column, those: _Column, check: Check) -> M
     holds, others = np.empty(len(pairs), np.bool_), those.geometries()
     with borrowed(these.shapes) as prepared:
         for step in _steps(these.vertices() + those.vertices(), check):
-            holds[step] = getattr(shapely, name)(prepared[these.positions[step]], others[step])
+            holds[step] = _tested(name, prepared[these.positions[step]], others[step])
     return holds[positions]
-
-
-def _distances_to_points(column: _Column, points: F64Table, check: Check) -> F64:
-    km, vertices = np.zeros(len(points)), column.vertices()
-    outside = ~_relate_points("intersects", column, points, check)
-    # From outside, an area is as far as its boundary, and GEOS indexes only lines for their nearest points.
-    for is_large in (False, True):
-        rows = np.flatnonzero(outside & ((vertices >= _WORTH_AN_INDEX) == is_large))
-        some = column.take(rows)
-        with borrowed(some.shapes if is_large else [], outlines=True) as outlines:
-            shapes = outlines[some.positions] if is_large else some.geometries()
-            for step in _steps(vertices[rows], check):
-                ends = shapely.points(points[rows[step], ::-1])
-                km[rows[step]] = _lengths(shapely.shortest_line(shapes[step], ends))
-    return km
-
-
-def _lengths(lines: Shapes) -> F64:
-    """The kilometres between the two ends of each line."""
-    ends = shapely.get_coordinates(lines)[:, ::-1]
-    return distances(ends[::2].copy(), ends[1::2].copy())
 
 
 @kernel

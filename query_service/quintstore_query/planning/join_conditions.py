@@ -113,14 +113,15 @@ def is_repeatable(expression: Expression) -> bool:
 
 
 def _conditions_of(condition: Expression) -> Iterator[Condition]:
+    if (near := distance_join(condition)) and near.shapes:
+        yield Condition("shapes", _operand(near.variable), _operand(near.other), near.reach)
+        return
     if not isinstance(condition, Apply) or len(condition.arguments) != 2:
         return
     name, (left, right) = condition.name, condition.arguments
     if name in _MIRRORED:
         name, left, right = _MIRRORED[name], right, left
-    if (near := distance_join(condition)) and near.shapes:
-        yield Condition("shapes", _operand(near.variable), _operand(near.other), near.reach)
-    elif name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == "distance" and is_constant(right):
+    if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == "distance" and is_constant(right):
         yield Condition("points", _operand(left.arguments[0]), _operand(left.arguments[1]), Reach(right))
     elif name == "overlaps":
         yield _no_later(left, START_FIRST, right, END_LAST)._replace(times="life spans")

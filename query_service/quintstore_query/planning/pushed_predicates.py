@@ -9,12 +9,15 @@ from typing import NamedTuple
 from quintstore_core.time.calendar import END_FIRST, END_LAST, START_FIRST, START_LAST
 from quintstore_query.algebra import Apply, Constant, Expression
 from quintstore_query.expressions.functions import is_constant
-from quintstore_query.expressions.geosparql import GEOF_DISTANCE, RELATIONS
+from quintstore_query.expressions.geosparql import GEOF_DISTANCE, METRIC_DISTANCE, RELATE, RELATIONS
+from quintstore_query.expressions.shape_relations import implies_meeting, implies_within
+from quintstore_query.expressions.units import METRE_KM
 
 _MIRRORED = {">": "<", ">=": "<="}
 _ENDS = {"start": (START_FIRST, START_FIRST), "end": (END_FIRST, END_FIRST), "time": (START_FIRST, END_FIRST)}
 _TEMPORAL = frozenset((*_ENDS, "date", "interval"))
 _LAST = START_LAST - START_FIRST
+_DEFAULT_UNITS = {GEOF_DISTANCE: 1.0, METRIC_DISTANCE: METRE_KM}
 _SOUTH, _NORTH, _AXES = 0, 2, {"lat": 0, "lon": 1}
 
 
@@ -35,7 +38,8 @@ class NearShape(NamedTuple):
 
 class Reach(NamedTuple):
     distance: Expression | None
-    unit: Expression | None = None  # kilometres by default
+    unit: Expression | float = 1.0  # or its length in kilometres
+    pattern: Expression | None = None  # of `geof:relate`, which may also hold at any distance
 
 
 class InBox(NamedTuple):
@@ -99,6 +103,8 @@ class _Span(NamedTuple):
 
 
 def pushed_predicates_of(condition: Expression) -> list[PushedPredicate]:
+    if isinstance(condition, Apply) and condition.name == RELATE and is_constant(condition.arguments[2]):
+        return _shape_predicates("intersects", condition.arguments[:2], Reach(None, pattern=condition.arguments[2]))
     if not isinstance(condition, Apply) or len(condition.arguments) != 2:
         return []
     name, (left, right) = condition.name, condition.arguments
@@ -113,11 +119,12 @@ def pushed_predicates_of(condition: Expression) -> list[PushedPredicate]:
         return [InBox(variable, right)] if variable and is_constant(right) else []
     if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == "distance" and is_constant(right):
         return _distance_predicates(left, right)
-    if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name == GEOF_DISTANCE and is_constant(right):
-        *geometries, unit = left.arguments
-        return _shape_predicates("", geometries, Reach(right, unit)) if is_constant(unit) else []
-    if RELATIONS.get(name, "disjoint") != "disjoint":
-        return _shape_predicates(RELATIONS[name], [left, right], Reach(None))
+    if name in ("<", "<=", "=") and isinstance(left, Apply) and left.name in _DEFAULT_UNITS and is_constant(right):
+        units = left.arguments[2:]
+        reach = Reach(right, units[0] if units else _DEFAULT_UNITS[left.name])
+        return _shape_predicates("intersects", left.arguments[:2], reach) if all(map(is_constant, units)) else []
+    if name in RELATIONS and implies_meeting(RELATIONS[name]):
+        return _shape_predicates(RELATIONS[name], (left, right), Reach(None))
     return _coordinate_bounds(name, left, right) or _time_predicates(name, left, right)
 
 
@@ -162,13 +169,13 @@ def _coordinate_bounds(name: str, left: Expression, right: Expression) -> list[P
     return []
 
 
-def _shape_predicates(relation: str, geometries: list[Expression], reach: Reach) -> list[PushedPredicate]:
+def _shape_predicates(relation: str, geometries: tuple[Expression, ...], reach: Reach) -> list[PushedPredicate]:
     variables = list(map(placed_variable, geometries))
     if variables[0] and variables[1]:
         return [Near(variables[0], variables[1], reach, shapes=True)] if variables[0] != variables[1] else []
-    for side, inside in enumerate(("within", "contains")):
+    for side in range(2):
         if (variable := variables[side]) and is_constant(geometries[1 - side]):
-            within = relation in (inside, "equals") or not isinstance(geometries[side], str)
+            within = implies_within(relation, side) or not isinstance(geometries[side], str)
             return [NearShape(variable, geometries[1 - side], reach, within)]
     return []
 

@@ -14,23 +14,25 @@ from typing import Any
 import numpy as np
 import shapely
 
+from quintstore_core.geo.edge_trees import build_trees
 from quintstore_core.geo.shapes import Shapes, boxes_of, parse_shapes
 from quintstore_core.geo.strips import Strips
+from quintstore_core.kernels import F64Table
 
 _MOST_BYTES = 256 << 20
-# Estimates for a geometry with all that may be built for it: two prepared copies, their indexes, and the strips.
-_BYTES_PER_SHAPE, _BYTES_PER_VERTEX = 1500, 250
+# Estimates for a geometry with all that may be built for it: a prepared copy, its index, strips and an edge tree.
+_BYTES_PER_SHAPE, _BYTES_PER_VERTEX = 1500, 300
 _TEXT_BYTES_PER_STEP = 1 << 20
 
 
 class CachedShape:
-    __slots__ = ("_strips", "box", "geometry", "idle", "idle_outlines", "is_area", "vertices")
+    __slots__ = ("_strips", "box", "edge_tree", "geometry", "idle", "is_area", "vertices")
 
     def __init__(self, geometry: Any, box: list[float], vertices: int, is_area: bool) -> None:
         self.geometry = geometry  # None if the text is no geometry
         self.box, self.vertices, self.is_area = box, vertices, is_area
         self.idle: list[Any] = []  # the prepared copy, unless it is lent out
-        self.idle_outlines: list[Any] = []  # the same for the boundary
+        self.edge_tree: F64Table | None = None
         self._strips: Strips | None = None
 
     @property
@@ -90,17 +92,25 @@ def steps(costs: np.ndarray, most: int) -> Iterator[slice]:
         start = end
 
 
+def edge_trees(shapes: Sequence[CachedShape]) -> list[F64Table]:
+    """Of shapes that are not empty. Two threads may both build one, which does no harm."""
+    if lacking := [shape for shape in shapes if shape.edge_tree is None]:
+        for shape, tree in zip(lacking, build_trees(np.array([shape.geometry for shape in lacking])), strict=True):
+            shape.edge_tree = tree
+    return [shape.edge_tree for shape in shapes if shape.edge_tree is not None]
+
+
 @contextlib.contextmanager
-def borrowed(shapes: Sequence[CachedShape], outlines: bool = False) -> Iterator[Shapes]:
-    """Prepared copies for this thread alone. With `outlines`, an area's is of its boundary."""
-    pools = [shape.idle_outlines if outlines and shape.is_area else shape.idle for shape in shapes]
+def borrowed(shapes: Sequence[CachedShape]) -> Iterator[Shapes]:
+    """Prepared copies for this thread alone."""
+    pools = [shape.idle for shape in shapes]
     copies, lacking = np.empty(len(shapes), object), []
     for at, pool in enumerate(pools):
         try:
             copies[at] = pool.pop()  # atomic
         except IndexError:
             lacking.append(at)
-            copies[at] = shapes[at].geometry if pool is shapes[at].idle else shapes[at].geometry.boundary
+            copies[at] = shapes[at].geometry
     if lacking:
         copies[lacking] = shapely.from_wkb(shapely.to_wkb(copies[lacking]))
         shapely.prepare(copies)

@@ -18,13 +18,14 @@ from dataclasses import replace
 
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Exists, Expression, Operator, parts_of, variables_in
-from quintstore_query.expressions.geosparql import GEOF_DISTANCE, RELATIONS
+from quintstore_query.expressions.geosparql import GEOF_DISTANCE, METRIC_DISTANCE, RELATE, RELATIONS
 from quintstore_query.expressions.terms import ALL_DIFFERENT
 from quintstore_query.planning.join_conditions import JoinConditions, is_repeatable
 from quintstore_query.planning.pushed_predicates import pushed_predicates_of
 
 # Where a comparison holds for the term that BIND makes of such a value, it holds for the value itself.
-_SUBSTITUTED = frozenset(("distance", GEOF_DISTANCE, "start", "end", "within", "overlaps", "during", *RELATIONS))
+_GEOSPARQL = GEOF_DISTANCE, METRIC_DISTANCE, RELATE, *RELATIONS
+_SUBSTITUTED = frozenset(("distance", "start", "end", "within", "overlaps", "during", *_GEOSPARQL))
 _NOTHING = frozenset[str]()
 
 
