@@ -121,6 +121,15 @@ def test_columns_that_are_no_graph(db, tmp_path, text, columns):
     assert quads(db) == ["a x"]
 
 
+def test_nested_cells_are_no_graph(db, tmp_path):
+    reports = (
+        load_text(db, tmp_path, '{"s": "a", "p": "p", "o": "x", "graph": {"nodes": [1]}}', "data.jsonl"),
+        db.load(pa.table({"s": ["b"], "p": ["p"], "o": ["x"], "graph": [[1, 2]]})),
+    )
+    assert ["that are no names" in report.warnings[0] for report in reports] == [True, True]
+    assert quads(db) == ["a x", "b x"]
+
+
 def test_a_bad_graph_is_a_bad_row(db, tmp_path):
     text = 's\tp\to\tfeed\na\tp\tx\t"g"\nb\tp\tx\tg\n'
     with pytest.raises(BadDataError, match=r"line 2, column graph: .* must be an IRI"):

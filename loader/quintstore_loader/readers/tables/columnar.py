@@ -18,7 +18,7 @@ from quintstore_loader.model.drafts import Draft, shown
 from quintstore_loader.readers.gis.geoarrow import GeoColumns
 from quintstore_loader.readers.tables.advice import SAMPLE_ROWS
 from quintstore_loader.readers.tables.columns import require_columns, require_triple, roles_of
-from quintstore_loader.readers.tables.naming import IGNORED, Naming
+from quintstore_loader.readers.tables.naming import GRAPH, IGNORED, NO_NAME, Naming
 from quintstore_loader.readers.tables.table import Cells, TableReader
 from quintstore_loader.readers.wide.arrays import as_text, column_of
 from quintstore_loader.readers.wide.columns import Rows
@@ -158,7 +158,12 @@ def _with_days(upload: Upload, batches: Iterator[Any]) -> Iterator[tuple[Any, se
 
 
 def _cells(column: Any, role: str, holds_days: bool) -> Text:
-    texts, datatype = as_text(column, holds_days)
+    try:
+        texts, datatype = as_text(column, holds_days)
+    except pa.ArrowException:
+        if role != GRAPH:
+            raise
+        texts, datatype = pc.if_else(column.is_valid(), NO_NAME, "").cast(pa.large_string()), ""
     if datatype and role == "object":
         parts = pa.scalar('"'), texts, pa.scalar(f'"^^xsd:{datatype}'), pa.scalar("")
         texts = pc.binary_join_element_wise(*(part.cast(pa.large_string()) for part in parts))

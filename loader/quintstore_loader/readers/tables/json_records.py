@@ -18,7 +18,7 @@ from quintstore_loader.readers.tables.advice import SAMPLE_ROWS
 from quintstore_loader.readers.tables.columns import require_columns, roles_of
 from quintstore_loader.readers.tables.features import feature_cells, require_degrees
 from quintstore_loader.readers.tables.json_bounds import OUT_OF_BOUNDS, bounded, out_of_bounds
-from quintstore_loader.readers.tables.naming import IGNORED, ROLES, Naming, bare
+from quintstore_loader.readers.tables.naming import GRAPH, IGNORED, NO_NAME, ROLES, Naming, bare
 from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
 from quintstore_loader.readers.wide.columns import Column, Numeral, Rows
 from quintstore_loader.readers.wide.reader import WideReader
@@ -148,6 +148,8 @@ def _rows(blocks: Iterator[_Records], upload: Upload, unit: str) -> Iterator[Cel
             values = list(map(dict.get, records, itertools.repeat(name), itertools.repeat("")))
             for other in others:
                 values = list(map(dict.get, records, itertools.repeat(other), values))
+            if role == GRAPH and {list, dict} & set(map(type, values)):
+                values = [NO_NAME if isinstance(each, list | dict) else each for each in values]
             cells.columns[role] = to_column(values, role)
             if {list, dict} & set(map(type, values)):
                 cells.flaws.append(

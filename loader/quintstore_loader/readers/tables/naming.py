@@ -24,6 +24,7 @@ IGNORED = "_"
 GEOMETRY, KEPT = "geometry", "keep"  # only in wide tables; a kept column is a predicate, whatever it is called
 # It has no other names, and is no sign of a header, so that it changes how no other column is read.
 GRAPH = "graph"
+NO_NAME = '"a list, an object or binary data"'  # stands for such a cell of that column
 EACH_ROW = "#"
 GEOMETRY_NAMES = (GEOMETRY, "wkt", "wkb", "geom", "thegeom", "wkbgeometry")
 TIME_ROLES = ("date", "start", "end")
