@@ -14,6 +14,7 @@ import quintstore
 from quintstore import Statement
 from tests.conftest import EXAMPLE
 from tests.services.test_http import ask, pytestmark  # noqa: F401
+from tests.services.test_origins import send
 from tests.support import Service, column, three_services
 
 FORM, DIRECT = {"Content-Type": "application/x-www-form-urlencoded"}, {"Content-Type": "application/sparql-update"}
@@ -180,6 +181,10 @@ def test_tokens_and_read_only(tmp_path):
                         write()
                 status, _, text = ask(service, {}, DIRECT | {"Authorization": f"Bearer {token}"}, "CLEAR ALL")
                 assert (status, words in text, db.info().revision) == (403, True, 1)
+                for method in ("PUT", "POST", "DELETE"):
+                    headers = {"Authorization": f"Bearer {token}", "Content-Type": "text/turtle"}
+                    status, _, text = send(service.http_port, method, "/graph-store?default", headers)
+                    assert (status, words in text) == (403, True)
         with frozen.connect(token="writer") as db:
             assert db.check().revision == db.backup(tmp_path / "copy").revision == 1
         assert ask(guarded, {}, DIRECT, "CLEAR ALL")[0] == 401
