@@ -1,4 +1,4 @@
-# Balances each call over the healthy services. It retries reads only: a client repeats its own writes, under their keys.
+# Balances each call over the healthy services. It retries reads, and updates that have an idempotency key.
 static_resources:
   listeners:
     - name: clients
@@ -31,6 +31,9 @@ static_resources:
                               retry_host_predicate: &other_hosts
                                 - name: envoy.retry_host_predicates.previous_hosts
                                   typed_config: {"@type": type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate}
+                        # A client's own retry might go to the same frozen service, before its health check fails.
+                        - match: {path: /quintstore.v1.QueryService/Update, headers: [{name: quintstore-keyed}]}
+                          route: {cluster: query, timeout: 0s, retry_policy: *retry_elsewhere}
                         - match: {prefix: /quintstore.v1.LoaderService/}
                           route: {cluster: loader, timeout: 0s}
                         - match: {prefix: /}
@@ -58,11 +61,13 @@ static_resources:
                         - match: {path: /graph-store}
                           route: {cluster: loader-http, timeout: 0s}
                         - match: {prefix: /, headers: [{name: ":method", string_match: {exact: GET}}]}
-                          route: &read_over_http {cluster: query-http, timeout: 0s, retry_policy: *retry_elsewhere}
+                          route: &repeatable {cluster: query-http, timeout: 0s, retry_policy: *retry_elsewhere}
                         - match: {safe_regex: {regex: '/places|/console/\w+'}}
-                          route: *read_over_http
+                          route: *repeatable
                         - match: {path: /sparql, headers: [{name: content-type, string_match: {prefix: application/sparql-query}}]}
-                          route: *read_over_http
+                          route: *repeatable
+                        - match: {path: /sparql, headers: [{name: idempotency-key, string_match: {safe_regex: {regex: '.+'}}}]}
+                          route: *repeatable
                         # A form may hold an update, so it goes elsewhere only if it was never sent.
                         - match: {prefix: /}
                           route:

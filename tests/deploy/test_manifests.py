@@ -75,14 +75,15 @@ def test_the_istio_resources_are_valid_and_retry_reads_only():
     assert http == {"port": 7071}
 
 
-def test_envoy_retries_reads_only():
+def test_envoy_retries_only_reads_and_keyed_updates():
     listeners = yaml.safe_load((DEPLOY / "envoy/envoy.yaml").read_text())["static_resources"]["listeners"]
     managers = [
         each["filter_chains"][0]["filters"][0]["typed_config"] for each in listeners if each["name"] != "browsers"
     ]
     routes = [route for each in managers for route in each["route_config"]["virtual_hosts"][0]["routes"]]
-    (retried,) = (route["match"]["safe_regex"]["regex"] for route in routes if "retry_policy" in route["route"])
-    assert {method for method in METHODS if re.fullmatch(retried, method)} == READS
+    reads, updates = (route["match"] for route in routes if "retry_policy" in route["route"])
+    assert {method for method in METHODS if re.fullmatch(reads["safe_regex"]["regex"], method)} == READS
+    assert updates == {"path": f"/{QUERY_SERVICE.full_name}/Update", "headers": [{"name": "quintstore-keyed"}]}
 
 
 def test_the_compose_file_is_valid():

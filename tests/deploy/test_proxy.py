@@ -59,7 +59,7 @@ def status_of(url):
         return None
 
 
-def test_every_read_on_a_dying_backend_is_retried_and_no_update(tmp_path):
+def test_every_read_on_a_dying_backend_is_retried_and_no_update_without_a_key(tmp_path):
     for name in ("nats-server", "envoy", "prometheus"):
         need(name)
     cluster = Cluster(tmp_path)
@@ -81,6 +81,8 @@ def test_every_read_on_a_dying_backend_is_retried_and_no_update(tmp_path):
         for kind in kinds:
             assert status_of(urllib.request.Request(f"{url}/sparql", b"text", {"Content-Type": kind})) == 503
         assert [(dying.posts + healthy.posts).count(kind) for kind in kinds] == [3, 1, 1]
+        status_of(urllib.request.Request(f"{url}/sparql", b"text", {"Content-Type": "keyed", "Idempotency-Key": "k"}))
+        assert (dying.posts + healthy.posts).count("keyed") == 3
         reads = [threads.submit(status_of, f"{url}/held") for _ in range(READS)]
         eventually(lambda: sum(arrived("/held")) == READS, 60)
         assert arrived("/held")[0] > 3

@@ -15,6 +15,7 @@ QUERY_SERVICE = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
 LOADER_SERVICE = loader_pb2.DESCRIPTOR.services_by_name["LoaderService"]
 SESSION, SESSION_SOCKET = QUERY_SERVICE.methods_by_name["Session"], "session"
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
+_KEYED = "quintstore-keyed", "true"  # tells a proxy, which cannot see the idempotency key, that it may retry
 
 
 class Remote:
@@ -34,7 +35,7 @@ class Remote:
         return self._channels.next().stream("Query", request, call)
 
     def update(self, request: query_pb2.UpdateRequest, call: Call) -> Any:
-        return self._channels.next().unary("Update", request, call)
+        return self._channels.next().unary("Update", request, call, *([_KEYED] if request.idempotency_key else []))
 
     def search_places(self, request: query_pb2.SearchPlacesRequest, call: Call) -> Any:
         return self._channels.next().unary("SearchPlaces", request, call)

@@ -111,8 +111,9 @@ class Channel:
         if self._owner.is_running():
             self._channel.close()
 
-    def unary(self, method: str, request: Any, call: Call) -> Any:
-        return self._await(track(self._method(method).future(request, call.remaining(), self._headers(call))), call)
+    def unary(self, method: str, request: Any, call: Call, *more_headers: tuple[str, str]) -> Any:
+        headers = (*(self._headers(call) or ()), *more_headers)
+        return self._await(track(self._method(method).future(request, call.remaining(), headers)), call)
 
     def brief(self, method: str, request: Any, call: Call) -> Any:
         """For a call too short to be worth cancelling, which spares it a thread."""
