@@ -198,7 +198,7 @@ def test_a_constant_point_is_read_as_a_stored_one_is(db):
 
 def test_a_shape_is_parsed_once_when_stored_and_not_when_opened(tmp_path, monkeypatch):
     parsed, read = [], shapes.read_shapes
-    monkeypatch.setattr(shapes, "read_shapes", lambda texts: parsed.extend(texts) or read(texts))
+    monkeypatch.setattr(shapes, "read_shapes", lambda texts, *more: parsed.extend(texts) or read(texts, *more))
     statements = [stated(f"g{number}", shapely.box(number, 0, number + 1, 1)) for number in range(90)]
     with open_tiny(tmp_path)[1] as db:
         db.add(statements[:-2])
@@ -226,7 +226,7 @@ def test_the_cache_drops_the_least_recently_used():
     cache, asked = shape_cache.ShapeCache(6000), []
 
     def get(number):
-        key = b"?" + shapely.box(0, 0, number, 1).wkt.encode()
+        key = b"w" + shapely.box(0, 0, number, 1).wkt.encode()
         (shape,) = cache.get([key], lambda _: asked.append(number) or [key], lambda: None)
         assert (shape.box, cache.bytes <= 6000) == ([0, 0, 1, number], True)
 

@@ -1,9 +1,13 @@
-"""The lines and polygons among the terms: the box of each, a hash of its key, and an R-tree of the boxes.
+"""The geometries among the terms: the box of each, a hash of its key, and an R-tree of the boxes.
 
 Each is parsed once, when it becomes a term. Terms are only added within a generation, so these arrays only grow.
+
+A geometry in another coordinate system than WGS 84 gets the whole Earth as its box, and the query service converts it.
+So what is stored does not depend on whether pyproj is installed, or on its version, and all replicas agree.
 """
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,22 +17,24 @@ from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.geo.box_tree import BoxTree
 from quintstore_core.geo.digests import digests_of
-from quintstore_core.kernels import I64, U32, F64Table, I64Table, Mask
-from quintstore_core.model.keys import WKT
-from quintstore_core.values.literals import literal_places
+from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table
+from quintstore_core.values.literals import are_geometries, literal_places
 from quintstore_index.segments.rows import DERIVED
 
 _TERMS_AT_ONCE, _SHAPES_AT_ONCE, _PAIRS_AT_ONCE = 1 << 20, 1 << 13, 1 << 16
+# Flags: invalid as written; no geometry at all; in another system than WGS 84; a point, though it gives no place.
+REPAIRED, UNREADABLE, FOREIGN, POINT = 1, 2, 4, 8
+_EARTH = -90.0, -180.0, 90.0, 180.0
 _COLUMNS: dict[str, NDArray[Any]] = {
     "ids": np.empty(0, np.uint32),  # ascending
-    "boxes": np.empty((0, 4)),  # NaN for an empty geometry
-    "digests": np.empty((0, 2), np.int64),
-    "repaired": np.empty(0, np.uint8),  # 1 if it is invalid as written
+    "boxes": np.empty((0, 4)),  # NaN for no or an empty geometry
+    "digests": np.empty((0, 2), np.int64),  # zero for no geometry
+    "flags": np.empty(0, np.uint8),
 }
 
 
 class Shapes:
-    """Every WKT literal that can be read and is no plain point.
+    """Every literal with a geometry's datatype, but for the WKT points that are places.
 
     The packed tree has those of the last major compaction. The later ones get a tree when they are first searched.
     """
@@ -77,11 +83,16 @@ class Shapes:
         words[found, :4], words[found, 4:] = self.boxes[rows].view(np.int64), self._columns["digests"].array[rows]
         return words
 
-    def soundness(self, ids: U32) -> tuple[Mask, Mask]:
-        """Which of the ids are shapes that are not empty, and which had to be repaired."""
-        (usable, repaired), (found, rows) = np.zeros((2, len(ids)), np.bool_), self.find(ids)
-        usable[found], repaired[found] = ~np.isnan(self.boxes[rows, 0]), self._columns["repaired"].array[rows]
-        return usable, repaired
+    @cached_property
+    def any_flags(self) -> int:
+        """The flags that at least one shape has."""
+        return int(np.bitwise_or.reduce(self._columns["flags"].array))
+
+    def flags_of(self, ids: U32) -> U8:
+        """Zero for an id that is no shape."""
+        flags, (found, rows) = np.zeros(len(ids), np.uint8), self.find(ids)
+        flags[found] = self._columns["flags"].array[rows]
+        return flags
 
     def meeting(self, windows: F64Table) -> Iterator[U32]:
         """The ids of the shapes whose box meets a window, once for each such window, in parts of bounded cost."""
@@ -95,7 +106,7 @@ class Shapes:
 def _extended(columns: Mapping[str, Growing], terms: Dictionary, first: int) -> Mapping[str, Growing]:
     for start in range(first, terms.size, _TERMS_AT_ONCE):
         keys = terms.strings.take(slice(start, start + _TERMS_AT_ONCE))
-        rows = np.flatnonzero(keys.starts_with(bytes([WKT])))
+        rows = np.flatnonzero(are_geometries(keys))
         if len(rows):
             rows = rows[np.isnan(literal_places(keys.take(rows))[:, 0])]
         for at in range(0, len(rows), _SHAPES_AT_ONCE):
@@ -108,7 +119,16 @@ def _extended(columns: Mapping[str, Growing], terms: Dictionary, first: int) -> 
 def _read(ids: I64, keys: list[bytes]) -> list[NDArray[Any]]:
     from quintstore_core.geo import shapes  # most stores have none, and shapely takes memory
 
-    found, repaired = shapes.read_shapes([key[1:].decode() for key in keys])
-    digests = np.frombuffer(b"".join(digests_of(keys)), np.int64).reshape(-1, 2)
-    readable = np.array([shape is not None for shape in found])
-    return [column[readable] for column in (ids, shapes.boxes_of(found), digests, repaired)]
+    parsed = shapes.read_keys(keys, converts=False)
+    boxes, native = shapes.boxes_of(parsed.shapes), shapes.boxes_of(parsed.native)
+    readable = np.array([shape is not None for shape in parsed.native])
+    foreign = readable & np.array([not form.system.is_wgs_84 for form in parsed.forms])
+    points = np.array([shape is not None and shape.geom_type == "Point" for shape in parsed.native])
+    boxes[foreign & ~np.isnan(native[:, 0])] = _EARTH
+    digests = np.frombuffer(b"".join(digests_of(keys)), np.int64).reshape(-1, 2) * readable[:, None]
+    return [
+        ids,
+        boxes,
+        digests,
+        REPAIRED * parsed.repaired + UNREADABLE * ~readable + FOREIGN * foreign + POINT * points,
+    ]

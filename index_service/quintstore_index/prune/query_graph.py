@@ -24,6 +24,7 @@ from quintstore_core.model.schema import (
 from quintstore_core.time.calendar import FOREVER
 from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS, INDEX_SHAPE_BOXES
+from quintstore_index.indexes.shapes import FOREIGN
 from quintstore_index.segments.language_tags import spellings_of
 from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
@@ -86,7 +87,7 @@ class QueryGraph:
         self._hidden: dict[int, Edge] = {}
         try:
             self._add_patterns(request, snapshot)
-            self._add_predicates(request, len(snapshot.shapes.ids) > 0)
+            self._add_predicates(request, len(snapshot.shapes.ids) > 0, bool(snapshot.shapes.any_flags & FOREIGN))
         except (IndexError, KeyError):
             raise InvalidArgumentError("the request refers to a constant, variable or instant that it lacks") from None
 
@@ -188,13 +189,14 @@ class QueryGraph:
         self.spellings[variable] = ids
         return variable
 
-    def _add_predicates(self, request: PruneRequest, has_shapes: bool) -> None:
+    def _add_predicates(self, request: PruneRequest, has_shapes: bool, has_foreign: bool) -> None:
         by_boxes = INDEX_SHAPE_BOXES not in request.hints.never
         for space in request.space_ranges:
             region = (*space.region, 0.0, 0.0, math.inf)[:REGION_WIDTH]
             if len(region) < REGION_WIDTH:
                 raise InvalidArgumentError("a region has four or seven numbers")
-            if not (space.shapes and has_shapes and self._may_be_literal(space.variable)):
+            # A shape inside a region is found by its centre, but that of a shape in another system is not known.
+            if not (((space.shapes and has_shapes) or has_foreign) and self._may_be_literal(space.variable)):
                 self.carrier(space.variable, LOCATION).regions.append(region)
             elif by_boxes:
                 self.shape_ranges.append((space.variable, region[:4]))

@@ -102,7 +102,7 @@ def build(
     )
     removed = _count_lost(earlier, cleared, snapshot) if earlier and cleared else 0
     added = count_memberships(snapshot) - (count_memberships(earlier) if earlier else 0) + removed
-    unusable = (_new_rows(each, snapshot, earlier) for each in derivation.doubtful)
+    unusable = (_new_rows(each, snapshot, earlier) for each in derivation.doubtful(rows, shapes))
     return Outcome(snapshot, added, removed, unusable_value_warnings(dictionaries, *unusable), EVERY_SLOT)
 
 

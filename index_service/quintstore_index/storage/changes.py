@@ -70,7 +70,7 @@ def apply_step(snapshot: Snapshot, step: Step, tuning: Tuning) -> Outcome:
     touched = np.unique(np.concatenate((rows[:, SUBJECT], outdated[:, SUBJECT])))
     after = replace(after, tree=after.tree.inserted(sorted_rows(after.rows_of(touched)), dictionaries, tuning.tree))
     after = replace(after, touched=snapshot.touched.extended(touched_by(stacked([rows, outdated, removed, moved]))))
-    unusable = (_among(each, added) for each in derivation.doubtful)
+    unusable = (_among(each, added) for each in derivation.doubtful(added, after.shapes))
     outcome = Outcome(after, gained, lost, unusable_value_warnings(dictionaries, *unusable))
     if not snapshot.last_changes:
         return outcome
@@ -82,7 +82,7 @@ def unusable_value_warnings(dictionaries: Dictionaries, *doubtful: U32Table) -> 
     """A warning for each table of `Derivation.doubtful` that has rows, with one of them as an example."""
     warnings = []
     outcomes = "but not usable as a place", "but not usable as a date", "as written, and repaired for use as a geometry"
-    for outcome, rows in zip(outcomes, doubtful, strict=True):
+    for outcome, rows in zip((*outcomes, "but not usable as a geometry"), doubtful, strict=True):
         if len(rows):
             terms = (str(from_key(key)) for key in dictionaries.terms.take(rows[0, :TRIPLE_WIDTH]).to_bytes())
             count = "1 value is" if len(rows) == 1 else f"{len(rows):,} values are"
@@ -112,7 +112,7 @@ def _derive_again(snapshot: Snapshot, added: U32Table, removed: U32Table) -> tup
     vocabulary, dictionaries = snapshot.settings.vocabulary, snapshot.dictionaries
     changed = Sources.among(stacked([added, removed]), dictionaries, vocabulary)
     if not len(changed.rows):
-        return snapshot, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
+        return snapshot, NO_IDS, Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS)
     linking = {*snapshot.geometry_predicates, *changed.rows[changed.of_role(Role.GEOMETRY), PREDICATE].tolist()}
     snapshot = replace(snapshot, geometry_predicates=tuple(sorted(linking)))
 

@@ -9,7 +9,7 @@ from quintstore_core.columns.key_parts import split_keys
 from quintstore_core.columns.numerals import parse_numerals
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_pairs, parse_wkt_points, to_points
-from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, U32Table, kernel, wide
+from quintstore_core.kernels import I64, U8, U32, F64Table, I64Table, Mask, U32Table, kernel, wide
 from quintstore_core.model.keys import INTERVAL as INTERVAL_TAG
 from quintstore_core.model.keys import STRING, WKT
 from quintstore_core.model.namespaces import local_name
@@ -17,16 +17,16 @@ from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, 
 from quintstore_core.time.calendar import NO_DATE, last_instants
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 from quintstore_core.values.literals import IS_DATE, TIME_STAMP_HEAD, literal_places, literal_spans, tag_set
-from quintstore_index.indexes.shapes import Shapes
+from quintstore_index.indexes.shapes import FOREIGN, POINT, REPAIRED, UNREADABLE, Shapes
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.orders import slot_of
-from quintstore_index.segments.rows import COUNT, DERIVED, NO_ROWS, SHAPE, copy_row, stacked
+from quintstore_index.segments.rows import COUNT, DERIVED, NO_ROWS, SHAPE, copy_row, difference, sorted_rows, stacked
 from quintstore_index.segments.vocabulary import Role, Vocabulary
 
 _MAY_BE_DERIVED = IS_DATE | tag_set(WKT, STRING, INTERVAL_TAG)
 _LATEST = 2**63 - 1
-_TERMS_AT_ONCE = 1 << 20
+_TERMS_AT_ONCE, _SHAPES_AT_ONCE = 1 << 20, 1 << 13
 
 
 class Sources(NamedTuple):
@@ -53,22 +53,26 @@ class Derivation(NamedTuple):
     rows: U32Table
     no_place: U32Table  # the statements whose value should be a place and is none
     no_date: U32Table
-    repaired: U32Table  # those whose geometry is invalid as written
 
-    @property
-    def doubtful(self) -> tuple[U32Table, U32Table, U32Table]:
-        return self.no_place, self.no_date, self.repaired
+    def doubtful(self, rows: U32Table, shapes: Shapes) -> tuple[U32Table, ...]:
+        """Those two tables, and then the rows whose geometry is repaired, and whose geometry cannot be used."""
+        if not shapes.any_flags & (REPAIRED | UNREADABLE | FOREIGN):
+            return self.no_place, self.no_date, NO_ROWS, NO_ROWS
+        flags = shapes.flags_of(rows[:, OBJECT])
+        unusable = flags & UNREADABLE > 0
+        if len(foreign := np.flatnonzero(flags & FOREIGN)):
+            unusable[foreign] = ~_are_convertible(rows[foreign, OBJECT], self.dictionaries)
+        unwarned = difference(sorted_rows(rows[unusable]), sorted_rows(self.no_place))
+        return self.no_place, self.no_date, rows[flags & REPAIRED > 0], unwarned
 
 
 def derive_entities(sources: Sources, dictionaries: Dictionaries, shapes: Shapes) -> Derivation:
     """Rows for the subjects of the sources. Those must include the sources of every geometry that they point to."""
     if not len(sources.rows):
-        return Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS, NO_ROWS)
+        return Derivation(dictionaries, NO_ROWS, NO_ROWS, NO_ROWS)
     reader = _Reader(sources, dictionaries)
     dictionaries, rows = _derived_rows(reader.entities, reader.places(shapes), reader.spans(), dictionaries)
-    return Derivation(
-        dictionaries, rows, *(sources.rows[each] for each in (reader.no_place, reader.no_date, reader.repaired))
-    )
+    return Derivation(dictionaries, rows, sources.rows[reader.no_place], sources.rows[reader.no_date])
 
 
 def derive_literals(first: int, dictionaries: Dictionaries, shapes: Shapes) -> tuple[Dictionaries, U32Table]:
@@ -88,6 +92,15 @@ def derive_literals(first: int, dictionaries: Dictionaries, shapes: Shapes) -> t
         rows[:, OBJECT] = SHAPE
         parts.append(rows)
     return dictionaries, stacked(parts)
+
+
+def _are_convertible(ids: U32, dictionaries: Dictionaries) -> Mask:
+    """Only a warning may depend on this, because it differs with the libraries that are installed."""
+    from quintstore_core.geo.shapes import read_keys  # most stores have no shapes, and shapely takes memory
+
+    ids, positions = np.unique(ids, return_inverse=True)
+    parts = (dictionaries.terms.take(some).to_bytes() for some in np.array_split(ids, len(ids) // _SHAPES_AT_ONCE + 1))
+    return np.array([shape is not None for keys in parts for shape in read_keys(keys).shapes])[positions]
 
 
 def _derived_rows(ids: U32, places: F64Table, spans: I64Table, known: Dictionaries) -> tuple[Dictionaries, U32Table]:
@@ -115,7 +128,7 @@ class _Reader:
         self._sources, self._dictionaries = sources, dictionaries
         self.entities = distinct_values(sources.rows, SUBJECT, dictionaries.terms.size)
         self._owners = _positions(self.entities, sources.rows[:, SUBJECT], dictionaries.terms.size)
-        self.no_place, self.no_date, self.repaired = np.zeros((3, len(sources.rows)), np.bool_)
+        self.no_place, self.no_date = np.zeros((2, len(sources.rows)), np.bool_)
 
     def places(self, shapes: Shapes) -> F64Table:
         """As complex numbers, points compare by latitude and then by longitude, and NaN loses in `fmin`."""
@@ -163,11 +176,12 @@ class _Reader:
         return self._reduced(np.fmin, rows[valid], values[valid], np.nan)
 
     def _excuse_shapes(self, shapes: Shapes) -> None:
-        """A line or polygon gives its entity no place. But GeoSPARQL uses it, so only an invalid one is warned of."""
+        """A line or polygon gives its entity no place. But GeoSPARQL uses it, so that is not warned of."""
         rows = self._sources.of_role(Role.WKT)
         rows = rows[self.no_place[rows]]
-        usable, self.repaired[rows] = shapes.soundness(self._sources.rows[rows, OBJECT])
-        self.no_place[rows] = ~usable
+        found, stored = shapes.find(self._sources.rows[rows, OBJECT])
+        is_point = shapes.flags_of(shapes.ids[stored]) & POINT > 0
+        self.no_place[rows[found]] = is_point | np.isnan(shapes.boxes[stored, 0])
 
     def _follow_geometries(self, places: NDArray[np.complex128]) -> None:
         """An entity with no place of its own takes the smallest that its geometries lead to."""

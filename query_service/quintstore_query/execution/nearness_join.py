@@ -75,7 +75,7 @@ class Side:
 
     @cached_property
     def shape_index(self) -> ShapeIndex:
-        return ShapeIndex(self.shapes)
+        return ShapeIndex(self.shapes, self.run.call.check, self.run.warn)
 
     def rows(self, shared: tuple[str, ...], as_floats: bool) -> Rows:
         if (shared, as_floats) not in self._rows:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from quintstore_core.errors import excerpt
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.model.terms import Literal as LiteralTerm
@@ -90,8 +91,10 @@ class TypeErrors:
         if function not in RELATIONS and not function.startswith(GEOF):
             placed = Points(as_points(vector, self._resolver)).validity().any()
             return None if placed else f"with no place{_statement_hint(vector, 'location')}"
-        if Geometries.of(vector, self._resolver).valid.any():
+        if (geometries := Geometries.of(vector, self._resolver)).valid.any():
             return None
+        if fault := geometries.fault():
+            return f"and no geometry: {excerpt(str(fault), 200)}"
         if kind_of(vector) == _TAGS[tags.STRING]:
             return "and no geometry; WKT needs ^^geo:wktLiteral after it"
         return f"with no place or readable geometry{_statement_hint(vector, 'location')}"

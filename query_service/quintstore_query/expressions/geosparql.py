@@ -100,7 +100,7 @@ def area(setting: Setting, geometry: Vector, unit: Vector | None = None) -> Numb
 
 
 def _geometries(setting: Setting, vector: Vector) -> Geometries:
-    return Geometries.of(vector, setting.resolver, setting.check)
+    return Geometries.of(vector, setting.resolver, setting.check).warn_of_systems(setting.warn)
 
 
 def _measured(measure: Callable[[Shapes], F64], setting: Setting, geometry: Vector) -> F64:

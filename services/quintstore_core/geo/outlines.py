@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from quintstore_core.geo.shapes import Shapes
+from quintstore_core.geo.shapes import Shapes, simple_parts
 from quintstore_core.kernels import I64, U8, F64Table
 
 POINT, LINE, SHELL, HOLE = range(4)
@@ -39,16 +39,6 @@ class Outlines(NamedTuple):
         is_point = self.kinds[runs] == POINT
         starts = np.flatnonzero(is_point | (np.diff(runs, append=-1) == 0))
         return np.hstack((self.vertices[starts], self.vertices[starts + ~is_point[starts]])), runs[starts]
-
-
-def simple_parts(geometries: Shapes) -> tuple[Shapes, I64]:
-    """The points, lines and polygons within some geometries, and the geometry of each."""
-    owners = np.flatnonzero(shapely.is_geometry(geometries))
-    parts = geometries[owners]
-    while (nested := shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        members, within = shapely.get_parts(parts[nested], return_index=True)
-        parts, owners = np.append(parts[~nested], members), np.append(owners[~nested], owners[nested][within])
-    return parts, owners
 
 
 def edge_boxes(edges: F64Table) -> F64Table:

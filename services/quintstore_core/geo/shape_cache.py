@@ -15,7 +15,8 @@ import numpy as np
 import shapely
 
 from quintstore_core.geo.edge_trees import build_trees
-from quintstore_core.geo.shapes import Shapes, boxes_of, parse_shapes
+from quintstore_core.geo.serializations import Form
+from quintstore_core.geo.shapes import Shapes, boxes_of, read_keys
 from quintstore_core.geo.strips import Strips
 from quintstore_core.kernels import F64Table
 
@@ -23,15 +24,22 @@ _MOST_BYTES = 256 << 20
 # Estimates for a geometry with all that may be built for it: a prepared copy, its index, strips and an edge tree.
 _BYTES_PER_SHAPE, _BYTES_PER_VERTEX = 1500, 300
 _TEXT_BYTES_PER_STEP = 1 << 20
+_PLAIN = Form()
 
 
 class CachedShape:
-    __slots__ = ("_strips", "box", "edge_tree", "geometry", "idle", "is_area", "vertices")
+    __slots__ = (
+        *("_strips", "box", "edge_tree", "geometry", "idle", "is_area", "vertices"),
+        *("fault", "form", "native", "written"),
+    )
 
     def __init__(self, geometry: Any, box: list[float], vertices: int, is_area: bool) -> None:
         self.geometry = geometry  # None if the text is no geometry
         self.box, self.vertices, self.is_area = box, vertices, is_area
         self.idle: list[Any] = []  # the prepared copy, unless it is lent out
+        self.native = self.written = geometry  # as in `Parsed`
+        self.form = _PLAIN
+        self.fault: ValueError | None = None
         self.edge_tree: F64Table | None = None
         self._strips: Strips | None = None
 
@@ -122,10 +130,15 @@ def borrowed(shapes: Sequence[CachedShape]) -> Iterator[Shapes]:
 
 
 def _parsed(keys: list[bytes]) -> list[CachedShape]:
-    shapes = parse_shapes([key[1:].decode() for key in keys])
+    shapes, native, written, forms, _, faults = read_keys(keys)
     kinds, vertices = shapely.get_type_id(shapes), shapely.get_num_coordinates(shapes)
     areas = (kinds == shapely.GeometryType.POLYGON) | (kinds == shapely.GeometryType.MULTIPOLYGON)
-    return list(map(CachedShape, shapes, boxes_of(shapes).tolist(), vertices.tolist(), areas.tolist()))
+    cached = list(map(CachedShape, shapes, boxes_of(shapes).tolist(), vertices.tolist(), areas.tolist()))
+    for row, shape in enumerate(cached):
+        shape.form, shape.fault = forms[row], faults.get(row)
+        if shape.geometry is not None:
+            shape.native, shape.written = native[row], written[row]
+    return cached
 
 
 SHAPES = ShapeCache(_MOST_BYTES)

@@ -9,6 +9,8 @@ DATE = "urn:quintstore:date"
 INTERVAL = "urn:quintstore:interval"
 HOLDS = "urn:quintstore:holds"
 WKT = GEO + "wktLiteral"
+GML, GEOJSON, KML = GEO + "gmlLiteral", GEO + "geoJSONLiteral", GEO + "kmlLiteral"
+GEOMETRY_TYPES = WKT, GML, GEOJSON, KML
 EXPORT_MARK = b"# A Quintstore export\n"
 
 PREFIXES = {

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from quintstore_core.model.namespaces import WKT
+from quintstore_core.model.namespaces import GEOMETRY_TYPES
 from quintstore_core.results.batches import cells_of, in_rows
 from quintstore_core.results.spelling import NUMERAL, NUMERIC
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
@@ -20,10 +20,11 @@ def features(variables: Sequence[str], rows: Rows) -> Iterator[dict[str, Any]]:
 
 def _values(group: TermGroup) -> Iterable[tuple[Any, Any]]:
     """Each term as a property, and as a geometry or None."""
-    if group.datatype == WKT:
+    if group.datatype in GEOMETRY_TYPES:
         from quintstore_core.geo.shapes import to_geojson  # loads shapely, which most clients never need
 
-        return zip(group.values, (text and json.loads(text) for text in to_geojson(group.values[:])), strict=True)
+        texts = to_geojson(group.values[:], group.datatype)
+        return zip(group.values, (text and json.loads(text) for text in texts), strict=True)
     return ((_number(value) if group.datatype in NUMERIC else value, None) for value in group.values)
 
 

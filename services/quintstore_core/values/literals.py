@@ -7,7 +7,7 @@ from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import parse_wkt_points
 from quintstore_core.kernels import F64Table, I64Table, Mask
 from quintstore_core.model import keys as tags
-from quintstore_core.model.namespaces import XSD
+from quintstore_core.model.namespaces import GEO, GEOMETRY_TYPES, XSD
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_dates, parse_intervals
 
@@ -22,6 +22,7 @@ def tag_set(*members: int) -> Mask:
 XSD_DATE_TAGS = (tags.XSD_DATE, tags.DATE_TIME, tags.YEAR, tags.YEAR_MONTH)
 IS_DATE = tag_set(*XSD_DATE_TAGS, tags.DATE)
 _MAY_BE_WKT = tag_set(tags.WKT, tags.STRING)
+_GEOMETRY_HEADS, _GEO_HEAD = list(map(tags.literal_head, GEOMETRY_TYPES)), tags.literal_head(GEO)[:-1]
 TIME_STAMP_HEAD = tags.literal_head(XSD + "dateTimeStamp")
 
 
@@ -33,6 +34,14 @@ def stamps_as_date_times(keys: Text) -> Text:
     positions = np.arange(keys.size)
     positions[stamps] = keys.size + np.arange(len(stamps))
     return Text.chained([keys, tagged(tags.DATE_TIME, split_keys(keys.take(stamps))[2])]).take(positions)
+
+
+def are_geometries(keys: Text) -> Mask:
+    """Which keys have one of GeoSPARQL's datatypes. WKT has a tag of its own, and the others are seldom there."""
+    found = keys.starts_with(_GEOMETRY_HEADS[0])
+    for head in _GEOMETRY_HEADS[1:] if keys.starts_with(_GEO_HEAD).any() else ():
+        found |= keys.starts_with(head)
+    return found
 
 
 def literal_places(keys: Text) -> F64Table:
