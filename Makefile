@@ -15,8 +15,8 @@ demo: .venv/installed
 
 # On two cores, where the tests would compile them on one.
 kernels: .venv/installed-dev
-	$(BIN)/python -c 'import quintstore_index.service' & \
-	$(BIN)/python -c 'import quintstore_query.service, quintstore_loader.service' && wait $$!
+	$(BIN)/python -m quintstore_core.kernels.warming quintstore_index & \
+	$(BIN)/python -m quintstore_core.kernels.warming quintstore_query quintstore_loader quintstore_core && wait $$!
 
 test: kernels
 	$(BIN)/pytest

@@ -17,6 +17,8 @@ from typing import Protocol
 
 import rocksdict
 
+# Its fork handler must be registered first, to run last: the holder of an index's lock may wait to load a kernel.
+import quintstore_core.kernels.loading  # noqa: F401
 from quintstore_core.errors import StoreError
 
 ADVICE = 'Start processes with the method "spawn", close the store before the fork, or serve it and use `connect`'

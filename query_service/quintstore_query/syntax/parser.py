@@ -8,6 +8,7 @@ import lark
 
 from quintstore_core.errors import QuintstoreError, UnsupportedError, excerpt
 from quintstore_core.limits import Limits
+from quintstore_query.syntax.parse_table import cached_parser
 from quintstore_query.syntax.tokens import UPDATE_WORDS, Tokens
 
 Node = lark.Tree[lark.Token]
@@ -45,7 +46,7 @@ class GivenTokens(lark.lexer.Lexer):
         yield from tokens
 
 
-_PARSER = lark.Lark(GRAMMAR, parser="lalr", lexer=GivenTokens, start=["start", "update"])
+_PARSER = cached_parser(GRAMMAR, lexer=GivenTokens, start=["start", "update"])
 _TERMINALS = {terminal.pattern.value: terminal.name for terminal in _PARSER.terminals}
 _SPELLINGS = {name: text if text.isupper() else f"'{text}'" for text, name in _TERMINALS.items()} | _DESCRIPTIONS
 

@@ -1,5 +1,6 @@
 """`quintstore demo`: the real services, a small graph, and one query."""
 
+import math
 import os
 import sys
 import tempfile
@@ -43,11 +44,15 @@ def demo(serve: bool, geonames: bool, port: int, http_port: int) -> None:
 
     logs.write_to_stderr("demo", "warning")
     towns, listener = real.towns() if geonames else None, Listener(port=port, http_port=http_port)
+    # Without a server to keep, only the kernels of one query are compiled, by that query, which is then no slow one.
+    queries = roles.QueryOptions() if serve else roles.QueryOptions(slow_seconds=math.inf)
     compiling.on_start(tell_of_compiling)
     with (
         tempfile.TemporaryDirectory(prefix="quintstore-") as folder,
         resources.as_file(resources.files("quintstore.example") / "scientists.tsv") as example,
-        all_in_one.all_services(listener, roles.StoreOptions(Path(folder)), [], "warning") as ports,
+        all_in_one.all_services(
+            listener, roles.StoreOptions(Path(folder)), [], "warning", queries, warm=serve
+        ) as ports,
         quintstore.connect(ports.grpc.address) as db,
     ):
         if towns:

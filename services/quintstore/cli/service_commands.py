@@ -84,8 +84,9 @@ def serve(
 @setting("--skip-commit", "Have all replicas skip this commit of the log.", type=click.IntRange(1), metavar="NUMBER")
 @_log_level
 @click.option("--supervised", is_flag=True, hidden=True)
+@click.option("--warm/--no-warm", default=True, hidden=True)
 @listener_options(7072)
-def index_service(log_level: str, supervised: bool, listener: Listener, **store: Any) -> None:
+def index_service(log_level: str, supervised: bool, warm: bool, listener: Listener, **store: Any) -> None:
     """Run the index service, which holds the store."""
     if store["skip_commit"] and not store["log"]:
         raise click.UsageError("--skip-commit needs --log")
@@ -96,7 +97,7 @@ def index_service(log_level: str, supervised: bool, listener: Listener, **store:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
         compiling.on_start(lambda: click.echo(all_in_one.COMPILING))
     try:
-        with roles.index_service(listener, roles.StoreOptions(**store)) as stop:
+        with roles.index_service(listener, roles.StoreOptions(**store), warm=warm) as stop:
             if supervised:
                 click.echo(all_in_one.READY)
             stop.wait()
@@ -123,7 +124,9 @@ def query_service(
     logs.write_to_stderr("query", log_level)
     with roles.stateless(listener, index) as (ports, remote, stack):
         writer = roles.log_writer(None if listener.read_only else log, listener.limits, stack)
-        ports.serve(*roles.query_servicer(remote, ports, listener.limits, roles.QueryOptions(**queries), writer))
+        servicers, routes = roles.query_servicer(remote, ports, listener.limits, roles.QueryOptions(**queries), writer)
+        roles.load_kernels("quintstore_query")
+        ports.serve(servicers, routes)
 
 
 @click.command("loader-service")
@@ -138,7 +141,9 @@ def loader_service(log: LogAddress | None, log_level: str, index: Target, listen
     logs.write_to_stderr("loader", log_level)
     with roles.stateless(listener, index) as (ports, remote, stack):
         writer = roles.log_writer(None if listener.read_only else log, listener.limits, stack)
-        ports.serve(*roles.loader_servicer(remote, ports, listener.limits, writer))
+        servicers, routes = roles.loader_servicer(remote, ports, listener.limits, writer)
+        roles.load_kernels("quintstore_loader")
+        ports.serve(servicers, routes)
 
 
 def _stop_with_parent() -> None:

@@ -1,6 +1,7 @@
 """The two ways to a store: over gRPC, or in this process through the same services."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ from quintstore.transport.remote import Remote
 from quintstore.transport.uploads import FilePath
 from quintstore_core.limits import Limits
 from quintstore_core.runtime.access import Tls
-from quintstore_core.runtime.call import DEFAULT_TIMEOUT
+from quintstore_core.runtime.apis import IndexApi, LoaderApi
+from quintstore_core.runtime.call import DEFAULT_TIMEOUT, Call
 from quintstore_core.runtime.channel import Target
+from quintstore_core.wire.v1 import loader_pb2
 
 
 def connect(
@@ -50,8 +53,34 @@ def open(
 
 def embed(store: Any, limits: Limits | None = None) -> Database:
     from quintstore_index.service import IndexService
-    from quintstore_loader.service import LoaderService
     from quintstore_query.service import QueryService
 
     index = IndexService(store, limits)
-    return Database(QueryService(index, limits), LoaderService(index, limits), store.close, DEFAULT_TIMEOUT, 0)
+    return Database(QueryService(index, limits), _LazyLoader(index, limits), store.close, DEFAULT_TIMEOUT, 0)
+
+
+class _LazyLoader:
+    """Imports the loader and its readers on first use, since many programs only query."""
+
+    def __init__(self, index: IndexApi, limits: Limits | None) -> None:
+        self._index, self._limits = index, limits
+        self._loader: LoaderApi | None = None
+
+    def load(self, requests: Iterator[loader_pb2.LoadRequest], call: Call) -> loader_pb2.LoadResponse:
+        return self._imported(call).load(requests, call)
+
+    def write(self, request: loader_pb2.WriteRequest, call: Call) -> loader_pb2.WriteResponse:
+        return self._imported(call).write(request, call)
+
+    def export(self, request: loader_pb2.ExportRequest, call: Call) -> Generator[loader_pb2.ExportResponse, None, None]:
+        return self._imported(call).export(request, call)
+
+    def _imported(self, call: Call) -> LoaderApi:
+        if self._loader is None:
+            began = time.monotonic()
+            from quintstore_loader.service import LoaderService
+
+            self._loader = LoaderService(self._index, self._limits)
+            if call.deadline is not None:  # like compiling, the import is no part of the call's own work
+                call.deadline += time.monotonic() - began
+        return self._loader

@@ -44,14 +44,16 @@ def all_services(
     files: Sequence[Path],
     log_level: str,
     queries: roles.QueryOptions | None = None,
+    *,
+    warm: bool = True,
 ) -> Iterator[Ports]:
+    """Unless `warm`, each kernel is loaded by the first request that needs it."""
     ports = Ports(listener)
     with contextlib.ExitStack() as stack:
         # The two processes talk through socket files that only this user can reach.
         sockets = Path(stack.enter_context(_private_folder(store.data))) / "index"
-        child = stack.enter_context(
-            contextlib.closing(_IndexProcess(_arguments(listener, store, sockets, log_level), store.log))
-        )
+        arguments = [*_arguments(listener, store, sockets, log_level), "--warm" if warm else "--no-warm"]
+        child = stack.enter_context(contextlib.closing(_IndexProcess(arguments, store.log)))
         index = stack.enter_context(
             contextlib.closing(RemoteIndex(Target(f"unix:{sockets}.{_GRPC}"), f"{sockets}.{roles.READ_SOCKET}"))
         )
@@ -59,6 +61,8 @@ def all_services(
         servicers, routes = roles.query_servicer(index, ports, listener.limits, queries or roles.QueryOptions(), log)
         loader, loader_routes = roles.loader_servicer(index, ports, listener.limits, log)
         servicers |= loader
+        if warm:
+            roles.load_kernels("quintstore_query", "quintstore_loader")
         child.await_ready()
         if files:
             db = Database(servicers[QUERY_SERVICE], servicers[LOADER_SERVICE], lambda: None, DEFAULT_TIMEOUT, 0)  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Each service, ready to serve. Their modules are imported late, as that loads or compiles their kernels."""
+"""Each service, ready to serve. Their modules are imported late, so that a process has only its own."""
 
 import contextlib
 import json
@@ -57,7 +57,7 @@ class QueryOptions:
 
 
 @contextlib.contextmanager
-def index_service(listener: Listener, options: StoreOptions) -> Iterator[threading.Event]:
+def index_service(listener: Listener, options: StoreOptions, *, warm: bool = True) -> Iterator[threading.Event]:
     """Gives the event that a signal sets, and also a log that can no longer be followed."""
     ports, lists = Ports(listener, _INDEX_MESSAGE_BYTES), options.vocabulary_lists()
     logs.info("loading kernels")
@@ -65,6 +65,8 @@ def index_service(listener: Listener, options: StoreOptions) -> Iterator[threadi
     from quintstore_index.service import IndexService
     from quintstore_index.storage.store import Store
 
+    if warm:
+        load_kernels("quintstore_index")
     vocabulary = None if lists is None else Vocabulary.from_lists(lists)
     with contextlib.ExitStack() as stack:
         log, stop = _opened(options.log, stack), threading.Event()
@@ -119,6 +121,13 @@ def loader_servicer(
 
     service = LoaderService(index, limits, log)
     return {LOADER_SERVICE: service}, GraphStore(service, Gateway(ports.grpc.admission, limits)).routes()
+
+
+def load_kernels(*packages: str) -> None:
+    """Call it once the services' modules are imported, so that no request has to wait for a kernel."""
+    from quintstore_core.kernels import warming
+
+    warming.load_kernels(*packages)
 
 
 def log_writer(address: LogAddress | None, limits: Limits, stack: contextlib.ExitStack) -> Writer | None:

@@ -1,9 +1,11 @@
 """Compiled loops over arrays.
 
-A `@kernel` is compiled for the types in its annotations when its module is imported, so a service that has
-imported its modules is warm. It runs without the GIL. Arrays are contiguous, and read-only unless marked `Out`.
+A `@kernel` is compiled for the types in its annotations, or loaded from the cache, when it is first called.
+It runs without the GIL. Arrays are contiguous, and read-only unless marked `Out`.
 A `NamedTuple` of arrays is one argument; its arrays must be writable.
-An `@inline` function serves kernels only, and allocates nothing. Define both before their callers.
+An `@inline` function serves kernels only, and allocates nothing. Define both, and constants, before their callers.
+
+This file is part of every kernel's fingerprint, so it holds only what decides the generated code.
 """
 
 import typing
@@ -17,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from quintstore_core.kernels.cache import Locator, cache_folder
+from quintstore_core.kernels import loading
 
 _T = TypeVar("_T")
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -39,25 +41,23 @@ _INLINED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline":
 
 
 def kernel(function: _F) -> _F:
-    hints = typing.get_type_hints(function, include_extras=True)
-    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    options = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": True}
-    is_cached, usual = bool(cache_folder(function.__module__)), numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
-    try:
-        return cast(_F, numba.njit([signature], nogil=True, cache=is_cached, **options)(function))
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = usual
+    options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": True}
+    return cast(_F, loading.declare_kernel(function, _signature, options))
 
 
 def inline(function: _F) -> _F:
     # Without the runtime, array arguments are not reference-counted on every call.
-    return cast(_F, numba.njit(_nrt=False, **_INLINED)(function))
+    return cast(_F, loading.declare_callee(function, _INLINED | {"_nrt": False}))
 
 
 def subroutine(function: _F) -> _F:
     """Like `inline`, for a function that makes arrays. It compiles faster than a kernel, as Python cannot call it."""
-    return cast(_F, numba.njit(_nrt=True, **_INLINED | {"forceinline": False})(function))
+    return cast(_F, loading.declare_callee(function, _INLINED | {"_nrt": True, "forceinline": False}))
+
+
+def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
+    hints = typing.get_type_hints(function, include_extras=True)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
 
 
 def _numba_type(hint: Any, writable: bool = False) -> Any:

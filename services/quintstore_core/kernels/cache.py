@@ -1,18 +1,17 @@
-"""Where compiled kernels are kept: under a hash of their source, so that any install of the same code finds them."""
+"""Has numba keep compiled kernels under their module's fingerprint, so that any install of that code finds them."""
 
-import functools
-import hashlib
-import os
-import sys
+import contextlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
-from numba.core import event
-from numba.extending import is_jitted
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 
-from quintstore_core import compiling
+from quintstore_core.kernels.cache_folders import use_folder
+from quintstore_core.kernels.fingerprints import fingerprint
 
 
 class Locator(NamedTuple):
@@ -23,7 +22,7 @@ class Locator(NamedTuple):
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], _file: str) -> "Locator":
-        return cls(cache_folder(function.__module__) or "", function.__code__.co_firstlineno)
+        return cls(str(_folder(function)), function.__code__.co_firstlineno)
 
     def ensure_cache_path(self) -> None:
         Path(self.folder).mkdir(parents=True, exist_ok=True)
@@ -38,43 +37,35 @@ class Locator(NamedTuple):
         return str(self.line)
 
 
-class _CacheMisses(event.Listener):  # type: ignore[misc]
-    """Numba raises its compile event only for a function that it did not find in the cache."""
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """A query can be what loads a kernel, so a damaged file, a full disk or a deleted folder only costs time."""
 
-    def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("quintstore"):
-            compiling.announce()
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import and register all that it can compile. Compiled code needs only its runtime.
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
 
-    def on_end(self, _ended: event.Event) -> None:
-        """Only the start is announced."""
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
 
 
-event.register("numba:compile", _CacheMisses())
-
-
-@functools.cache
-def cache_folder(module: str) -> str | None:
-    """None if it is not writable."""
+def cache_of(function: Callable[..., Any]) -> Any:
+    """The caller holds the compiler's lock, as this changes a setting of numba for a moment."""
+    if not _folder(function):
+        return NullCache()
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{Locator.__module__}.{Locator.__name__}"
     try:
-        root = os.environ.get("QUINTSTORE_CACHE_DIR")
-        root = root or str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "quintstore")
-        folder = Path(root) / f"{module}-{_fingerprint(module)}"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return None
-    return str(folder) if os.access(folder, os.W_OK) else None
+        return _KernelCache(function)
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
-@functools.cache
-def _fingerprint(module: str) -> str:
-    """Of its source, the decorators, and the numbers and compiled functions that it imports."""
-    digest = hashlib.sha256(Path(__file__).with_name("__init__.py").read_bytes())
-    if numba.config.BOUNDSCHECK:  # numba's own key leaves this out, so checked and unchecked kernels would mix
-        digest.update(b"boundscheck")
-    digest.update(Path(sys.modules[module].__file__ or "").read_bytes())
-    for name, value in sorted(vars(sys.modules[module]).items()):
-        if isinstance(value, int | float):
-            digest.update(f"{name}={value}".encode())
-        elif is_jitted(value) and value.__module__ not in (module, "quintstore_core.kernels"):
-            digest.update(_fingerprint(value.__module__).encode())
-    return digest.hexdigest()[:16]
+def _folder(function: Callable[..., Any]) -> Path | None:
+    return use_folder(function.__module__, fingerprint(function.__module__))

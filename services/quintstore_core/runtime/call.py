@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from quintstore_core import compiling
 from quintstore_core.errors import CancelledError, DeadlineExceededError, PermissionDeniedError
 from quintstore_core.runtime.tracing import NO_TRACE, Trace
 
@@ -12,7 +13,17 @@ DEFAULT_TIMEOUT = 600.0
 class Call:
     """Long work calls `check` between bounded steps, so that it stops soon after nobody waits for it."""
 
-    __slots__ = ("_on_cancel", "cancelled", "deadline", "has_write_token", "idle", "timeout", "trace", "write_ban")
+    __slots__ = (
+        "_compile_seconds",
+        "_on_cancel",
+        "cancelled",
+        "deadline",
+        "has_write_token",
+        "idle",
+        "timeout",
+        "trace",
+        "write_ban",
+    )
 
     def __init__(self, timeout: float | None = None, *, may_write: bool = True, trace: Trace = NO_TRACE) -> None:
         self.set_timeout(timeout)
@@ -24,15 +35,21 @@ class Call:
 
     def set_timeout(self, timeout: float | None) -> None:
         self.timeout, self.deadline = timeout, None if timeout is None else time.monotonic() + timeout
+        self._compile_seconds = compiling.seconds()
 
     def remaining(self) -> float | None:
-        return None if self.deadline is None else max(self.deadline - time.monotonic(), 1e-6)
+        return None if self.deadline is None else max(self._postponed(self.deadline) - time.monotonic(), 1e-6)
 
     def check(self) -> None:
-        if self.deadline is not None and time.monotonic() >= self.deadline:
+        deadline = self.deadline
+        if deadline is not None and (now := time.monotonic()) >= deadline and now >= self._postponed(deadline):
             raise DeadlineExceededError("the time limit passed before the work was done")
         if self.cancelled:
             raise CancelledError("the caller gave up")
+
+    def _postponed(self, deadline: float) -> float:
+        """The time that the process spends on loading and compiling kernels does not count."""
+        return deadline + compiling.seconds() - self._compile_seconds
 
     @property
     def may_write(self) -> bool:
