@@ -1,5 +1,7 @@
 """The `quintstore` command. Results go to standard output, and all else to standard error."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -20,6 +22,9 @@ def quintstore() -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start a pool that nothing here uses
+    # Imports and the compiler make many objects that live to the end, so collections then and at exit free little.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         quintstore(prog_name="quintstore")
     except QuintstoreError as error:
