@@ -58,7 +58,7 @@ class Translation:
         scope = self._scope
         self.declare(prologue)
         dataset = self.dataset([part for part in body.children if getattr(part, "data", "") == "dataset"])
-        first, *_, modifiers = body.children
+        first, *_, modifiers = (part for part in body.children if getattr(part, "data", "") != "dataset")
         self._select_node = body
         for part in (each for each in body.children if getattr(each, "data", "") == "named_subquery"):
             word, subquery, name = part.children
