@@ -26,7 +26,14 @@ EVERYTHING = "SELECT ?s ?p ?o ?l ?t { ?s ?p ?o ?l ?t }"
 COMMAND = [sys.executable, "-m", "quintstore"]
 # So small that a few dozen statements make a deep tree and several segments.
 TINY = Tuning(
-    TreeShape(group_size=2, capacity=4), 60, 0.5, growth=2, rows_merged_in_write=8, most_segments=5, background=False
+    TreeShape(group_size=2, capacity=4),
+    60,
+    0.5,
+    growth=2,
+    rows_merged_in_write=8,
+    most_segments=5,
+    mapped_bytes=16,
+    background=False,
 )
 
 

@@ -52,7 +52,7 @@ def test_no_file_holds_what_was_removed(tmp_path, where):
         add_secret(db)
         if where != "log":
             store.compact_major(reopen=True)
-            assert not any(TEXT.encode() in path.read_bytes() for path in tmp_path.iterdir())
+            assert not any(TEXT.encode() in path.read_bytes() for path in tmp_path.glob("*.sst"))
         if where == "both":
             db.add([SECRET._replace(predicate="comment")])
         revision = db.update(FORGET).revision

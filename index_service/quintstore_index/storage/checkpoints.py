@@ -23,6 +23,7 @@ class Checkpoint(NamedTuple):
 def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) -> Checkpoint:
     """Take a checkpoint, read it back and verify it, even on a full disk. Its files last until `held` is closed."""
     store.require_owner()
+    store.verify_files(call)
     try:
         contents, files = _linked(store, call, held)
     except StoreError as error:

@@ -8,7 +8,9 @@ end, so a commit finds what to write by comparing lengths.
 
 import contextlib
 import errno
+import functools
 import json
+import math
 import os
 import threading
 import time
@@ -23,13 +25,14 @@ import rocksdict
 from numpy.typing import NDArray
 from rocksdict import Rdict, WriteBatch, WriteOptions
 
+from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import CorruptStoreError, QuintstoreError, StoreError
 from quintstore_core.runtime.syncing import flush_drive
 from quintstore_index.storage import pieces
 
 FORMAT_VERSION = 3
 
-_FORMAT, _MANIFEST, _STAGED = b"format", b"manifest", b"staged"
+_FORMAT, _MANIFEST, _STAGED, _RECORD = b"format", b"manifest", b"staged", b"~file/"
 _BATCH_BYTES = 2 << 20  # a write holds the GIL
 _MOST_WAITS = 5000
 _NO_ROOM = tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)))
@@ -42,6 +45,24 @@ class Contents(NamedTuple):
     generation: int
     facts: dict[str, Any]  # anything that JSON can hold
     arrays: Mapping[str, NDArray[Any]]
+    buffers: Mapping[str, NDArray[Any]] = {}  # longer arrays that begin with some of those
+
+    def growing(self, name: str) -> Growing:
+        return Growing(self.buffers.get(name, self.arrays[name]), len(self.arrays[name]))
+
+
+class Shape(NamedTuple):
+    dtype: np.dtype[Any]
+    lengths: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return self.dtype.itemsize * math.prod(self.lengths)
+
+
+def shapes_of(arrays: Mapping[str, NDArray[Any]]) -> dict[str, Shape]:
+    return {name: Shape(array.dtype, array.shape) for name, array in arrays.items()}
 
 
 class _Piece(NamedTuple):
@@ -69,6 +90,10 @@ class Database:
         with self._translated("read"):
             return int(self._family().get(_FORMAT) or FORMAT_VERSION)
 
+    @property
+    def revision(self) -> int:
+        return int(self._manifest["facts"]["revision"]) if self._manifest else 0
+
     def close(self) -> None:
         with self._lock:
             self._layouts.clear()
@@ -94,14 +119,28 @@ class Database:
             self._read_only = True
             self._open()
 
-    def read(self, check: Callable[[], None] = lambda: None) -> Contents | None:
-        """Everything that the manifest lists, or None for a new store."""
+    def listed(self) -> tuple[int, dict[str, Shape]]:
+        """The manifest's generation and arrays. A new store has generation 0."""
+        manifest = self._manifest or {"generation": 0, "arrays": {}}
+        shapes = {name: Shape(np.dtype(dtype), tuple(rest)) for name, (dtype, *rest) in manifest["arrays"].items()}
+        return manifest["generation"], shapes
+
+    def read(self, check: Callable[[], None] = lambda: None, known: Mapping[str, Growing] = {}) -> Contents | None:
+        """Everything that the manifest lists, or None for a new store.
+
+        `known` has the first rows of some arrays, in buffers with room for the rest.
+        """
         if self._manifest is None:
             return None
         generation, arrays = self._manifest["generation"], {}
         with ThreadPoolExecutor(1, "decode") as helper:  # RocksDB holds the GIL, and the decoding does not
             decoding = deque[Future[None]]()
             for name, (dtype, *shape) in self._manifest["arrays"].items():
+                if name in known:
+                    arrays[name] = functools.reduce(
+                        Growing.extended, self.decoded(name, known[name].size), known[name]
+                    ).array
+                    continue
                 arrays[name] = np.empty(shape, dtype)
                 for piece in _pieces_of(name, arrays[name], 0):
                     check()
@@ -110,7 +149,27 @@ class Database:
                         decoding.popleft().result()
             for each in decoding:
                 each.result()
-        return Contents(generation, self._manifest["facts"], arrays)
+        return Contents(generation, self._manifest["facts"], arrays, {name: known[name].buffer for name in known})
+
+    def decoded(self, name: str, since: int = 0) -> Iterator[NDArray[Any]]:
+        """The rows of a listed array from one on, a piece at a time."""
+        generation, shapes = self.listed()
+        dtype, (rows, *columns) = shapes[name]
+        for start, end in pieces.pieces(rows, dtype.itemsize * math.prod(columns), since):
+            piece = _Piece(_key(name, start, end), np.empty((end - start, *columns), dtype))
+            pieces.decode(self._value_of(generation, piece), piece.rows)
+            yield piece.rows[max(since - start, 0) :]
+
+    def record(self, generation: int, part: str) -> bytes | None:
+        """What `mapping` has noted of a file. It lies in the generation's column family, and so goes with it."""
+        with self._translated("read"):
+            value: bytes | None = self._family(generation).get(_RECORD + part.encode())
+        return value
+
+    def keep_record(self, generation: int, part: str, value: bytes) -> None:
+        """It is not synced, since a file whose record is lost is only made again."""
+        with self._translated("write"):
+            self._family(generation).put(_RECORD + part.encode(), value)
 
     def stage(self, contents: Contents, check: Callable[[], None]) -> None:
         """Write a new generation, which stays invisible until it is committed. Commits may go on meanwhile."""
@@ -333,7 +392,7 @@ def _write_options(*, sync: bool = False, logged: bool = True) -> WriteOptions:
 
 def _options() -> rocksdict.Options:
     options, tables = rocksdict.Options(raw_mode=True), rocksdict.BlockBasedOptions()
-    tables.disable_cache()  # every value is read once, at the start
+    tables.disable_cache()  # a value is read at most once, at the start
     tables.set_block_size(64 << 10)
     options.set_block_based_table_factory(tables)
     options.create_if_missing(True)

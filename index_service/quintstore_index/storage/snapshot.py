@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
 from quintstore_core.kernels import I64, U32, U32Table
-from quintstore_core.model.schema import PREDICATE
+from quintstore_core.model.schema import DICTIONARY_NAMES, PREDICATE
 from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.hierarchy import Hierarchy
 from quintstore_index.indexes.places.current import PlaceIndex, PlaceSnapshot
@@ -19,7 +19,7 @@ from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.places.reading import Reading, linking_predicates
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.shapes import Shapes
-from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.indexes.st_tree.tree import GROWING_ARRAYS, STTree
 from quintstore_index.indexes.tgrin.tree import LazyTGrin
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import DERIVED, stacked
@@ -27,6 +27,13 @@ from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.conflicts import Revisions
 from quintstore_index.storage.database import Contents
+
+# Of the stored arrays, the large ones that writes extend, and those that they change: the dictionaries' hash tables.
+GROWING = frozenset(
+    [f"{name}.{array}" for name in DICTIONARY_NAMES.values() for array in ("data", "offsets")]
+    + [f"st-tree.{array}" for array in GROWING_ARRAYS]
+)
+WRITTEN_IN_PLACE = frozenset(f"{name}.slots" for name in DICTIONARY_NAMES.values())
 
 
 @dataclass(frozen=True)
@@ -87,9 +94,9 @@ class Snapshot:
             return {name.partition(".")[2]: a for name, a in contents.arrays.items() if name.startswith(f"{prefix}.")}
 
         for name, hashed in facts["hashed"].items():
-            arrays = part(name)
-            dictionaries[name] = Dictionary.restored(arrays["data"], arrays["offsets"], arrays["slots"], hashed)
-            slots[name] = arrays["slots"], hashed
+            data, offsets = contents.growing(f"{name}.data"), contents.growing(f"{name}.offsets")
+            slots[name] = contents.arrays[f"{name}.slots"], hashed
+            dictionaries[name] = Dictionary.restored(data, offsets, *slots[name])
         return cls(
             contents.generation,
             facts["revision"],
@@ -102,7 +109,7 @@ class Snapshot:
             tuple(facts["geometry_predicates"]),
             Shapes.restore(facts["packed_shapes"], part("shapes")),
             Classes(part("classes")["pairs"], part("classes")["bits"], tuple(facts["stale_classes"])),
-            STTree.restore(facts["st_tree"], part("st-tree")),
+            STTree.restore(facts["st_tree"], {name: contents.growing(f"st-tree.{name}") for name in part("st-tree")}),
             RTree(part("r-tree")),
             PlaceIndex(PackedPlaceIndex.restore(part("places"))),
             Growing.of(contents.arrays["touched"]),

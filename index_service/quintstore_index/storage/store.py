@@ -16,7 +16,8 @@ How a write travels
      rows, has `derivation.py` update places and life spans, puts the new rows in a small segment (`compaction.py`),
      and updates the indexes.
    - For a bulk load that removes only whole graphs, `building.py` builds a new generation from the old and the new
-     statements, and `Database.stage` writes it to the disk, where no manifest names it yet.
+     statements, and `Database.stage` writes it to the disk, where no manifest names it yet. `mapping.py` copies it to a
+     file, whose map then takes the place of its memory.
 5. `Store._publish` has `snapshot.py` list the snapshot's arrays. `database.py` writes what is new in them, cut into
    values by `pieces.py`, and then the manifest, in a synced RocksDB batch. That batch is the commit point: a crash
    before it leaves the old revision, and a crash after it the new one.
@@ -25,6 +26,7 @@ How a write travels
 
 If step 4 or 5 fails after it may have touched shared state, the store is faulted. Readers go on with the last
 snapshot. The next writer first reopens RocksDB, and learns from the manifest whether the failed write landed.
+A mapped file that has changed is mended in the same way, but then readers wait too.
 
 Compaction
 ----------
@@ -65,6 +67,7 @@ from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.index_pb2 import Precondition
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index.runtime import forking, metrics
+from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
 from quintstore_index.storage.changes import Outcome, apply_step, apply_steps
@@ -74,6 +77,7 @@ from quintstore_index.storage.database import FORMAT_VERSION, Database, is_disk_
 from quintstore_index.storage.directory import Directory
 from quintstore_index.storage.graphs import graph_sizes
 from quintstore_index.storage.idempotency import find_commit, recent_keys, with_key
+from quintstore_index.storage.mapping import MappedFiles
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.steps import StagedStep, Step
@@ -116,6 +120,8 @@ class Store:
             self.directory = self._locked_directory = Directory(path)
             opened.callback(self._unlock)
             self._database = opened.enter_context(contextlib.closing(self._opened_database()))
+            self._files = MappedFiles(path, self._database, self._tuning.mapped_bytes)
+            opened.callback(lambda: self._files.close(may_write=not self._faulted))
             self._open(time_point, vocabulary, replicated)
             self._resources = opened.pop_all()
         self._compactor = threading.Thread(target=self._compact_in_background, name="compaction", daemon=True)
@@ -152,13 +158,21 @@ class Store:
             )
 
     def latest(self) -> Snapshot:
-        """`snapshot`, unless this is a forked child, and the parent has written since."""
+        """`snapshot`, with its files unchanged. Refuses a forked child whose parent has written since."""
         if self._owner != os.getpid() and self.directory.high_water_mark() > self.snapshot.revision:
             raise StoreError(
                 f"the store in {self.directory.path} has changed since this process was forked from the one that "
                 f"opened it, so its answers would be out of date. {forking.ADVICE}"
             )
+        if self._files.is_damaged():
+            with self._writing():
+                return self.snapshot
         return self.snapshot
+
+    def verify_files(self, call: Call) -> None:
+        """Compare the checksums of the mapped files, and make again any that is damaged."""
+        self._files.verify(call.check)
+        self.latest()
 
     def await_revision(self, revision: int, seconds: float) -> Snapshot:
         """The latest snapshot, once it has reached a revision or the time has passed."""
@@ -181,6 +195,8 @@ class Store:
         The position in the replicated log is stored with the change. A write from outside a log takes the store out of
         its log.
         """
+        if len(staged) == 1 and self._is_bulk(staged[0]):
+            self.verify_files(call)  # or their damage would pass into the new generation, and so into RocksDB
         with self._writing(call.check):
             if (earlier := find_commit(self.snapshot.idempotency_keys, key)) is not None:
                 self._move_to(position)
@@ -195,9 +211,8 @@ class Store:
                 commit = self._commit(apply_steps(self.snapshot, steps, self._tuning), key, position)
             if self._major_compaction_lock.locked():
                 self._journal += steps
-            if needs_minor_compaction(self.snapshot, self._tuning) or needs_major_compaction(
-                self.snapshot, self._tuning
-            ):
+            needs = needs_minor_compaction, needs_major_compaction
+            if any(each(self.snapshot, self._tuning) for each in needs) or self._needs_file(self.snapshot.segments[-1]):
                 self._compaction_due.set()
             return commit
 
@@ -220,11 +235,14 @@ class Store:
             yield self._database
 
     def compact_minor(self) -> None:
-        """Merge the small segments that writes have left, if that is due. Writers wait meanwhile."""
+        """Merge the small segments that writes have left, and map the large ones, if due. Writers wait meanwhile."""
         with self._writing():
             if needs_minor_compaction(self.snapshot, self._tuning):
                 with metrics.COMPACTIONS.labels("merge").time(), self._faulting_on_error():
                     self._publish(minor_compacted(self.snapshot, self._tuning))
+            if any(map(self._needs_file, self.snapshot.segments)):
+                with self._faulting_on_error():
+                    self.snapshot = replace(self.snapshot, segments=tuple(map(self._mapped, self.snapshot.segments)))
 
     def compact_major(
         self, settings: Settings | None = None, *, call: Call | None = None, reopen: bool = False
@@ -235,6 +253,7 @@ class Store:
         generation from a bulk load. With `reopen`, RocksDB has deleted the old generation's files by the end.
         """
         call = call or Call()
+        self.verify_files(call)
         with contextlib.ExitStack() as stack:
             with self._writing(call.check):
                 if not self._major_compaction_lock.acquire(blocking=False):
@@ -253,7 +272,7 @@ class Store:
 
             snapshot = build(Staging(), start, next(self._generations), settings, self._tuning, check).snapshot
             del start
-            with self._staged(snapshot, check):
+            with self._staged(snapshot, check) as snapshot:
                 for _ in range(_CATCH_UP_ROUNDS):
                     snapshot = self._caught_up(snapshot)
                 with self._writing():
@@ -293,9 +312,9 @@ class Store:
 
     def _open(self, time_point: str | None, vocabulary: Vocabulary | None, replicated: bool) -> None:
         """Read the stored snapshot, upgrade one of an older format, or create an empty one."""
-        contents, high_water_mark = self._database.read(), self.directory.high_water_mark()
-        self._generations = itertools.count(contents.generation + 1 if contents else 1)
-        if (revision := contents.facts["revision"] if contents else 0) < high_water_mark:
+        generation, high_water_mark = self._database.listed()[0], self.directory.high_water_mark()
+        self._generations = itertools.count(generation + 1)
+        if (revision := self._database.revision) < high_water_mark:
             raise CorruptStoreError(
                 f"the store in {self.directory.path} is damaged: it had reached revision {high_water_mark}, "
                 f"but its write-ahead log and tables end at revision {revision}"
@@ -307,16 +326,18 @@ class Store:
                 if not is_disk_full(error):
                     raise
                 self._wait_for_room(error)
-        elif contents is None or self._database.format_version < FORMAT_VERSION:
+        elif not generation or self._database.format_version < FORMAT_VERSION:
             raise StoreError(
                 f"the store in {self.directory.path} must be written before it is used, and its disk is full"
             )
+        is_current = self._database.format_version == FORMAT_VERSION
+        contents = self._files.read(may_write=not self._faulted) if is_current else self._database.read()
         if contents is None:
             settings = Settings(time_point or "day", vocabulary or Vocabulary())
             self._begin_with(
                 build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).snapshot
             )
-        elif self._database.format_version < FORMAT_VERSION:
+        elif not is_current:
             logs.info("upgrading the store", format=self._database.format_version, to=FORMAT_VERSION)
             self._begin_with(upgraded(contents, self._database.format_version, next(self._generations), self._tuning))
             self._database.drop(contents.generation)
@@ -336,8 +357,14 @@ class Store:
 
     def _begin_with(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
-        self._database.stage(snapshot.contents(), Call().check)
-        self._publish(snapshot)
+        with self._staged(snapshot, Call().check) as mapped:
+            self._publish(mapped)
+
+    def _mapped(self, segment: Segment) -> Segment:
+        return self._files.mapped_segment(self.snapshot.generation, segment) if self._needs_file(segment) else segment
+
+    def _needs_file(self, segment: Segment) -> bool:
+        return segment.number > 0 and self._files.is_due(self.snapshot.generation, segment)
 
     def _holds(self, precondition: Precondition) -> bool:
         snapshot = self.snapshot
@@ -360,8 +387,8 @@ class Store:
             )
             if not outcome.added and not outcome.removed:
                 return self._commit_nothing(key, position)
-            with self._staged(outcome.snapshot, call.check), self._faulting_on_error():
-                packed = replace(outcome.snapshot, idempotency_keys=recent_keys(snapshot.idempotency_keys))
+            with self._staged(outcome.snapshot, call.check) as mapped, self._faulting_on_error():
+                packed = replace(mapped, idempotency_keys=recent_keys(snapshot.idempotency_keys))
                 del snapshot
                 return self._commit(outcome._replace(snapshot=packed), key, position)
         finally:
@@ -402,13 +429,20 @@ class Store:
 
     def _publish(self, snapshot: Snapshot) -> None:
         """Make a snapshot durable, and then visible. The caller must be the only writer."""
+        if self._files.is_damaged():
+            raise StoreError(f"a mapped file in {self.directory.path} was damaged meanwhile, so nothing was stored")
         self._database.commit(snapshot.contents())
         self.directory.set_high_water_mark(snapshot.revision)
         with self._published:
             replaced, self.snapshot = self.snapshot.generation, snapshot
             self._published.notify_all()
+        self._files.drop(snapshot.generation, (segment.number for segment in snapshot.segments))
         if replaced != snapshot.generation:
-            self._database.drop(replaced)
+            self._drop(replaced)
+
+    def _drop(self, generation: int) -> None:
+        self._files.drop(generation)
+        self._database.drop(generation)
 
     def _caught_up(self, snapshot: Snapshot) -> Snapshot:
         """Replay the journal, as far as it goes now, on the snapshot that a major compaction has built."""
@@ -417,16 +451,17 @@ class Store:
         return minor_compacted(snapshot, self._tuning)
 
     @contextlib.contextmanager
-    def _staged(self, snapshot: Snapshot, check: Callable[[], None]) -> Iterator[None]:
-        """Write a new generation, and drop it again unless the block publishes it."""
+    def _staged(self, snapshot: Snapshot, check: Callable[[], None]) -> Iterator[Snapshot]:
+        """Write and map a new generation, and drop it again unless the block publishes it."""
         try:
             self._database.stage(snapshot.contents(), check)
-            yield
+            snapshot = Snapshot.restore(self._files.mapped(snapshot.contents(), check))
+            yield snapshot
         except BaseException as failure:
             if isinstance(failure, StoreError):
                 self._faulted = True
             if not self._faulted and self.snapshot.generation != snapshot.generation:
-                self._database.drop(snapshot.generation)
+                self._drop(snapshot.generation)
             self._compaction_due.set()
             raise
 
@@ -450,21 +485,23 @@ class Store:
             check()
             if self._closed.is_set():
                 raise StoreError(f"the store in {self.directory.path} is closed")
-            if self._faulted and recover:
+            if recover and (self._faulted or self._files.is_damaged()):
                 self._recover()
             yield
         finally:
             self._write_lock.release()
 
     def _recover(self) -> None:
-        """Reopen RocksDB, and take the stored snapshot if the failed write landed after all."""
-        contents = self._database.read() if self._database.reopen() else None
-        if contents is None:
+        """Reopen RocksDB, and take the stored snapshot if the failed write landed after all, or a file is damaged."""
+        self._faulted = True
+        is_stale = self._database.reopen() or self._files.is_damaged()
+        if (contents := self._files.read(may_write=True) if is_stale else None) is None:
+            self._files.keep_only(self.snapshot.generation)
             self.snapshot = replace(self.snapshot, dictionaries=self.snapshot.dictionaries.rehashed())
         else:
             self.snapshot = Snapshot.restore(contents)
         self._faulted, self._recoveries = False, self._recoveries + 1
-        logs.warning("reopened the store after a failed write", revision=self.snapshot.revision)
+        logs.warning("reopened the store after a failed write or damage", revision=self.snapshot.revision)
 
     def _compact_in_background(self) -> None:
         while self._compaction_due.wait() and not self._closed.is_set():

@@ -14,4 +14,5 @@ class Tuning:
     rows_merged_in_write: int = 2048  # larger merges are left to a minor compaction in the background
     most_segments: int = 12  # unless the background has fallen this far behind
     neighbourhood_radius: int = 2  # alpha, in hops
+    mapped_bytes: int = 256 << 10  # a smaller store is read into memory at once, and has no mapped file
     background: bool = True

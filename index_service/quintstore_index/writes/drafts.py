@@ -42,11 +42,12 @@ class Draft:
 
 def _without_spare_room(snapshot: Snapshot) -> Snapshot:
     """The same snapshot, whose arrays are copied when they are first extended. The spare room is the store's."""
+    tree = {name: Growing.of(array) for name, array in snapshot.tree.arrays().items()}
     return replace(
         snapshot,
         segments=tuple(replace(each, removed=Growing.of(each.removed.array)) for each in snapshot.segments),
         shapes=type(snapshot.shapes).restore(snapshot.shapes.packed_size, snapshot.shapes.arrays()),
-        tree=type(snapshot.tree).restore(snapshot.tree.facts(), snapshot.tree.arrays()),
+        tree=type(snapshot.tree).restore(snapshot.tree.facts(), tree),
         places=PlaceIndex(snapshot.places.packed),
         touched=Growing.of(snapshot.touched.array),
     )

@@ -32,12 +32,12 @@ class Dictionary:
         return cls(data, Growing.of(np.array([0, len(placeholder)])), np.zeros(8, np.uint32))
 
     @classmethod
-    def restored(cls, data: U8, offsets: I64, slots: U32, hashed: int) -> "Dictionary":
+    def restored(cls, data: Growing, offsets: Growing, slots: U32, hashed: int) -> "Dictionary":
         """From stored arrays, whose slots cover the first `hashed` ids."""
-        dictionary = cls(Growing.of(data), Growing.of(offsets), slots)
+        dictionary = cls(data, offsets, slots)
         if dictionary.size > _MOST_LOAD * len(slots):
             return dictionary.rehashed()
-        _insert(data, offsets, hashed, dictionary.size, slots)
+        _insert(data.buffer, offsets.buffer, hashed, dictionary.size, slots)
         return dictionary
 
     @property

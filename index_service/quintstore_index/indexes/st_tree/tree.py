@@ -23,7 +23,7 @@ from quintstore_index.indexes.st_tree.nodes import (
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.segments.rows import subject_runs
 
-_GROWING = ("nodes", "links", "entities", "signatures")
+GROWING_ARRAYS = ("nodes", "links", "entities", "signatures")
 _INSERTS_PER_CALL = 1024
 
 
@@ -73,15 +73,18 @@ class STTree:
         return cls(nodes_, links, entities_, signatures_, buckets, pairs, len(nodes) - 1, len(levels) - 1, len(nodes))
 
     @classmethod
-    def restore(cls, facts: list[int], arrays: Mapping[str, NDArray[Any]]) -> "STTree":
-        nodes, links, entities, signatures = (Growing.of(arrays[name]) for name in _GROWING)
-        return cls(nodes, links, entities, signatures, arrays["buckets"], arrays["pairs"], *facts)
+    def restore(cls, facts: list[int], arrays: Mapping[str, Growing]) -> "STTree":
+        nodes, links, entities, signatures = (arrays[name] for name in GROWING_ARRAYS)
+        return cls(nodes, links, entities, signatures, arrays["buckets"].array, arrays["pairs"].array, *facts)
 
     def facts(self) -> list[int]:
         return [self.root, self.height, self.packed_nodes]
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        return {name: getattr(self, name).array for name in _GROWING} | {"buckets": self.buckets, "pairs": self.pairs}
+        return {name: getattr(self, name).array for name in GROWING_ARRAYS} | {
+            "buckets": self.buckets,
+            "pairs": self.pairs,
+        }
 
     def summaries(self, rows: U32Table, dictionaries: Dictionaries) -> tuple[U32, I32Table, I32Table]:
         """The subjects of sorted rows, with their signatures, and a node for each."""
