@@ -1,13 +1,17 @@
 """GeoSPARQL's relations as predicates."""
 
 import itertools
+import json
 import random
+from urllib.parse import urlencode
+from urllib.request import urlopen
 
 import pytest
 import shapely
 
+import quintstore
 from quintstore import Literal, Statement
-from tests.support import column, load_text, rows
+from tests.support import Service, column, load_text, rows
 
 GEO = "http://www.opengis.net/ont/geosparql#"
 DATA = """@prefix geo: <http://www.opengis.net/ont/geosparql#> .
@@ -69,3 +73,14 @@ def test_the_pairs_are_those_of_shapely(db, relation):
     holds = getattr(shapely, relation.lower())
     expected = sorted((a, b) for a, b in itertools.product(shapes, repeat=2) if holds(shapes[a], shapes[b]))
     assert rows(db, f"SELECT ?a ?b {{ ?a geo:sf{relation} ?b }}", geo_rewrite=True) == expected
+
+
+def test_a_server_may_have_them_on(tmp_path):
+    (tmp_path / "park.ttl").write_text(DATA)
+    query = "ASK { Elm geo:sfWithin Sketch }"
+    with Service(tmp_path, "serve", "--geo-rewrite", "--load", tmp_path / "park.ttl") as service:
+        with quintstore.connect(service.ready().address) as db:
+            assert [bool(db.query(query, geo_rewrite=each)) for each in (None, False)] == [True, False]
+        for choice in ("true", "false"):
+            with urlopen(f"{service.url}/sparql?{urlencode({'query': query, 'geo-rewrite': choice})}") as response:
+                assert json.load(response)["boolean"] is (choice == "true")

@@ -12,7 +12,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.runtime.gateway import HEADERS, Fields, Gateway, revision_in
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.http import negotiation
-from quintstore_query.http.datasets import OF_QUERY, choose_graphs
+from quintstore_query.http.datasets import OF_QUERY, choice_in, choose_graphs
 
 _MOST_BYTES_HELD = 4 << 20
 
@@ -81,4 +81,6 @@ def query_in(fields: Fields) -> QueryRequest:
         query=fields["query"][0], base=fields.get("base", [""])[0], injective=injective, min_revision=revision
     )
     choose_graphs(fields, OF_QUERY, request)
+    if "geo-rewrite" in fields:
+        request.geo_rewrite = choice_in(fields, "geo-rewrite", ("false", "true")) == "true"
     return request

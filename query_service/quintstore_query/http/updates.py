@@ -39,4 +39,6 @@ def _update_in(request: web.Request, fields: Fields) -> UpdateRequest:
     update = UpdateRequest(update=fields["update"][0], base=fields.get("base", [""])[0], idempotency_key=key)
     update.min_revision, update.dry_run = revision_in(fields), choice_in(fields, "dry-run", ("false", "true")) == "true"
     choose_graphs(fields, OF_UPDATE, update)
+    if "geo-rewrite" in fields:
+        update.geo_rewrite = choice_in(fields, "geo-rewrite", ("false", "true")) == "true"
     return update

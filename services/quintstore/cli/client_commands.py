@@ -32,6 +32,11 @@ _DEFAULT_GRAPH = click.option(
     show_default=True,
     help="What is meant where no graph is named: all graphs, or the unnamed one.",
 )
+_GEO_REWRITE = click.option(
+    "--geo-rewrite/--no-geo-rewrite",
+    default=None,
+    help="Let ?a geo:sfWithin ?b match by shape too.  [default: as the server is set]",
+)
 
 
 @click.command()
@@ -43,6 +48,7 @@ _DEFAULT_GRAPH = click.option(
 @click.option("--injective", is_flag=True, help="Make different terms of a pattern match different nodes.")
 @_BASE
 @_DEFAULT_GRAPH
+@_GEO_REWRITE
 @MIN_REVISION
 @store_options
 def query(
@@ -54,6 +60,7 @@ def query(
     injective: bool,
     base: str | None,
     default_graph: str,
+    geo_rewrite: bool | None,
     min_revision: int,
     store: StoreChoice,
 ) -> None:
@@ -61,7 +68,14 @@ def query(
     text = _given("query", text, file)
     with store.opened() as db:
         result = db.query(
-            text, base, timeout, injective, min_revision=min_revision, explain=explain, default_graph=default_graph
+            text,
+            base,
+            timeout,
+            injective,
+            min_revision=min_revision,
+            explain=explain,
+            default_graph=default_graph,
+            geo_rewrite=geo_rewrite,
         )
         print_chunks(result._chunks(format))
     warn(*result.warnings)
@@ -76,6 +90,7 @@ def query(
 @TIMEOUT
 @_BASE
 @_DEFAULT_GRAPH
+@_GEO_REWRITE
 @store_options
 def update(
     text: str | None,
@@ -84,6 +99,7 @@ def update(
     timeout: float | None,
     base: str | None,
     default_graph: str,
+    geo_rewrite: bool | None,
     store: StoreChoice,
 ) -> None:
     """Run SPARQL Update as one atomic change."""
@@ -91,7 +107,7 @@ def update(
     if not (store.server or store.data or store.files):  # only a load's dry run can do without one
         raise click.UsageError(NO_STORE)
     with store.opened() as db:
-        report = db.update(text, base, timeout, default_graph=default_graph, dry_run=dry_run)
+        report = db.update(text, base, timeout, default_graph=default_graph, geo_rewrite=geo_rewrite, dry_run=dry_run)
     warn(*report.warnings)
     if dry_run:
         click.echo(f"would add {report.added:,} and remove {report.removed:,} statements at revision {report.revision}")
