@@ -232,3 +232,9 @@ def test_commands(tmp_path):
     exported = run("export", "--format", "nt", *store)
     assert exported.stdout.splitlines()[1:] == ["<b> <p> <x> ."]
     assert exported.stderr.startswith("warning: nt has no graph names")
+
+
+def test_a_reifier_s_statements_in_another_graph_do_not_keep_it_in_this_one(db, tmp_path):
+    text = '<g> { << <a> <p> <x> ~ <r> >> <startDate> "2001" } <h> { <r> <source> <y> }'
+    load_text(db, tmp_path, text, "data.trig")
+    assert rows(db, "SELECT ?g ?s ?p ?o { GRAPH ?g { ?s ?p ?o } }") == [("g", "a", "p", "x"), ("h", "r", "source", "y")]

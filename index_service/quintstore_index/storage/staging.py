@@ -14,6 +14,7 @@ from quintstore_index.segments.rows import NO_IDS, NO_ROWS, sorted_rows
 from quintstore_index.segments.segment import positions_among
 
 NO_BATCH = Batch(Text.of([]), Text.of([]), Text.of([]), NO_ROWS)
+_ROWS_OF_A_LARGE_CHUNK = 1 << 20
 
 
 class Staging:
@@ -28,11 +29,11 @@ class Staging:
         self.size = 0
         self._only: Batch | None = NO_BATCH  # most changes are one batch, which needs no staging
         self._chunks: list[Quads] = []
-        self._scoped_chunks, self._has_unused_terms = 0, False
+        self._scoped_chunks, self._joined_chunks, self._has_unused_terms = 0, 0, False
         self._withdrawn: dict[bool, list[Quads]] = {False: [], True: []}
 
     def withdraw(self, batch: Batch, *, if_last: bool) -> None:
-        """Take back earlier rows of the same graph; with `if_last`, only those whose subject has no others left."""
+        """Take back earlier rows of the same graph; with `if_last`, only those whose subject has no others there."""
         if self.size:
             self._stage()
             self._withdrawn[if_last].append(self.dictionaries.look_up(batch))
@@ -45,6 +46,7 @@ class Staging:
             self._stage()
             self.dictionaries, quads = self.dictionaries.encode(batch)
             self._chunks.append(quads)
+            self._join_chunks()
         self.size += len(batch.rows)
 
     def scope_blank_nodes(self, placeholder: bytes, scope: bytes) -> None:
@@ -90,19 +92,25 @@ class Staging:
         quads, self._chunks = Quads.stacked(self._chunks), []
         return self.dictionaries.decode(quads)
 
+    def _join_chunks(self) -> None:
+        """Make one large chunk of the latest small ones, since only large arrays come under the memory budget."""
+        first = max(self._joined_chunks, self._scoped_chunks)
+        if sum(len(chunk.rows) for chunk in self._chunks[first:]) >= _ROWS_OF_A_LARGE_CHUNK:
+            self._chunks[first:], self._joined_chunks = [Quads.stacked(self._chunks[first:])], first + 1
+
     def _apply_withdrawals(self) -> None:
         """Drop the withdrawn rows. Withdrawals are applied together, since each pass reads every staged row."""
         for if_last, parts in self._withdrawn.items():
             if not parts:
                 continue
             unwanted = Quads.stacked(parts)
-            rows, occupied = sorted_rows(unwanted.rows), np.zeros(self.dictionaries.terms.size, np.bool_)
+            rows = sorted_rows(unwanted.rows)
             pairs = pairs_of(positions_among(unwanted.rows, rows), unwanted.each_graph())
             kept = [~_are_among(chunk, rows, pairs) for chunk in self._chunks]
-            for chunk, mask in zip(self._chunks, kept, strict=True) if if_last else ():
-                occupied[chunk.rows[mask, SUBJECT]] = True
-            for number, (chunk, mask) in enumerate(zip(self._chunks, kept, strict=True)):
-                self._chunks[number] = chunk.where(mask | occupied[chunk.rows[:, SUBJECT]])
+            if if_last:
+                _keep_beside_others(self._chunks, kept, unwanted)
+            for number, mask in enumerate(kept):
+                self._chunks[number] = self._chunks[number].where(mask)
             self.size, self._has_unused_terms = sum(len(chunk.rows) for chunk in self._chunks), True
             parts.clear()
 
@@ -111,6 +119,21 @@ class Staging:
         if self._only is not None:
             self.dictionaries, quads = Dictionaries.empty().encode(self._only)
             self._only, self._chunks = None, [quads]
+
+
+def _keep_beside_others(chunks: list[Quads], kept: list[Mask], unwanted: Quads) -> None:
+    """Also mark as kept the rows whose subject has a kept row in the same graph."""
+
+    def owners(quads: Quads) -> I64:
+        return quads.rows[:, SUBJECT].astype(np.int64) << 32 | quads.each_graph()
+
+    doubtful, found = np.unique(owners(unwanted)), list[I64]()
+    for chunk, mask in zip(chunks, kept, strict=True):
+        staying = owners(chunk)[mask]
+        found.append(np.unique(staying[are_in(staying, doubtful)]))
+    occupied = np.unique(np.concatenate(found))
+    for chunk, mask in zip(chunks, kept, strict=True):
+        mask |= are_in(owners(chunk), occupied)
 
 
 def _are_among(quads: Quads, rows: U32Table, pairs: I64) -> Mask:
