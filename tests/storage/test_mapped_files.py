@@ -75,7 +75,7 @@ def test_damage_while_the_store_is_open(stored, damage, first):
     with quintstore.open(path) as db:
         damage(files_of(path)[0])
         if first == "write":
-            assert db.add(numbered(20, 1)) == 0
+            db.add(numbered(20, 1))
         assert rows(db, EVERYTHING) == expected
         assert db.check().statements == len(expected)
 

@@ -79,7 +79,8 @@ class Reader:
             case "stage":
                 call.require_write()
                 self._draft = self._draft or Draft(snapshot, self._store.tuning)
-                self._draft.add(request.stage)
+                with self._store.budget.applied(snapshot.statements, call.check):
+                    self._draft.add(request.stage)
                 if request.stage.end_step:
                     self._snapshot, self._pruner = self._draft.snapshot, None
                 response.stage.CopyFrom(self._draft.outcome)

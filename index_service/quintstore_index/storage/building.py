@@ -1,7 +1,6 @@
 """Builds a new generation, with every index packed in bulk: the work of a major compaction and of a bulk load."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from quintstore_index.indexes.places.packed import PackedPlaceIndex
 from quintstore_index.indexes.r_tree import RTree
 from quintstore_index.indexes.shapes import Shapes
 from quintstore_index.indexes.st_tree.tree import STTree
+from quintstore_index.runtime.budget import threads_within_budget
 from quintstore_index.segments.bitmaps import distinct_values
 from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Dictionaries
@@ -70,7 +70,7 @@ def build(
     require_room("statements", statements)
     check()
     # A load may take two cores, but a major compaction leaves one to the queries.
-    with ThreadPoolExecutor(2 if is_load else 1, "build") as threads:
+    with threads_within_budget(2 if is_load else 1, "build") as threads:
         predicates = distinct_values(rows, PREDICATE, dictionaries.terms.size)
         by_object = threads.submit(build_order, rows, predicates, OBJECT, dictionaries.spans)
         segment = threads.submit(Segment.build, 0, rows, predicates, dictionaries, by_object.result)

@@ -1,7 +1,7 @@
 """A verified set of a store's files at one revision, for `check` and `backup`."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -24,6 +24,11 @@ def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) ->
     """Take a checkpoint, read it back and verify it, even on a full disk. Its files last until `held` is closed."""
     store.require_owner()
     store.verify_files(call)
+    with store.budget.applied(store.snapshot.statements, call.check) as check:
+        return _verified(store, call, held, check)
+
+
+def _verified(store: Store, call: Call, held: contextlib.ExitStack, check: Callable[[], None]) -> Checkpoint:
     try:
         contents, files = _linked(store, call, held)
     except StoreError as error:
@@ -34,7 +39,7 @@ def verified_checkpoint(store: Store, call: Call, held: contextlib.ExitStack) ->
     if contents is None:
         raise CorruptStoreError("the store is damaged: it has no manifest")
     snapshot = Snapshot.restore(contents)
-    verify_snapshot(snapshot, call.check)
+    verify_snapshot(snapshot, check)
     return Checkpoint(snapshot, files)
 
 

@@ -91,8 +91,9 @@ class Database:
             return int(self._family().get(_FORMAT) or FORMAT_VERSION)
 
     @property
-    def revision(self) -> int:
-        return int(self._manifest["facts"]["revision"]) if self._manifest else 0
+    def facts(self) -> Mapping[str, Any]:
+        """Those of the manifest. A new store has none."""
+        return self._manifest["facts"] if self._manifest else {}
 
     def close(self) -> None:
         with self._lock:

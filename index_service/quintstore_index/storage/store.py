@@ -67,6 +67,7 @@ from quintstore_core.runtime.memory import release_freed_memory
 from quintstore_core.wire.v1.index_pb2 import Precondition
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index.runtime import forking, metrics
+from quintstore_index.runtime.budget import Budget
 from quintstore_index.segments.segment import Segment
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
@@ -119,6 +120,7 @@ class Store:
             opened.enter_context(forking.using_rocksdb(self))
             self.directory = self._locked_directory = Directory(path)
             opened.callback(self._unlock)
+            self.budget = Budget(self._tuning.memory_bytes, path)
             self._database = opened.enter_context(contextlib.closing(self._opened_database()))
             self._files = MappedFiles(path, self._database, self._tuning.mapped_bytes)
             opened.callback(lambda: self._files.close(may_write=not self._faulted))
@@ -206,9 +208,10 @@ class Store:
                 return Commit(revision=self.snapshot.revision, conflict=True)
             if len(staged) == 1 and self._is_bulk(staged[0]):
                 return self._write_in_bulk(staged[0], key, call, position)
-            steps = [each.take() for each in staged]
-            with self._faulting_on_error():
-                commit = self._commit(apply_steps(self.snapshot, steps, self._tuning), key, position)
+            with self.budget.applied(sum(each.size for each in staged), call.check):
+                steps = [each.take() for each in staged]
+                with self._faulting_on_error():
+                    commit = self._commit(apply_steps(self.snapshot, steps, self._tuning), key, position)
             if self._major_compaction_lock.locked():
                 self._journal += steps
             needs = needs_minor_compaction, needs_major_compaction
@@ -236,7 +239,7 @@ class Store:
 
     def compact_minor(self) -> None:
         """Merge the small segments that writes have left, and map the large ones, if due. Writers wait meanwhile."""
-        with self._writing():
+        with self._writing(), self.budget.applied(self.snapshot.statements, Call().check):
             if needs_minor_compaction(self.snapshot, self._tuning):
                 with metrics.COMPACTIONS.labels("merge").time(), self._faulting_on_error():
                     self._publish(minor_compacted(self.snapshot, self._tuning))
@@ -261,10 +264,11 @@ class Store:
                 stack.callback(self._major_compaction_lock.release)
                 start, self._journal, recoveries = self.snapshot, [], self._recoveries
             stack.callback(release_freed_memory)
+            check_room = stack.enter_context(self.budget.applied(start.statements, call.check))
             began, generation, settings = time.monotonic(), start.generation, settings or start.settings
 
             def check() -> None:
-                call.check()
+                check_room()
                 # A write that seemed to fail may turn out to have landed, and is then not in the journal.
                 disturbed = self._faulted or self._recoveries != recoveries
                 if self._closed.is_set() or disturbed or self.snapshot.generation != generation:
@@ -314,7 +318,7 @@ class Store:
         """Read the stored snapshot, upgrade one of an older format, or create an empty one."""
         generation, high_water_mark = self._database.listed()[0], self.directory.high_water_mark()
         self._generations = itertools.count(generation + 1)
-        if (revision := self._database.revision) < high_water_mark:
+        if (revision := self._database.facts.get("revision", 0)) < high_water_mark:
             raise CorruptStoreError(
                 f"the store in {self.directory.path} is damaged: it had reached revision {high_water_mark}, "
                 f"but its write-ahead log and tables end at revision {revision}"
@@ -330,20 +334,18 @@ class Store:
             raise StoreError(
                 f"the store in {self.directory.path} must be written before it is used, and its disk is full"
             )
-        is_current = self._database.format_version == FORMAT_VERSION
-        contents = self._files.read(may_write=not self._faulted) if is_current else self._database.read()
-        if contents is None:
+        if not generation:
             settings = Settings(time_point or "day", vocabulary or Vocabulary())
             self._begin_with(
                 build(Staging(), None, next(self._generations), settings, self._tuning, Call().check).snapshot
             )
-        elif not is_current:
+        elif self._database.format_version < FORMAT_VERSION:
             logs.info("upgrading the store", format=self._database.format_version, to=FORMAT_VERSION)
-            self._begin_with(upgraded(contents, self._database.format_version, next(self._generations), self._tuning))
-            self._database.drop(contents.generation)
+            with self.budget.applied(self._database.facts["statements"], Call().check):
+                self._begin_with(upgraded(self._database, next(self._generations), self._tuning))
+            self._database.drop(generation)
         else:
-            self.snapshot = Snapshot.restore(contents)
-        del contents
+            self._restore(may_write=not self._faulted)
         settings = self.snapshot.settings
         if time_point not in (None, settings.time_point):
             raise InvalidArgumentError(f"this store's time point is {settings.time_point}, and cannot be {time_point}")
@@ -354,6 +356,11 @@ class Store:
                     "unlike the other replicas: start it without --vocabulary, or with the one that it had"
                 )
             self.compact_major(replace(settings, vocabulary=vocabulary or settings.vocabulary))
+
+    def _restore(self, *, may_write: bool) -> None:
+        contents = self._files.read(may_write=may_write)
+        assert contents is not None
+        self.snapshot = Snapshot.restore(contents)
 
     def _begin_with(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
@@ -382,9 +389,10 @@ class Store:
         """Commit a large load as a new generation, which is quicker than to update each index."""
         try:
             snapshot, generation = self.snapshot, next(self._generations)
-            outcome = build(
-                step.additions, snapshot, generation, snapshot.settings, self._tuning, call.check, step.cleared
-            )
+            with self.budget.applied(step.size + snapshot.statements, call.check) as check:
+                outcome = build(
+                    step.additions, snapshot, generation, snapshot.settings, self._tuning, check, step.cleared
+                )
             if not outcome.added and not outcome.removed:
                 return self._commit_nothing(key, position)
             with self._staged(outcome.snapshot, call.check) as mapped, self._faulting_on_error():
@@ -494,12 +502,11 @@ class Store:
     def _recover(self) -> None:
         """Reopen RocksDB, and take the stored snapshot if the failed write landed after all, or a file is damaged."""
         self._faulted = True
-        is_stale = self._database.reopen() or self._files.is_damaged()
-        if (contents := self._files.read(may_write=True) if is_stale else None) is None:
+        if self._database.reopen() or self._files.is_damaged():
+            self._restore(may_write=True)
+        else:
             self._files.keep_only(self.snapshot.generation)
             self.snapshot = replace(self.snapshot, dictionaries=self.snapshot.dictionaries.rehashed())
-        else:
-            self.snapshot = Snapshot.restore(contents)
         self._faulted, self._recoveries = False, self._recoveries + 1
         logs.warning("reopened the store after a failed write or damage", revision=self.snapshot.revision)
 

@@ -15,4 +15,5 @@ class Tuning:
     most_segments: int = 12  # unless the background has fallen this far behind
     neighbourhood_radius: int = 2  # alpha, in hops
     mapped_bytes: int = 256 << 10  # a smaller store is read into memory at once, and has no mapped file
+    memory_bytes: int | None = None  # see `runtime/budget`
     background: bool = True

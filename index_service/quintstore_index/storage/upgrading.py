@@ -13,13 +13,15 @@ from quintstore_index.segments.memberships import Quads
 from quintstore_index.segments.rows import DERIVED, stacked
 from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.building import build
-from quintstore_index.storage.database import Contents
+from quintstore_index.storage.database import Database
 from quintstore_index.storage.snapshot import OUTSIDE_A_LOG, Position, Settings, Snapshot
 from quintstore_index.storage.staging import Staging
 from quintstore_index.storage.tuning import Tuning
 
 
-def upgraded(old: Contents, version: int, generation: int, tuning: Tuning) -> Snapshot:
+def upgraded(database: Database, generation: int, tuning: Tuning) -> Snapshot:
+    old, version = database.read(), database.format_version
+    assert old is not None
     arrays, facts, unhashed = old.arrays, old.facts, np.empty(0, np.uint32)
     parts = [(arrays[f"{name}.data"], arrays[f"{name}.offsets"]) for name in ("terms", "locations", "intervals")]
     if version == 1:  # its intervals had no count

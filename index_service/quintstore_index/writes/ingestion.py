@@ -33,7 +33,9 @@ def ingest(
     try:
         for request in requests:
             call.check()
-            stage(request, steps[-1])
+            with store.budget.applied(sum(step.size for step in steps), call.check) as check:
+                stage(request, steps[-1])
+                check()
             if request.commit:
                 if request.compact:
                     # A replica applies nothing else meanwhile, so it must not wait for a slow backup.

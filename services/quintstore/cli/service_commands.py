@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import click
 from quintstore.cli.options import FILE, FOLDER, TIME_POINT, bundled, index_options, listener_options, setting
 from quintstore_core import compiling
 from quintstore_core.errors import InvalidArgumentError, QuintstoreError
-from quintstore_core.limits import SLOW_QUERY_SECONDS
+from quintstore_core.limits import MIB, SLOW_QUERY_SECONDS
 from quintstore_core.log.address import LogAddress
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.channel import Target
@@ -28,11 +29,25 @@ def _log_address(log: str | None, log_credentials: Path | None, log_ca: Path | N
         raise click.BadParameter(str(error), param_hint="--log") from None
 
 
+def _size(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])i?)?B?", text, re.IGNORECASE)):
+        raise ValueError(f"{text!r} is no size, such as 512M or 2G")
+    if (size := int(float(match[1]) * 1024 ** " KMGT".index((match[2] or " ").upper()))) < MIB:
+        raise ValueError(f"{text!r} is less than 1M")
+    return size
+
+
 _log_level = setting(
     "--log-level", "Least level to log.", default="info", type=click.Choice(["debug", "info", "warning", "error"])
 )
 _time_point = setting("--time-point", "The unit of time, fixed when a store is made.  [default: day]", type=TIME_POINT)
 _vocabulary = setting("--vocabulary", "JSON lists of the predicates that give places, life spans and edges.", type=FILE)
+_memory = setting(
+    "--memory",
+    "For loads, compactions and checks, beyond which they use temporary files.  [default: a quarter, at most 1536M]",
+    type=_size,
+    metavar="SIZE",
+)
 _log = bundled(
     "log",
     _log_address,
@@ -42,11 +57,16 @@ _log = bundled(
 )
 _queries = bundled(
     "queries",
-    lambda slow_seconds, tile_url: {"slow_seconds": slow_seconds, "tile_url": tile_url or ""},
+    lambda slow_seconds, tile_url, geo_rewrite: {
+        "slow_seconds": slow_seconds,
+        "tile_url": tile_url or "",
+        "geo_rewrite": geo_rewrite,
+    },
     setting(
         "--slow-seconds", "Log the queries that take this long.", default=SLOW_QUERY_SECONDS, type=click.FloatRange(0)
     ),
     setting("--tile-url", "Map tiles for the console, as https://HOST/{z}/{x}/{y}.png."),
+    setting("--geo-rewrite", "Let ?a geo:sfWithin ?b match by shape too, unless a query says not to.", is_flag=True),
 )
 
 
@@ -55,6 +75,7 @@ _queries = bundled(
 @setting("--load", "Load this file first. Repeatable.", multiple=True, type=FILE)
 @_time_point
 @_vocabulary
+@_memory
 @_log
 @_queries
 @_log_level
@@ -80,6 +101,7 @@ def serve(
 @setting("--data", "The store's folder.", type=FOLDER, required=True)
 @_time_point
 @_vocabulary
+@_memory
 @_log
 @setting("--skip-commit", "Have all replicas skip this commit of the log.", type=click.IntRange(1), metavar="NUMBER")
 @_log_level

@@ -8,7 +8,8 @@ from typing import Any
 from quintstore.client.database import Database
 from quintstore.transport.remote import Remote
 from quintstore.transport.uploads import FilePath
-from quintstore_core.limits import Limits
+from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.limits import MIB, Limits
 from quintstore_core.runtime.access import Tls
 from quintstore_core.runtime.apis import IndexApi, LoaderApi
 from quintstore_core.runtime.call import DEFAULT_TIMEOUT, Call
@@ -38,17 +39,21 @@ def open(
     *,
     vocabulary: Mapping[str, Sequence[str]] | None = None,
     limits: Limits | None = None,
+    memory: int | None = None,
 ) -> Database:
     """Use the store in a folder, with no server, and create it if need be. One process at a time can.
 
     `vocabulary` replaces lists of the predicates that give places and life spans, such as `{"start": ["openedOn"]}`.
+    `memory` is the bytes that loads, compactions and checks may take before they use temporary files.
     """
     from quintstore_index.segments.vocabulary import Vocabulary
     from quintstore_index.storage.store import Store
+    from quintstore_index.storage.tuning import Tuning
 
-    return embed(
-        Store(Path(directory), time_point, None if vocabulary is None else Vocabulary.from_lists(vocabulary)), limits
-    )
+    if memory is not None and not (isinstance(memory, int) and memory >= MIB):
+        raise InvalidArgumentError(f"memory is a whole number of bytes, at least {MIB}, and not {memory!r}")
+    lists = None if vocabulary is None else Vocabulary.from_lists(vocabulary)
+    return embed(Store(Path(directory), time_point, lists, Tuning(memory_bytes=memory)), limits)
 
 
 def embed(store: Any, limits: Limits | None = None) -> Database:

@@ -135,7 +135,12 @@ def _private_folder(fallback: Path) -> "tempfile.TemporaryDirectory[str]":
 
 def _arguments(listener: Listener, store: roles.StoreOptions, sockets: Path, log_level: str) -> list[str]:
     options = {"host": f"unix:{sockets}", "port": _GRPC, "http-port": _HTTP, "log-level": log_level}
-    options |= {"data": store.data, "time-point": store.time_point, "vocabulary": store.vocabulary}
+    options |= {
+        "data": store.data,
+        "time-point": store.time_point,
+        "vocabulary": store.vocabulary,
+        "memory": store.memory,
+    }
     options["log-ca"] = store.log and store.log.ca
     options["log-credentials"] = store.log and store.log.credentials
     limits = (f"--limit={name}={value}" for name, value in dataclasses.asdict(listener.limits).items())

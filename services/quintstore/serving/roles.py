@@ -38,6 +38,7 @@ class StoreOptions:
     vocabulary: Path | None = None
     log: LogAddress | None = None
     skip_commit: int | None = None
+    memory: int | None = None
 
     def vocabulary_lists(self) -> dict[str, list[str]] | None:
         if self.vocabulary is None:
@@ -54,6 +55,7 @@ class StoreOptions:
 class QueryOptions:
     slow_seconds: float = SLOW_QUERY_SECONDS
     tile_url: str = ""
+    geo_rewrite: bool = False
 
 
 @contextlib.contextmanager
@@ -64,13 +66,16 @@ def index_service(listener: Listener, options: StoreOptions, *, warm: bool = Tru
     from quintstore_index.segments.vocabulary import Vocabulary
     from quintstore_index.service import IndexService
     from quintstore_index.storage.store import Store
+    from quintstore_index.storage.tuning import Tuning
 
     if warm:
         load_kernels("quintstore_index")
     vocabulary = None if lists is None else Vocabulary.from_lists(lists)
     with contextlib.ExitStack() as stack:
         log, stop = _opened(options.log, stack), threading.Event()
-        store = Store(options.data, options.time_point, vocabulary, replicated=bool(log))
+        store = Store(
+            options.data, options.time_point, vocabulary, Tuning(memory_bytes=options.memory), replicated=bool(log)
+        )
         stack.callback(store.close)
         service, replica = IndexService(store, listener.limits, replicated=bool(log)), None
         service.export_metrics()
@@ -109,7 +114,7 @@ def query_servicer(
     from quintstore_query.service import QueryService
     from quintstore_query.web.routes import http_routes
 
-    service = QueryService(index, limits, ports.grpc.admission, options.slow_seconds, log)
+    service = QueryService(index, limits, ports.grpc.admission, options.slow_seconds, log, options.geo_rewrite)
     return {QUERY_SERVICE: service}, http_routes(service, ports.grpc.admission, limits, options.tile_url)
 
 

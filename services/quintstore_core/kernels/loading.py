@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from quintstore_core import compiling
-from quintstore_core.kernels import cache, fingerprints
+from quintstore_core.kernels import allocators, cache, fingerprints
 
 _Function = Callable[..., Any]
 _SignatureOf = Callable[[_Function], tuple[Any, ...]]
@@ -37,6 +37,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
             if self.is_loaded:
                 return
             with compiling.timed():
+                allocators.install()
                 self._cache = cache.cache_of(self.py_func)
                 self.py_func.__globals__.setdefault(self.__name__, self)  # it may call itself
                 self.compile(self._signature_of(self.py_func))

@@ -1,10 +1,29 @@
-"""Tunes glibc's allocator, where there is one."""
+"""Finds how much memory the process may have, and tunes glibc's allocator, where there is one."""
 
+import contextlib
 import ctypes
 import functools
+import os
+import resource
+from pathlib import Path
 from typing import Any
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_CGROUP_LIMITS = {"": ("sys/fs/cgroup", "memory.max"), "memory": ("sys/fs/cgroup/memory", "memory.limit_in_bytes")}
+
+
+def memory_limit(root: Path = Path("/")) -> int:
+    """The least of the machine's memory, the limits of its cgroup and of those above it, and RLIMIT_DATA."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_DATA)[0]]
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in _CGROUP_LIMITS:
+                mount, name = _CGROUP_LIMITS[controllers]
+                for folder in (own := Path(group.lstrip("/")), *own.parents):
+                    with contextlib.suppress(OSError, ValueError):  # "max" stands for no limit
+                        limits.append(int((root / mount / folder / name).read_text()))
+    return min(each for each in limits if each > 0)
 
 
 def tune_allocator() -> None:
