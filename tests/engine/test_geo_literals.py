@@ -79,7 +79,7 @@ def test_reading(datatype, text, expected):
 def test_a_bad_geometry_is_warned_of_in_data_and_in_queries(db, datatype, text, reason):
     with pytest.warns(quintstore.QuintstoreWarning, match="1 value is stored but not usable as a geometry"):
         db.add([Statement("a", "outline", Literal(text, datatype))])
-    for where, parameters in (("", {"g": Literal(text, datatype)}), ("a outline ?g", {})):
+    for where, parameters in (("", {"g": Literal(text, datatype)}), ("<a> outline ?g", {})):
         result = db.query(f"SELECT (geof:metricArea(?g) AS ?area) {{ {where} }}", parameters=parameters)
         assert [row[0] for row in result] == [None]
         assert reason in result.warnings[0]

@@ -126,9 +126,5 @@ def _read(ids: I64, keys: list[bytes]) -> list[NDArray[Any]]:
     points = np.array([shape is not None and shape.geom_type == "Point" for shape in parsed.native])
     boxes[foreign & ~np.isnan(native[:, 0])] = _EARTH
     digests = np.frombuffer(b"".join(digests_of(keys)), np.int64).reshape(-1, 2) * readable[:, None]
-    return [
-        ids,
-        boxes,
-        digests,
-        REPAIRED * parsed.repaired + UNREADABLE * ~readable + FOREIGN * foreign + POINT * points,
-    ]
+    flags = REPAIRED * parsed.repaired + UNREADABLE * ~readable + FOREIGN * foreign + POINT * points
+    return [ids, boxes, digests, flags.astype(np.uint8)]

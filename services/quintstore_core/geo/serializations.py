@@ -20,6 +20,7 @@ Shapes = NDArray[np.object_]  # None for no geometry
 
 _SYSTEM = re.compile(r"\s*(?:<([^>]*)>|(SRID=\d+);)", re.IGNORECASE)
 _MOST_PARTS_NESTED = 100  # GEOS reads collections recursively
+_CURVED = re.compile("CURVE|CIRCULAR|SURFACE", re.IGNORECASE)
 _NUMBER = r"-?(?:[\d.]+(?:e[-+]?\d+)?|NaN|Infinity)"
 _FIRST_TWO_AXES = re.compile(rf"(?:(?<=\()|(?<=, )){_NUMBER} {_NUMBER}")
 _EVERY_DIGIT = 30
@@ -121,8 +122,8 @@ def _read_wkt(bodies: NDArray[np.object_]) -> Any:
             shapes = shapely.from_wkt(bodies, on_invalid="ignore")
         kinds = shapely.get_type_id(shapes)
         shapes[kinds > shapely.GeometryType.GEOMETRYCOLLECTION] = None
-        # A collection may hide a curve, on which this fails.
-        shapely.force_2d(shapes[kinds == shapely.GeometryType.GEOMETRYCOLLECTION])
+        for row in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION).tolist():
+            shapes[row] = None if _CURVED.search(bodies[row]) else shapes[row]
     except (NotImplementedError, shapely.errors.ShapelyError):  # a curve fails its whole array
         halves = np.array_split(bodies, 2)
         return np.concatenate(list(map(_read_wkt, halves))) if len(bodies) > 1 else np.array([None])
