@@ -16,6 +16,7 @@ import quintstore
 from benchmarks import workload
 from benchmarks.engines.ours import Quintstore
 from benchmarks.harness import median_ms, parser_for, print_header, print_row, timed, workspace
+from benchmarks.memory import own_bytes
 from quintstore import Statement
 
 SINGLES, BATCH_VEHICLES, BATCHES_KEPT = 100, 5000, 20
@@ -90,7 +91,7 @@ def main() -> bool:
         ).start()
         while time.time() < until:
             one_round(busy)
-            memory.append([process.memory_info().rss / 1e6 for process in processes])
+            memory.append([own_bytes((process,)) / 1e6 for process in processes])
         sender.close()
         singles, batches = receiver.recv()
         writer.join()

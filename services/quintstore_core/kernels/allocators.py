@@ -199,7 +199,7 @@ def install() -> Any:
 def _provide(size: int, answer: Any) -> None:
     provider = _PROVIDER.get()
     if provider and size >= provider.least and (block := provider.block(size + HEADER)):
-        (c_int64 * 2).from_address(block[0])[:] = size, block[1]
+        (c_int64 * 2).from_address(block[0])[:] = [size, block[1]]
         answer[0] = block[0] + HEADER
 
 
