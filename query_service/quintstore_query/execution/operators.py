@@ -333,7 +333,7 @@ def _correlated(run: Run, operator: algebra.Filter, outer: Table, rows: int | No
     if (key := (operator, outer.variables, rows, run.active_graph)) not in run.right_sides:
         on_left, on_right = set(outer.variables), set(inner.variables)
         keys = conditions.between(on_left - on_right, inner.certain | (on_right - on_left))
-        run.right_sides[key] = keys and _RightSide(run, inner, Demand(rows=rows), keys)
+        run.right_sides[key] = keys and _RightSide(run.weak, inner, Demand(rows=rows), keys)
     right: _RightSide | None = run.right_sides[key]
     return right
 

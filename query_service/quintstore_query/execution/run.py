@@ -3,8 +3,9 @@
 import datetime
 import time
 import uuid
+import weakref
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from quintstore_core.kernels import I64, F64Table, I64Table
@@ -88,7 +89,9 @@ class Run:
     ) -> None:
         self.watch, self.replicated, self.ended = watch, False, False
         self.prepared, self.keys, self.request, self.call = prepared, keys, request, call
-        self.resolver = Resolver(self.ask, self.hold)
+        # For what the run itself holds. In a cycle, its arrays would stay until the next garbage collection.
+        self.weak: Run = weakref.proxy(self)
+        self.resolver = Resolver(partial(Run.ask, self.weak), partial(Run.hold, self.weak))
         self.type_errors = TypeErrors(keys, self.resolver)
         self.pruned_to_nothing = dict[Bgp, bool]()  # whether no run of a pattern has had candidates
         self.constants: dict[Expression, Vector] = {}
