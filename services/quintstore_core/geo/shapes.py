@@ -87,7 +87,7 @@ def in_lon_lat(native: Shapes, system: System) -> Shapes:
     shapes = reprojected(native, system, System())
     if system.is_wgs_84:
         return shapes
-    parts, owners = simple_parts(np.where(shapely.is_geometry(shapes), native, None))
+    parts, owners = simple_parts(only_where(shapely.is_geometry(shapes), native))
     rings, within = shapely.get_rings(parts, return_index=True)
     is_line = shapely.get_dimensions(parts) == 1
     given, lines = shapely.get_coordinates(np.append(parts[is_line], rings), return_index=True)
@@ -97,6 +97,11 @@ def in_lon_lat(native: Shapes, system: System) -> Shapes:
     crossing = jumps[~((middles - lons[jumps]) * (middles - lons[jumps + 1]) < 0)]
     shapes[np.append(owners[is_line], owners[within])[lines[crossing]]] = None
     return made_valid(shapes, System().edges)[0]
+
+
+def only_where(kept: NDArray[np.bool_], geometries: Shapes) -> Shapes:
+    """A copy with None in the other rows."""
+    return np.where(kept, geometries, np.array(None))
 
 
 def simple_parts(geometries: Shapes) -> tuple[Shapes, NDArray[np.int64]]:
