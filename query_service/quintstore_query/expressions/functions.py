@@ -6,6 +6,8 @@ from quintstore_query.expressions import (
     comparisons,
     date_parts,
     durations,
+    geometry_accessors,
+    geometry_constructions,
     geosparql,
     links,
     places,
@@ -18,10 +20,11 @@ from quintstore_query.expressions import (
 )
 from quintstore_query.expressions.signatures import Function
 
-_MODULES = arithmetic, comparisons, geosparql, links, places, strings, terms, wikibase
+_MODULES = arithmetic, comparisons, links, places, strings, terms, wikibase
+_GEOMETRY_MODULES = geometry_accessors, geometry_constructions, geosparql
 _TIME_MODULES = date_parts, durations, time_arithmetic, times, xsd_times
 FUNCTIONS: dict[str, Function] = {
-    name: each for module in (*_MODULES, *_TIME_MODULES) for name, each in module.FUNCTIONS.items()
+    name: each for module in (*_MODULES, *_GEOMETRY_MODULES, *_TIME_MODULES) for name, each in module.FUNCTIONS.items()
 }
 
 

@@ -23,6 +23,10 @@ from quintstore_query.expressions.vectors import Booleans, Vector
 GEOF = PREFIXES["geof"]
 GEOF_DISTANCE, METRIC_DISTANCE = GEOF + "distance", GEOF + "metricDistance"
 METRIC_LENGTH, RELATE = GEOF + "metricLength", GEOF + "relate"
+BUFFER, METRIC_BUFFER = GEOF + "buffer", GEOF + "metricBuffer"
+SPATIAL_AGGREGATES = frozenset(
+    f"{GEOF}agg{name}" for name in ("BoundingBox", "BoundingCircle", "Centroid", "ConcaveHull", "ConvexHull", "Union")
+)
 WITHIN_GEOMETRY = "within geometry"  # `within(a, b)` where b is no box
 _SIMPLE_FEATURES = "equals", "disjoint", "intersects", "touches", "crosses", "within", "contains", "overlaps"
 _EGENHOFER = {
@@ -52,6 +56,8 @@ RELATIONS = {
     **{f"{GEOF}rcc8{name}": meaning for name, meaning in _RCC8.items()},
 }
 """Each relation's meaning: the name of a simple-features relation, or a DE-9IM pattern. See `implies_meeting`."""
+_SET_OPERATIONS = [GEOF + name for name in ("intersection", "union", "difference", "symDifference")]
+BINARY = frozenset((*RELATIONS, *_SET_OPERATIONS, RELATE, GEOF_DISTANCE, METRIC_DISTANCE))  # they take two geometries
 _PATTERN = re.compile(r"[TF012*]{9}")
 
 
