@@ -418,10 +418,11 @@ class Aggregate(NamedTuple):
     distinct: bool
     separator: Constant | None = None
     order: Expression | None = None  # the time of a track
+    ratio: Expression | None = None  # of a concave hull; it has no variables
 
     @property
     def expressions(self) -> tuple[Expression, ...]:
-        return tuple(each for each in (self.argument, self.order) if each is not None)
+        return tuple(each for each in (self.argument, self.order, self.ratio) if each is not None)
 
 
 TRACK_METRES = "track metres"

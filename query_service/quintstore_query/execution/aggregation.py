@@ -2,7 +2,7 @@
 
 A batch may be a partial aggregate, and such batches may alternate with plain ones. With the column `COUNT_COLUMN`, each
 row stands for that many solutions. With `measure_column(aggregate)`, that column replaces the aggregate's variable.
-GROUP_CONCAT, `track` and COUNT(DISTINCT *) take plain batches only.
+GROUP_CONCAT, `track`, the spatial aggregates and COUNT(DISTINCT *) take plain batches only.
 
 `Numbers.to_ids(resolver)` turns partial sums into the ids for such a column, without printing them.
 """
@@ -16,8 +16,10 @@ from quintstore_query.algebra import COUNT_COLUMN, Aggregate, is_named, measure_
 from quintstore_query.execution.accumulators import ONE_EACH, Accumulator, Count, Extreme, GroupConcat, Sample
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
+from quintstore_query.execution.spatial_aggregates import SpatialAggregate
 from quintstore_query.execution.sums import Sum
 from quintstore_query.execution.tracks import Tracks
+from quintstore_query.expressions.geosparql import SPATIAL_AGGREGATES
 from quintstore_query.expressions.vectors import Vector
 from quintstore_query.solutions.tables import Table
 
@@ -36,7 +38,7 @@ def group(run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTes
     groups, owner = RowNumbers(len(operator.keys)), object()
     if not operator.keys:
         groups.add(np.empty((0, 1), np.int64))
-    feeds = [Tracks(run, each) if each.order else Feed(run, each, operator.input) for each in operator.aggregates]
+    feeds = [_feed(run, each, operator.input) for each in operator.aggregates]
     try:
         for batch in batches:
             members = groups.add(batch.project(operator.keys).ids)[0] if operator.keys else np.zeros(batch.size, int)
@@ -51,6 +53,12 @@ def group(run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTes
         yield from table.batches()
     finally:
         run.hold(owner, 0)
+
+
+def _feed(run: Run, aggregate: Aggregate, source: algebra.Operator) -> "Feed | Tracks | SpatialAggregate":
+    if aggregate.name in SPATIAL_AGGREGATES:
+        return SpatialAggregate(run, aggregate)
+    return Tracks(run, aggregate) if aggregate.order else Feed(run, aggregate, source)
 
 
 class Feed:

@@ -36,6 +36,7 @@ from quintstore_query.planning.pushed_predicates import (
 )
 
 _CALENDAR_SLACK = 8 * DAY_MS
+_BUFFER_MARGIN = 1.001
 _EARTH = -90.0, -180.0, 90.0, 180.0
 _ROUNDING = 1e-4  # degrees; more than an xsd:float can differ from its text
 
@@ -97,6 +98,8 @@ def reach_km(constants: Evaluator, reach: Reach) -> float:
     km = 0.0 if reach.distance is None else as_float(constants.value(reach.distance))
     unit = reach.unit
     km *= unit if isinstance(unit, float) else float(unit_km(constants.value(unit), constants.warn)[0])
+    if reach.of_buffer and not math.isnan(km):
+        km = max(km, 0.0) * _BUFFER_MARGIN
     return min(km, 1e5)
 
 

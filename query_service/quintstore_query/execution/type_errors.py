@@ -18,7 +18,7 @@ from quintstore_query.algebra.printing import shortened, spell
 from quintstore_query.expressions.durations import Durations, as_durations
 from quintstore_query.expressions.functions import FUNCTIONS
 from quintstore_query.expressions.geometries import Geometries
-from quintstore_query.expressions.geosparql import GEOF, RELATIONS
+from quintstore_query.expressions.geosparql import BINARY, GEOF, RELATIONS
 from quintstore_query.expressions.numbers import Numbers, as_numbers
 from quintstore_query.expressions.places import Boxes, as_points
 from quintstore_query.expressions.signatures import PLACES, SPANS
@@ -75,7 +75,8 @@ class TypeErrors:
         if unbound := next((name for name, vector in named if not vector.validity().any()), None):
             return f"{unbound} is unbound"
         reads = FUNCTIONS[call.name].reads
-        for name, vector in named[:2] if reads in (PLACES, SPANS) and (call.name, len(named)) != ("place", 2) else ():
+        located = named[: 1 if call.name.startswith(GEOF) and call.name not in BINARY else 2]
+        for name, vector in located if reads in (PLACES, SPANS) and (call.name, len(named)) != ("place", 2) else ():
             if reads == SPANS and not as_spans(vector, self._resolver).validity().any():
                 return f"{name} is {kind_of(vector)} with no date or life span{_statement_hint(vector, 'interval')}"
             if reads == PLACES and (lack := self._lack_of_place(call.name, vector)):

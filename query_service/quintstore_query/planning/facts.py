@@ -46,6 +46,9 @@ def _read_by(operator: Operator) -> Iterator[tuple[str, Expression]]:
             yield from ((VALUES, call.arguments[0]) for call in summarising)
         case algebra.Group():
             for aggregate in operator.aggregates:
+                if aggregate.name in geosparql.SPATIAL_AGGREGATES:
+                    yield from ((kind, aggregate.expressions[0]) for kind in (PLACES, SHAPES))
+                    continue
                 yield from zip((PLACES, SPANS) if aggregate.order else (VALUES,), aggregate.expressions, strict=False)
         case algebra.OrderBy():
             yield from ((VALUES, key) for key in operator.keys)
@@ -62,8 +65,8 @@ def _read_by_calls(operator: Operator, on_ids: frozenset[Expression]) -> Iterato
         kind = KEYS if call.name == "place" and len(call.arguments) == 2 else FUNCTIONS[call.name].reads
         if call not in on_ids:
             yield from ((kind, argument) for argument in call.arguments)
-        if call.name in geosparql.FUNCTIONS:
-            yield from ((SHAPES, argument) for argument in call.arguments[:2])
+        if call.name.startswith(geosparql.GEOF) or call.name == geosparql.WITHIN_GEOMETRY:
+            yield from ((SHAPES, argument) for argument in call.arguments[: 1 + (call.name in geosparql.BINARY)])
 
 
 def _copies(operator: Operator) -> Iterator[tuple[str, Expression]]:

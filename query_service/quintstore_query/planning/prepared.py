@@ -18,6 +18,7 @@ from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
 from quintstore_query.algebra.updates import Modify, Operation
 from quintstore_query.expressions.functions import FUNCTIONS, is_constant
+from quintstore_query.expressions.geosparql import SPATIAL_AGGREGATES
 from quintstore_query.expressions.signatures import PLACES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
@@ -185,6 +186,8 @@ def _needs_one_call(operators: list[Operator], expressions: list[Expression]) ->
         not all(isinstance(operator, _SIMPLE) for operator in operators)
         or sum(isinstance(o, Bgp) for o in operators) > 1
     ):
+        return False
+    if any(each.name in SPATIAL_AGGREGATES for o in operators if isinstance(o, algebra.Group) for each in o.aggregates):
         return False
     for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
         function, is_point = FUNCTIONS[call.name], call.name == "place" and len(call.arguments) == 2

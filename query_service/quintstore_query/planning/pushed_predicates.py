@@ -9,7 +9,14 @@ from typing import NamedTuple
 from quintstore_core.time.calendar import END_FIRST, END_LAST, START_FIRST, START_LAST
 from quintstore_query.algebra import Apply, Constant, Expression
 from quintstore_query.expressions.functions import is_constant
-from quintstore_query.expressions.geosparql import GEOF_DISTANCE, METRIC_DISTANCE, RELATE, RELATIONS
+from quintstore_query.expressions.geosparql import (
+    BUFFER,
+    GEOF_DISTANCE,
+    METRIC_BUFFER,
+    METRIC_DISTANCE,
+    RELATE,
+    RELATIONS,
+)
 from quintstore_query.expressions.shape_relations import implies_meeting, implies_within
 from quintstore_query.expressions.units import METRE_KM
 
@@ -40,6 +47,7 @@ class Reach(NamedTuple):
     distance: Expression | None
     unit: Expression | float = 1.0  # or its length in kilometres
     pattern: Expression | None = None  # of `geof:relate`, which may also hold at any distance
+    of_buffer: bool = False  # the distance is a buffer's radius, which may be negative, and is not drawn exactly
 
 
 class InBox(NamedTuple):
@@ -124,7 +132,7 @@ def pushed_predicates_of(condition: Expression) -> list[PushedPredicate]:
         reach = Reach(right, units[0] if units else _DEFAULT_UNITS[left.name])
         return _shape_predicates("intersects", left.arguments[:2], reach) if all(map(is_constant, units)) else []
     if name in RELATIONS and implies_meeting(RELATIONS[name]):
-        return _shape_predicates(RELATIONS[name], (left, right), Reach(None))
+        return _buffer_predicates(left, right) or _shape_predicates(RELATIONS[name], (left, right), Reach(None))
     return _coordinate_bounds(name, left, right) or _time_predicates(name, left, right)
 
 
@@ -166,6 +174,17 @@ def _coordinate_bounds(name: str, left: Expression, right: Expression) -> list[P
         if isinstance(call, Apply) and call.name in _AXES and is_constant(limit):
             variable, sides = placed_variable(call.arguments[0]), (_SOUTH, _NORTH) if name == "=" else (side,)
             return [CoordinateBound(variable, each + _AXES[call.name], limit) for each in sides] if variable else []
+    return []
+
+
+def _buffer_predicates(left: Expression, right: Expression) -> list[PushedPredicate]:
+    """What meets the buffer of a variable is near that variable."""
+    for call, other in ((left, right), (right, left)):
+        if isinstance(call, Apply) and call.name in (BUFFER, METRIC_BUFFER) and not is_constant(call):
+            geometry, radius, *units = call.arguments
+            if all(map(is_constant, (radius, *units))):
+                reach = Reach(radius, units[0] if units else METRE_KM, of_buffer=True)
+                return _shape_predicates("intersects", (geometry, other), reach)
     return []
 
 

@@ -17,8 +17,8 @@ from quintstore_query.algebra import (
     Window,
     WindowCall,
 )
-from quintstore_query.expressions.functions import FUNCTIONS
-from quintstore_query.expressions.geosparql import METRIC_LENGTH, WITHIN_GEOMETRY
+from quintstore_query.expressions.functions import FUNCTIONS, is_constant
+from quintstore_query.expressions.geosparql import METRIC_LENGTH, SPATIAL_AGGREGATES, WITHIN_GEOMETRY
 from quintstore_query.syntax.constants import position
 from quintstore_query.syntax.scope import Scope
 
@@ -83,8 +83,8 @@ class Expressions:
     def _call(self, callee: Token, distinct: bool, nodes: list[Any], depth: int) -> Expression:
         scope = self._scope
         name = callee.lower() if callee.type == "NAME" else scope.constants.declared.iri(scope.tokens, position(callee))
-        if callee.type == "NAME" and name in AGGREGATES:
-            return self._aggregate(callee, distinct, nodes, depth)
+        if (callee.type == "NAME" and name in AGGREGATES) or name in SPATIAL_AGGREGATES:
+            return self._aggregate(callee, name, distinct, nodes, depth)
         if callee.type == "NAME" and name in _WINDOW_ARGUMENTS:
             raise scope.error(callee, f"{callee} needs a window, such as OVER (PARTITION BY ?x ORDER BY ?t)")
         function = FUNCTIONS.get(name) if callee.type == "NAME" or ":" in name else None
@@ -108,8 +108,8 @@ class Expressions:
             return arguments[0]
         return Apply(name, arguments)
 
-    def _aggregate(self, callee: Token, distinct: bool, nodes: list[Any], depth: int) -> str:
-        scope, name, separator = self._scope, callee.lower(), None
+    def _aggregate(self, callee: Token, name: str, distinct: bool, nodes: list[Any], depth: int) -> str:
+        scope, separator, ratio = self._scope, None, None
         if self._aggregates is None:
             raise scope.error(callee, "an aggregate may stand only in SELECT, HAVING or ORDER BY, and in no other")
         if name == "group_concat" and nodes and _is_separator(nodes[-1]):
@@ -125,10 +125,14 @@ class Expressions:
             where, when = plain._all(nodes, depth)
             self._aggregates.append(Aggregate(scope.fresh(name), name, where, distinct, order=when))
             return self._aggregates[-1].variable
+        if name.endswith("/aggConcaveHull") and len(nodes) == 2 and not _is_separator(nodes[1]):
+            nodes, ratio = nodes[:1], plain.read(nodes[1], depth)
+            if not is_constant(ratio):
+                raise scope.error(callee, f"{callee} takes a geometry, and then perhaps a constant from 0 to 1")
         if len(nodes) != 1 or _is_separator(nodes[0]) or (_is_star(nodes[0]) and name != "count"):
             raise scope.error(callee, f"{callee} takes one expression")
         argument = None if _is_star(nodes[0]) else plain.read(nodes[0], depth)
-        self._aggregates.append(Aggregate(scope.fresh(name), name, argument, distinct, separator))
+        self._aggregates.append(Aggregate(scope.fresh(name), name, argument, distinct, separator, ratio=ratio))
         return self._aggregates[-1].variable
 
     def _window(self, node: Any, depth: int) -> str:

@@ -9,6 +9,7 @@ from quintstore_query.algebra.updates import Modify
 from quintstore_query.execution.run import Run
 from quintstore_query.expressions import links, wikibase
 from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.expressions.geosparql import SPATIAL_AGGREGATES
 from quintstore_query.expressions.signatures import PLACES, SPANS
 
 _Keys = tuple[bytes, bytes, bytes, bytes]
@@ -28,10 +29,13 @@ def note_reads(run: Run, operation: Modify, precondition: Precondition) -> None:
         ReadPattern(subject=subject, predicate=predicate, object=target, graph=graph)
         for subject, predicate, target, graph in sorted(patterns)
     )
-    has_tracks = any(
-        each.order for group in root.walk() if isinstance(group, algebra.Group) for each in group.aggregates
+    has_places = any(
+        each.order or each.name in SPATIAL_AGGREGATES
+        for group in root.walk()
+        if isinstance(group, algebra.Group)
+        for each in group.aggregates
     )
-    precondition.derived |= bool(slots) or has_tracks or any(FUNCTIONS[name].reads in (PLACES, SPANS) for name in calls)
+    precondition.derived |= bool(slots) or has_places or any(FUNCTIONS[name].reads in (PLACES, SPANS) for name in calls)
 
 
 def _patterns(run: Run, operator: Operator, graph: bytes) -> Iterator[_Keys]:

@@ -6,8 +6,8 @@
 The pattern is grouped by every variable that an operator above it reads, and each group carries its count. So
 expressions, filters and joins on the way up work as before, once for each group.
 
-It must not fire below GROUP_CONCAT, `track` or COUNT(DISTINCT *), which need every solution, nor below a function such
-as RAND, which has another value in each.
+It must not fire below GROUP_CONCAT, `track`, a spatial aggregate or COUNT(DISTINCT *), which need every solution, nor
+below a function such as RAND, which has another value in each.
 """
 
 from collections import Counter
@@ -28,6 +28,7 @@ from quintstore_query.algebra import (
     variables_in,
 )
 from quintstore_query.expressions.functions import is_constant, is_volatile
+from quintstore_query.expressions.geosparql import SPATIAL_AGGREGATES
 
 _SIDES = ("start", "end")
 _RESOLUTIONS = {"year": DAY_MS, "month": DAY_MS, "day": DAY_MS, "hours": 3_600_000, "minutes": 60_000}
@@ -46,7 +47,8 @@ def aggregate_partially(operator: Operator) -> Operator:
 
 
 def _needs_every_row(aggregate: Aggregate) -> bool:
-    return aggregate.name == "group_concat" or bool(aggregate.order) or (aggregate.distinct and not aggregate.argument)
+    keeps_values = aggregate.name in ("group_concat", *SPATIAL_AGGREGATES) or bool(aggregate.order)
+    return keeps_values or (aggregate.distinct and not aggregate.argument)
 
 
 def _counts_every_row(aggregate: Aggregate, source: Operator) -> bool:
