@@ -27,13 +27,18 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.engines.common import Rows
-from benchmarks.everyday import data, first, second, tracks
+from benchmarks.everyday import data, first, geometry, second, tracks
 from benchmarks.everyday.common import Questions
 from benchmarks.everyday.engines import DuckDB, PostGIS, Quintstore
 from benchmarks.harness import print_header, print_race, print_row, scratch, timed
 
 ENGINES = {engine.__name__.lower(): engine for engine in (DuckDB, PostGIS, Quintstore)}
-QUESTIONS = {"first": first.questions, "second": second.questions, "tracks": tracks.questions}
+QUESTIONS = {
+    "first": first.questions,
+    "second": second.questions,
+    "tracks": tracks.questions,
+    "geometry": geometry.questions,
+}
 
 
 def plain(rows: Rows) -> Rows:
@@ -71,7 +76,7 @@ def race(engines: dict[str, Any], rounds: int, patience: float, draw: Callable[[
                 rows = plain(rows)
                 if expected is None:
                     expected, sizes[question] = rows, len(rows)
-                elif rows != expected:
+                elif rows != expected and not (question in geometry.APPROXIMATE and geometry.agree(rows, expected)):
                     wrong.add(entry)
                     sample = sorted(set(rows) ^ set(expected))[:4]
                     print(f"{entry} has {len(rows)} rows for {len(expected)}, and differs in {sample}", file=sys.stderr)

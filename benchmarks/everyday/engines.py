@@ -9,6 +9,7 @@ import quintstore
 from benchmarks.engines import ours, sql
 from benchmarks.engines.common import Rows
 from benchmarks.everyday.data import Columns
+from benchmarks.everyday.geometry import GLOBE
 from benchmarks.harness import timed
 
 
@@ -50,6 +51,8 @@ class PostGIS(sql.PostGIS):
             derived = {"at geography": "ST_Point(lon, lat)::geography"} if "lat" in types else {}
             if name in planar:
                 derived["flat geometry"] = planar[name]
+            if name == "shape":
+                derived["globe geography"] = GLOBE
             fields = [f"{column} {kind}" for column, kind in types.items()]
             fields += [f"{column} GENERATED ALWAYS AS ({value}) STORED" for column, value in derived.items()]
             run(f"CREATE TABLE {name} ({', '.join(fields)})")
