@@ -4,8 +4,11 @@ A kernel is numba's own dispatcher, whose C code comes here only while it has no
 nothing extra. All loading holds numba's compiler lock, for which other threads and a fork wait.
 """
 
+import contextlib
 import os
-from collections.abc import Callable, Mapping
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numba
@@ -18,6 +21,7 @@ from quintstore_core.kernels import allocators, cache, fingerprints
 
 _Function = Callable[..., Any]
 _SignatureOf = Callable[[_Function], tuple[Any, ...]]
+_FRAMES_TO_COMPILE = 800
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
@@ -36,7 +40,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         with global_compiler_lock:
             if self.is_loaded:
                 return
-            with compiling.timed():
+            with compiling.timed(), _room_on_the_stack():
                 allocators.install()
                 self._cache = cache.cache_of(self.py_func)
                 self.py_func.__globals__.setdefault(self.__name__, self)  # it may call itself
@@ -67,6 +71,17 @@ def declare_kernel(function: _Function, signature_of: _SignatureOf, options: Map
 def declare_callee(function: _Function, options: Mapping[str, Any]) -> Any:
     """A function that is compiled with its callers, for the types that they pass."""
     return numba.njit(**options)(fingerprints.freeze(function))
+
+
+@contextlib.contextmanager
+def _room_on_the_stack() -> Iterator[None]:
+    """The compiler recurses, and a first call may come from deep inside a nested query."""
+    usual, depth = sys.getrecursionlimit(), sum(1 for _ in traceback.walk_stack(sys._getframe()))
+    sys.setrecursionlimit(max(usual, depth + _FRAMES_TO_COMPILE))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
 
 
 class _CacheMisses(event.Listener):  # type: ignore[misc]
