@@ -6,9 +6,11 @@ import subprocess
 import sys
 import textwrap
 import time
+from pathlib import Path
 
 import pytest
 
+from quintstore.example import precompiling
 from tests.support import run
 
 CALLEE = """
@@ -127,6 +129,16 @@ def test_changes_after_the_import_do_not_reach_the_cache(start):
     edit = f"open('quintstore_sample.py', 'w').write({SAMPLE.replace('FACTOR * number', 'FACTOR + number')!r})"
     assert start(edit, "sample.FACTOR = 4", "print(sample.triple(10))") == ["30"]
     assert start("print(sample.triple(10))") == ["13"]
+
+
+def test_a_first_call_may_come_from_deep_in_the_stack(start):
+    code = """
+        import sys
+        def nested(depth):
+            return nested(depth - 1) if depth else sample.quadruple(1)
+        print(nested(950), sys.getrecursionlimit())
+    """
+    assert start(code) == ["4", "1000"]
 
 
 def test_threads_that_race_to_a_first_call_compile_once(start):
@@ -266,6 +278,22 @@ def test_a_server_has_its_kernels_before_it_is_ready(command, tmp_path):
     data = [f"--data={tmp_path}/store"] * (command in ("serve", "index-service"))
     declared, loaded = python(code, command, "--port=0", "--http-port=0", *data)
     assert int(loaded) == int(declared) > 20
+
+
+def test_the_demo_lists_most_of_its_kernels_for_spare_cores(tmp_path):
+    script = Path(__file__).parents[2] / "scripts/list_demo_kernels.py"
+    subprocess.run([sys.executable, script, "--output", tmp_path / "called"], check=True)
+    called, listed = set((tmp_path / "called").read_text().split()), set(precompiling.listed_kernels())
+    assert len(called & listed) > 0.75 * len(called | listed), f"run {script.name}"
+
+
+def test_a_spare_core_fills_the_cache_and_skips_kernels_that_are_gone(start, tmp_path):
+    names = ["quintstore_gone.kernel", "quintstore_sample.gone", "quintstore_sample.triple"]
+    command = [sys.executable, "-m", precompiling.__name__, *names]
+    subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"QUINTSTORE_CACHE_DIR": str(tmp_path / "cache")}, check=True
+    )
+    assert start(TELL, "print(sample.triple(1))") == ["3"]
 
 
 def test_a_start_with_cached_kernels_does_not_speak_of_compiling(server):

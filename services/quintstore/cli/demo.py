@@ -1,5 +1,6 @@
 """`quintstore demo`: the real services, a small graph, and one query."""
 
+import contextlib
 import math
 import os
 import sys
@@ -14,6 +15,7 @@ import click
 import quintstore
 from quintstore.cli.options import PORT, print_chunks, tell_of_compiling
 from quintstore.example import geonames as real
+from quintstore.example import precompiling
 from quintstore_core import compiling
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.listener import Listener
@@ -48,6 +50,7 @@ def demo(serve: bool, geonames: bool, port: int, http_port: int) -> None:
     queries = roles.QueryOptions() if serve else roles.QueryOptions(slow_seconds=math.inf)
     compiling.on_start(tell_of_compiling)
     with (
+        contextlib.nullcontext() if serve else precompiling.on_spare_cores(),
         tempfile.TemporaryDirectory(prefix="quintstore-") as folder,
         resources.as_file(resources.files("quintstore.example") / "scientists.tsv") as example,
         all_in_one.all_services(
