@@ -1,6 +1,7 @@
 """Named graphs in loads, writes and exports."""
 
 import asyncio
+import hashlib
 import json
 import random
 
@@ -238,3 +239,16 @@ def test_a_reifier_s_statements_in_another_graph_do_not_keep_it_in_this_one(db, 
     text = '<g> { << <a> <p> <x> ~ <r> >> <startDate> "2001" } <h> { <r> <source> <y> }'
     load_text(db, tmp_path, text, "data.trig")
     assert rows(db, "SELECT ?g ?s ?p ?o { GRAPH ?g { ?s ?p ?o } }") == [("g", "a", "p", "x"), ("h", "r", "source", "y")]
+
+
+@pytest.mark.parametrize("file", ["data.nt", "data.ttl"])
+def test_copies_of_a_file_in_different_graphs_share_no_blank_node(db, tmp_path, file):
+    def load(**options):
+        return load_text(db, tmp_path, "_:x <p> <o> .\n", file, **options)
+
+    assert [load(graph=graph).added for graph in (None, "g", "h", "g", None)] == [1, 1, 1, 0, 0]
+    labels = [label for (label,) in rows(db, "SELECT ?s { ?s p o }")]
+    assert len(labels) == 3
+    assert any(hashlib.sha256(b"_:x <p> <o> .\n").hexdigest()[:24] + "_" in label for label in labels)
+    assert load(graph="g", delete=True).removed == 1
+    assert rows(db, "SELECT ?g { GRAPH ?g { ?s p o } }") == [("h",)]

@@ -103,6 +103,8 @@ class Load:
             self._warnings[f"{name} holds no statements"] = None
         for _ in given:
             pass  # padding, after a format's own end
+        if graph := self._placement.graph:
+            digest = hashlib.sha256(digest.digest() + graph)  # copies of a file in two graphs share no blank node
         scope = digest.hexdigest()[: len(BLANK_PLACEHOLDER) - 1] + "_"
         pending.scopes.append(scope.encode())
         yield IngestRequest(blank_scope=BlankScope(placeholder=BLANK_PLACEHOLDER, scope=scope))

@@ -24,6 +24,11 @@ class Placement:
         if options.replace and not (self._key or self._only_unnamed):
             raise InvalidArgumentError("--replace needs --graph, or --default-graph unnamed for the unnamed graph")
 
+    @property
+    def graph(self) -> bytes:
+        """The key of the load's graph, which is empty if it names none."""
+        return self._key
+
     def clearing(self) -> list[IngestRequest]:
         """The message that empties the graph, if the load replaces it."""
         return [IngestRequest(clear=Graphs.one(self._key).message())] if self._options.replace else []
