@@ -23,7 +23,7 @@ from tests.support import ROOT, Service
 
 PATHS = {path.name: path for path in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]}
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
-GUIDES = {"fleet.md": "fleet"}
+GUIDES = {"fleet.md": "fleet", "wikidata.md": "chancellors"}
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 

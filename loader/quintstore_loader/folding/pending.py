@@ -2,13 +2,15 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, U8, Mask
-from quintstore_core.model.schema import OBJECT, SUBJECT
+from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT
+from quintstore_loader.model import wikidata
 from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft, TermColumn
 from quintstore_loader.model.roles import ONE_SIDED, RDF_SUBJECT
 from quintstore_loader.sources.spool import Spool
@@ -32,7 +34,8 @@ class PendingRows:
     or an until date is not sent until the load ends. Nor, with `holds_quads`, is a row in a named graph.
     """
 
-    def __init__(self, stack: contextlib.ExitStack, *, holds_quads: bool) -> None:
+    def __init__(self, stack: contextlib.ExitStack, *, holds_quads: bool, wikidata: bool = False) -> None:
+        self._is_wikidata, self._wikidata, self.wikidata_rows = wikidata, Spool[tuple[int, Draft]](stack), 0
         self._holds_quads, self._quads = holds_quads, Spool[tuple[int, Draft]](stack)
         self._annotations, self._one_sided = Spool[tuple[int, Draft]](stack), Spool[tuple[int, Draft]](stack)
         self._parts = Spool[tuple[int, Parts]](stack)
@@ -45,11 +48,14 @@ class PendingRows:
 
     def note(self, draft: Draft) -> Draft:
         """Keep what folding may need of a draft from the current file. Returns the rows to send now."""
+        if self._is_wikidata and (roles := wikidata.roles_of(draft.terms[PREDICATE], draft.terms[OBJECT])).any():
+            self._wikidata.add((len(self.files) - 1, packed_rows(replace(draft, roles=roles), roles > 0)))
+            self.wikidata_rows += int(np.count_nonzero(roles))
         draft = self._note_roles(draft)
         if not (self._holds_quads and draft.graphs):
             return draft
         named = draft.graphs.cells.lengths > 0
-        self._quads.add((len(self.files) - 1, _kept(draft, named)))
+        self._quads.add((len(self.files) - 1, packed_rows(draft, named)))
         return draft.take(~named)
 
     def _note_roles(self, draft: Draft) -> Draft:
@@ -67,7 +73,7 @@ class PendingRows:
             (self._one_sided, roles == ONE_SIDED),
         ):
             if mask.any():
-                spool.add((file, _kept(draft, mask)))
+                spool.add((file, packed_rows(draft, mask)))
         return draft.take(roles != ONE_SIDED) if (roles == ONE_SIDED).any() else draft
 
     def annotations(self) -> Iterator[tuple[int, Draft]]:
@@ -75,6 +81,10 @@ class PendingRows:
 
     def one_sided(self) -> Iterator[Draft]:
         return (draft for _, draft in self._scoped(self._one_sided))
+
+    def wikidata(self) -> Iterator[Draft]:
+        """The rows about statement nodes and their values, with the roles of `model.wikidata`."""
+        return (draft for _, draft in self._scoped(self._wikidata))
 
     def quads(self) -> Iterator[Draft]:
         return (draft for _, draft in self._scoped(self._quads))
@@ -91,7 +101,8 @@ class PendingRows:
             yield file, draft
 
 
-def _kept(draft: Draft, rows: Mask) -> Draft:
+def packed_rows(draft: Draft, rows: Mask) -> Draft:
+    """The chosen rows with only their own bytes, fit for a temporary file."""
     own = draft.take(np.flatnonzero(rows))
     own.terms, own.fact_ids, own.graphs = list(map(_packed, own.terms)), None, own.graphs and _packed(own.graphs)
     return own

@@ -103,6 +103,11 @@ class Draft:
         marked = self.faults.marked(len(self.lines))
         return np.isin(self.lines, self.lines[marked]) if self.faults.found else marked
 
+    @property
+    def has_time_or_place(self) -> Mask:
+        found: Mask = (self.spans != NO_DATE).any(axis=1) | ~np.isnan(self.points[:, 0])
+        return found
+
     def take(self, rows: NDArray[Any]) -> "Draft":
         """A draft of the chosen rows, without the faults."""
         return replace(

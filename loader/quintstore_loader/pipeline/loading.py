@@ -14,6 +14,7 @@ from quintstore_loader.folding.annotations import AnnotationFolding
 from quintstore_loader.folding.pairing import pair_since_and_until
 from quintstore_loader.folding.pending import PendingRows
 from quintstore_loader.folding.removals import with_held_quads
+from quintstore_loader.folding.wikidata.qualifiers import qualified_statements
 from quintstore_loader.model.drafts import BLANK_PLACEHOLDER, Draft
 from quintstore_loader.pipeline.placement import Placement
 from quintstore_loader.pipeline.preview import add_to_preview
@@ -37,7 +38,8 @@ class Load:
     def messages(self, requests: Iterator[LoadRequest]) -> Generator[IngestRequest, None, None]:
         """The messages for the index service, from the requests that follow the load's options."""
         with contextlib.ExitStack() as stack:
-            pending, self._next = PendingRows(stack, holds_quads=self._options.delete), next(requests, None)
+            pending = PendingRows(stack, holds_quads=self._options.delete, wikidata=self._options.wikidata)
+            self._next = next(requests, None)
             while (request := self._next) is not None:
                 self._call.check()
                 if request.HasField("file"):
@@ -47,6 +49,7 @@ class Load:
                     self._next = next(requests, None)
                 elif request.commit:
                     yield from self._folded(pending)
+                    yield from self._qualified(pending) if self._options.wikidata else ()
                     yield from self._placement.clearing()
                     yield IngestRequest(commit=True, idempotency_key=self._options.idempotency_key)
                     return
@@ -120,6 +123,18 @@ class Load:
         yield from (self._message(*each) for each in changes)
         self._validator.report.rows -= self._validator.report.skipped - skipped
         yield from map(self._message, pair_since_and_until(pending.one_sided(), self._warnings))
+
+    def _qualified(self, pending: PendingRows) -> Iterator[IngestRequest]:
+        """The messages for Wikidata's statement nodes. A dry run shows what their qualifiers give, if anything."""
+        report, shown = self._validator.report, LoadResponse()
+        for draft, withdrawal in qualified_statements(pending, self._warnings, self._call.check):
+            if self._options.dry_run:
+                add_to_preview(draft.take(draft.has_time_or_place), shown)
+            if not (withdrawal and self._options.delete):  # a load without the option may have stored the bare triple
+                yield self._message(draft, withdrawal)
+        if shown.preview:
+            del report.preview[:]
+            report.preview.extend(shown.preview)
 
     def _message(self, draft: Draft, withdrawal: Withdrawal = WITHDRAWAL_UNSPECIFIED) -> IngestRequest:
         self._call.check()

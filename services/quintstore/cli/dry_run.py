@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from quintstore.model.reports import LoadReport
 from quintstore.model.statements import Statement
-from quintstore_core.model.namespaces import PREFIXES, XSD
+from quintstore_core.model.namespaces import PREFIXES, WIKIDATA_PREFIXES, XSD
 from quintstore_core.model.terms import STRING, BlankNode, Literal
 from quintstore_core.results.formats import aligned
 from quintstore_core.results.spelling import printable
 
 _BARE = (XSD + "integer", XSD + "decimal", XSD + "boolean")
 _MOST_CHARACTERS = 48
+_SHORTENED = PREFIXES | {name: WIKIDATA_PREFIXES[name] for name in ("wds", "wd", "wdt")}
 
 
 def described(report: LoadReport) -> Iterator[str]:
@@ -45,4 +46,4 @@ def _term(term: object) -> str:
 
 
 def _name(iri: str) -> str:
-    return next((f"{name}:{iri[len(start) :]}" for name, start in PREFIXES.items() if iri.startswith(start)), iri)
+    return next((f"{name}:{iri[len(start) :]}" for name, start in _SHORTENED.items() if iri.startswith(start)), iri)

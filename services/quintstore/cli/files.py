@@ -50,6 +50,7 @@ def _default_graph(help: str) -> Callable[[Any], Any]:
     help="Whether 03/04/1990 has the day or the month first, or whether times are seconds or milliseconds since 1970.",
 )
 @click.option("--literal", multiple=True, metavar="PREDICATE", help="Read its bare objects as text. Repeatable.")
+@click.option("--wikidata", is_flag=True, help="Turn the qualifiers of Wikidata's dumps into intervals and locations.")
 @click.option("--time-point", type=TIME_POINT, help="For a new store in --data.  [default: day]")
 @store_options
 def load(files: tuple[str, ...], time_point: str | None, store: StoreChoice, **options: Any) -> None:

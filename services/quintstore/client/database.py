@@ -174,6 +174,7 @@ class Database:
         type: str | None = None,
         link: str | Iterable[str] = (),
         predicate: str | None = None,
+        wikidata: bool = False,
         bad_rows: FilePath | None = None,
         dry_run: bool = False,
         timeout: float | None = None,
@@ -192,7 +193,7 @@ class Database:
             options = LoadOptions(
                 base=base, skip_bad=skip_bad, delete=delete, format=format, encoding=encoding, dates=dates
             )
-            options.MergeFrom(LoadOptions(type=type, predicate=predicate, replace=replace))
+            options.MergeFrom(LoadOptions(type=type, predicate=predicate, replace=replace, wikidata=wikidata))
             options.MergeFrom(LoadOptions(**graph_fields(graph, default_graph)))
             options.links.extend([link] if isinstance(link, str) else link)
             options.columns.extend(column_options(columns))

@@ -10,35 +10,36 @@ from typing import Any
 import ijson
 import numpy as np
 
-from quintstore_core.columns.text import Text
 from quintstore_core.errors import excerpt
 from quintstore_loader.model.drafts import Draft, rewritten
 from quintstore_loader.readers.rdf.json_ld import is_json_ld, read_json_ld
 from quintstore_loader.readers.tables.advice import SAMPLE_ROWS
 from quintstore_loader.readers.tables.columns import require_columns, roles_of
 from quintstore_loader.readers.tables.features import feature_cells, require_degrees
-from quintstore_loader.readers.tables.json_bounds import OUT_OF_BOUNDS, bounded, out_of_bounds
+from quintstore_loader.readers.tables.json_bounds import bounded
+from quintstore_loader.readers.tables.json_lines import Records, decoded_lines
 from quintstore_loader.readers.tables.naming import GRAPH, IGNORED, NO_NAME, ROLES, Naming, bare
 from quintstore_loader.readers.tables.table import Cells, TableReader, to_column
 from quintstore_loader.readers.wide.columns import Column, Numeral, Rows
 from quintstore_loader.readers.wide.reader import WideReader
-from quintstore_loader.sources.blocks import NOT_UTF8, Source
+from quintstore_loader.readers.wikidata.dump import is_wikidata, read_entities
+from quintstore_loader.sources.blocks import Source
 from quintstore_loader.sources.upload import Pipe, Upload
 
 _RECORDS_AT_ONCE = 4096
 _GEOJSON = re.compile(rb'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[')
 _COLLECTION = re.compile(rb'"FeatureCollection"|"features"\s*:\s*\[')
-_HALF_A_CHARACTER = re.compile(rb"(?<!\\)\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)(?<!\\)\\ud[c-f]", re.IGNORECASE)
 _AS_WRITTEN = json.JSONDecoder(
     parse_float=str, parse_int=str, parse_constant=lambda name: None if name == "NaN" else name
 )
 _WITH_NUMERALS = json.JSONDecoder(parse_float=Numeral, parse_int=Numeral)
-_Records = tuple[np.ndarray, list[Any], Text | None, list[tuple[np.ndarray, str]]]
 
 
 def read_json(source: Source) -> Iterator[Draft]:
     source.allow_code_page()
     upload, opening = source.upload, source.opening.lstrip(b"\x1e \t\r\n")
+    if is_wikidata(opening, upload):
+        return read_entities(source, opening)
     is_geojson = upload.options.format == "geojson" or (
         upload.options.format != "jsonl" and bool(_GEOJSON.search(opening))
     )
@@ -55,7 +56,7 @@ def read_json(source: Source) -> Iterator[Draft]:
         blocks, unit = _items(source, "item" if opening.startswith(b"[") else ""), "record"
     else:
         decoder = json.JSONDecoder() if is_geojson else _WITH_NUMERALS if naming.allows_wide else _AS_WRITTEN
-        blocks, unit = _lines(source, decoder), "line"
+        blocks, unit = decoded_lines(source, decoder), "line"
     if is_geojson:
         if upload.options.columns:
             upload.warn("is GeoJSON, whose features are named by their id, so --columns had no effect on it")
@@ -74,35 +75,7 @@ def read_json(source: Source) -> Iterator[Draft]:
     return TableReader(upload).drafts(_rows(blocks, upload, unit))
 
 
-def _lines(source: Source, decoder: json.JSONDecoder) -> Iterator[_Records]:
-    def decoded(line: bytes) -> Any:
-        try:
-            return decoder.decode(line.decode().strip("\x1e"))
-        except (ValueError, RecursionError):
-            return None
-
-    for block in source.whole_lines():
-        data = np.frombuffer(block.data, np.uint8)
-        breaks = np.flatnonzero(data == ord("\n"))
-        lines = Text(data, np.append(0, breaks + 1), np.append(breaks, len(data)))
-        texts = lines.to_bytes()
-        rows = np.flatnonzero(list(map(len, map(bytes.strip, texts))))
-        if len(rows):
-            lines, texts = lines.take(rows), list(filter(bytes.strip, texts))
-            source.limit_lines(lines, rows + source.line)
-            for row in np.flatnonzero(excessive := out_of_bounds(lines)):
-                texts[row] = b"null"
-            records = decoded(b"[%b]" % b",\n".join(texts))  # all at once, if none is broken
-            records = records if records and len(records) == len(texts) else list(map(decoded, texts))
-            flaws = [(block.invalid(lines), NOT_UTF8), (excessive, OUT_OF_BOUNDS)]
-            if _HALF_A_CHARACTER.search(block.data):
-                flaws.append(
-                    (np.array([bool(_HALF_A_CHARACTER.search(each)) for each in texts]), "has half of a surrogate pair")
-                )
-            yield rows + source.line, records, lines, flaws
-
-
-def _items(source: Source, path: str) -> Iterator[_Records]:
+def _items(source: Source, path: str) -> Iterator[Records]:
     pipe, first = Pipe(bounded(source.rest(), source.upload)), 1
     try:
         items = ijson.items(pipe, path, multiple_values=True)
@@ -115,14 +88,14 @@ def _items(source: Source, path: str) -> Iterator[_Records]:
     pipe.check()
 
 
-def _objects(blocks: Iterator[_Records]) -> Iterator[_Records]:
+def _objects(blocks: Iterator[Records]) -> Iterator[Records]:
     for numbers, records, whole, flaws in blocks:
         wrong = ~np.array(list(map(isinstance, records, itertools.repeat(dict))))
         records = [record if isinstance(record, dict) else {} for record in records] if wrong.any() else records
         yield numbers, records, whole, [*flaws, (wrong, "is no JSON object")]
 
 
-def _wide_rows(blocks: Iterator[_Records], unit: str) -> Iterator[Rows]:
+def _wide_rows(blocks: Iterator[Records], unit: str) -> Iterator[Rows]:
     for numbers, records, whole, flaws in _objects(blocks):
         # Records may have keys that few others have, so a column lists only the rows that have its key.
         rows, values = defaultdict[str, list[int]](list), defaultdict[str, list[Any]](list)
@@ -134,7 +107,7 @@ def _wide_rows(blocks: Iterator[_Records], unit: str) -> Iterator[Rows]:
         yield Rows(numbers, columns, unit, whole, flaws, has_header=False)
 
 
-def _rows(blocks: Iterator[_Records], upload: Upload, unit: str) -> Iterator[Cells]:
+def _rows(blocks: Iterator[Records], upload: Upload, unit: str) -> Iterator[Cells]:
     for numbers, records, whole, flaws in _objects(blocks):
         columns: dict[str, list[Any]] = {}
         # Records may spell a name in several ways, but each record in only one.

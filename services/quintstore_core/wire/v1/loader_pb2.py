@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from quintstore_core.wire.v1 import model_pb2 as quintstore_dot_v1_dot_model__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aquintstore/v1/loader.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"\xf5\x02\n\x0bLoadOptions\x12\x0c\n\x04\x62\x61se\x18\x01 \x01(\t\x12\x10\n\x08skip_bad\x18\x02 \x01(\x08\x12\x0e\n\x06\x64\x65lete\x18\x03 \x01(\x08\x12\x17\n\x0fidempotency_key\x18\x04 \x01(\t\x12\x0e\n\x06\x66ormat\x18\x05 \x01(\t\x12\x10\n\x08\x65ncoding\x18\x06 \x01(\t\x12\x0f\n\x07\x63olumns\x18\x07 \x03(\t\x12\r\n\x05\x64\x61tes\x18\x08 \x01(\t\x12\x1a\n\x12literal_predicates\x18\t \x03(\t\x12\x0f\n\x07\x64ry_run\x18\n \x01(\x08\x12\x15\n\rlist_bad_rows\x18\x0b \x01(\x08\x12\x0c\n\x04type\x18\x0c \x01(\t\x12\r\n\x05links\x18\r \x03(\t\x12\x11\n\tpredicate\x18\x0e \x01(\t\x12\"\n\x05graph\x18\x0f \x01(\x0b\x32\x13.quintstore.v1.Term\x12\x0f\n\x07replace\x18\x10 \x01(\x08\x12\x32\n\rdefault_graph\x18\x11 \x01(\x0e\x32\x1b.quintstore.v1.DefaultGraph\"\x19\n\tFileStart\x12\x0c\n\x04name\x18\x01 \x01(\t\"Z\n\x07\x43hanges\x12%\n\x03\x61\x64\x64\x18\x01 \x03(\x0b\x32\x18.quintstore.v1.Statement\x12(\n\x06remove\x18\x02 \x03(\x0b\x32\x18.quintstore.v1.Statement\"\xbb\x01\n\x0bLoadRequest\x12-\n\x07options\x18\x01 \x01(\x0b\x32\x1a.quintstore.v1.LoadOptionsH\x00\x12(\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x18.quintstore.v1.FileStartH\x00\x12\x0e\n\x04\x64\x61ta\x18\x03 \x01(\x0cH\x00\x12)\n\x07\x63hanges\x18\x04 \x01(\x0b\x32\x16.quintstore.v1.ChangesH\x00\x12\x10\n\x06\x63ommit\x18\x05 \x01(\x08H\x00\x42\x06\n\x04part\"\xd9\x02\n\x0cLoadResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\x12\x0f\n\x07skipped\x18\x02 \x01(\x04\x12I\n\x10skipped_by_cause\x18\x03 \x03(\x0b\x32/.quintstore.v1.LoadResponse.SkippedByCauseEntry\x12\'\n\x08\x62\x61\x64_rows\x18\x04 \x03(\x0b\x32\x15.quintstore.v1.BadRow\x12\x0c\n\x04rows\x18\x05 \x01(\x04\x12-\n\x07\x63olumns\x18\x06 \x03(\x0b\x32\x1c.quintstore.v1.ColumnReading\x12)\n\x07preview\x18\x07 \x03(\x0b\x32\x18.quintstore.v1.Statement\x1a\x35\n\x13SkippedByCauseEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\">\n\rColumnReading\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0e\n\x06\x63olumn\x18\x02 \x01(\t\x12\x0f\n\x07reading\x18\x03 \x01(\t\"A\n\x06\x42\x61\x64Row\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0c\n\x04line\x18\x02 \x01(\x04\x12\r\n\x05\x63\x61use\x18\x03 \x01(\t\x12\x0c\n\x04text\x18\x04 \x01(\t\"\xa8\x01\n\x0cWriteRequest\x12\'\n\x07\x63hanges\x18\x01 \x01(\x0b\x32\x16.quintstore.v1.Changes\x12\x17\n\x0fidempotency_key\x18\x02 \x01(\t\x12\"\n\x05graph\x18\x03 \x01(\x0b\x32\x13.quintstore.v1.Term\x12\x32\n\rdefault_graph\x18\x04 \x01(\x0e\x32\x1b.quintstore.v1.DefaultGraph\"6\n\rWriteResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\"\x9b\x01\n\rExportRequest\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\t\x12\x0c\n\x04\x62\x61se\x18\x02 \x01(\t\x12\x14\n\x0cmin_revision\x18\x03 \x01(\x04\x12\"\n\x05graph\x18\x04 \x01(\x0b\x32\x13.quintstore.v1.Term\x12\x32\n\rdefault_graph\x18\x05 \x01(\x0e\x32\x1b.quintstore.v1.DefaultGraph\"d\n\x0e\x45xportResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\x12\n\nstatements\x18\x03 \x01(\x04\x12\x0c\n\x04\x64one\x18\x04 \x01(\x08\x12\x10\n\x08warnings\x18\x05 \x03(\t2\xdf\x01\n\rLoaderService\x12\x41\n\x04Load\x12\x1a.quintstore.v1.LoadRequest\x1a\x1b.quintstore.v1.LoadResponse(\x01\x12\x42\n\x05Write\x12\x1b.quintstore.v1.WriteRequest\x1a\x1c.quintstore.v1.WriteResponse\x12G\n\x06\x45xport\x12\x1c.quintstore.v1.ExportRequest\x1a\x1d.quintstore.v1.ExportResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aquintstore/v1/loader.proto\x12\rquintstore.v1\x1a\x19quintstore/v1/model.proto\"\x87\x03\n\x0bLoadOptions\x12\x0c\n\x04\x62\x61se\x18\x01 \x01(\t\x12\x10\n\x08skip_bad\x18\x02 \x01(\x08\x12\x0e\n\x06\x64\x65lete\x18\x03 \x01(\x08\x12\x17\n\x0fidempotency_key\x18\x04 \x01(\t\x12\x0e\n\x06\x66ormat\x18\x05 \x01(\t\x12\x10\n\x08\x65ncoding\x18\x06 \x01(\t\x12\x0f\n\x07\x63olumns\x18\x07 \x03(\t\x12\r\n\x05\x64\x61tes\x18\x08 \x01(\t\x12\x1a\n\x12literal_predicates\x18\t \x03(\t\x12\x0f\n\x07\x64ry_run\x18\n \x01(\x08\x12\x15\n\rlist_bad_rows\x18\x0b \x01(\x08\x12\x0c\n\x04type\x18\x0c \x01(\t\x12\r\n\x05links\x18\r \x03(\t\x12\x11\n\tpredicate\x18\x0e \x01(\t\x12\"\n\x05graph\x18\x0f \x01(\x0b\x32\x13.quintstore.v1.Term\x12\x0f\n\x07replace\x18\x10 \x01(\x08\x12\x32\n\rdefault_graph\x18\x11 \x01(\x0e\x32\x1b.quintstore.v1.DefaultGraph\x12\x10\n\x08wikidata\x18\x12 \x01(\x08\"\x19\n\tFileStart\x12\x0c\n\x04name\x18\x01 \x01(\t\"Z\n\x07\x43hanges\x12%\n\x03\x61\x64\x64\x18\x01 \x03(\x0b\x32\x18.quintstore.v1.Statement\x12(\n\x06remove\x18\x02 \x03(\x0b\x32\x18.quintstore.v1.Statement\"\xbb\x01\n\x0bLoadRequest\x12-\n\x07options\x18\x01 \x01(\x0b\x32\x1a.quintstore.v1.LoadOptionsH\x00\x12(\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x18.quintstore.v1.FileStartH\x00\x12\x0e\n\x04\x64\x61ta\x18\x03 \x01(\x0cH\x00\x12)\n\x07\x63hanges\x18\x04 \x01(\x0b\x32\x16.quintstore.v1.ChangesH\x00\x12\x10\n\x06\x63ommit\x18\x05 \x01(\x08H\x00\x42\x06\n\x04part\"\xd9\x02\n\x0cLoadResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\x12\x0f\n\x07skipped\x18\x02 \x01(\x04\x12I\n\x10skipped_by_cause\x18\x03 \x03(\x0b\x32/.quintstore.v1.LoadResponse.SkippedByCauseEntry\x12\'\n\x08\x62\x61\x64_rows\x18\x04 \x03(\x0b\x32\x15.quintstore.v1.BadRow\x12\x0c\n\x04rows\x18\x05 \x01(\x04\x12-\n\x07\x63olumns\x18\x06 \x03(\x0b\x32\x1c.quintstore.v1.ColumnReading\x12)\n\x07preview\x18\x07 \x03(\x0b\x32\x18.quintstore.v1.Statement\x1a\x35\n\x13SkippedByCauseEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\">\n\rColumnReading\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0e\n\x06\x63olumn\x18\x02 \x01(\t\x12\x0f\n\x07reading\x18\x03 \x01(\t\"A\n\x06\x42\x61\x64Row\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0c\n\x04line\x18\x02 \x01(\x04\x12\r\n\x05\x63\x61use\x18\x03 \x01(\t\x12\x0c\n\x04text\x18\x04 \x01(\t\"\xa8\x01\n\x0cWriteRequest\x12\'\n\x07\x63hanges\x18\x01 \x01(\x0b\x32\x16.quintstore.v1.Changes\x12\x17\n\x0fidempotency_key\x18\x02 \x01(\t\x12\"\n\x05graph\x18\x03 \x01(\x0b\x32\x13.quintstore.v1.Term\x12\x32\n\rdefault_graph\x18\x04 \x01(\x0e\x32\x1b.quintstore.v1.DefaultGraph\"6\n\rWriteResponse\x12%\n\x06\x63ommit\x18\x01 \x01(\x0b\x32\x15.quintstore.v1.Commit\"\x9b\x01\n\rExportRequest\x12\x0e\n\x06\x66ormat\x18\x01 \x01(\t\x12\x0c\n\x04\x62\x61se\x18\x02 \x01(\t\x12\x14\n\x0cmin_revision\x18\x03 \x01(\x04\x12\"\n\x05graph\x18\x04 \x01(\x0b\x32\x13.quintstore.v1.Term\x12\x32\n\rdefault_graph\x18\x05 \x01(\x0e\x32\x1b.quintstore.v1.DefaultGraph\"d\n\x0e\x45xportResponse\x12\x10\n\x08revision\x18\x01 \x01(\x04\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x12\x12\n\nstatements\x18\x03 \x01(\x04\x12\x0c\n\x04\x64one\x18\x04 \x01(\x08\x12\x10\n\x08warnings\x18\x05 \x03(\t2\xdf\x01\n\rLoaderService\x12\x41\n\x04Load\x12\x1a.quintstore.v1.LoadRequest\x1a\x1b.quintstore.v1.LoadResponse(\x01\x12\x42\n\x05Write\x12\x1b.quintstore.v1.WriteRequest\x1a\x1c.quintstore.v1.WriteResponse\x12G\n\x06\x45xport\x12\x1c.quintstore.v1.ExportRequest\x1a\x1d.quintstore.v1.ExportResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,29 +35,29 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LOADRESPONSE_SKIPPEDBYCAUSEENTRY']._loaded_options = None
   _globals['_LOADRESPONSE_SKIPPEDBYCAUSEENTRY']._serialized_options = b'8\001'
   _globals['_LOADOPTIONS']._serialized_start=73
-  _globals['_LOADOPTIONS']._serialized_end=446
-  _globals['_FILESTART']._serialized_start=448
-  _globals['_FILESTART']._serialized_end=473
-  _globals['_CHANGES']._serialized_start=475
-  _globals['_CHANGES']._serialized_end=565
-  _globals['_LOADREQUEST']._serialized_start=568
-  _globals['_LOADREQUEST']._serialized_end=755
-  _globals['_LOADRESPONSE']._serialized_start=758
-  _globals['_LOADRESPONSE']._serialized_end=1103
-  _globals['_LOADRESPONSE_SKIPPEDBYCAUSEENTRY']._serialized_start=1050
-  _globals['_LOADRESPONSE_SKIPPEDBYCAUSEENTRY']._serialized_end=1103
-  _globals['_COLUMNREADING']._serialized_start=1105
-  _globals['_COLUMNREADING']._serialized_end=1167
-  _globals['_BADROW']._serialized_start=1169
-  _globals['_BADROW']._serialized_end=1234
-  _globals['_WRITEREQUEST']._serialized_start=1237
-  _globals['_WRITEREQUEST']._serialized_end=1405
-  _globals['_WRITERESPONSE']._serialized_start=1407
-  _globals['_WRITERESPONSE']._serialized_end=1461
-  _globals['_EXPORTREQUEST']._serialized_start=1464
-  _globals['_EXPORTREQUEST']._serialized_end=1619
-  _globals['_EXPORTRESPONSE']._serialized_start=1621
-  _globals['_EXPORTRESPONSE']._serialized_end=1721
-  _globals['_LOADERSERVICE']._serialized_start=1724
-  _globals['_LOADERSERVICE']._serialized_end=1947
+  _globals['_LOADOPTIONS']._serialized_end=464
+  _globals['_FILESTART']._serialized_start=466
+  _globals['_FILESTART']._serialized_end=491
+  _globals['_CHANGES']._serialized_start=493
+  _globals['_CHANGES']._serialized_end=583
+  _globals['_LOADREQUEST']._serialized_start=586
+  _globals['_LOADREQUEST']._serialized_end=773
+  _globals['_LOADRESPONSE']._serialized_start=776
+  _globals['_LOADRESPONSE']._serialized_end=1121
+  _globals['_LOADRESPONSE_SKIPPEDBYCAUSEENTRY']._serialized_start=1068
+  _globals['_LOADRESPONSE_SKIPPEDBYCAUSEENTRY']._serialized_end=1121
+  _globals['_COLUMNREADING']._serialized_start=1123
+  _globals['_COLUMNREADING']._serialized_end=1185
+  _globals['_BADROW']._serialized_start=1187
+  _globals['_BADROW']._serialized_end=1252
+  _globals['_WRITEREQUEST']._serialized_start=1255
+  _globals['_WRITEREQUEST']._serialized_end=1423
+  _globals['_WRITERESPONSE']._serialized_start=1425
+  _globals['_WRITERESPONSE']._serialized_end=1479
+  _globals['_EXPORTREQUEST']._serialized_start=1482
+  _globals['_EXPORTREQUEST']._serialized_end=1637
+  _globals['_EXPORTRESPONSE']._serialized_start=1639
+  _globals['_EXPORTRESPONSE']._serialized_end=1739
+  _globals['_LOADERSERVICE']._serialized_start=1742
+  _globals['_LOADERSERVICE']._serialized_end=1965
 # @@protoc_insertion_point(module_scope)

@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class LoadOptions(_message.Message):
-    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows", "type", "links", "predicate", "graph", "replace", "default_graph")
+    __slots__ = ("base", "skip_bad", "delete", "idempotency_key", "format", "encoding", "columns", "dates", "literal_predicates", "dry_run", "list_bad_rows", "type", "links", "predicate", "graph", "replace", "default_graph", "wikidata")
     BASE_FIELD_NUMBER: _ClassVar[int]
     SKIP_BAD_FIELD_NUMBER: _ClassVar[int]
     DELETE_FIELD_NUMBER: _ClassVar[int]
@@ -26,6 +26,7 @@ class LoadOptions(_message.Message):
     GRAPH_FIELD_NUMBER: _ClassVar[int]
     REPLACE_FIELD_NUMBER: _ClassVar[int]
     DEFAULT_GRAPH_FIELD_NUMBER: _ClassVar[int]
+    WIKIDATA_FIELD_NUMBER: _ClassVar[int]
     base: str
     skip_bad: bool
     delete: bool
@@ -43,7 +44,8 @@ class LoadOptions(_message.Message):
     graph: _model_pb2.Term
     replace: bool
     default_graph: _model_pb2.DefaultGraph
-    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ..., type: _Optional[str] = ..., links: _Optional[_Iterable[str]] = ..., predicate: _Optional[str] = ..., graph: _Optional[_Union[_model_pb2.Term, _Mapping]] = ..., replace: _Optional[bool] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ...) -> None: ...
+    wikidata: bool
+    def __init__(self, base: _Optional[str] = ..., skip_bad: _Optional[bool] = ..., delete: _Optional[bool] = ..., idempotency_key: _Optional[str] = ..., format: _Optional[str] = ..., encoding: _Optional[str] = ..., columns: _Optional[_Iterable[str]] = ..., dates: _Optional[str] = ..., literal_predicates: _Optional[_Iterable[str]] = ..., dry_run: _Optional[bool] = ..., list_bad_rows: _Optional[bool] = ..., type: _Optional[str] = ..., links: _Optional[_Iterable[str]] = ..., predicate: _Optional[str] = ..., graph: _Optional[_Union[_model_pb2.Term, _Mapping]] = ..., replace: _Optional[bool] = ..., default_graph: _Optional[_Union[_model_pb2.DefaultGraph, str]] = ..., wikidata: _Optional[bool] = ...) -> None: ...
 
 class FileStart(_message.Message):
     __slots__ = ("name",)

@@ -1,0 +1,1 @@
+"""Turns the qualifiers of Wikidata's statement nodes into intervals and locations."""

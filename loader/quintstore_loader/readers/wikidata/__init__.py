@@ -1,0 +1,1 @@
+"""Reads Wikidata's JSON as the triples of its RDF dumps."""
