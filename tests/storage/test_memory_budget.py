@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,14 @@ def test_kernels_and_their_threads_are_under_the_budget(tmp_path):
     assert all(np.array_equal(each, np.arange(MIB)) for each in made)
     del made
     assert temporary_files(tmp_path) == []
+
+
+@on_linux
+def test_every_thread_of_a_pool_is_under_the_budget(tmp_path):
+    together = threading.Barrier(3)
+    with Budget(MIB, tmp_path).applied(MANY, nothing), threads_within_budget(3, "test") as pool:
+        made = list(pool.map(lambda _: np.full(MIB, together.wait()), range(3)))
+    assert len(temporary_files(tmp_path)) == len(made)
 
 
 def test_arrays_may_outlive_the_interpreter(tmp_path):

@@ -81,7 +81,7 @@ class Budget:
 
 def threads_within_budget(count: int, name: str) -> ThreadPoolExecutor:
     """A pool whose threads are under the same budget as the caller."""
-    variables = contextvars.copy_context().items()
+    variables = list(contextvars.copy_context().items())
     return ThreadPoolExecutor(count, name, lambda: [variable.set(value) for variable, value in variables])
 
 
