@@ -9,6 +9,7 @@ from quintstore.client.database import Database
 from quintstore.transport.remote import Remote
 from quintstore.transport.uploads import FilePath
 from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.installation import require_full_distribution
 from quintstore_core.limits import MIB, Limits
 from quintstore_core.runtime.access import Tls
 from quintstore_core.runtime.apis import IndexApi, LoaderApi
@@ -46,6 +47,7 @@ def open(
     `vocabulary` replaces lists of the predicates that give places and life spans, such as `{"start": ["openedOn"]}`.
     `memory` is the bytes that loads, compactions and checks may take before they use temporary files.
     """
+    require_full_distribution("quintstore.open()")
     from quintstore_index.segments.vocabulary import Vocabulary
     from quintstore_index.storage.store import Store
     from quintstore_index.storage.tuning import Tuning

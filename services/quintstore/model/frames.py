@@ -4,11 +4,11 @@ Most clients never need pyarrow, and the other libraries are optional, so each i
 before any row is read, because a large answer can be read only once.
 """
 
-import importlib
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from quintstore_core.errors import InvalidArgumentError, UnsupportedError, excerpt
+from quintstore_core.errors import InvalidArgumentError, excerpt
+from quintstore_core.installation import require_libraries
 from quintstore_core.wire.v1.query_pb2 import Rows
 
 if TYPE_CHECKING:
@@ -17,30 +17,32 @@ if TYPE_CHECKING:
 _CRS = "EPSG:4326"
 
 
-class _MissingLibraryError(UnsupportedError, ModuleNotFoundError):
-    """Callers may catch it as either."""
-
-
 def to_arrow(variables: Sequence[str], batches: Iterable[Rows], temporal: bool) -> Any:
+    require_libraries("to_arrow()", "numpy", "pyarrow")
     from quintstore_core.results.arrow import read_columns, to_table
 
     return to_table(read_columns(variables, batches), temporal)
 
 
 def to_pandas(variables: Sequence[str], batches: Iterable[Rows], temporal: bool) -> Any:
-    _library("pandas")
+    require_libraries("to_pandas()", "pandas", "pyarrow")
     return _in_pandas(to_arrow(variables, batches, temporal), temporal)
 
 
 def to_polars(variables: Sequence[str], batches: Iterable[Rows]) -> Any:
-    return _library("polars").DataFrame(to_arrow(variables, batches, temporal=True))
+    require_libraries("to_polars()", "polars", "numpy", "pyarrow")
+    import polars
+
+    return polars.DataFrame(to_arrow(variables, batches, temporal=True))
 
 
 def to_geopandas(variables: Sequence[str], batches: Iterable[Rows], geometry: str | None) -> Any:
+    require_libraries("to_geopandas()", "geopandas", "pyarrow")
+    import geopandas
+
     from quintstore_core.results.arrow import read_columns, to_table
     from quintstore_core.results.geometries import to_shapes
 
-    geopandas = _library("geopandas")
     if geometry is not None and (geometry := geometry.lstrip("?$")) not in variables:
         raise InvalidArgumentError(f"the answer has no variable ?{geometry}; it has {', '.join(variables) or 'none'}")
     columns = read_columns(variables, batches)
@@ -77,12 +79,3 @@ def _in_pandas(table: Any, temporal: bool) -> Any:
 
     nullable = {pyarrow.int64(): pandas.Int64Dtype(), pyarrow.bool_(): pandas.BooleanDtype()}
     return table.to_pandas(types_mapper=nullable.get, date_as_object=not temporal)
-
-
-def _library(name: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError as error:
-        if error.name != name:
-            raise
-        raise _MissingLibraryError(f"to_{name}() needs {name}, which is not installed: pip install {name}") from None

@@ -29,7 +29,7 @@ from quintstore_core.runtime.call import DEFAULT_TIMEOUT
 from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.listener import BACKLOG, Listener
 from quintstore_core.runtime.remote_index import RemoteIndex
-from quintstore_core.runtime.socket_streams import SocketServer
+from quintstore_core.runtime.socket_server import SocketServer
 from quintstore_core.wire.v1.query_pb2 import LocalSocket
 
 READY, COMPILING = "ready", "compiling"  # what the child says on its standard output

@@ -17,7 +17,7 @@ from quintstore_core.runtime.http import HttpServer
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.memory import tune_allocator
 from quintstore_core.runtime.server import Server
-from quintstore_core.runtime.socket_streams import SocketServer
+from quintstore_core.runtime.socket_server import SocketServer
 
 GRACE_SECONDS = 20.0
 

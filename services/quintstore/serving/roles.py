@@ -22,7 +22,7 @@ from quintstore_core.runtime.channel import Target
 from quintstore_core.runtime.gateway import Gateway
 from quintstore_core.runtime.listener import Listener
 from quintstore_core.runtime.remote_index import INDEX_SERVICE, READ, RemoteIndex
-from quintstore_core.runtime.socket_streams import SocketServer
+from quintstore_core.runtime.socket_server import SocketServer
 
 if TYPE_CHECKING:
     from quintstore_core.log.jet_stream import JetStream

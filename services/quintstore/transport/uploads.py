@@ -11,6 +11,7 @@ from typing import IO, Any, Protocol
 from quintstore.transport.frames import from_pandas, is_pandas
 from quintstore.transport.shapefiles import zipped_shapefile
 from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.installation import require_libraries
 from quintstore_core.limits import MIB
 from quintstore_core.wire.v1.loader_pb2 import FileStart, LoadOptions, LoadRequest
 
@@ -34,6 +35,8 @@ def as_list(given: Any) -> list[Any]:
     for item in items:
         if not _is_path(item) and not hasattr(item, "__arrow_c_stream__"):
             raise InvalidArgumentError(f"a {type(item).__name__} is no path, Arrow table or data frame")
+    if not all(map(_is_path, items)):
+        require_libraries("loading a data frame", "pyarrow")
     return items
 
 

@@ -12,9 +12,9 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from quintstore_core.errors import excerpt
-from quintstore_core.kernels import F64Table
 
 _DEEPEST = 100
 _LINES = frozenset(("LineString", "LinearRing", "LineStringSegment"))
@@ -122,19 +122,19 @@ def _members(elements: list[Element], axes: int) -> list[Any]:
     return [_geometry(member, axes) for member in members]
 
 
-def _vertices(line: Any) -> F64Table:
+def _vertices(line: Any) -> NDArray[np.float64]:
     if line.geom_type != "LineString":
         raise ValueError("a ring or curve has a member that is no line")
     return np.asarray(shapely.get_coordinates(line, include_z=line.has_z))
 
 
-def _chained(lines: list[F64Table]) -> Any:
+def _chained(lines: list[NDArray[np.float64]]) -> Any:
     """Each line starts where the one before it ends, and that point counts once."""
     lines[1:] = [line[int(np.array_equal(line[:1], last[-1:])) :] for last, line in pairwise(lines)]
     return shapely.LineString(np.concatenate(lines) if lines else None)
 
 
-def _positions(element: Element, axes: int) -> F64Table:
+def _positions(element: Element, axes: int) -> NDArray[np.float64]:
     found = []
     for child in (each for each in element.iter() if each.tag in _POSITIONS):
         text = child.text or ""

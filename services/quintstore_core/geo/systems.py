@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quintstore_core.errors import excerpt
-from quintstore_core.kernels import F64Table
 
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 _LON_LAT, _LAT_LON = "OGC:CRS84", "EPSG:4326"
@@ -61,7 +61,7 @@ def system_named(name: str) -> System:
     raise UnknownSystemError(f"the coordinate system {excerpt(name, 100)} is unknown")
 
 
-def converted(coordinates: F64Table, source: System, target: System) -> F64Table:
+def converted(coordinates: NDArray[np.float64], source: System, target: System) -> NDArray[np.float64]:
     """A point that the target cannot show becomes infinite."""
     if source.is_wgs_84 and target.is_wgs_84:
         return coordinates if source.code == target.code else coordinates[:, ::-1]

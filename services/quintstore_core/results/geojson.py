@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from quintstore_core.model.namespaces import GEOMETRY_TYPES
+from quintstore_core.installation import NotInstalledError, require_libraries
+from quintstore_core.model.namespaces import GEOMETRY_TYPES, WKT
 from quintstore_core.results.batches import cells_of, in_rows
+from quintstore_core.results.plain_wkt import plain_geometry
 from quintstore_core.results.spelling import NUMERAL, NUMERIC
 from quintstore_core.wire.v1.query_pb2 import Rows, TermGroup
 
@@ -21,11 +23,20 @@ def features(variables: Sequence[str], rows: Rows) -> Iterator[dict[str, Any]]:
 def _values(group: TermGroup) -> Iterable[tuple[Any, Any]]:
     """Each term as a property, and as a geometry or None."""
     if group.datatype in GEOMETRY_TYPES:
-        from quintstore_core.geo.shapes import to_geojson  # loads shapely, which most clients never need
-
-        texts = to_geojson(group.values[:], group.datatype)
-        return zip(group.values, (text and json.loads(text) for text in texts), strict=True)
+        return zip(group.values, _geometries(group), strict=True)
     return ((_number(value) if group.datatype in NUMERIC else value, None) for value in group.values)
+
+
+def _geometries(group: TermGroup) -> Iterable[Any]:
+    try:
+        require_libraries("GeoJSON of a geometry that is no plain point or line", "shapely")
+    except NotInstalledError:
+        if group.datatype == WKT and all(plain := list(map(plain_geometry, group.values))):
+            return plain
+        raise
+    from quintstore_core.geo.shapes import to_geojson  # loads shapely, which most clients never need
+
+    return (text and json.loads(text) for text in to_geojson(group.values[:], group.datatype))
 
 
 def _number(text: str) -> str | int | float:

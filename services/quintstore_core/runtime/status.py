@@ -4,9 +4,9 @@ import re
 from typing import Any, NoReturn
 
 import grpc
-from google.rpc import error_details_pb2, status_pb2
 
 from quintstore_core.errors import CATALOGUE, QuintstoreError
+from quintstore_core.wire.rich_errors import ErrorInfo, Status
 
 _DOMAIN = "quintstore"
 _DETAILS_KEY = "grpc-status-details-bin"
@@ -22,16 +22,14 @@ def abort(context: grpc.ServicerContext, error: QuintstoreError) -> NoReturn:
 
 def to_bytes(error: QuintstoreError) -> bytes:
     """A serialised `google.rpc.Status`."""
-    status = status_pb2.Status(
-        code=grpc.StatusCode[error.code].value[0], message=_shortened(str(error), _MOST_TEXT_BYTES)
-    )
+    status = Status(code=grpc.StatusCode[error.code].value[0], message=_shortened(str(error), _MOST_TEXT_BYTES))
     details = {name: _shortened(value, 200) for name, value in error.details.items()}
-    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=error.reason, domain=_DOMAIN, metadata=details))
+    status.details.add().Pack(ErrorInfo(reason=error.reason, domain=_DOMAIN, metadata=details))
     return bytes(status.SerializeToString())
 
 
 def from_bytes(data: bytes) -> QuintstoreError | None:
-    status, info = status_pb2.Status.FromString(data), error_details_pb2.ErrorInfo()
+    status, info = Status.FromString(data), ErrorInfo()
     known = any(detail.Unpack(info) for detail in status.details) and info.reason in _BY_REASON
     return _BY_REASON[info.reason](status.message, **info.metadata) if known else None
 
