@@ -19,3 +19,8 @@ for source in "$work"/*.whl "git+file://$root"; do
   entrypoint demo | grep Albert_Einstein
   diff --recursive --brief venv/kernels quintstore-kernels
 done
+
+# tests/client has the light client's wheel. This adds its git URL, with the dependencies that pip chooses.
+python -m venv light
+light/bin/pip install --quiet "git+file://$root#subdirectory=client"
+light/bin/python -I -c 'import quintstore.aio; quintstore.connect().close()'
