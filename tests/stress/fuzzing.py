@@ -19,7 +19,7 @@ from pathlib import Path
 import quintstore
 from quintstore import Literal, Statement
 from quintstore_query.expressions.functions import FUNCTIONS
-from quintstore_query.expressions.geosparql import RELATIONS
+from quintstore_query.expressions.geosparql import BINARY, GEOF, RELATIONS, SPATIAL_AGGREGATES
 from tests.engine.test_against_oxigraph import PREFIXES, Queries
 from tests.loading.test_rdf import TURTLE
 from tests.loading.test_table import BAD_ROWS
@@ -189,8 +189,11 @@ def wkt(rng, depth=2):
     return f"{kind} {bodies[kind]()}" if rng.random() < 0.98 else "CIRCULARSTRING(0 0, 1 1, 2 0)"
 
 
+MERCATOR = "<http://www.opengis.net/def/crs/EPSG/0/3857>"
+
+
 def fuzz_geometry(rng, db, _):
-    """Geometries in data and in queries, through each relation and the distance."""
+    """Geometries in data and in queries, through the relations, the distance and the other functions."""
     one, other = (Literal(mutated(rng, wkt(rng)) if rng.random() < 0.2 else wkt(rng), generators.WKT) for _ in range(2))
     statements = [Statement("a", "asWKT", one), Statement("b", "asWKT", other)]
     db.add(statements)
@@ -201,6 +204,14 @@ def fuzz_geometry(rng, db, _):
             db.query(mutated(rng, text) if rng.random() < 0.05 else text, parameters={"given": other}).serialize(
                 "geojson"
             )
+        for name in rng.sample(sorted(name for name in (*FUNCTIONS, *SPATIAL_AGGREGATES) if name.startswith(GEOF)), 8):
+            first = rng.choice(["?v", "geof:asGML(?v)", "geof:asGeoJSON(?v)", f"geof:transform(?v, {MERCATOR})"])
+            second = (
+                "?w" if name in BINARY else rng.choice(["0.5", "1", "-9000", "9000", "1e308", "uom:metre", MERCATOR])
+            )
+            arguments = [first, second, "uom:metre"][: FUNCTIONS[name].least if name in FUNCTIONS else 1]
+            text = f"SELECT (<{name}>({', '.join(arguments)}) AS ?x) {{ ?a asWKT ?v . ?b asWKT ?w }}"
+            db.query(text).serialize("geojson")
     finally:
         db.remove(statements)
 
