@@ -162,7 +162,7 @@ def test_an_answer_of_many_batches_keeps_its_order(db):
         ("Ulm", "w", "no variable"),
         (wkt("POINT(1 2)") + " Ulm", None, "values that are no geometries"),
         (wkt("POINT(1 2)", "POINT(500 2)"), None, r"POINT\(500 2\)"),
-        (wkt("<http://www.opengis.net/def/crs/EPSG/0/3857> POINT(1 2)"), "v", "3857.*WGS 84"),
+        (wkt("<http://www.opengis.net/def/crs/EPSG/0/9> POINT(1 2)"), "v", "0/9.*WGS 84"),
     ],
 )
 def test_a_geometry_is_never_dropped_silently(example, values, geometry, message):
@@ -198,3 +198,8 @@ def test_hits_go_into_frames_as_they_are(example):
     hits = example.places("patent", near=(47, 7), k=1)
     assert list(pd.DataFrame(hits)["place"]) == ["Bern"]
     assert geopandas.GeoDataFrame.from_features(hits, crs=4326).geometry[0].wkt == "POINT (7.45 46.95)"
+
+
+def test_a_geometry_in_another_system_comes_in_longitude_and_latitude(example):
+    values = wkt("<http://www.opengis.net/def/crs/EPSG/0/3857> POINT(1113194.9079327357 0)")
+    assert answer(example, values).to_geopandas().geometry[0].coords[0] == pytest.approx((10, 0))

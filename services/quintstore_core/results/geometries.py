@@ -14,7 +14,7 @@ _LOCATION = rf"^POINT\((?P<lon>{_NUMBER}) (?P<lat>{_NUMBER})\)$"
 
 
 def to_shapes(texts: Any) -> Shapes:
-    """With longitude as x. None for a null, and for a text that is no geometry in WGS 84.
+    """With longitude as x. None for a null, and for a text that is no geometry in a known system.
 
     Locations are read as a whole column. Any other geometry is read as a query reads it, once for each distinct text.
     """
