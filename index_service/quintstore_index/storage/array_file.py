@@ -32,6 +32,7 @@ class ArrayFile:
     """A file never changes once it is written. Its maps outlast this object, and the file's name."""
 
     record: Record
+    is_known_damaged = False
 
     def __init__(self, path: Path, flags: int) -> None:
         self.path, self._descriptor = path, os.open(path, flags, 0o644)
@@ -82,10 +83,12 @@ class ArrayFile:
         os.fsync(self._descriptor)
         self.record = self.record._replace(boot="")
 
-    def has_changed(self) -> bool:
-        """Whether it was written to or cut while open. It costs one system call."""
+    def is_damaged(self) -> bool:
+        """As far as is known, or its size and time tell. It costs one system call."""
         status = os.fstat(self._descriptor)
-        return status.st_mtime_ns != self.record.stamp[1] or status.st_size != self.record.stamp[0]
+        if [status.st_size, status.st_mtime_ns] != self.record.stamp[:2]:
+            self.is_known_damaged = True
+        return self.is_known_damaged
 
     def is_sound(self, check: Callable[[], None]) -> bool:
         """Read it all, and compare its checksum."""

@@ -43,7 +43,6 @@ class MappedFiles:
     def __init__(self, folder: Path, database: Database, least_bytes: int) -> None:
         self._folder, self._database, self._least_bytes = folder, database, least_bytes
         self._files: dict[_Key, ArrayFile | None] = {}  # None where there was no room
-        self._has_wrong_checksum = False
 
     def read(self, *, may_write: bool) -> Contents | None:
         """What the manifest lists, with as little of it read as the files allow."""
@@ -57,7 +56,7 @@ class MappedFiles:
             files[key] = file
             mapped |= _mapped(file, shapes)
         contents = self._database.read(known=mapped)
-        self._files, self._has_wrong_checksum = files, False
+        self._files = files
         if may_write:
             self._remove(set(self._folder.glob(f"*{_SUFFIX}")).difference(map(self._path, files)))
         return contents
@@ -105,14 +104,15 @@ class MappedFiles:
             self._remove([self._path(key)])
 
     def is_damaged(self) -> bool:
-        return self._has_wrong_checksum or any(file and file.has_changed() for file in list(self._files.values()))
+        """Once true, it stays so until `read` has replaced the files."""
+        return any(file and file.is_damaged() for file in list(self._files.values()))
 
     def verify(self, check: Callable[[], None]) -> None:
         """Read the files whole. This also finds the damage that leaves a file's times alone, such as a drive's own."""
         for file in filter(None, list(self._files.values())):
             if not file.is_sound(check):
-                self._remove([file.path])
-                self._has_wrong_checksum = True
+                file.is_known_damaged = True
+                self._remove([file.path])  # or the next opening would trust it, should this process end first
 
     def close(self, *, may_write: bool) -> None:
         """Sync the files for which that is quick by now, so that they are trusted even after a reboot."""
@@ -135,7 +135,7 @@ class MappedFiles:
         return worthwhile
 
     def _opened(self, key: _Key, may_write: bool) -> ArrayFile | None:
-        if (stored := self._database.record(*key)) is None:
+        if (stored := self._database.record(*key)) is None or ((old := self._files.get(key)) and old.is_damaged()):
             return None
         record = Record(*json.loads(stored))
         if (file := ArrayFile.opened(self._path(key), record)) is None:

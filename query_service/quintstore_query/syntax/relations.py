@@ -6,7 +6,7 @@ from quintstore_query.algebra import Apply, Bgp, Constant, Exists, MultiJoin, Op
 from quintstore_query.expressions.geosparql import RELATIONS
 from quintstore_query.syntax.scope import Scope
 
-_SERIALISATIONS = "asWKT", "asGML", "asGeoJSON"
+_SERIALISATIONS = "asWKT", "asGML", "asGeoJSON", "asKML"
 
 
 def rewritten_relation(scope: Scope, pattern: Pattern) -> Operator | None:
