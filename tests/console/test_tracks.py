@@ -71,8 +71,10 @@ def test_a_track_across_the_antimeridian_does_not_cross_the_map(page):
     expect_drawn(page, (0.5, 0.5), is_drawn=False)
 
 
-def test_a_line_is_drawn_and_can_be_chosen(page):
-    run(page, 'SELECT ?ship ("LINESTRING(-1 -1, 1 1)"^^geo:wktLiteral AS ?line) { VALUES ?ship { Ada } }', "1 row")
+@pytest.mark.parametrize("form", ["asWKT", "asGeoJSON"])
+def test_a_line_is_drawn_and_can_be_chosen(page, form):
+    line = f'geof:{form}("LINESTRING(-1 -1, 1 1)"^^geo:wktLiteral)'
+    run(page, f"SELECT ?ship ({line} AS ?line) {{ VALUES ?ship {{ Ada }} }}", "1 row")
     expect_drawn(page, (0.5, 0.5), canvas=".leaflet-overlay-pane canvas")
     page.mouse.click(*point(page, "#map", 0.5, 0.5))
     expect(page.locator("tbody tr[aria-selected=true]")).to_have_count(1)

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from quintstore_core.errors import DeadlineExceededError, LimitExceededError
 from quintstore_core.geo.shapes import to_geojson
-from quintstore_core.model.namespaces import WKT
+from quintstore_core.model.namespaces import GEOJSON, GML, KML, WKT
 from quintstore_core.results.explaining import render
 from quintstore_core.results.spelling import NUMERIC, plain
 from quintstore_core.runtime.call import Call
@@ -118,13 +118,14 @@ def _terms(group: TermGroup) -> dict[str, Any]:
     values = plain(group)
     terms = {"values": values, "datatype": group.datatype, "language": group.language}
     kinds = {"isName": group.kind != TERM_KIND_LITERAL, "isNumber": group.datatype in NUMERIC}
-    return terms | kinds | ({"geometries": _geometries(values)} if group.datatype == WKT else {})
+    is_geometry = group.datatype in (WKT, GML, GEOJSON, KML)
+    return terms | kinds | ({"geometries": _geometries(values, group.datatype)} if is_geometry else {})
 
 
-def _geometries(texts: list[str]) -> dict[int, str | None]:
+def _geometries(texts: list[str], datatype: str) -> dict[int, str | None]:
     """GeoJSON by position. The page reads plain points itself. They are the bulk of a large answer."""
     others = {number: text for number, text in enumerate(texts) if not _PLAIN_POINT.fullmatch(text)}
-    return dict(zip(others, to_geojson(list(others.values())), strict=True)) if others else {}
+    return dict(zip(others, to_geojson(list(others.values()), datatype), strict=True)) if others else {}
 
 
 def _names(queries: QueryService, fields: Fields, call: Call) -> dict[str, list[str]]:
