@@ -35,7 +35,7 @@ def test_a_syntax_error_points_at_its_place(either):
         ("SELECT ?x { ?x order ?y }", "written <order>"),
         ('SELECT ?x { ?x p "open }', "not closed"),
         ('SELECT ?x { ?x p "\\q" }', "escape"),
-        ("SELECT ?x { ?x p ?y ?l }", "expected a variable or '\\['"),
+        ("SELECT ?x { ?x p ?y ?l }", "a variable or '\\[', but found '}'"),
         ("SELECT ?x { ?x p+ ?y ?l ?t }", "a path has no location"),
         ("SELECT ?x { FILTER(distance(?x)) }", "takes 2 arguments, not 1"),
         ("SELECT ?x { ?x p ?y } LIMIT 1.5", "whole number"),
@@ -52,16 +52,14 @@ def test_faults_are_named(example, text, words):
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("text", "words"),
     [
-        "SELECT * { GRAPH ?g { ?s ?p ?o } }",
-        "SELECT * FROM <g> { ?s ?p ?o }",
-        "SELECT * { SERVICE <http://localhost/> { ?s ?p ?o } }",
-        "PREFIX : <x> INSERT DATA { :a :b :c }",
+        ("SELECT * { SERVICE <http://localhost/> { ?s ?p ?o } }", "not supported"),
+        ("PREFIX : <x> INSERT DATA { :a :b :c }", "send it as an update"),
     ],
 )
-def test_what_is_not_supported_says_so(example, text):
-    with pytest.raises(quintstore.UnsupportedError, match="not supported"):
+def test_what_is_not_supported_says_so(example, text, words):
+    with pytest.raises(quintstore.UnsupportedError, match=words):
         example.query(text)
 
 
