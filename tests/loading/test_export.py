@@ -7,7 +7,9 @@ import pytest
 
 import quintstore
 from quintstore import BlankNode, Literal, Statement
+from quintstore_core.columns.text import Text
 from quintstore_index.reads import scanning
+from quintstore_index.reads.key_order import sorted_order
 from tests.model import generators
 from tests.support import open_tiny, rows, run
 
@@ -138,3 +140,10 @@ def test_the_command(server):
     done = run("export", "--server", server.address)
     assert "<Albert_Einstein>\t<wasBornIn>\t<Ulm>\t" in done.stdout
     assert done.stderr.startswith(f"exported {done.stdout.count(chr(10)) - 1:,} statements")
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 5000])
+def test_keys_are_sorted_by_their_bytes(count):
+    rng, pieces = random.Random(count), [b"\0", b"\0" * 6, b"a", b"b", b"\xff", b"http://example.org/"]
+    keys = list(dict.fromkeys(b"".join(rng.choices(pieces, k=rng.randint(0, 12))) for _ in range(count)))
+    assert [keys[row] for row in sorted_order(Text.of(keys), lambda: None)] == sorted(keys)

@@ -11,7 +11,6 @@ from quintstore_core.limits import MIB, Limits
 from quintstore_core.model.schema import INTERVAL, LOCATION, TRIPLE, WIDTH
 from quintstore_core.runtime.apis import IndexReader, begin_read
 from quintstore_core.runtime.call import Call
-from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.wire.columns import read_array, read_text
 from quintstore_core.wire.graphs import ALL_GRAPHS, NAMED_GRAPHS, Graphs
 from quintstore_core.wire.v1.index_pb2 import ReadRequest, StatementBatch
@@ -65,18 +64,18 @@ def export(request: ExportRequest, reader: IndexReader, limits: Limits, call: Ca
     for data in write(pages(), request.base, named):
         for start in range(0, len(data), MIB):
             call.check()
-            yield ExportResponse(revision=revision, data=data[start : start + MIB], statements=statements)
+            yield ExportResponse(revision=revision, data=bytes(data[start : start + MIB]), statements=statements)
     yield ExportResponse(revision=revision, statements=statements, done=True, warnings=warnings)
 
 
 def _page(batch: StatementBatch, first: int) -> Page:
     rows = read_array(batch.rows, np.uint32, WIDTH)
-    points = np.vstack(((np.nan, np.nan), read_array(batch.locations, np.float64, 2)))[rows[:, LOCATION]]
-    spans = np.vstack(((NO_DATE, NO_DATE), read_array(batch.intervals, np.int64, 2)))[rows[:, INTERVAL]]
-    counts = np.append(0, read_array(batch.counts, np.int64))[rows[:, INTERVAL]]
+    points, spans = read_array(batch.locations, np.float64, 2), read_array(batch.intervals, np.int64, 2)
+    locations, intervals = (rows[:, column].astype(np.int64) - 1 for column in (LOCATION, INTERVAL))
+    counts = read_array(batch.counts, np.int64)
     triples = rows.take(TRIPLE, axis=1)
-    has_twin = np.append((triples[1:] == triples[:-1]).all(axis=1), False)
-    return Page(first, read_text(batch.terms), triples - 1, points, spans, counts, has_twin)
+    has_twin = np.append(np.logical_and.reduce([column[1:] == column[:-1] for column in triples.T]), False)
+    return Page(first, read_text(batch.terms), triples - 1, points, locations, spans, counts, intervals, has_twin)
 
 
 def _with_graphs(page: Page, batch: StatementBatch, key: bytes) -> Page:
@@ -84,7 +83,7 @@ def _with_graphs(page: Page, batch: StatementBatch, key: bytes) -> Page:
     if key:
         keys = Text.chained([page.keys, Text.of([key])])
         return page._replace(keys=keys, graphs=np.full(len(page.triples), page.keys.size))
-    graphs = read_array(batch.graphs, np.uint32).astype(np.int64) if batch.graphs else np.zeros_like(page.counts)
+    graphs = read_array(batch.graphs, np.uint32).astype(np.int64) if batch.graphs else np.zeros_like(page.intervals)
     triples = np.cumsum(np.append(False, ~page.has_twin[:-1]))
     _, quads, sizes = np.unique(triples << 32 | graphs, return_inverse=True, return_counts=True)
     return page._replace(graphs=graphs - 1, has_twin=sizes[quads] > 1)

@@ -6,18 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet
 
-from quintstore_core.columns.arrow import from_arrow
+from quintstore_core.columns.arrow import from_arrow, to_arrow
 from quintstore_core.columns.text import Text
 from quintstore_core.kernels import I64, F64Table, I64Table, Mask, U32Table
 from quintstore_core.model.namespaces import EXPORT_MARK, HOLDS, PREFIXES, RDF, XSD
+from quintstore_core.model.schema import TRIPLE_WIDTH
+from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.counts import print_count
-from quintstore_loader.export.spelling import joined, spell_dates, spell_terms
+from quintstore_core.time.printing import print_dates
+from quintstore_loader.export.joining import Cells, Clause, join_rows
+from quintstore_loader.export.spelling import date_closings, spell_dates, spell_terms
 
 _COLUMNS = ("subject", "predicate", "object", "lat", "lon", "start", "end", "holds")
 _ANNOTATIONS = ("wgs84:lat", "wgs84:long", "schema:startDate", "schema:endDate", "quintstore:holds")
+_SPACE = Text.of([b" "])
 _PREFIXES = {name: PREFIXES[name] for name in ("schema", "wgs84")} | {"quintstore": HOLDS.removesuffix("holds")}
 
 
@@ -26,47 +30,48 @@ class Page(NamedTuple):
     keys: Text
     triples: U32Table  # positions among the keys
     points: F64Table
+    locations: I64  # the position of each one's point, or -1
     spans: I64Table
-    counts: I64
+    counts: I64  # of the spans
+    intervals: I64  # the position of each one's span, or -1
     has_twin: Mask  # a later statement has the same triple and graph
     graphs: I64 | None = None  # the position of each one's graph among the keys, or -1; None if there are no names
 
-    def terms(self, base: str, *, escapes: bool = True) -> list[Any]:
-        """The subjects, predicates, objects and graphs. The unnamed graph is null."""
+    def terms(self, base: str, *, escapes: bool = True) -> list[Cells]:
+        """The subjects, predicates and objects, and the graphs if there are names."""
         spelt = spell_terms(self.keys, base, escapes=escapes)
-        triples = [spelt.take(column) for column in self.triples.T.copy()]
-        if self.graphs is None:
-            return [*triples, pa.nulls(len(self.triples), spelt.type)]
-        return [*triples, spelt.take(pa.array(self.graphs, mask=self.graphs < 0))]
+        graphs = [] if self.graphs is None else [self.graphs]
+        return [Cells(spelt, column) for column in (*np.ascontiguousarray(self.triples.T, np.int64), *graphs)]
 
-    def columns(self, base: str, *, escapes: bool) -> list[Any]:
-        """Those of the statement table."""
-        *triples, graphs = self.terms(base, escapes=escapes)
-        return [*triples, *self.values(typed=False), *[graphs] * (self.graphs is not None)]
+    def degrees(self) -> list[Cells]:
+        return [Cells(from_arrow(pa.array(column)), self.locations) for column in self.points.T.copy()]
 
-    def values(self, *, typed: bool) -> list[Any]:
-        """Null where there is none."""
+    def dates(self, spell: Callable[[I64], Text]) -> list[Cells]:
+        return [
+            self._of_spans(spell(side), np.where(side == NO_DATE, -1, np.arange(len(side))))
+            for side in self.spans.T.copy()
+        ]
+
+    def holds(self) -> Cells:
         counts, positions = np.unique(self.counts, return_inverse=True)
-        holds = pa.array([print_count(count) or None for count in counts.tolist()], pa.string()).take(positions)
-        degrees = (pa.array(column, from_pandas=True) for column in self.points.T.copy())
-        return [*degrees, *(spell_dates(side, typed=typed) for side in self.spans.T.copy()), holds]
+        texts = Text.of([print_count(count).encode() for count in counts.tolist()])
+        return self._of_spans(texts, np.where(self.counts == 0, -1, positions))
 
-
-def _text(*parts: Any) -> bytes:
-    """Row after row. A part that is null is left out."""
-    filled = (part if isinstance(part, str) else part.cast(pa.large_string()).fill_null("") for part in parts)
-    return from_arrow(joined(*filled)).pack()[0].tobytes()
+    def _of_spans(self, texts: Text, positions: I64) -> Cells:
+        return Cells(texts, np.append(positions, -1)[self.intervals])
 
 
 def _header(named: bool) -> tuple[str, ...]:
     return (*_COLUMNS, "graph") if named else _COLUMNS
 
 
-def _tsv(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
+def _tsv(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes | memoryview]:
     yield "\t".join(_header(named)).encode() + b"\n"
     for page in pages:
-        cells = [part for column in page.columns(base, escapes=True) for part in (column, "\t")]
-        yield _text(*cells[:-1], "\n")
+        terms = page.terms(base)
+        columns = *terms[:TRIPLE_WIDTH], *page.degrees(), *page.dates(spell_dates), page.holds(), *terms[TRIPLE_WIDTH:]
+        cells: list[Cells | str] = [part for column in columns for part in (column, "\t")]
+        yield join_rows([(None, [*cells[:-1], "\n"])], len(page.triples))
 
 
 def _parquet(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
@@ -80,65 +85,100 @@ def _parquet(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
 
     with pyarrow.parquet.ParquetWriter(sink, schema, compression="zstd") as writer:
         for page in pages:
-            writer.write_table(pa.table(page.columns(base, escapes=False), schema))
+            writer.write_table(pa.table(_arrow_columns(page, base), schema))
             yield written()
     yield written()
 
 
-def _annotated(page: Page, base: str) -> tuple[Any, Any, Any, Any, list[Any]]:
-    """Each statement's triple and graph, whether it is asserted, its reifier or null, and its annotations' objects.
+def _arrow_columns(page: Page, base: str) -> list[Any]:
+    def taken(values: Any, positions: I64) -> Any:
+        return values.take(pa.array(positions, mask=absent if (absent := positions < 0).any() else None))
 
-    A statement with no annotation gets one if it has a twin with some, as those would otherwise replace it.
+    cells = page.terms(base, escapes=False)
+    spelt = to_arrow(cells[0].texts).cast(pa.string())
+    terms = [taken(spelt, each.positions) for each in cells]
+    degrees = [taken(pa.array(column), page.locations) for column in page.points.T.copy()]
+    times = [taken(to_arrow(texts).cast(pa.string()), rows) for texts, rows in (*page.dates(spell_dates), page.holds())]
+    return [*terms[:TRIPLE_WIDTH], *degrees, *times, *terms[TRIPLE_WIDTH:]]
+
+
+def _annotations(page: Page, xsd: str) -> tuple[Mask, Cells, list[tuple[Cells, str]]]:
+    """Which statements are asserted, their reifiers' numbers, and each annotation's text after its opening quote.
+
+    That text is a column and a constant. A statement with no annotation gets one if it has a twin with some, as those
+    would otherwise replace it.
     """
-    (subjects, predicates, objects, graphs), (*degrees, start, end, holds) = page.terms(base), page.values(typed=True)
-    plain = np.logical_and.reduce([np.asarray(each.is_null()) for each in (degrees[0], start, end, holds)])
-    holds = pc.if_else(plain & page.has_twin, "throughout", holds)
-    reifiers = joined("_:s", pa.array(page.first + np.arange(len(plain)), mask=plain & ~page.has_twin))
-    values = [*(joined('"', each, f'"^^<{XSD}double>') for each in degrees), start, end, joined('"', holds, '"')]
-    return joined(subjects, " ", predicates, " ", objects), graphs, pa.array(page.counts >= 0), reifiers, values
+    closings, holds = date_closings(xsd), page.holds()
+    dates = page.dates(lambda side: print_dates(side).followed_by(closings.take(side & 15)))
+    plain = (page.locations < 0) & ~(dates[0].present | dates[1].present | holds.present)
+    holds = Cells(
+        Text.chained([holds.texts, Text.of([b"throughout"])]),
+        np.where(plain & page.has_twin, holds.texts.size, holds.positions),
+    )
+    reified = ~plain | page.has_twin
+    numbers = from_arrow(pa.array(page.first + np.flatnonzero(reified)))
+    values = [*((each, '"^^' + xsd.format("double")) for each in page.degrees()), *((each, "") for each in dates)]
+    asserted = np.append(page.counts >= 0, True)[page.intervals]
+    return asserted, Cells(numbers, np.cumsum(reified) * reified - 1), [*values, (holds, '"')]
 
 
-def _n_quads(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
+def _n_quads(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes | memoryview]:
     yield EXPORT_MARK
-    predicates = [f" <{_PREFIXES[prefix]}{name}> " for prefix, name in (each.split(":") for each in _ANNOTATIONS)]
+    predicates = [f' <{_PREFIXES[prefix]}{name}> "' for prefix, name in (each.split(":") for each in _ANNOTATIONS)]
     for page in pages:
-        triples, graphs, asserted, reifiers, values = _annotated(page, base)
-        end = joined(" ", graphs, " .\n").fill_null(" .\n") if named else " .\n"
-        notes = (joined(reifiers, predicate, value, end) for predicate, value in zip(predicates, values, strict=True))
-        naming = joined(reifiers, f" <{RDF}reifies> <<( ", triples, " )>>", end)
-        yield _text(pc.if_else(asserted, joined(triples, end), None), naming, *notes)
+        subjects, properties, objects, *graphs = page.terms(base)
+        asserted, reifiers, values = _annotations(page, f"<{XSD}{{}}>")
+        triple: list[Cells | str] = [subjects, " ", properties, " ", objects]
+        graph = [part for each in graphs for part in (Cells(_SPACE, np.minimum(each.positions, 0)), each)]
+        clauses: list[Clause] = [
+            (asserted, [*triple, *graph, " .\n"]),
+            (reifiers.present, ["_:s", reifiers, f" <{RDF}reifies> <<( ", *triple, " )>>", *graph, " .\n"]),
+        ]
+        for predicate, (value, closing) in zip(predicates, values, strict=True):
+            clauses.append((value.present, ["_:s", reifiers, predicate, value, closing, *graph, " .\n"]))
+        yield join_rows(clauses, len(page.triples))
 
 
-def _trig(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes]:
+def _trig(pages: Iterator[Page], base: str, named: bool) -> Iterator[bytes | memoryview]:
     yield (
         EXPORT_MARK
         + "".join(f"@prefix {name}: <{iri}> .\n" for name, iri in (_PREFIXES | {"xsd": XSD}).items()).encode()
     )
     for page in pages:
-        triples, graphs, asserted, reifiers, values = _annotated(page, base)
-        short = (pc.replace_substring_regex(value, f"<{XSD}(\\w+)>$", r"xsd:\1") for value in values)
-        notes = joined(
-            *(joined(f" {name} ", value, " ;").fill_null("") for name, value in zip(_ANNOTATIONS, short, strict=True))
-        )
-        notes, reified = pc.utf8_rtrim(notes, ";"), joined(triples, " ~ ", reifiers)
-        annotated = pc.if_else(
-            asserted, joined(reified, " {|", notes, "|} ."), joined("<< ", reified, " >>", notes, ".")
-        )
-        lines = pc.coalesce(annotated, joined(triples, " ."))
-        yield _in_braces(lines, graphs, page.graphs) if named and page.graphs is not None else _text(lines, "\n")
+        subjects, properties, objects, *graphs = page.terms(base)
+        asserted, reifiers, values = _annotations(page, "xsd:{}")
+        clauses: list[Clause] = [
+            (~asserted, ["<< "]),
+            (None, [subjects, " ", properties, " ", objects]),
+            (asserted & reifiers.present, [" ~ _:s", reifiers, " {|"]),
+            (~asserted, [" ~ _:s", reifiers, " >>"]),
+        ]
+        earlier = np.zeros(len(asserted), np.int64)
+        for name, (value, closing) in zip(_ANNOTATIONS, values, strict=True):
+            opening = Cells(Text.of([f' {name} "'.encode(), f' ; {name} "'.encode()]), earlier)
+            clauses.append((value.present, [opening, value, closing]))
+            earlier = earlier | value.present
+        clauses += [(asserted & reifiers.present, [" |}"]), (None, [" .\n"])]
+        yield join_rows(_in_braces(clauses, *graphs) if graphs else clauses, len(asserted))
 
 
-def _in_braces(lines: Any, names: Any, graphs: I64) -> bytes:
+def _in_braces(clauses: list[Clause], graphs: Cells) -> list[Clause]:
     """A page's lines by graph, with one block for each named one."""
-    order = np.argsort(graphs, kind="stable")
-    names, edges = names.take(order), np.diff(graphs[order], prepend=-1, append=-1) != 0
-    opening = pc.if_else(edges[:-1], joined(names, " {\n"), None)
-    closing = pc.if_else(edges[1:] & (graphs[order] >= 0), "}\n", None)
-    return _text(opening, lines.take(order), "\n", closing)
+    order = np.argsort(graphs.positions, kind="stable")
+
+    def ordered(part: Cells | str) -> Cells | str:
+        return part if isinstance(part, str) else Cells(part.texts, part.positions[order])
+
+    edges = np.diff(graphs.positions[order], prepend=-1, append=-1) != 0
+    return [
+        (edges[:-1] & graphs.present[order], [ordered(graphs), " {\n"]),
+        *((None if rows is None else rows[order], list(map(ordered, parts))) for rows, parts in clauses),
+        (edges[1:] & graphs.present[order], ["}\n"]),
+    ]
 
 
 # A writer takes the pages, the base, and whether the pages have graphs' names.
-WRITERS: dict[str, Callable[[Iterator[Page], str, bool], Iterator[bytes]]] = {
+WRITERS: dict[str, Callable[[Iterator[Page], str, bool], Iterator[bytes | memoryview]]] = {
     "tsv": _tsv,
     "parquet": _parquet,
     "nt": _n_quads,
