@@ -12,6 +12,7 @@ import pytest
 import quintstore.aio
 from quintstore import BadDataError
 from quintstore_core.model.namespaces import PREFIXES, WIKIDATA_PREFIXES
+from quintstore_loader.folding import partitions
 from quintstore_loader.folding.wikidata import qualifiers
 from tests.support import column, load_text, rows, run
 
@@ -126,6 +127,7 @@ def test_what_gives_no_statement_is_reported(db, tmp_path):
 
 def test_order_files_and_partitions_do_not_matter(db, tmp_path, monkeypatch):
     monkeypatch.setattr(qualifiers, "_PARTITION_ROWS", 100)
+    monkeypatch.setattr(partitions, "_ROWS_HELD", 300)
     nodes = (node(time("P580", f"{1900 + n % 40}-01-01"), name=f"n{n}", subject=f"Q{n + 10}") for n in range(200))
     text = pyoxigraph.serialize(pyoxigraph.parse(HEAD + "".join(nodes), pyoxigraph.RdfFormat.TURTLE), format=pyoxigraph.RdfFormat.N_TRIPLES)  # fmt: skip
     random.Random(1).shuffle(lines := sorted(set(text.splitlines(keepends=True))))

@@ -65,14 +65,14 @@ def _partition(drafts: Iterable[Draft], nodes: Partitions, count: int, check: Ca
             roles = draft.roles
             assert roles is not None
             is_use = (roles > PLACE) & (roles < MAIN_VALUE)
-            values.add(draft.take(roles >= TIME_VALUE), SUBJECT)
-            uses.add(draft.take(is_use), OBJECT)
-            nodes.add(draft.take(roles == CLAIM), OBJECT)
-            nodes.add(draft.take((roles < CLAIM) & ~is_use), SUBJECT)
+            values.add(draft, roles >= TIME_VALUE, SUBJECT)
+            uses.add(draft, is_use, OBJECT)
+            nodes.add(draft, roles == CLAIM, OBJECT)
+            nodes.add(draft, (roles < CLAIM) & ~is_use, SUBJECT)
         for number in range(count):
             check()
             for draft in _with_dates(uses.read(number), values.read(number)):
-                nodes.add(draft, SUBJECT)
+                nodes.add(draft, np.ones(len(draft.lines), np.bool_), SUBJECT)
 
 
 def _with_dates(uses: Iterable[Draft], values: Iterable[Draft]) -> Iterator[Draft]:
