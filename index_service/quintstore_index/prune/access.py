@@ -38,6 +38,7 @@ class Page:
     offset: int = 0
     size: int = EVERYTHING
     total: int = 0
+    most: int = EVERYTHING  # the size may be raised up to this
 
 
 def read_edge(

@@ -102,6 +102,7 @@ class SemiJoinReduction:
                 page.size = min(
                     page.size * min(int(self.planner.rows(position) / max(estimate, 1)) or 1, 16), access.EVERYTHING
                 )
+            page.size = min(page.size, page.most)
             if not self._read(position, path, estimate, None if self.rows else page):
                 return False
         consistent = (

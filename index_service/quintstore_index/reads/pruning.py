@@ -9,7 +9,7 @@ import numpy as np
 
 from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import Text
-from quintstore_core.errors import InvalidArgumentError
+from quintstore_core.errors import InvalidArgumentError, LimitExceededError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
 from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION, LOCATION_SPACE, SPACE_OF, WIDTH
@@ -42,7 +42,12 @@ from quintstore_index.storage.views import view_of
 _MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20
 _WORTH_DEDUPLICATING, _MOST_GRAPHS_IN_A_VIEW, _BYTES_PER_QUAD = 256, 1024, 64
 _FIRST_CURSOR = 1 << 62  # beyond any offset into candidates
+_PAGE_SHRINKAGE, _BYTES_PER_CANDIDATE_ID = 4, 32  # the query service keeps three times an id's bytes, and needs room
 _UNBOUND = np.zeros(1, np.int64)
+
+
+class _PageTooLargeError(Exception):
+    """A page of candidates passes the memory, and a smaller one might not."""
 
 
 class Pruner:
@@ -54,9 +59,29 @@ class Pruner:
         self._running: dict[int, tuple[Execution, int | None]] = {}
         self._offsets = itertools.count(_FIRST_CURSOR)
         self._senders: dict[int, BlockSender] = {}  # by space
+        self._page_limits: dict[bytes, int] = {}  # for the patterns of which a page has passed the memory
 
     def prune(self, snapshot: Snapshot, graphs: Graphs, request: PruneRequest, response: PruneResponse) -> bool:
-        """Fills in the response. True if it leaves nothing to ask about this pattern."""
+        """Fills in the response. True if it leaves nothing to ask about this pattern.
+
+        If a page's candidates pass the memory, it tries a smaller one, down to a single row of the first pattern.
+        """
+        most = self._page_limits.get(_patterns_of(request)) if self._page_limits else None
+        if most:
+            # The next page may grow again, or one subject with many partners would slow down all the rest.
+            self._page_limits[_patterns_of(request)] = min(most + most // 4 + 1, access.EVERYTHING)
+        while True:
+            size = min(request.page_size or 2**63, access.EVERYTHING)
+            page = access.Page(min(request.offset, access.EVERYTHING), size, most=most or access.EVERYTHING)
+            try:
+                return self._prune(snapshot, graphs, request, response, page)
+            except _PageTooLargeError:
+                response.Clear()
+                most = self._page_limits[_patterns_of(request)] = max(_rows_in(page) // _PAGE_SHRINKAGE, 1)
+
+    def _prune(
+        self, snapshot: Snapshot, graphs: Graphs, request: PruneRequest, response: PruneResponse, page: access.Page
+    ) -> bool:
         response.horizon_km = math.inf
         if request.offset in self._running:
             running, until = self._running.pop(request.offset)
@@ -77,7 +102,7 @@ class Pruner:
         if offered and (execution := push_down(reduction, request, inexact, self._call, self._memory_bytes)):
             complete = self._next_page(execution, request, response, until)
         else:
-            complete = _reduce(reduction, request, response, until, wanted)
+            complete = _reduce(reduction, request, response, page, until, wanted)
         is_only_page = not (request.offset or response.next_offset or request.top.HasField("after"))
         return complete and is_only_page and until is None and math.isinf(response.horizon_km)
 
@@ -114,6 +139,15 @@ class Pruner:
                 if graph.space_of(variable) != space or not sender.send(columns[variable], message):
                     left.append(variable)
         return rest
+
+
+def _patterns_of(request: PruneRequest) -> bytes:
+    return b"".join(pattern.SerializeToString() for pattern in request.patterns)
+
+
+def _rows_in(page: access.Page) -> int:
+    """Its total is unknown while the first pattern is still being read."""
+    return min(page.size, page.total - page.offset if page.total > page.offset else access.EVERYTHING, 1 << 24)
 
 
 def _wanted_graphs(snapshot: Snapshot, graphs: Graphs, request: PruneRequest) -> U32:
@@ -164,19 +198,32 @@ def _restricted(
 
 
 def _reduce(
-    reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse, until: int | None, graphs: U32 | None
+    reduction: SemiJoinReduction,
+    request: PruneRequest,
+    response: PruneResponse,
+    page: access.Page,
+    until: int | None,
+    graphs: U32 | None,
 ) -> bool:
     """Sends a page of candidates. True if all their facts came along."""
     if until is not None:
         response.top_until = until
-    page = access.Page(min(request.offset, access.EVERYTHING), min(request.page_size or 2**63, access.EVERYTHING))
-    solvable = reduction.run(page)
+    try:
+        solvable = reduction.run(page)
+        complete = not solvable or _write_candidates(reduction, request, response, graphs)
+    except LimitExceededError:
+        # A request with no page size wants all at once.
+        if request.page_size and _rows_in(page) > 1:
+            raise _PageTooLargeError from None
+        raise
+    reduction.close()
+    ids = sum(relation.count * len(relation.variables) for relation in response.relations)
+    if ids * _BYTES_PER_CANDIDATE_ID > reduction.memory_bytes and request.page_size and _rows_in(page) > 1:
+        raise _PageTooLargeError
     response.warnings.extend(reduction.claims.checker.warnings)
     response.steps.extend(reduction.steps or ())
     if page.offset + page.size < page.total:
         response.next_offset = page.offset + page.size
-    complete = not solvable or _write_candidates(reduction, request, response, graphs)
-    reduction.close()
     return complete
 
 
