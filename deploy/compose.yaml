@@ -18,6 +18,13 @@ x-quintstore: &quintstore
     QUINTSTORE_LOG: nats://nats-1:4222,nats://nats-2:4222,nats://nats-3:4222
     QUINTSTORE_INDEX: envoy:7072
 
+x-query: &query
+  <<: *quintstore
+  command: [query-service]
+  # Large queries spill to /tmp, so it is a volume: a tmpfs would be memory.
+  tmpfs: []
+  volumes: [/tmp]
+
 x-nats: &nats
   <<: *hardened
   image: nats:2.15-alpine
@@ -47,12 +54,8 @@ services:
     <<: *quintstore
     command: [index-service, --data, /data/store]
     volumes: ["index-2:/data"]
-  query-1:
-    <<: *quintstore
-    command: [query-service]
-  query-2:
-    <<: *quintstore
-    command: [query-service]
+  query-1: *query
+  query-2: *query
   loader:
     <<: *quintstore
     command: [loader-service]

@@ -23,6 +23,7 @@ class Limits:
     keywords: int = 64
     commit_bytes: int = 512 * MIB
     queued_requests: int = 1024
+    query_disk_bytes: int = 8192 * MIB
 
     def enforce(self, name: str, given: int) -> None:
         """Refuse a value above the limit of that name."""

@@ -17,13 +17,21 @@ from tests.support import HEADER, Service, column, eventually, load_text
 
 CROSS = "{ ?a p ?b . ?c p ?d . ?e p ?f }"
 ENDLESS = "SELECT (COUNT(*) AS ?n) { ?a p ?b . ?c p ?d . ?e p ?f . ?g p ?h . ?i p ?j }"  # the index counts one pattern
-SMALL = Limits(query_bytes=2000, nesting=5, patterns=4, query_memory_bytes=300_000, term_bytes=50, line_bytes=200)
+SMALL = Limits(
+    query_bytes=2000,
+    nesting=5,
+    patterns=4,
+    query_memory_bytes=300_000,
+    term_bytes=50,
+    line_bytes=200,
+    query_disk_bytes=0,
+)
 
 
 @pytest.fixture(scope="module")
 def limited(tmp_path_factory):
     limits = "--limit=concurrent_requests=2", "--limit=queued_requests=1", "--limit=query_memory_bytes=50000000"
-    with Service(tmp_path_factory.mktemp("limited"), "serve", *limits) as server:
+    with Service(tmp_path_factory.mktemp("limited"), "serve", *limits, "--limit=query_disk_bytes=0") as server:
         with server.ready().connect() as db:
             db.add(numbered(0, 5000))
             db.add(Statement(f"n{number}", "next", f"n{number + 1}") for number in range(100_000))

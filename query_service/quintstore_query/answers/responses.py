@@ -40,7 +40,7 @@ def respond(
     watch: Stopwatch,
 ) -> Generator[QueryResponse, None, None]:
     """It closes the reader, and does so before the last message."""
-    began = time.perf_counter()
+    began, run = time.perf_counter(), None
     try:
         prepared, keys = queries.prepare(request.query, parameter_keys(request.parameters, limits), options)
         run = Run(prepared, keys, request, reader, call, limits, watch)
@@ -67,6 +67,8 @@ def respond(
     except RecursionError:
         raise LimitExceededError("the query is nested too deeply", limit="nesting") from None
     finally:
+        if run is not None:
+            run.spill_file.close()
         reader.close()
         watch.switch(None)
     yield response
@@ -108,6 +110,8 @@ def _summarise(run: Run, summary: query_pb2.Summary, seconds: float) -> None:
     if run.step is not None:
         run.step.seconds, run.step.rows = seconds, max((child.rows for child in run.step.children), default=0)
         run.step.rpcs, run.step.bytes = _traffic(run.step)
+        if size := run.spill_file.bytes:
+            run.child_step("Temporary file", f"of {size:,} bytes")
         summary.plan.CopyFrom(run.step)
 
 

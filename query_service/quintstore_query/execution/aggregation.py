@@ -7,6 +7,8 @@ GROUP_CONCAT, `track`, the spatial aggregates and COUNT(DISTINCT *) take plain b
 `Numbers.to_ids(resolver)` turns partial sums into the ids for such a column, without printing them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from quintstore_core.columns.hash_tables import RowNumbers
@@ -34,7 +36,10 @@ _ACCUMULATORS: dict[str, type[Accumulator]] = {
 }
 
 
-def group(run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTest) -> Batches:
+def group(
+    run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTest, hold: Callable[[object, int], None]
+) -> Batches:
+    """`hold` is told the bytes of the groups after each batch, and raises an error if they are too many."""
     groups, owner = RowNumbers(len(operator.keys)), object()
     if not operator.keys:
         groups.add(np.empty((0, 1), np.int64))
@@ -45,14 +50,14 @@ def group(run: Run, operator: algebra.Group, batches: Batches, exists: ExistsTes
             evaluator = Evaluator(run, batch, exists)
             for feed in feeds:
                 feed.add(batch, evaluator, members, groups.size)
-            run.hold(owner, groups.bytes + sum(feed.bytes for feed in feeds))
+            hold(owner, groups.bytes + sum(feed.bytes for feed in feeds))
         table = Table(operator.keys, groups.ids)
         for aggregate, feed in zip(operator.aggregates, feeds, strict=True) if groups.size else ():
             run.call.check()
             table = table.extended(aggregate.variable, feed.finish(groups.size).to_ids(run.resolver))
         yield from table.batches()
     finally:
-        run.hold(owner, 0)
+        run.release(owner)
 
 
 def _feed(run: Run, aggregate: Aggregate, source: algebra.Operator) -> "Feed | Tracks | SpatialAggregate":

@@ -19,8 +19,9 @@ from quintstore_core.model.schema import TERM_SPACE
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Exists, Expression, Operator, parts_of, variables_in
 from quintstore_query.algebra.printing import spell_operator
-from quintstore_query.execution.aggregation import group
+from quintstore_query.execution.distinct import first_rows
 from quintstore_query.execution.evaluation import BLANK_SCOPE, Evaluator, filtered, new_blank_scopes
+from quintstore_query.execution.external_grouping import grouped
 from quintstore_query.execution.graphs import in_graph
 from quintstore_query.execution.hash_join import Joiner, known_values
 from quintstore_query.execution.holds import holding
@@ -33,6 +34,7 @@ from quintstore_query.execution.pushdown import semi_join_keys
 from quintstore_query.execution.run import Batches, Demand, Run
 from quintstore_query.execution.seeks import input_of_group
 from quintstore_query.execution.sideways import ranges_of
+from quintstore_query.execution.spill_file import Spool
 from quintstore_query.execution.windows import window
 from quintstore_query.planning.join_conditions import JoinKeys
 from quintstore_query.solutions.tables import BATCH_ROWS, Table
@@ -114,6 +116,7 @@ class _RightSide:
     def __init__(self, run: Run, right: Operator, demand: Demand, keys: JoinKeys | None) -> None:
         self._run, self._right, self._demand, self.keys = run, right, demand, keys
         self._replay: list[tuple[Table, Side | None]] | None = None
+        self._spilled: Spool | None = None  # in place of `_replay`, if that passed the memory
         self._restricted_runs, self._is_sampled = 0, False
         self.passed: frozenset[str] | None = None  # the variables that a lateral right side takes from the left
 
@@ -154,19 +157,31 @@ class _RightSide:
         if self._replay is not None and not self._takes_bindings(left):
             yield from self._replay
             return
-        demand = self._restricted(left, side)
+        if self._spilled is not None and not self._takes_bindings(left):
+            yield from ((each, self._side(each)) for each in self._spilled.batches(keep=True))
+            return
+        run, demand = self._run, self._restricted(left, side)
         kept, size, batch = list[tuple[Table, Side | None]](), 0, None
-        for batch in execute(self._run, self._right, demand or self._demand):
-            right = self.keys and Side(self._run, batch, self.keys, is_left=False)
+        spool: Spool | None = None
+        for batch in execute(run, self._right, demand or self._demand):
+            right = self._side(batch)
             if demand is None:
                 size += (right.bytes if right else batch.ids.nbytes) + 1024
-                kept = [*kept, (batch, right)] if size <= _MOST_REPLAYED_BYTES else []
-                self._run.hold(self, size if kept else 0)
+                kept = [*kept, (batch, right)]
+                if size > _MOST_REPLAYED_BYTES:
+                    kept, spool = [], None
+                elif spool or not run.try_hold(self, size):
+                    kept, spool = [], (spool or run.spool("right side")).extend(each for each, _ in kept)
+                if not kept:
+                    run.release(self)
             yield batch, right
         if demand is None and size <= _MOST_REPLAYED_BYTES:
-            self._replay = kept
+            self._replay, self._spilled = None if spool else kept, spool
         elif batch is None and side and demand and demand.ranges and not self._is_sampled:
             self._sample(side, demand._replace(ranges={}, rows=_FIRST_SAMPLED_ROWS))
+
+    def _side(self, batch: Table) -> Side | None:
+        return self.keys and Side(self._run, batch, self.keys, is_left=False)
 
     def _sample(self, left: Side, demand: Demand) -> None:
         """An index drops a row with no place or date just as one out of range, so the filters could not warn of it."""
@@ -414,8 +429,8 @@ def _group(run: Run, operator: algebra.Group, demand: Demand) -> Batches:
     # Rows that leave a key unbound form groups of their own, which dropping other rows does not change.
     bindings = {variable: ids for variable, ids in demand.bindings.items() if variable in operator.certain}
     ranges = {variable: each for variable, each in demand.ranges.items() if variable in operator.keys}
-    batches = input_of_group(run, operator, Demand(bindings, ranges=ranges), partial(execute, run, operator.input))
-    return group(run, operator, batches, _exists)
+    below, source = Demand(bindings, ranges=ranges), partial(execute, run, operator.input)
+    return grouped(run, operator, partial(input_of_group, run, operator, below, source), _exists)
 
 
 def _window(run: Run, operator: algebra.Window, demand: Demand) -> Batches:
@@ -440,14 +455,7 @@ def _project(run: Run, project: algebra.Project, demand: Demand) -> Batches:
 
 
 def _distinct(run: Run, distinct: algebra.Distinct, demand: Demand) -> Batches:
-    seen = RowNumbers(len(distinct.variables))
-    try:
-        for batch in execute(run, distinct.input, demand._replace(exactly=False)):
-            batch = batch.where(seen.add(batch.ids)[1])
-            run.hold(seen, seen.bytes)
-            yield from batch.batches()
-    finally:
-        run.hold(seen, 0)
+    yield from first_rows(run, execute(run, distinct.input, demand._replace(exactly=False)), distinct.variables)
 
 
 def _slice(run: Run, bounds: algebra.Slice, _: Demand) -> Batches:
@@ -471,11 +479,11 @@ def _shared(run: Run, shared: algebra.Shared, demand: Demand) -> Batches:
         kept, size, batches = list[Table](), 0, execute(run, shared.input, Demand())
         for batch in batches:
             kept.append(batch)
-            if (size := size + batch.ids.nbytes + 1024) > _MOST_SHARED_BYTES:
+            if (size := size + batch.ids.nbytes + 1024) > _MOST_SHARED_BYTES or not run.try_hold(key, size):
+                run.release(key)
                 run.shared[key] = None
                 yield from itertools.chain(kept, batches)
                 return
-            run.hold(key, size)
         run.shared[key] = kept
     if (tables := run.shared.get(key)) is None:
         yield from execute(run, shared.input, demand)

@@ -1,6 +1,8 @@
 """ORDER BY: a full sort, a bounded top k, a seek in an index's order, or a search outwards from a point."""
 
+import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +10,9 @@ from quintstore_core.kernels import I64
 from quintstore_core.wire.v1.index_pb2 import Nearest
 from quintstore_core.wire.v1.model_pb2 import Point
 from quintstore_query import algebra
-from quintstore_query.algebra import Expression, parts_of
+from quintstore_query.algebra import Expression, parts_of, variables_in
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
+from quintstore_query.execution.external_sort import sorted_on_disk, text_bytes
 from quintstore_query.execution.prune_request import constant_point
 from quintstore_query.execution.run import Batches, Demand, Neighbourhood, Run
 from quintstore_query.execution.seeks import Source, stretches, top_of
@@ -23,6 +26,7 @@ from quintstore_query.solutions.tables import BATCH_ROWS, Table
 
 _RING_GROWTH, _FEW_ROWS = 8, 256
 _SORTING_BYTES = 96  # for each row and key
+_UNSAMPLED_SHARE = 64  # a sort that takes less than this part of the memory does not ask how long its text is
 
 
 def order_by(run: Run, order: algebra.OrderBy, demand: Demand, source: Source, exists: ExistsTest) -> Batches:
@@ -30,19 +34,19 @@ def order_by(run: Run, order: algebra.OrderBy, demand: Demand, source: Source, e
     most = demand.rows if demand.exactly else None
     if demand.rows is not None and (top := top_of(run, order.keys[0], order.input, order.descending[0], demand.rows)):
         for stretch in stretches(top, below, source):
-            yield from _sorted(run, order, stretch, most, exists).batches()
+            yield from _sorted(run, order, stretch, most, exists)
         return
     if demand.rows is None or not (near := _neighbourhood(run, order, demand.rows)):
-        yield from _sorted(run, order, source(below), most, exists).batches()
+        yield from _sorted(run, order, source(below), most, exists)
         return
     # Each ring is complete up to its horizon, so its rows can go out before the next is asked for.
     done = -math.inf
     while done < math.inf:
-        ring = _sorted(run, order, source(below._replace(near=near)), most, exists)
-        if ring.size and (done > -math.inf or near.horizon < math.inf):
-            km = np.nan_to_num(as_numbers(Evaluator(run, ring).value(order.keys[0])).or_nan(), nan=-1)
-            ring = ring.where((km >= done) & (km < near.horizon))
-        yield from ring.batches()
+        for ring in _sorted(run, order, source(below._replace(near=near)), most, exists):
+            if done > -math.inf or near.horizon < math.inf:
+                km = np.nan_to_num(as_numbers(Evaluator(run, ring).value(order.keys[0])).or_nan(), nan=-1)
+                ring = ring.where((km >= done) & (km < near.horizon))
+            yield from ring.batches()
         done = max(done, near.horizon)
         near.nearest.count, near.horizon = min(near.nearest.count * _RING_GROWTH, 1 << 60), math.inf
 
@@ -65,19 +69,69 @@ def _neighbourhood(run: Run, order: algebra.OrderBy, rows: int) -> Neighbourhood
     return Neighbourhood(variable, Nearest(centre=Point(lat=lat, lon=lon), count=min(4 * rows + 16, 1 << 60)))
 
 
-def _sorted(run: Run, order: algebra.OrderBy, batches: Batches, most: int | None, exists: ExistsTest) -> Table:
+def _sorted(run: Run, order: algebra.OrderBy, batches: Batches, most: int | None, exists: ExistsTest) -> Batches:
+    """It reads all the batches before it returns, or before the first row if they go to disk."""
     held, size, sorter = list[Table](), 0, _Sorter(run, order, most, exists)
+    row_bytes, sampled_bytes = _row_bytes(order), run.memory_bytes // _UNSAMPLED_SHARE
     try:
         for batch in batches:
             held.append(batch if most is None else sorter.contenders(batch, most))
             size += held[-1].size
-            run.hold(sorter, size * (16 * len(order.variables) + _SORTING_BYTES * len(order.keys)))
+            fits = run.try_hold(sorter, size * row_bytes)
+            if fits and size * row_bytes > sampled_bytes and run.may_spill:
+                sampled_bytes = size * row_bytes * 3 // 2
+                # The index service sends no more text at once than the limit. The rest is room until the next sample.
+                fits = 2 * size * text_bytes(run, held, _variables_read(order)) <= run.memory_bytes
+            if not fits:
+                rest = batches if most is None else (sorter.contenders(each, most) for each in batches)
+                return _spilled(run, order, itertools.chain(_drained(held), rest), most, exists)
             if most is not None and size >= max(2 * most, BATCH_ROWS):
                 held = [sorter.sort(Table.stacked(order.variables, held), sets_threshold=True)]
                 size = held[0].size
-        return sorter.sort(Table.stacked(order.variables, held))
+        return sorter.sort(Table.stacked(order.variables, held)).batches()
     finally:
-        run.hold(sorter, 0)
+        run.release(sorter)
+
+
+def _spilled(run: Run, order: algebra.OrderBy, batches: Batches, most: int | None, exists: ExistsTest) -> Batches:
+    # A merge evaluates the keys again. So one that may change, or that costs a query, becomes a column.
+    columns = {f".sort key {at}": key for at, key in enumerate(order.keys) if not _is_repeatable(key)}
+    keys = tuple(key if _is_repeatable(key) else f".sort key {at}" for at, key in enumerate(order.keys))
+    stable = replace(order, keys=keys)
+
+    def with_columns(batch: Table) -> Table:
+        batch = batch.project(order.variables)
+        for name, key in columns.items() if batch.size else ():
+            batch = batch.extended(name, Evaluator(run, batch, exists).ids(key, name))
+        return batch
+
+    rows_in_order, left = _Sorter(run, stable, None, exists).rows_in_order, math.inf if most is None else most
+    for batch in sorted_on_disk(
+        run, map(with_columns, batches), rows_in_order, _row_bytes(order), _variables_read(stable)
+    ):
+        yield (batch if batch.size <= left else batch.between(0, int(left))).project(order.variables)
+        if (left := left - batch.size) <= 0:
+            return
+
+
+def _drained(tables: list[Table]) -> Batches:
+    """Each is let go once it is read."""
+    tables.reverse()
+    while tables:
+        yield tables.pop()
+
+
+def _row_bytes(order: algebra.OrderBy) -> int:
+    return 16 * len(order.variables) + _SORTING_BYTES * len(order.keys)
+
+
+def _variables_read(order: algebra.OrderBy) -> tuple[str, ...]:
+    return tuple(variables_in(*order.keys))
+
+
+def _is_repeatable(key: Expression) -> bool:
+    """Whether it gives the same values again, and at no great cost."""
+    return not any(is_volatile(part) or isinstance(part, algebra.Exists) for part in parts_of(key))
 
 
 class _Sorter:
@@ -89,7 +143,7 @@ class _Sorter:
 
     def contenders(self, batch: Table, most: int) -> Table:
         """The batch without rows that cannot be among the first. Rows that tie stay in their order."""
-        if batch.size <= _FEW_ROWS or not self._is_repeatable():
+        if batch.size <= _FEW_ROWS or not all(map(_is_repeatable, self._order.keys)):
             return batch
         if self._threshold is not None:
             first = Evaluator(self._run, batch).value(self._order.keys[0])
@@ -123,9 +177,9 @@ class _Sorter:
             return vector, np.arange(table.size), keys
         return vector, positions, [key[positions] for key in keys]
 
-    def _is_repeatable(self) -> bool:
-        """Whether the keys give the same values again, and at no great cost."""
-        return not any(is_volatile(p) or isinstance(p, algebra.Exists) for k in self._order.keys for p in parts_of(k))
+    def rows_in_order(self, table: Table) -> I64:
+        keys = (self._keys(table, *each)[2] for each in zip(self._order.keys, self._order.descending, strict=True))
+        return _sort_rows(self._run, list(itertools.chain.from_iterable(keys)), table.size)
 
 
 def _sort_rows(run: Run, keys: list[np.ndarray], size: int) -> np.ndarray:

@@ -19,7 +19,8 @@ from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
 from quintstore_core.wire.v1.model_pb2 import DEFAULT_GRAPH_UNNAMED, Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest
-from quintstore_query.algebra import Bgp, Dataset, Expression
+from quintstore_query.algebra import Bgp, Dataset, Expression, Group
+from quintstore_query.execution.spill_file import SpillFile, Spool
 from quintstore_query.execution.stopwatch import INDEX, Stopwatch
 from quintstore_query.execution.type_errors import TypeErrors
 from quintstore_query.expressions.vectors import Literal, Vector
@@ -28,6 +29,8 @@ from quintstore_query.solutions.resolver import Resolver
 from quintstore_query.solutions.tables import Table
 
 _MOST_WARNINGS = 20
+_WORKING_SHARE, _FEWEST_WORKING_BYTES = 4, 1 << 18
+_UNSPILLED_SHARE, _FEWEST_SPILLED_BYTES = 16, 1 << 16
 Batches = Iterator[Table]
 
 
@@ -104,6 +107,10 @@ class Run:
         self.shared: dict[object, list[Table] | None] = {}  # the rows of subqueries; None for those with too many
         self.right_sides: dict[object, Any] = {}  # of each EXISTS, which keeps them from one outer batch to the next
         self._reader, self._limits, self._held = reader, limits, dict[object, int]()
+        self.memory_bytes, self.may_spill = limits.query_memory_bytes, limits.query_disk_bytes > 0
+        self.spill_file = SpillFile(limits, call.check)  # whoever makes the run closes it
+        self.spilled_groups = set[Group]()
+        self._spillable = dict[object, int]()
 
     def ask(self, request: ReadRequest) -> ReadResponse:
         self.call.check()
@@ -136,6 +143,31 @@ class Run:
             self._limits.enforce("query_memory_bytes", sum(self._held.values()))
         else:
             self._held.pop(owner, None)
+
+    def try_hold(self, owner: object, size: int) -> bool:
+        """As `hold`, for what can go to disk. False says that it must, and then be released.
+
+        These bytes never make `hold` fail. A small owner may stay, as it would free little.
+        """
+        if not self.may_spill:
+            self.hold(owner, size)
+            return True
+        self._spillable[owner] = size
+        if size <= _FEWEST_SPILLED_BYTES or size <= self.memory_bytes // _UNSPILLED_SHARE:
+            return True
+        return sum(self._held.values()) + sum(self._spillable.values()) <= self.memory_bytes
+
+    def release(self, owner: object) -> None:
+        self._held.pop(owner, None)
+        self._spillable.pop(owner, None)
+
+    @property
+    def working_bytes(self) -> int:
+        """What one step of an operator that has gone to disk may take."""
+        return max(self.memory_bytes // _WORKING_SHARE, _FEWEST_WORKING_BYTES)
+
+    def spool(self, purpose: str) -> Spool:
+        return Spool(self.spill_file, None if self.step is None else self.child_step("Spill", purpose))
 
     def reserve(self, size: int) -> None:
         """Stop the query before a step that would need too many bytes for a moment."""

@@ -22,6 +22,7 @@ from quintstore_query.algebra.updates import Clear, Modify, Operation, Quad, Tra
 from quintstore_query.execution.diagnosis import diagnose
 from quintstore_query.execution.operators import execute
 from quintstore_query.execution.run import Demand, Run
+from quintstore_query.execution.spill_file import SpillFile
 from quintstore_query.execution.stopwatch import Stopwatch
 from quintstore_query.expressions.vectors import Vector
 from quintstore_query.planning.prepared import Prepared, PreparedUpdate
@@ -49,6 +50,7 @@ class Attempt:
         self._revision: int | None = None  # once something has been read
         self._reads = Precondition()
         self._now: Vector | None = None
+        self._spill_files: list[SpillFile] = []  # of the operation at work
         self.warnings = list(update.warnings)
 
     def ask(self, request: ReadRequest) -> ReadResponse:
@@ -60,6 +62,8 @@ class Attempt:
         return response
 
     def close(self) -> None:
+        for file in self._spill_files:
+            file.close()
         self._reader.close()
 
     def messages(self) -> Iterator[IngestRequest]:
@@ -146,6 +150,7 @@ class Attempt:
         kinds = (triples, True, True), (statements, True, False), (list(modify.inserted), False, False)
         templates = [(template(quads), remove, whole) for quads, remove, whole in kinds if quads]
         only_unnamed = self._request.default_graph == DEFAULT_GRAPH_UNNAMED
+        self._spill_files.append(run.spill_file)
         for solutions in execute(run, prepared.query.root, Demand()):
             for each, remove, whole_triples in templates:
                 for batch in each.batches(solutions):
@@ -156,6 +161,7 @@ class Attempt:
                     )
                     yield IngestRequest(batches=[batch])
         diagnose(run)
+        self._spill_files.pop().close()
         self.warnings += (each for each in run.warnings if each not in self.warnings)
 
     def _new_run(self, modify: Modify, prepared: Prepared) -> Run:

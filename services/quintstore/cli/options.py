@@ -54,7 +54,7 @@ def bundled(name: str, build: Callable[..., object], *options: Decorator) -> Dec
 def _limits(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> quintstore.Limits:
     names, values = [field.name for field in dataclasses.fields(quintstore.Limits)], {}
     for name, _, value in (each.partition("=") for each in given):
-        if name not in names or not value.isdecimal() or not int(value):
+        if name not in names or not value.isdecimal() or not (int(value) or name == "query_disk_bytes"):
             raise click.BadParameter(f"expected NAME=NUMBER, where NAME is one of {', '.join(names)}")
         values[name] = int(value)
     return quintstore.Limits(**values)

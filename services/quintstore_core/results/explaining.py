@@ -12,7 +12,7 @@ def render(step: Step) -> str:
 
 def _lines(step: Step, lead: str, indent: str) -> Iterator[str]:
     statistics = [f"by {step.index}"] if step.index else []
-    if step.name not in ("Parse", "Resolve", "Begin", "Walk", "Trace", "Look up", "Entail"):
+    if step.name not in ("Parse", "Resolve", "Begin", "Walk", "Trace", "Look up", "Entail", "Temporary file"):
         statistics.append(f"{step.rows:,} row{'s' * (step.rows != 1)}")
     if step.HasField("estimated_rows"):
         statistics[-1] += f" (estimated {step.estimated_rows:,})"
