@@ -277,3 +277,11 @@ def test_a_bad_entity_is_refused_or_skipped(db, tmp_path, line, cause):
 def test_a_dump_that_is_cut_short_is_refused(db, tmp_path):
     with pytest.raises(BadDataError, match="no valid JSON"):
         load(db, tmp_path, LAYOUTS["dump"][:-3], "dump.json")
+
+
+def test_a_link_to_a_node_is_not_taken_for_a_bad_place_or_date(db, tmp_path):
+    site = "http://www.wikidata.org"
+    text = f"""<{site}/entity/Q1> <{site}/prop/P625> <{site}/entity/statement/a> .
+        <{site}/entity/statement/b> <{site}/prop/statement/value/P569> <{site}/value/c> ."""
+    (tmp_path / "links.ttl").write_text(text)
+    assert not db.load(tmp_path / "links.ttl").warnings

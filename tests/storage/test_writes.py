@@ -41,7 +41,8 @@ def test_a_write_is_synced_before_it_is_acknowledged(kind, tmp_path, monkeypatch
         db.add(numbered(9, 1 + added))
         assert (store.snapshot.generation != generation) == (kind == "bulk")
         writes = 2 if kind == "large" else 1
-        assert logged_and_synced(store) == (logged + writes, synced + writes)
+        records = kind == "bulk"  # of the mapped file, which needs no sync
+        assert logged_and_synced(store) == (logged + writes + records, synced + writes)
         # What went past the log must be in table files by now, which RocksDB syncs as it writes them.
         eventually(lambda: copied_at_rest(tmp_path / "store", tmp_path / "copy"), 30)
     with quintstore.open(tmp_path / "copy") as copy:

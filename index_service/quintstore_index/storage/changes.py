@@ -9,6 +9,7 @@ import numpy as np
 from quintstore_core.errors import excerpt
 from quintstore_core.kernels import U32, U32Table
 from quintstore_core.model.keys import from_key
+from quintstore_core.model.namespaces import WIKIDATA_PREFIXES
 from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDTH
 from quintstore_index.segments.capacity import require_room
 from quintstore_index.segments.dictionaries import Dictionaries
@@ -82,12 +83,19 @@ def unusable_value_warnings(dictionaries: Dictionaries, *doubtful: U32Table) -> 
     """A warning for each table of `Derivation.doubtful` that has rows, with one of them as an example."""
     warnings = []
     outcomes = "but not usable as a place", "but not usable as a date", "as written, and repaired for use as a geometry"
-    for outcome, rows in zip((*outcomes, "but not usable as a geometry"), doubtful, strict=True):
-        if len(rows):
+    for outcome, given in zip((*outcomes, "but not usable as a geometry"), doubtful, strict=True):
+        if len(given) and len(rows := _without_wikidata_links(given, dictionaries)):
             terms = (str(from_key(key)) for key in dictionaries.terms.take(rows[0, :TRIPLE_WIDTH]).to_bytes())
             count = "1 value is" if len(rows) == 1 else f"{len(rows):,} values are"
             warnings.append(f"{count} stored {outcome}, such as {excerpt(' '.join(terms), 160)}")
     return warnings
+
+
+def _without_wikidata_links(rows: U32Table, dictionaries: Dictionaries) -> U32Table:
+    """Wikidata's links to its statement and value nodes have the local names of its places and dates."""
+    objects = dictionaries.terms.take(rows[:, OBJECT])
+    statements, values = (objects.starts_with(f"<{WIKIDATA_PREFIXES[name]}".encode()) for name in ("wds", "wdv"))
+    return rows[np.flatnonzero(~statements & ~values)]
 
 
 def _among(rows: U32Table, others: U32Table) -> U32Table:
