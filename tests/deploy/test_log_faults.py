@@ -186,10 +186,10 @@ def too_little_memory(monkeypatch):
     """Changes of 1,000 statements no longer fit."""
     write = Store.write
 
-    def limited(store, removals, additions, *rest):
-        if additions.size >= 1000:
+    def limited(store, steps, *rest):
+        if sum(step.size for step in steps) >= 1000:
             raise MemoryError
-        return write(store, removals, additions, *rest)
+        return write(store, steps, *rest)
 
     with monkeypatch.context() as patch:
         patch.setattr(Store, "write", limited)

@@ -15,7 +15,7 @@ from quintstore_core.time.parsing import parse_dates
 from quintstore_core.time.printing import print_dates
 from quintstore_core.values.numbers import DECIMAL, DOUBLE, FLOAT, INTEGER
 from quintstore_query.algebra import COUNT_COLUMN, measure_column, variables_in
-from quintstore_query.execution import accumulators, aggregation, matching, operators, ordering
+from quintstore_query.execution import accumulators, aggregation, external_grouping, matching, operators, ordering
 from quintstore_query.expressions import vectors
 from quintstore_query.expressions.numbers import Numbers, as_numbers, calculate
 from quintstore_query.expressions.times import PackedSpans
@@ -134,7 +134,7 @@ def test_sums_are_exact(graph, monkeypatch):
 )
 @pytest.mark.parametrize("measured", [False, True])
 def test_partial_aggregates_mix_with_plain_batches(graph, monkeypatch, aggregates, where, measured):
-    def halved(run, operator, batches, exists):
+    def halved(run, operator, batches, *others):
         def mixed():
             for batch in batches:
                 yield from batch.between(0, batch.size // 2).batches(7)
@@ -150,12 +150,12 @@ def test_partial_aggregates_mix_with_plain_batches(graph, monkeypatch, aggregate
                         partial = partial.extended(measure_column(each), ids)
                 yield partial
 
-        return aggregation.group(run, operator, mixed(), exists)
+        return aggregation.group(run, operator, mixed(), *others)
 
     shown = " ".join(f"({each} AS ?r{n})" for n, each in enumerate(aggregates.split()))
     query = f"{PREFIXES} SELECT ?g {shown} {{ {where} }} GROUP BY ?g"
     expected = rows(graph[0], query)
-    monkeypatch.setattr(operators, "group", halved)
+    monkeypatch.setattr(external_grouping, "group", halved)
     assert expected
     assert rows(graph[0], query) == expected
 
