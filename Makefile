@@ -5,8 +5,6 @@ ENGINES ?= postgis virtuoso oxigraph quintstore separate
 
 QUICK := $(addprefix tests/engine/test_,values.py language.py warnings.py space_and_time.py planning.py) \
 	tests/loading/test_table.py tests/loading/test_rdf.py
-CHECKED := tests/engine tests/entailment tests/places tests/loading tests/storage/test_stateful.py \
-	tests/storage/test_small_chunks.py tests/storage/test_batches.py tests/stress/test_short_runs.py::test_fuzzing
 
 .PHONY: demo kernels test quick checked lowest lint protos reference packaging node cluster bench
 
@@ -18,15 +16,16 @@ kernels: .venv/installed-dev
 	$(BIN)/python -m quintstore_core.kernels.warming quintstore_index & \
 	$(BIN)/python -m quintstore_core.kernels.warming quintstore_query quintstore_loader quintstore_core && wait $$!
 
+# The tests of a file share its servers, so each file goes whole to one process.
 test: kernels
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 quick: .venv/installed-dev
 	$(BIN)/pytest $(QUICK) -k 'not remote'
 
 # numba does not check indexes unless it is told to, and then compiles its kernels anew.
-checked: .venv/installed-dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -p no:cacheprovider $(CHECKED)
+checked:
+	NUMBA_BOUNDSCHECK=1 $(MAKE) test
 
 lowest: .venv/installed-dev
 	PYTHON=$(BIN)/python scripts/check_lower_bounds.sh
