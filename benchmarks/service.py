@@ -1,4 +1,4 @@
-"""Measure `quintstore serve` by itself: loading, memory, restart, small and large answers, concurrency, writes."""
+"""Measure `quintstore serve` by itself: small and large answers, concurrency, and writes."""
 
 import contextlib
 import multiprocessing
@@ -7,16 +7,15 @@ import re
 import statistics
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import grpc
-import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import quintstore
 from benchmarks import soak, workload
 from benchmarks.engines.ours import Quintstore
 from benchmarks.harness import median_ms, parser_for, print_header, print_row, timed, workspace
+from benchmarks.memory import own_bytes
 
 MB = 1e6
 CROSS_PRODUCT = "SELECT (COUNT(*) AS ?n) { ?a wasBornIn ?b . ?c diedIn ?d . ?e label ?f }"
@@ -34,25 +33,8 @@ SMALL: dict[str, Callable[[random.Random], str]] = {
 ENTITY = re.compile(r"(person|place)\d")
 
 
-def peak_bytes(process: psutil.Process) -> int:
-    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0])
-
-
 def cpu_seconds(engine: Quintstore) -> float:
     return sum(sum(process.cpu_times()[:2]) for process in engine.front_and_index())
-
-
-def loading(engine: Quintstore, table: Path) -> None:
-    seconds, (front, index), info = timed(engine.load, table)[1], engine.front_and_index(), engine.client.info()
-    resting = index.memory_info().rss
-    print_row("statements", info.statements)
-    print_row("load, s", seconds)
-    print_row("index memory after the load, bytes a statement", resting / info.statements)
-    print_row("disk, bytes a statement", info.disk_bytes / info.statements)
-    print_row("index peak in the load, times its resting size", peak_bytes(index) / resting)
-    print_row("peak of the loader and query process, MB", peak_bytes(front) / MB)
-    engine.close()
-    print_row("restart to first answer, s", timed(engine.start)[1])
 
 
 def large_pattern(engine: Quintstore, rng: random.Random) -> str:
@@ -88,11 +70,11 @@ def answers(engine: Quintstore, rng: random.Random) -> None:
     rounds = [workload.queries(rng) for _ in range(6)]
     times = ([timed(engine.run, engine.spell(*each[name]))[1] for each in rounds][1:] for name in rounds[0])
     print_row("the race's queries alone, geometric mean, ms", statistics.geometric_mean(map(median_ms, times)))
-    front = engine.front_and_index()[0]
-    before = front.memory_info().rss
+    front = engine.front_and_index()[:1]
+    before = own_bytes(front)
     count, took = timed(lambda: sum(1 for _ in engine.client.query("SELECT * { ?s type_star ?o } LIMIT 1000000")))
     print_row(f"a result of {count:,} rows, thousand rows/s", round(count / took / 1000))
-    print_row("growth of the query process over that result, MB", (front.memory_info().rss - before) / MB)
+    print_row("growth of the query process over that result, MB", (own_bytes(front) - before) / MB)
 
 
 def client(address: str, start: float, seconds: float) -> int:
@@ -145,8 +127,8 @@ def writes(engine: Quintstore) -> None:
 def main() -> None:
     options = parser_for(__doc__).parse_args()
     with workspace(options) as (root, table), contextlib.closing(Quintstore(root)) as engine:
+        engine.load(table)
         print_header("measure", "value")
-        loading(engine, table)
         answers(engine, rng := random.Random(options.seed))
         concurrency(engine, rng)
         writes(engine)

@@ -1,6 +1,5 @@
 """Measure the start: one query from the command line, and the demo with an empty cache of kernels."""
 
-import argparse
 import os
 import resource
 import statistics
@@ -8,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.harness import print_header, print_row, scratch, timed
+from benchmarks.harness import parser_for, print_header, print_row, timed, workspace
 
 ROOT = Path(__file__).parent.parent
 SOURCES = ("services", "index_service", "query_service", "loader")
@@ -41,12 +40,11 @@ def print_comparison(title: str, rows: dict[str, Seconds]) -> None:
         print_row("ratio", *(f"{ours / other:.2f}" for ours, other in zip(*rows.values(), strict=True)))
 
 
-def one_query(folder: Path, rounds: int) -> None:
-    environment, store, file = environment_for(ROOT, folder), f"--data={folder / 'store'}", folder / "one.nt"
-    file.write_text("<http://example.org/a> <http://example.org/b> <http://example.org/c> .\n")
-    measure(["-m", "quintstore", "load", store, str(file)], environment)
+def one_query(folder: Path, table: Path, rounds: int) -> None:
+    environment, store = environment_for(ROOT, folder), f"--data={folder / 'store'}"
+    measure(["-m", "quintstore", "load", store, str(table)], environment)
     commands = {
-        "`quintstore query --data`": ["-m", "quintstore", "query", store, "SELECT * { ?s ?p ?o }"],
+        "`quintstore query --data`": ["-m", "quintstore", "query", store, "SELECT * { person1 ?p ?o }"],
         f"`{IMPORTS}`": ["-c", IMPORTS],
     }
     # The commands take turns, and the first round fills the caches.
@@ -71,14 +69,14 @@ def first_demo(folder: Path, against: str | None) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--only", choices=["query", "demo"])
     parser.add_argument("--rounds", type=int, default=9, help="of the query")
     parser.add_argument("--against", metavar="COMMIT", help="run this commit's demo too")
     options = parser.parse_args()
-    with scratch() as folder:
+    with workspace(options) as (folder, table):
         if options.only != "demo":
-            one_query(folder, options.rounds)
+            one_query(folder, table, options.rounds)
         if options.only != "query":
             first_demo(folder, options.against)
 
