@@ -85,7 +85,7 @@ def test_a_place_search_over_http(server, media_type):
         assert "xylophone" in response.headers["Quintstore-Warning"]
 
 
-@pytest.mark.parametrize("count", [1, 28_000])  # the cut falls in the last message but one
+@pytest.mark.parametrize("count", [1, 203_000])  # the cut falls in the last message but one
 def test_the_console_also_when_it_shows_only_the_first_rows(server, count):
     answer = json.loads(server.get("/console/answer?" + urllib.parse.urlencode({"query": select(count)})))
     assert (answer["isCut"], is_warned(answer["warnings"])) == (count > 1, True)
