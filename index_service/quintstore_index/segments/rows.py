@@ -5,6 +5,8 @@ DERIVED and its object 0, so that every index, write and compaction treats its l
 It sorts first among the entity's rows.
 """
 
+import itertools
+
 import numpy as np
 
 from quintstore_core.kernels import I64, U32, Out, U32Table, inline, kernel, prefetch, wide
@@ -26,6 +28,7 @@ NO_ROWS: U32Table = np.empty((0, WIDTH), np.uint32)
 NO_IDS: U32 = np.empty(0, np.uint32)
 
 _RUN = 16
+_PARTITION_ROWS, _MOST_PARTITIONS, _HISTOGRAM_BUCKETS = 1 << 17, 128, 1 << 14
 
 
 def stacked(parts: list[U32Table]) -> U32Table:
@@ -54,21 +57,26 @@ def compare_rows(left: U32Table, row: int, right: U32Table, other: int, width: i
     return 0
 
 
-@kernel
 def bucket_subjects(rows: U32Table) -> tuple[U32, int]:
-    """Where each bucket `subject >> shift` starts once the rows are sorted, then their end; and the shift.
+    """Where each bucket `subject >> shift` starts once the rows are sorted, then their end; and the shift."""
+    return _buckets(rows, 0, len(rows))
 
-    The rows may be in any order. The shift is the least that leaves at most one more bucket than there are rows, so
-    time and memory are linear in the rows, however large the ids.
+
+@kernel
+def _buckets(rows: U32Table, least: int, most_buckets: int) -> tuple[U32, int]:
+    """As `bucket_subjects`, for buckets `subject - least >> shift`. No subject may be below `least`.
+
+    The rows may be in any order. The shift is the least that leaves at most `most_buckets` + 1, so time and memory are
+    linear in the rows and the buckets, however large the ids.
     """
     greatest, shift = 0, 0
     for row in range(len(rows)):
-        greatest = max(greatest, wide(rows[row, SUBJECT]))
-    while greatest >> shift > len(rows):
+        greatest = max(greatest, wide(rows[row, SUBJECT]) - least)
+    while greatest >> shift > most_buckets:
         shift += 1
     starts = np.zeros((greatest >> shift) + 2, np.uint32)
     for row in range(len(rows)):
-        starts[(wide(rows[row, SUBJECT]) >> shift) + 1] += 1
+        starts[(wide(rows[row, SUBJECT]) - least >> shift) + 1] += 1
     for bucket in range(1, len(starts)):
         starts[bucket] += starts[bucket - 1]
     return starts, shift
@@ -101,29 +109,65 @@ def _merge_sort(rows: Out[U32Table], low: int, high: int, spare: Out[U32Table]) 
         size *= 2
 
 
-def sorted_rows(rows: U32Table) -> U32Table:
-    """The distinct rows in order."""
+def sorted_rows(rows: U32Table, partition_rows: int = _PARTITION_ROWS) -> U32Table:
+    """The distinct rows in order.
+
+    A large table takes an external distribution sort: one pass cuts it into ranges of subjects, and each of those is
+    sorted in memory. So its result is only written in sequence, which matters when that lies in a temporary file.
+    """
+    if len(rows) <= 1:
+        return rows
     # Large arrays come from numpy, which asks for huge pages. Random reads are much faster in those.
-    return _sort(rows, np.empty_like(rows)) if len(rows) > 1 else rows
+    ordered = np.empty_like(rows)
+    if len(rows) <= partition_rows:
+        return _sort(rows, 0, ordered)
+    ends = _partition(rows, max(partition_rows, len(rows) // _MOST_PARTITIONS), ordered)
+    spare, count = np.empty((np.diff(ends, prepend=0).max(), WIDTH), np.uint32), 0
+    for low, high in itertools.pairwise([0, *np.unique(ends).tolist()]):
+        part = _sort(ordered[low:high], int(ordered[low:high, SUBJECT].min()), spare[: high - low])
+        ordered[count : count + len(part)] = part
+        count += len(part)
+    return ordered[:count]
 
 
 @kernel
-def _sort(rows: U32Table, ordered: Out[U32Table]) -> U32Table:
+def _partition(rows: U32Table, size: int, parted: Out[U32Table]) -> I64:
+    """Copy the rows into `parted`, a separate table of the same shape, as ascending ranges of subjects.
+
+    A range has about `size` rows, unless a few subjects have more. It returns where each ends; one that is empty ends
+    where the one before it does. It costs three passes.
+    """
+    starts, shift = _buckets(rows, 0, _HISTOGRAM_BUCKETS)
+    partitions, cursors = np.empty(len(starts), np.int32), np.zeros(len(rows) // size + 2, np.int64)
+    for bucket in range(len(starts) - 1):
+        partitions[bucket] = wide(starts[bucket]) // size
+        cursors[partitions[bucket] + 1] += wide(starts[bucket + 1]) - wide(starts[bucket])
+    for partition in range(1, len(cursors)):
+        cursors[partition] += cursors[partition - 1]
+    for row in range(len(rows)):
+        partition = partitions[wide(rows[row, SUBJECT]) >> shift]
+        copy_row(rows, row, parted, cursors[partition])
+        cursors[partition] += 1
+    return cursors
+
+
+@kernel
+def _sort(rows: U32Table, least: int, ordered: Out[U32Table]) -> U32Table:
     """Sort the rows into `ordered`, a separate table of the same shape, and return its prefix of distinct rows.
 
-    One pass distributes them into buckets by subject, and each bucket is then merge-sorted. That costs O(n log b),
-    where b is the size of the largest bucket.
+    No subject may be below `least`. One pass distributes the rows into buckets by subject, and each bucket is then
+    merge-sorted. That costs O(n log b), where b is the size of the largest bucket.
     """
-    cursors, shift = bucket_subjects(rows)
+    cursors, shift = _buckets(rows, least, len(rows))
     widest = 1
     for bucket in range(len(cursors) - 1):
         widest = max(widest, wide(cursors[bucket + 1]) - wide(cursors[bucket]))
     spare = np.empty((widest, WIDTH), np.uint32)
     for row in range(len(rows)):
         if row + 32 < len(rows):
-            prefetch(cursors, wide(rows[row + 32, SUBJECT]) >> shift)
-            prefetch(ordered, cursors[wide(rows[row + 16, SUBJECT]) >> shift])
-        bucket = wide(rows[row, SUBJECT]) >> shift
+            prefetch(cursors, wide(rows[row + 32, SUBJECT]) - least >> shift)
+            prefetch(ordered, cursors[wide(rows[row + 16, SUBJECT]) - least >> shift])
+        bucket = wide(rows[row, SUBJECT]) - least >> shift
         copy_row(rows, row, ordered, wide(cursors[bucket]))
         cursors[bucket] += 1
     low, count = 0, 0
