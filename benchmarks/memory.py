@@ -55,6 +55,15 @@ def drop_from_cache(folder: Path) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def restart(engine: Quintstore) -> float:
+    """The median of five times until the first answer."""
+    seconds = []
+    for _ in range(5):
+        engine.close()
+        seconds.append(timed(engine.start)[1])
+    return statistics.median(seconds)
+
+
 def race(engine: Quintstore, rng: random.Random) -> list[float]:
     return [timed(engine.run, engine.spell(*each))[1] for each in workload.queries(rng).values()]
 
@@ -72,14 +81,12 @@ def main() -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (int(options.cap * 2**30), resource.RLIM_INFINITY))
         with contextlib.closing(Quintstore(root)) as engine:
             print_header("measure", "value")
-            engine.close()
-            print_row("restart to first answer when empty, s", timed(engine.start)[1])
+            print_row("restart to first answer when empty, s", restart(engine))
             with peaks(engine, "load", options.size):
                 print_row("load, s", timed(engine.load, table)[1])
             print_row("statements", (info := engine.client.info()).statements)
             print_row("disk, bytes a statement", info.disk_bytes / info.statements)
-            engine.close()
-            print_row("restart to first answer, s", timed(engine.start)[1])
+            print_row("restart to first answer, s", restart(engine))
             warm = [median_ms(list(each)[1:]) for each in zip(*(race(engine, rng) for _ in range(6)), strict=True)]
             print_row("the race's queries, geometric mean, ms", statistics.geometric_mean(warm))
             searches = Drawer(engine.client, options.size, options.seed).searches("kSP", 21)
