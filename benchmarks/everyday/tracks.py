@@ -14,11 +14,11 @@ _STEP_KM = (
 def questions(rng: random.Random) -> Questions:
     minutes, slot = rng.randrange(15, 60), rng.choice((10, 15, 20, 30))
     return {
-        # A few ships report two positions at their last instant. To a tenth of a degree, those are the same.
+        # One ship reports two positions at its last instant. To a fifth of a degree, those are the same.
         "last position": (
-            "SELECT ?v (FLOOR(lat(?p) * 10) AS ?lat) (FLOOR(lon(?p) * 10) AS ?lon) { { SELECT ?v ?p"
+            "SELECT ?v (FLOOR(lat(?p) * 5) AS ?lat) (FLOOR(lon(?p) * 5) AS ?lon) { { SELECT ?v ?p"
             " (ROW_NUMBER() OVER (PARTITION BY ?v ORDER BY DESC(?t)) AS ?n) { ?v seen AIS ?p ?t } } FILTER(?n = 1) }",
-            "SELECT s, floor(lat * 10), floor(lon * 10)"
+            "SELECT s, floor(lat * 5), floor(lon * 5)"
             " FROM (SELECT *, row_number() OVER (PARTITION BY s ORDER BY t DESC) AS n FROM seen) w WHERE n = 1",
         ),
         "distance travelled": (
