@@ -35,7 +35,7 @@ from quintstore_core.wire.v1.index_pb2 import (
 )
 from quintstore_core.wire.v1.query_pb2 import QueryRequest, QueryResponse
 from quintstore_query.answers.responses import parameter_keys, respond
-from quintstore_query.execution.stopwatch import Stopwatch
+from quintstore_query.execution.stopwatch import VERIFY, Stopwatch
 from quintstore_query.places.ranking import search_places
 from quintstore_query.planning.prepared import Options, PreparedQueries
 from quintstore_query.syntax.tokens import without_constants
@@ -103,6 +103,7 @@ class QueryService:
             update, keys = self._prepared.prepare_update(
                 request.update, parameter_keys(request.parameters, limits), options
             )
+            watch.switch(VERIFY)
 
             def begin(own: query_pb2.UpdateRequest) -> Attempt:
                 return Attempt(update, keys, own, self._index.reader(call), call, limits, watch)
