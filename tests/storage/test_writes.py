@@ -59,7 +59,9 @@ def test_on_macos_the_drive_is_flushed_too(tmp_path, monkeypatch):
     with db:
         here, before = (tmp_path / "store").stat().st_ino, logged_and_synced(store)
         db.add(numbered(0, 100))  # once for the tables, and again for the manifest that lists them
-        assert flushes == [(51, here, before), (51, here, after := logged_and_synced(store))]
+        # The mapped file's record is logged meanwhile, and is not synced.
+        assert flushes[0] in [(51, here, before), (51, here, (before[0] + 1, before[1]))]
+        assert flushes[1:] == [(51, here, after := logged_and_synced(store))]
         db.add(numbered(100, 1))
         assert flushes[2:] == [(51, here, logged_and_synced(store))] != [(51, here, after)]
         db.backup(tmp_path / "backup")

@@ -172,13 +172,22 @@ class Database:
         with self._translated("write"):
             self._family(generation).put(_RECORD + part.encode(), value)
 
-    def stage(self, contents: Contents, check: Callable[[], None]) -> None:
-        """Write a new generation, which stays invisible until it is committed. Commits may go on meanwhile."""
+    @contextlib.contextmanager
+    def staging(self, contents: Contents, check: Callable[[], None]) -> Iterator[Future[None]]:
+        """Write a new generation while the block runs. It stays invisible until it is committed.
+
+        Commits may go on meanwhile. The block's end waits for the write, and raises its error before the block's own.
+        """
         with self._translated("write"):
             name = _family_name(contents.generation)
             self._families[name] = self._family().create_column_family(name, _options())
             layout = self._layouts[contents.generation] = {}
-        self._write_unlogged(contents.generation, _new_pieces(contents.arrays, {}), check)
+        with ThreadPoolExecutor(1, "stage") as helper:
+            written = helper.submit(self._write_unlogged, contents.generation, _new_pieces(contents.arrays, {}), check)
+            try:
+                yield written
+            finally:
+                written.result()
         layout.update(_layout_of(contents.arrays))
 
     def commit(self, contents: Contents) -> None:

@@ -64,7 +64,7 @@ class MappedFiles:
     def mapped(self, contents: Contents, check: Callable[[], None]) -> Contents:
         """The same contents, with new files in place of the memory of the parts that had none.
 
-        They must be staged or committed, and their hash tables as they were stored.
+        They must be committed or being staged, and their hash tables as they were stored.
         """
 
         def blocks(name: str) -> Iterator[NDArray[Any]]:
@@ -79,6 +79,10 @@ class MappedFiles:
                 mapped |= _mapped(self._files[key], shapes)
         arrays = {**contents.arrays, **{name: each.array for name, each in mapped.items()}}
         return contents._replace(arrays=arrays, buffers={name: each.buffer for name, each in mapped.items()})
+
+    def has_room_twice(self, contents: Contents) -> bool:
+        """Whether the disk has room for these contents both in RocksDB and in files."""
+        return shutil.disk_usage(self._folder).free >= 2 * _size(shapes_of(contents.arrays)) + _SPARE_BYTES
 
     def is_due(self, generation: int, segment: Segment) -> bool:
         """Whether a later segment should get a file. Its rows are about a quarter of its arrays."""

@@ -16,8 +16,8 @@ How a write travels
      rows, has `derivation.py` update places and life spans, puts the new rows in a small segment (`compaction.py`),
      and updates the indexes.
    - For a bulk load that removes only whole graphs, `building.py` builds a new generation from the old and the new
-     statements, and `Database.stage` writes it to the disk, where no manifest names it yet. `mapping.py` copies it to a
-     file, whose map then takes the place of its memory.
+     statements, and `Database.staging` writes it to the disk, where no manifest names it yet. Meanwhile `mapping.py`
+     copies it to a file, whose map then takes the place of its memory.
 5. `Store._publish` has `snapshot.py` list the snapshot's arrays. `database.py` writes what is new in them, cut into
    values by `pieces.py`, and then the manifest, in a synced RocksDB batch. That batch is the commit point: a crash
    before it leaves the old revision, and a crash after it the new one.
@@ -462,8 +462,11 @@ class Store:
     def _staged(self, snapshot: Snapshot, check: Callable[[], None]) -> Iterator[Snapshot]:
         """Write and map a new generation, and drop it again unless the block publishes it."""
         try:
-            self._database.stage(snapshot.contents(), check)
-            snapshot = Snapshot.restore(self._files.mapped(snapshot.contents(), check))
+            with self._database.staging(snapshot.contents(), check) as written:
+                if not self._files.has_room_twice(snapshot.contents()):
+                    written.result()  # RocksDB has the first claim on the disk
+                mapped = self._files.mapped(snapshot.contents(), check)
+            snapshot = Snapshot.restore(mapped)
             yield snapshot
         except BaseException as failure:
             if isinstance(failure, StoreError):
