@@ -124,7 +124,7 @@ class QueryService:
 
         response = failing_over(attempt)
         if response.plan.seconds >= self._slow_seconds:
-            figures = {"k": request.k, "words": len(request.words), "time": request.WhichOneof("time")}
+            figures = {"k": request.k, "words": len(request.words), "when": request.WhichOneof("time")}
             logs.warning("slow search", seconds=round(response.plan.seconds, 6), **figures, **call.trace.log_fields)
         if not request.explain:
             response.ClearField("plan")
