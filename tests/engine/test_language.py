@@ -125,6 +125,14 @@ def test_expression(example, expression, expected):
     assert value(example, expression) == expected
 
 
+def test_case_changes_in_a_column_that_is_partly_ascii(db):
+    words = ["Ulm", "Straße", "", "ΟΔΟΣ", "AΣ b", "İzmir", "New York", "ŉ"]
+    db.add(Statement("s", "p", Literal(word)) for word in words)
+    assert rows(db, "SELECT ?o (LCASE(?o) AS ?lower) (UCASE(?o) AS ?upper) { s p ?o }") == sorted(
+        (word, word.lower(), word.upper()) for word in words
+    )
+
+
 def test_an_unknown_function_is_an_error_with_a_warning(either):
     result = either.query("SELECT ?x { ?x type City FILTER(distanse(?x, Ulm) < 1 || ?x = Bern) }")
     assert list(result) == [("Bern",)]

@@ -26,6 +26,7 @@ from quintstore_query.expressions.signatures import (
     on_terms,
 )
 from quintstore_query.expressions.vectors import Booleans, Literal, Terms, Vector, common_size, only, spread
+from quintstore_query.solutions.number_keys import replaced
 
 _IS_STRING = tag_set(tags.STRING, tags.LANGUAGE)
 _NO_FLAGS = Literal(b'"')
@@ -65,10 +66,11 @@ def substring(string: Vector, start: Vector, count: Vector | None = None) -> Ter
 
 def with_case(name: str, string: Vector) -> Terms:
     strings = to_arrow(string.texts)
-    if to_mask(pc.string_is_ascii(strings)).all():
-        return _like(string, from_arrow(getattr(pc, f"ascii_{name}")(strings)))
-    # Arrow maps one character to one, and so leaves ß and its like.
-    return _like(string, string.texts.converted(getattr(str, name)))
+    texts = from_arrow(getattr(pc, f"ascii_{name}")(strings))
+    # Arrow maps one character to one, and so leaves ß and its like. Python is slower, and gets only what is not ASCII.
+    if len(rows := np.flatnonzero(~to_mask(pc.string_is_ascii(strings)))):
+        texts = replaced(texts, rows, texts.take(rows).converted(getattr(str, name)))
+    return _like(string, texts)
 
 
 def search(name: str, string: Vector, part: Vector) -> Vector:
