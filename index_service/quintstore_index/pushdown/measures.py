@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from quintstore_core.kernels import F64, I64, U8, U32, I64Table, Out, kernel
+from quintstore_core.kernels import F64, I64, U8, U32, I64Table, Out, kernel, prefetch
 from quintstore_core.model.schema import INTERVAL_SPACE, PREDICATE, TERM_SPACE
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.values.numbers import DECIMAL, DOUBLE
@@ -131,6 +131,7 @@ def _add_extremes(
 ) -> None:
     """Keeps each group's id with the least or greatest sort key. NO_DATE is none. One random read for each row."""
     for row in range(len(ids)):
+        prefetch(sort_keys, ids[min(row + 32, len(ids) - 1)])
         key, group = sort_keys[ids[row], column], groups[row]
         if key != NO_DATE and (not best[group] or (key < best_keys[group] if is_least else key > best_keys[group])):
             best[group], best_keys[group] = ids[row], key
