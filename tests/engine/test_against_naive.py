@@ -11,7 +11,7 @@ from quintstore_query.execution import matching
 from tests.model import generators, naive
 from tests.support import in_order, open_tiny, rows, three_services
 
-INDEXES = ["st_tree", "r_tree", "time_order", "permutations", "class_bitmaps", "value_order", "pushdown"]
+INDEXES = ["st_tree", "r_tree", "time_order", "permutations", "class_bitmaps", "value_order", "pushdown", "lookup"]
 SETTINGS = [{}, dict.fromkeys(INDEXES, False), *({name: on} for name in INDEXES for on in (True, False))]
 
 

@@ -131,7 +131,12 @@ def test_a_filter_passes_through_a_bind(pings, bound, condition):
     expected = rows_of(pings, text.format(f"IF(RAND() < 2, {condition}, false)"))
     assert expected
     assert rows_of(pings, text.format(condition)) == expected
-    assert pings.query(text.format(condition), explain=True).plan.count(bound.split("(")[0] + "(?") > 1
+    assert (
+        pings.query(text.format(condition), explain=True, indexes={"lookup": False}).plan.count(
+            bound.split("(")[0] + "(?"
+        )
+        > 1
+    )
 
 
 @pytest.mark.parametrize("shape", SHAPES[:5])
@@ -145,7 +150,11 @@ def test_a_filter_passes_through_a_bind(pings, bound, condition):
     ],
 )
 def test_the_plan_names_the_join_and_it_forms_few_pairs(pings, shape, condition, method):
-    plan = pings.query(f"SELECT * {{ {shape.format(left=LEFT, right=RIGHT, condition=condition)} }}", explain=True).plan
+    plan = pings.query(
+        f"SELECT * {{ {shape.format(left=LEFT, right=RIGHT, condition=condition)} }}",
+        explain=True,
+        indexes={"lookup": False},
+    ).plan
     found = re.search(rf"{method}.*?([\d,]+) rows?", plan)
     assert found, plan
     assert int(found[1].replace(",", "")) < 37 * 39 / 3
@@ -187,7 +196,9 @@ def test_the_latest_of_each_is_read_by_its_window(db):
     db.add(Statement(f"ship{time[-1]}", "seen", "AIS", (1, 1), time, time) for time in times)
     db.add([Statement("ship0", "seen", "AIS", (2, 2), "2020-03", "2020-03")])  # it equals each instant in it
     latest = "{ SELECT ?v (MAX(start(?u)) AS ?last) { ?v seen AIS [] ?u } GROUP BY ?v }"
-    result = db.query(f"SELECT * {{ {latest} ?v seen AIS ?p ?t FILTER(start(?t) = ?last) }}", explain=True)
+    result = db.query(
+        f"SELECT * {{ {latest} ?v seen AIS ?p ?t FILTER(start(?t) = ?last) }}", explain=True, indexes={"lookup": False}
+    )
     assert len(list(result)) == 6
     assert re.search(r"Match \?v seen AIS \?p \?t +\[6 rows", result.plan), result.plan
 

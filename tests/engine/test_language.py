@@ -178,7 +178,9 @@ def test_a_long_chain_is_one_call(db):
 
 
 def test_bound_values_travel_into_optional(example):
-    result = example.query("SELECT * { ?x wasBornIn Ulm OPTIONAL { ?x hasWonPrize ?prize } }", explain=True)
+    result = example.query(
+        "SELECT * { ?x wasBornIn Ulm OPTIONAL { ?x hasWonPrize ?prize } }", explain=True, indexes={"lookup": False}
+    )
     assert len(list(result)) == 1
     assert "Read ?x hasWonPrize ?prize  [by predicate scan; 1 row" in result.plan
 

@@ -1,11 +1,13 @@
 """Look-ups and reports that save calls, against Oxigraph and by the calls that they make."""
 
+import itertools
 import random
 import re
 
 import pyoxigraph
 import pytest
 
+from quintstore_index.pushdown import lookups
 from quintstore_query.execution import operators, properties
 from tests.engine.test_against_oxigraph import PREFIXES, canonical
 from tests.support import open_tiny
@@ -29,18 +31,56 @@ def shop(tmp_path_factory):
 
 
 def check(shop, text):
-    expected, found = shop[1].query(PREFIXES + text), shop[0].query(PREFIXES + text)
+    expected = shop[1].query(PREFIXES + text)
     names = [variable.value for variable in expected.variables]
     expected = sorted(canonical(names, list(row)) for row in expected)
-    assert sorted(canonical(found.variables, row) for row in found) == expected, text
+    for lookup in (True, False):
+        found = shop[0].query(PREFIXES + text, indexes={"lookup": lookup})
+        assert sorted(canonical(found.variables, row) for row in found) == expected, (text, lookup)
 
 
-def plan_of(shop, text):
-    return shop[0].query(PREFIXES + text, explain=True).plan
+def plan_of(shop, text, lookup=False):
+    return shop[0].query(PREFIXES + text, explain=True, indexes={"lookup": lookup}).plan
 
 
-def calls(shop, text):
-    return int(re.search(r"(\d+) RPC", plan_of(shop, text))[1])
+def calls(shop, text, lookup=False):
+    return int(re.search(r"(\d+) RPC", plan_of(shop, text, lookup))[1])
+
+
+def random_group(rng, known, fresh, depth):
+    """Mostly well designed: an OPTIONAL hangs on its parent's variables. Now and then it takes any other."""
+    own, parts = [], []
+    for _ in range(rng.choice([1, 1, 2])):
+        target = rng.choice([":e1", "1", *known[-1:]]) if rng.random() < 0.2 else next(fresh)
+        ends = [rng.choice([*known, *own, ":e2"] if rng.random() < 0.9 else ["?v0", "?v1", "?v2"]), target]
+        predicate = rng.choice([":one", ":many", ":many", ":kind", ":none", next(fresh)])
+        subject, target = ends[::-1] if rng.random() < 0.2 and target != "1" else ends
+        parts.append(f"{subject} {predicate} {target} .")
+        own += (end for end in ends if end[0] == "?")
+    for _ in range(rng.randrange(depth + 1)):
+        parts.append(f"OPTIONAL {{ {random_group(rng, own, fresh, depth - 1)} }}")
+    if own and rng.random() < 0.5:
+        tests = ["{} > 1", "isIRI({})", "!sameTerm({}, :e1)", f"!sameTerm({{}}, {rng.choice([*known, ':e3'])})"]
+        parts.append(f"FILTER({rng.choice(tests).format(rng.choice(own))})")
+    return " ".join(parts)
+
+
+@pytest.mark.parametrize("most", [6, 2048])
+def test_random_trees_of_optionals(shop, most, monkeypatch):
+    monkeypatch.setattr(lookups, "MOST_ROWS", most)
+    rng, looked_up = random.Random(most), 0
+    for _ in range(250):
+        fresh = (f"?v{number}" for number in itertools.count())
+        before = rng.choice(["", "", "VALUES ?s { :e1 :e4 :absent 7 :e1 }", "{ SELECT ?s { ?s :kind :k1 } }"])
+        check(shop, text := f"SELECT * {{ {before} {{ {random_group(rng, ['?s'], fresh, 2)} }} }}")
+        looked_up += "Probe optional" in plan_of(shop, text, lookup=True)
+    assert looked_up > 20
+
+
+def test_an_optional_whose_matches_all_fail_its_filter_leaves_one_row(shop):
+    inner = "OPTIONAL { ?s :many ?m OPTIONAL { ?s :many ?n FILTER(?n > 2) } FILTER(isIRI(?m)) }"
+    check(shop, text := f"SELECT * {{ ?s :kind ?k {inner} OPTIONAL {{ ?s :many ?o FILTER(?o < 2) }} }}")
+    assert calls(shop, text, lookup=True) == 1
 
 
 @pytest.mark.parametrize("most", [2, 128])
@@ -71,6 +111,7 @@ def test_random_runs_of_optionals(shop, most, monkeypatch):
 )
 def test_a_look_up_makes_few_calls(shop, text, count):
     assert calls(shop, text) == count, plan_of(shop, text)
+    assert calls(shop, text, lookup=True) == 1 + text.startswith("DESCRIBE ?s")
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ def test_a_selective_pattern_never_expands_through_a_hub(db):
     )
     # Each coincidence shrinks the estimates a thousandfold, until reading all of ?class could look free.
     text = """SELECT ?far { n0 next ?a . ?a home town1 ; next n2 ; is ?class . ?far is ?class . n7 next ?far }"""
-    result = db.query(text, explain=True)
+    result = db.query(text, explain=True, indexes={"lookup": False})
     assert [row["far"] for row in result] == ["n8"]
     reads = re.findall(r"Read .*; ([\d,]+) rows? \(", result.plan)
     assert set(reads) == {"1"}

@@ -86,7 +86,8 @@ def test_a_computed_location_or_interval_joins_with_a_stored_one(example):
 
 
 def plan_of(db, text, **options):
-    result = db.query(text, explain=True, **options)
+    """Unless told otherwise, as if the store were too large for a lookup."""
+    result = db.query(text, explain=True, **{"indexes": {"lookup": False}} | options)
     list(result)
     return result.plan
 

@@ -114,7 +114,7 @@ def test_a_query_in_a_small_graph_reads_only_that(db):
         "GRAPH ?g { ?s p ?o } FILTER(?g = g7)",
         "VALUES ?g { g7 } GRAPH ?g { ?s p ?o }",
     ):
-        result = db.query(f"SELECT ?o {{ {pattern} }}", explain=True)
+        result = db.query(f"SELECT ?o {{ {pattern} }}", explain=True, indexes={"lookup": False})
         assert len(list(result)) == 3
         assert "3 rows (estimated 3)" in str(result.plan)
 

@@ -48,7 +48,7 @@ class Evidence(NamedTuple):
         starts = np.array([0, *itertools.accumulate(map(len, families))])
         relatives, sides = np.array([*itertools.chain(*families)], np.uint32).reshape(-1, 2).T.copy()
         stored = (
-            segment_table(snapshot, every_statement=True),
+            segment_table(snapshot, "tombstones"),
             snapshot.dictionaries.spans,
             PRECISIONS[snapshot.settings.time_point],
         )

@@ -158,7 +158,7 @@ class QueryGraph:
         reads_every_row = INDEX_CLASS_BITMAPS in request.hints.never or request.graph_variable
         ids, classes = self.constant_ids, {} if reads_every_row else snapshot.classes.current
         for number, pattern in enumerate(request.patterns):
-            slots = _slots_of(pattern)
+            slots = slots_of(pattern)
             if pattern.object < 0 and request.constants[-1 - pattern.object].startswith(b"@"):
                 slots[OBJECT] = self._spelt(request, pattern.object, snapshot)
             constants = [ids[-1 - slot] if slot < 0 else 0 for slot in slots[:TRIPLE_WIDTH]]
@@ -185,7 +185,7 @@ class QueryGraph:
         self.constant_ids[-1 - slot] = int(ids[0]) if len(ids) else 0
         if len(ids) < 2:
             return slot
-        variable = max(max(0, *_slots_of(each)) for each in request.patterns) + len(self.spellings) + 1
+        variable = max(max(0, *slots_of(each)) for each in request.patterns) + len(self.spellings) + 1
         self.spellings[variable] = ids
         return variable
 
@@ -232,7 +232,7 @@ class QueryGraph:
             edge.bounds[2 * late] = max(edge.bounds[2 * late], -slack)
 
 
-def _slots_of(pattern: Pattern) -> list[int]:
+def slots_of(pattern: Pattern) -> list[int]:
     return [pattern.subject, pattern.predicate, pattern.object, pattern.location, pattern.interval]
 
 

@@ -2,17 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from quintstore_core.columns.hash_tables import distinct_ids
-from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError, LimitExceededError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table, kernel
 from quintstore_core.limits import exceeded
-from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION, LOCATION_SPACE, SPACE_OF, WIDTH
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, SPACE_OF, WIDTH
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.blocks import FEWEST_ROWS, BlockSender
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array, read_text, write_text
@@ -32,18 +29,17 @@ from quintstore_index.prune.sideways import add_sideways_ranges
 from quintstore_index.prune.top import restrict_to_top
 from quintstore_index.prune.values import drop_redundant_time_bounds, restrict_by_values
 from quintstore_index.pushdown.execution import Execution, push_down
+from quintstore_index.pushdown.lookups import look_up_solutions
+from quintstore_index.reads.facts_along import MOST_DOUBTFUL_KEYS_ALONG, MOST_KEYS_ALONG, write_facts, write_values
 from quintstore_index.reads.graphs import in_each_graph
 from quintstore_index.storage import facts
 from quintstore_index.storage.graphs import ids_of
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.views import view_of
 
-# Where verification is likely to drop most candidates, their keys cost more than a second call for the rest.
-_MOST_KEYS_ALONG, _MOST_DOUBTFUL_KEYS_ALONG, _MOST_KEY_BYTES_ALONG = 30_000, 2500, 1 << 20
-_WORTH_DEDUPLICATING, _MOST_GRAPHS_IN_A_VIEW, _BYTES_PER_QUAD = 256, 1024, 64
+_MOST_GRAPHS_IN_A_VIEW, _BYTES_PER_QUAD = 1024, 64
 _FIRST_CURSOR = 1 << 62  # beyond any offset into candidates
 _PAGE_SHRINKAGE, _BYTES_PER_CANDIDATE_ID = 4, 32  # the query service keeps three times an id's bytes, and needs room
-_UNBOUND = np.zeros(1, np.int64)
 
 
 class _PageTooLargeError(Exception):
@@ -66,6 +62,10 @@ class Pruner:
 
         If a page's candidates pass the memory, it tries a smaller one, down to a single row of the first pattern.
         """
+        if request.HasField("lookup") and not request.offset:
+            complete = _look_up(view_of(snapshot, graphs), request, response, self._memory_bytes)
+            if response.HasField("solutions") or not request.patterns:
+                return complete
         most = self._page_limits.get(_patterns_of(request)) if self._page_limits else None
         if most:
             # The next page may grow again, or one subject with many partners would slow down all the rest.
@@ -122,7 +122,7 @@ class Pruner:
             self._running[response.next_offset] = execution, until
         if request.compact and response.groups.keys.count >= FEWEST_ROWS:
             request = self._without_blocks(request, reduction, columns, response.facts)
-        return _write_facts(reduction.snapshot, request, columns, _MOST_KEYS_ALONG, response.facts, repeated=True)
+        return write_facts(reduction.snapshot, request, columns, MOST_KEYS_ALONG, response.facts, repeated=True)
 
     def _without_blocks(
         self, request: PruneRequest, reduction: SemiJoinReduction, columns: dict[int, I64], known: Facts
@@ -139,6 +139,19 @@ class Pruner:
                 if graph.space_of(variable) != space or not sender.send(columns[variable], message):
                     left.append(variable)
         return rest
+
+
+def _look_up(snapshot: Snapshot, request: PruneRequest, response: PruneResponse, memory_bytes: int) -> bool:
+    """Sends the solutions if they are few. True if it did, and all their facts came along."""
+    if (found := look_up_solutions(snapshot, request, memory_bytes)) is None:
+        return False
+    (ids, steps), solutions = found, response.solutions
+    solutions.variables.extend(range(1, len(ids) + 1))
+    solutions.count, solutions.ids, response.horizon_km = ids.shape[1], ids.tobytes(), math.inf
+    if request.explain:
+        response.steps.extend(steps)
+    columns = dict(enumerate(ids, 1))
+    return not ids.size or write_facts(snapshot, request, columns, MOST_KEYS_ALONG, response.facts, repeated=True)
 
 
 def _patterns_of(request: PruneRequest) -> bytes:
@@ -235,7 +248,7 @@ def resolve(snapshot: Snapshot, request: ResolveRequest, response: ResolveRespon
     if (size := keys.total_length) > memory_bytes:
         raise exceeded("query_memory_bytes", size, memory_bytes)
     write_text(keys, response.facts.keys)
-    _write_values(snapshot, place_ids, span_ids, response.facts)
+    write_values(snapshot, place_ids, span_ids, response.facts)
     if request.shape_ids:
         response.facts.shapes = snapshot.shapes.facts(read_array(request.shape_ids, np.int64)).tobytes()
     if request.HasField("keys"):
@@ -274,49 +287,8 @@ def _write_candidates(
     if graphs is not None:
         response.candidates.append(len(graphs))
     doubtful = graph.shape_joins or graph.space_joins or graph.time_joins or graph.has_cycle
-    most_keys = _MOST_DOUBTFUL_KEYS_ALONG if doubtful else _MOST_KEYS_ALONG
-    return _write_facts(reduction.snapshot, request, columns, most_keys, response.facts, repeated=False)
-
-
-def _write_facts(
-    snapshot: Snapshot, request: PruneRequest, columns: dict[int, I64], most_keys: int, known: Facts, *, repeated: bool
-) -> bool:
-    """True if the keys were few enough to come along too. `repeated` says that the columns are likely to repeat ids."""
-
-    def ids_of(variables: Sequence[int]) -> I64:
-        if not (parts := [columns[variable] for variable in variables if variable in columns]):
-            return _UNBOUND[:0]
-        ids = np.concatenate([_UNBOUND, *parts])
-        return distinct_ids(ids)[0] if repeated and len(ids) > _WORTH_DEDUPLICATING else ids
-
-    place_ids, span_ids = ids_of(request.places_of), ids_of(request.spans_of)
-    _write_values(snapshot, place_ids, span_ids, known)
-    known.place_ids, known.span_ids = place_ids.tobytes(), span_ids.tobytes()
-    if len(shape_ids := ids_of(request.shapes_of)):
-        shape_ids = np.unique(shape_ids[snapshot.derived(shape_ids, LOCATION) == 0])  # a point needs none
-        known.shape_ids, known.shapes = shape_ids.tobytes(), snapshot.shapes.facts(shape_ids).tobytes()
-    if repeated and any(_has_more_than(columns[each], most_keys) for each in request.keys_of if each in columns):
-        return False
-    if len(key_ids := ids_of(request.keys_of)) > most_keys + 1:
-        return False
-    keys: Text = facts.keys_of(snapshot, key_ids)
-    if keys.total_length > _MOST_KEY_BYTES_ALONG:
-        return False
-    known.key_ids = key_ids.tobytes()
-    write_text(keys, known.keys)
-    return True
-
-
-def _has_more_than(ids: I64, most: int) -> bool:
-    """Whether the beginning of a long column already has too many distinct ids, so that the rest need no hashing."""
-    return len(ids) > 4 * most and len(distinct_ids(ids[: 2 * most])[0]) > most
-
-
-def _write_values(snapshot: Snapshot, place_ids: I64, span_ids: I64, message: Facts) -> None:
-    if len(place_ids):
-        message.places = facts.places_of(snapshot, place_ids).tobytes()
-    if len(span_ids):
-        message.spans = facts.spans_of(snapshot, span_ids).tobytes()
+    most_keys = MOST_DOUBTFUL_KEYS_ALONG if doubtful else MOST_KEYS_ALONG
+    return write_facts(reduction.snapshot, request, columns, most_keys, response.facts, repeated=False)
 
 
 def _needed(graph: QueryGraph) -> list[Edge]:

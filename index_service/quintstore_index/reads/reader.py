@@ -58,7 +58,8 @@ class Reader:
                 self._pruner = self._pruner or pruning.Pruner(call, memory_bytes)
                 is_whole, page = self._pruner.prune(snapshot, graphs, request.prune, response.prune), response.prune
                 # With no candidates, the query service may go on to ask why.
-                response.ended = is_whole and request.prune.final and bool(page.relations or page.groups.keys.count)
+                has_rows = page.HasField("solutions") or bool(page.relations or page.groups.keys.count)
+                response.ended = is_whole and request.prune.final and has_rows
             case "resolve":
                 pruning.resolve(snapshot, request.resolve, response.resolve, memory_bytes)
             case "walk":

@@ -95,12 +95,17 @@ class Segment:
     @cached_property
     def hidden_triples(self) -> U8:
         """A bitmap of the rows that a three-term pattern skips: those removed, and those that hold `at most`."""
-        return self._tombstones_and(self.capped)
+        return self._kept("hidden_triples", self._tombstones_and(self.capped))
 
     @cached_property
     def hidden_statements(self) -> U8:
         """A bitmap of the rows that a five-term pattern skips: those removed, and those with a count."""
-        return self._tombstones_and(self.counted)
+        return self._kept("hidden_statements", self._tombstones_and(self.counted))
+
+    def _kept(self, name: str, bits: U8) -> U8:
+        """Two threads may make a bitmap at once. Both must get the same, as kernels hold on to its address."""
+        kept: U8 = vars(self).setdefault(name, bits)
+        return kept
 
     def _tombstones_and(self, positions: U32) -> U8:
         if not len(positions):

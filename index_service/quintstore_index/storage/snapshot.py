@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from quintstore_core.columns.dictionary import Dictionary
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I64, U32, U32Table
+from quintstore_core.kernels import I64, U32, I64Table, U32Table
 from quintstore_core.model.schema import DICTIONARY_NAMES, PREDICATE
 from quintstore_index.indexes.classes import Classes
 from quintstore_index.indexes.hierarchy import Hierarchy
@@ -163,6 +163,11 @@ class Snapshot:
     @cached_property
     def views(self) -> dict[Hashable, tuple[Segment, ...]]:
         """A cache, for `storage/views`."""
+        return {}
+
+    @cached_property
+    def addresses(self) -> dict[str, I64Table]:
+        """A cache, for `walks/adjacency`."""
         return {}
 
     @cached_property

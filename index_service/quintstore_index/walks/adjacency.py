@@ -3,6 +3,8 @@
 The table is only valid while its snapshot is alive.
 """
 
+from typing import Literal
+
 import numpy as np
 from numba import carray
 
@@ -28,16 +30,18 @@ from quintstore_index.storage.snapshot import Snapshot
 _ROWS, _DIRECTORY, _TOMBSTONES, _PREDICATES, _ENTRIES, _RUNS, _SHIFT = range(0, 14, 2)
 _ENTRY_WIDTH = POSITION + 1
 _ROWS_PER_CACHE_LINE = 64 // (4 * WIDTH)
+Hidden = Literal["tombstones", "hidden_triples", "hidden_statements"]
 
 
-def segment_table(snapshot: Snapshot, *, every_statement: bool = False) -> I64Table:
-    """A row of addresses for each segment. Unless `every_statement` is set, those that hold `at most` are hidden."""
-    table = []
-    for each in snapshot.segments:
-        tombstones = each.tombstones if every_statement else each.hidden_triples
-        arrays = each.rows, each.directory, tombstones, each.predicates, *each.orders[OBJECT]
-        table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])
-    return np.array(table, np.int64)
+def segment_table(snapshot: Snapshot, hidden: Hidden = "hidden_triples") -> I64Table:
+    """A row of addresses for each segment. `hidden` names the segments' bitmap that stands for their tombstones."""
+    if hidden not in snapshot.addresses:
+        table = []
+        for each in snapshot.segments:
+            arrays = each.rows, each.directory, getattr(each, hidden), each.predicates, *each.orders[OBJECT]
+            table.append([*(part for array in arrays for part in (array.ctypes.data, len(array))), each.shift])
+        snapshot.addresses[hidden] = np.array(table, np.int64)
+    return snapshot.addresses[hidden]
 
 
 @subroutine
@@ -68,6 +72,13 @@ def predicates_in(segments: I64Table, segment: int) -> U32:
 
 
 @subroutine
+def runs_in(segments: I64Table, segment: int) -> I64:
+    """Where each predicate's entries start in a segment's object order, and then their end."""
+    runs: I64 = carray(i64_pointer(segments[segment, _RUNS]), segments[segment, _RUNS + 1])
+    return runs
+
+
+@subroutine
 def _directory_in(segments: I64Table, segment: int) -> U32:
     directory: U32 = carray(u32_pointer(segments[segment, _DIRECTORY]), segments[segment, _DIRECTORY + 1])
     return directory
@@ -92,8 +103,7 @@ def incoming(segments: I64Table, segment: int, target: int, slot: int) -> tuple[
 
     The caller must skip those of tombstoned rows. It costs a search, and a step for each entry in the range.
     """
-    runs: I64 = carray(i64_pointer(segments[segment, _RUNS]), segments[segment, _RUNS + 1])
-    entries = entries_in(segments, segment)
+    runs, entries = runs_in(segments, segment), entries_in(segments, segment)
     low = high = first_at_least(entries, runs[slot], runs[slot + 1], target)
     while high < runs[slot + 1] and entries[high, KEY] == target:
         high += 1

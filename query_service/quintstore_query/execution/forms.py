@@ -85,10 +85,10 @@ def _descriptions(run: Run, resources: I64, seen: RowNumbers) -> Batches:
 
 def _triples_about(run: Run, subjects: I64 | bytes) -> Generator[Table, None, I64]:
     """Of some ids or one key. It returns the blank nodes among the objects."""
-    request, blanks = request_about(subjects, BATCH_ROWS), [np.empty(0, np.int64)]
+    request, blanks = request_about(run, subjects, BATCH_ROWS), [np.empty(0, np.int64)]
     while True:
         page = run.ask(request).prune
-        if page.relations:
+        if page.relations or page.solutions.count:
             run.resolver.learn(page.facts)
             ids = columns_of(page, len(TRIPLE) - isinstance(subjects, bytes))
             if isinstance(subjects, bytes):

@@ -4,7 +4,6 @@ A page has one relation for each triple pattern, after a semi-join reduction. It
 so they are joined here, and each filter is tested exactly.
 """
 
-import re
 import time
 from collections.abc import Generator, Iterator
 
@@ -15,6 +14,8 @@ from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import filtered
+from quintstore_query.execution.explaining import explain_pruning
+from quintstore_query.execution.lookups import solutions_in
 from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.prune_request import complete_request
 from quintstore_query.execution.pushdown import add_ranges_and_offer, solutions_of
@@ -47,7 +48,11 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
             if demand.top and page.HasField("top_until"):
                 demand.top.until = page.top_until
             if run.step is not None:
-                _explain_pruning(run, bgp, plan, page)
+                explain_pruning(run, bgp.patterns, plan.names, page)
+            if page.HasField("solutions"):
+                run.pruned_to_nothing[bgp] = False
+                yield from solutions_in(run, plan.names[1:], page, bgp.filters).batches()
+                return
             if page.groups.keys.count:
                 run.pruned_to_nothing[bgp] = False
                 run.resolver.learn(page.facts)
@@ -155,17 +160,3 @@ class _Verification:
                 began = time.perf_counter()
 
         return counted()
-
-
-def _explain_pruning(run: Run, bgp: Bgp, plan: BgpPlan, page: PruneResponse) -> None:
-    call = run.child_step("Prune")
-    call.rows += page.groups.keys.count + sum(relation.count for relation in page.relations)
-    for given in page.steps:
-        detail = re.sub(r"\?(\d+)", lambda found: f"?{''.join(plan.names[int(found[1]) :][:1])}", given.detail)
-        detail = spell_pattern(bgp.patterns[int(detail[1:])], run.keys) if detail.startswith("#") else detail
-        step = run.child_step(given.name, detail, call)
-        step.index, step.rows, step.seconds = given.index, step.rows + given.rows, step.seconds + given.seconds
-        if given.HasField("estimated_rows"):
-            step.estimated_rows = given.estimated_rows
-        for rule, count in given.removed.items():
-            step.removed[rule] += count

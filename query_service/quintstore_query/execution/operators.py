@@ -25,6 +25,7 @@ from quintstore_query.execution.external_grouping import grouped
 from quintstore_query.execution.graphs import in_graph
 from quintstore_query.execution.hash_join import Joiner, known_values
 from quintstore_query.execution.holds import holding
+from quintstore_query.execution.lookups import look_up
 from quintstore_query.execution.matching import match
 from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.ordering import order_by
@@ -258,6 +259,9 @@ def _lateral(run: Run, join: algebra.Lateral, demand: Demand) -> Batches:
 
 
 def _left_join(run: Run, join: algebra.LeftJoin, demand: Demand) -> Batches:
+    if (table := look_up(run, join, demand)) is not None:
+        yield from table.batches()
+        return
     if join.fused and demand.outer is None:
         yield from _fused_left_joins(run, join, demand)
         return

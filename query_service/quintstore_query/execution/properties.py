@@ -16,7 +16,7 @@ from quintstore_query.solutions.tables import Table
 _MOST_SUBJECTS, _MOST_TRIPLES, _MOST_ROWS = 128, 1 << 12, 1 << 10
 
 
-def request_about(subjects: I64 | bytes, page_size: int) -> ReadRequest:
+def request_about(run: Run, subjects: I64 | bytes, page_size: int) -> ReadRequest:
     """For some ids or one key. The answer has a column of subjects only in the first case."""
     request = ReadRequest()
     prune = request.prune
@@ -28,12 +28,14 @@ def request_about(subjects: I64 | bytes, page_size: int) -> ReadRequest:
         prune.patterns.add(subject=1, predicate=2, object=3)
         prune.bindings.add(variable=1, ids=subjects.tobytes())
         prune.keys_of.extend((1, 2, 3))
+    if run.allows_lookups:
+        prune.lookup.patterns.extend(prune.patterns)
     prune.page_size = page_size
     return request
 
 
 def columns_of(page: PruneResponse, width: int) -> I64Table:
-    return read_array(page.relations[0].ids if page.relations else b"", np.int64).reshape(width, -1)
+    return read_array((page.relations[0] if page.relations else page.solutions).ids, np.int64).reshape(width, -1)
 
 
 class Properties:
@@ -67,7 +69,7 @@ class Properties:
         )
         if len(subjects) > _MOST_SUBJECTS:
             return None
-        page = run.ask(request_about(about.pop() if about else subjects, _MOST_TRIPLES)).prune
+        page = run.ask(request_about(run, about.pop() if about else subjects, _MOST_TRIPLES)).prune
         triples = columns_of(page, 2 + isinstance(subject, str))
         if page.next_offset or triples.shape[1] > _MOST_TRIPLES:
             return None

@@ -17,7 +17,7 @@ from quintstore_core.runtime.call import Call
 from quintstore_core.wire.graphs import ALL_GRAPHS, NAMED_GRAPHS, UNNAMED_GRAPH, Graphs
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Nearest, ReadRequest, ReadResponse
-from quintstore_core.wire.v1.model_pb2 import DEFAULT_GRAPH_UNNAMED, Step
+from quintstore_core.wire.v1.model_pb2 import DEFAULT_GRAPH_UNNAMED, INDEX_LOOKUP, IndexHints, Step
 from quintstore_core.wire.v1.query_pb2 import QueryRequest
 from quintstore_query.algebra import Bgp, Dataset, Expression, Group
 from quintstore_query.execution.spill_file import SpillFile, Spool
@@ -102,6 +102,7 @@ class Run:
         self.active_graph, self.named_graphs = _dataset(prepared.query.dataset, keys, request)
         self.revision: int | None = None
         self.step = Step(name="Query") if request.explain else None  # that of the operator at work
+        self.allows_lookups = not request.HasField("hints") or _allow_lookups(request.hints)
         self.blank_scopes = 0
         self.chosen: dict[Bgp, dict[str, I64]] = {}  # the bindings that follow from each pattern's `choices`
         self.shared: dict[object, list[Table] | None] = {}  # the rows of subqueries; None for those with too many
@@ -189,6 +190,11 @@ class Run:
     @cached_property
     def blank_prefix(self) -> bytes:
         return b"_q%b_" % uuid.uuid4().hex[:16].encode()
+
+
+def _allow_lookups(hints: IndexHints) -> bool:
+    """A lookup would pass over the indexes that the hints are about."""
+    return INDEX_LOOKUP in hints.always or not (hints.always or hints.never)
 
 
 def _dataset(own: Dataset | None, keys: list[bytes], request: QueryRequest) -> tuple[Graphs, Graphs]:

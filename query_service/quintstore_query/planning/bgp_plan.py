@@ -1,52 +1,80 @@
 """The part of a basic graph pattern's Prune request that does not depend on its constants."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE
+from quintstore_core.model.schema import COLUMNS, INTERVAL_SPACE, LOCATION_SPACE
+from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Aggregation, PruneRequest
-from quintstore_query.algebra import Bgp, Claim, Term, variables_in
+from quintstore_query.algebra import Bgp, Claim, Pattern, Term, variables_in
 from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
 from quintstore_query.planning.exact_ranges import exact_range_of
-from quintstore_query.planning.pushed_predicates import Near, NoLater, PushedPredicate, pushed_predicates_of
+from quintstore_query.planning.pushed_predicates import (
+    HasWords,
+    Linked,
+    Near,
+    NearShape,
+    NoLater,
+    PushedPredicate,
+    pushed_predicates_of,
+)
 
 
-class BgpPlan:
-    def __init__(
-        self, bgp: Bgp, needed: Mapping[str, set[str]], used: set[str], spaces: Mapping[str, int], final: bool
-    ) -> None:
+class Slots:
+    """Numbers the variables and constants of some patterns, as a Prune request refers to them."""
+
+    def __init__(self) -> None:
         self.numbers: dict[str, int] = {}
         self.constants: list[int] = []  # their numbers in the query
-        self.request = request = PruneRequest(final=final, compact=True)
-        for pattern in bgp.patterns:
-            # A location or interval that nothing reads need not travel.
-            terms = *pattern.triple, *(term if term in used else None for term in (pattern.location, pattern.interval))
-            subject, predicate, target, location, interval = map(self._slot, terms)
-            message = request.patterns.add(subject=subject, predicate=predicate, object=target)
-            message.location, message.interval, message.per_statement = location, interval, pattern.per_statement
-        self.claims: dict[Claim, list[int]] = {}  # the patterns that have each
-        for position, pattern in enumerate(bgp.patterns):
-            if pattern.claim is not None:
-                self.claims.setdefault(pattern.claim, []).append(position)
-        self.graph = bgp.graph
-        request.graph_variable = self._slot(bgp.graph)
-        self.names = ("", *self.numbers)
-        for kind, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
-            field.extend(number for name, number in self.numbers.items() if name in needed[kind])
-        literals = {each.object for each in bgp.patterns} - {each.subject for each in bgp.patterns}
-        request.shapes_of.extend(number for name, number in self.numbers.items() if name in needed[SHAPES] & literals)
-        self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
-        found = (pushed for condition in bgp.filters for pushed in pushed_predicates_of(condition))
-        self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]
-        self.exact_ranges = [(each, exact) for each in bgp.filters if (exact := exact_range_of(each))]
-        self.join_offer = Aggregation(keys=[{"variable": number} for number in self.numbers.values()], ungrouped=True)
 
-    def _slot(self, term: Term | None) -> int:
+    def slot(self, term: Term | None) -> int:
         if term is None:
             return 0
         if isinstance(term, str):
             return self.numbers.setdefault(term, len(self.numbers) + 1)
         self.constants.append(term.number)
         return -len(self.constants)
+
+    def pattern(self, pattern: Pattern, used: set[str]) -> index_pb2.Pattern:
+        # A location or interval that nothing reads need not travel.
+        terms = *pattern.triple, *(term if term in used else None for term in (pattern.location, pattern.interval))
+        slots = dict(zip((column.name for column in COLUMNS), map(self.slot, terms), strict=True))
+        return index_pb2.Pattern(**slots, per_statement=pattern.per_statement)  # type: ignore[arg-type]
+
+    def ask_for_facts(self, request: PruneRequest, needed: Mapping[str, set[str]], patterns: Sequence[Pattern]) -> None:
+        for kind, field in ((KEYS, request.keys_of), (PLACES, request.places_of), (SPANS, request.spans_of)):
+            field.extend(number for name, number in self.numbers.items() if name in needed[kind])
+        literals = {each.object for each in patterns} - {each.subject for each in patterns}
+        request.shapes_of.extend(number for name, number in self.numbers.items() if name in needed[SHAPES] & literals)
+
+
+class BgpPlan(Slots):
+    def __init__(
+        self, bgp: Bgp, needed: Mapping[str, set[str]], used: set[str], spaces: Mapping[str, int], final: bool
+    ) -> None:
+        super().__init__()
+        self.request = request = PruneRequest(final=final, compact=True)
+        request.patterns.extend(self.pattern(each, used) for each in bgp.patterns)
+        self.claims: dict[Claim, list[int]] = {}  # the patterns that have each
+        for position, pattern in enumerate(bgp.patterns):
+            if pattern.claim is not None:
+                self.claims.setdefault(pattern.claim, []).append(position)
+        self.graph = bgp.graph
+        request.graph_variable = self.slot(bgp.graph)
+        self.names = ("", *self.numbers)
+        self.ask_for_facts(request, needed, bgp.patterns)
+        self.filters = [(condition, variables_in(condition)) for condition in bgp.filters]
+        found = (pushed for condition in bgp.filters for pushed in pushed_predicates_of(condition))
+        self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]
+        self.exact_ranges = [(each, exact) for each in bgp.filters if (exact := exact_range_of(each))]
+        self.join_offer = Aggregation(keys=[{"variable": number} for number in self.numbers.values()], ungrouped=True)
+
+    def offer_lookup(self) -> None:
+        """Not where a filter is costly, since only a plan would spare it most rows."""
+        costly = (
+            isinstance(each, HasWords | Linked | NearShape) or getattr(each, "shapes", False) for each in self.pushed
+        )
+        if not any(costly):
+            self.request.lookup.patterns.extend(self.request.patterns)
 
 
 def _suits(pushed: PushedPredicate, spaces: Mapping[str, int]) -> bool:

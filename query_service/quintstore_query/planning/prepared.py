@@ -18,13 +18,13 @@ from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Bgp, Expression, Operator, parts_of, variables_in
 from quintstore_query.algebra.updates import Modify, Operation
 from quintstore_query.expressions.functions import FUNCTIONS, is_constant
-from quintstore_query.expressions.geosparql import SPATIAL_AGGREGATES
 from quintstore_query.expressions.signatures import PLACES, SPANS
 from quintstore_query.planning.bgp_plan import BgpPlan
 from quintstore_query.planning.diagnostics import samples_of, slots_that_take_no_literal
 from quintstore_query.planning.facts import facts_needed
 from quintstore_query.planning.identity import tests_of_identity
 from quintstore_query.planning.join_conditions import join_conditions
+from quintstore_query.planning.lookups import lookup_plans, suits_a_lookup
 from quintstore_query.planning.optimizer import optimized
 from quintstore_query.syntax.constants import Constants
 from quintstore_query.syntax.parser import parse
@@ -34,7 +34,7 @@ from quintstore_query.syntax.translation import translate
 from quintstore_query.syntax.updates import translate_update
 
 _MOST_CACHED_TOKENS, _MOST_WIDENED = 200_000, 16
-_SIMPLE = Bgp | algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
+_SIMPLE = algebra.Filter | algebra.OrderBy | algebra.Project | algebra.Distinct | algebra.Slice
 _CONSTRUCTORS = frozenset(("place", "date", "interval", "start", "end", "time", "+", "-"))
 
 
@@ -54,8 +54,12 @@ class Prepared:
             shown = tuple(variable for variable in shown if not self.spaces.get(variable))
         needed = facts_needed(operators, shown, self.spaces, self.tests_of_identity)
         used = self.joined.union(*map(_used_by, operators))
-        final = query.form in ("select", "ask") and _needs_one_call(operators, expressions)
-        self.patterns = {op: BgpPlan(op, needed, used, self.spaces, final) for op in operators if isinstance(op, Bgp)}
+        final, bgps = _only_read(query, expressions), (op for op in operators if isinstance(op, Bgp))
+        self.patterns = {bgp: BgpPlan(bgp, needed, used, self.spaces, final=bgp is final) for bgp in bgps}
+        for bgp, plan in self.patterns.items():
+            if suits_a_lookup(bgp):
+                plan.offer_lookup()
+        self.lookups = lookup_plans(operators, needed, used, final)
         self.samples = {
             bgp: list(samples_of(bgp)) for bgp, plan in self.patterns.items() if plan.pushed or plan.exact_ranges
         }
@@ -180,19 +184,18 @@ def _used_by(operator: Operator) -> set[str]:
     return used.union(operator.variables if isinstance(operator, algebra.Project) else ())
 
 
-def _needs_one_call(operators: list[Operator], expressions: list[Expression]) -> bool:
-    """Whether what comes along with a single pattern's candidates is all that the query can ask for."""
-    if (
-        not all(isinstance(operator, _SIMPLE) for operator in operators)
-        or sum(isinstance(o, Bgp) for o in operators) > 1
-    ):
-        return False
-    if any(each.name in SPATIAL_AGGREGATES for o in operators if isinstance(o, algebra.Group) for each in o.aggregates):
-        return False
+def _only_read(query: algebra.Query, expressions: list[Expression]) -> Operator | None:
+    """The one operator that reads the store, if what comes along with its rows is all that the query can ask for."""
+    source = query.root
+    while isinstance(source, _SIMPLE):
+        source = source.input
+    has_exists = any(isinstance(part, algebra.Exists) for each in expressions for part in parts_of(each))
+    if query.form in ("describe", "update") or has_exists:
+        return None
     for call in (part for expression in expressions for part in parts_of(expression) if isinstance(part, Apply)):
         function, is_point = FUNCTIONS[call.name], call.name == "place" and len(call.arguments) == 2
         arguments = (each for each in call.arguments if not isinstance(each, str))
         computed = any(not isinstance(each, Apply) or each.name not in {*_CONSTRUCTORS, "box"} for each in arguments)
         if function.looks_up or (function.reads in (PLACES, SPANS) and computed and not is_point):
-            return False
-    return True
+            return None
+    return source

@@ -476,8 +476,18 @@ class Aggregation(_message.Message):
     leaders: Leaders
     def __init__(self, keys: _Optional[_Iterable[_Union[GroupKey, _Mapping]]] = ..., measures: _Optional[_Iterable[_Union[Measure, _Mapping]]] = ..., ungrouped: _Optional[bool] = ..., leaders: _Optional[_Union[Leaders, _Mapping]] = ...) -> None: ...
 
+class PatternGroup(_message.Message):
+    __slots__ = ("patterns", "optionals", "marker")
+    PATTERNS_FIELD_NUMBER: _ClassVar[int]
+    OPTIONALS_FIELD_NUMBER: _ClassVar[int]
+    MARKER_FIELD_NUMBER: _ClassVar[int]
+    patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
+    optionals: _containers.RepeatedCompositeFieldContainer[PatternGroup]
+    marker: int
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., optionals: _Optional[_Iterable[_Union[PatternGroup, _Mapping]]] = ..., marker: _Optional[int] = ...) -> None: ...
+
 class PruneRequest(_message.Message):
-    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact", "graph_variable", "graph_ids")
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact", "graph_variable", "graph_ids", "lookup")
     PATTERNS_FIELD_NUMBER: _ClassVar[int]
     CONSTANTS_FIELD_NUMBER: _ClassVar[int]
     SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
@@ -504,6 +514,7 @@ class PruneRequest(_message.Message):
     COMPACT_FIELD_NUMBER: _ClassVar[int]
     GRAPH_VARIABLE_FIELD_NUMBER: _ClassVar[int]
     GRAPH_IDS_FIELD_NUMBER: _ClassVar[int]
+    LOOKUP_FIELD_NUMBER: _ClassVar[int]
     patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
     constants: _containers.RepeatedScalarFieldContainer[bytes]
     space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
@@ -530,7 +541,8 @@ class PruneRequest(_message.Message):
     compact: bool
     graph_variable: int
     graph_ids: bytes
-    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ..., graph_variable: _Optional[int] = ..., graph_ids: _Optional[bytes] = ...) -> None: ...
+    lookup: PatternGroup
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ..., graph_variable: _Optional[int] = ..., graph_ids: _Optional[bytes] = ..., lookup: _Optional[_Union[PatternGroup, _Mapping]] = ...) -> None: ...
 
 class Relation(_message.Message):
     __slots__ = ("pattern", "variables", "count", "ids", "spaces")
@@ -603,7 +615,7 @@ class Groups(_message.Message):
     def __init__(self, keys: _Optional[_Union[Relation, _Mapping]] = ..., counts: _Optional[bytes] = ..., measures: _Optional[_Iterable[_Union[MeasureColumn, _Mapping]]] = ...) -> None: ...
 
 class PruneResponse(_message.Message):
-    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings", "groups", "top_until")
+    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings", "groups", "top_until", "solutions")
     RELATIONS_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     FACTS_FIELD_NUMBER: _ClassVar[int]
@@ -613,6 +625,7 @@ class PruneResponse(_message.Message):
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
     GROUPS_FIELD_NUMBER: _ClassVar[int]
     TOP_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    SOLUTIONS_FIELD_NUMBER: _ClassVar[int]
     relations: _containers.RepeatedCompositeFieldContainer[Relation]
     candidates: _containers.RepeatedScalarFieldContainer[int]
     facts: Facts
@@ -622,7 +635,8 @@ class PruneResponse(_message.Message):
     warnings: _containers.RepeatedScalarFieldContainer[str]
     groups: Groups
     top_until: int
-    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., groups: _Optional[_Union[Groups, _Mapping]] = ..., top_until: _Optional[int] = ...) -> None: ...
+    solutions: Relation
+    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., groups: _Optional[_Union[Groups, _Mapping]] = ..., top_until: _Optional[int] = ..., solutions: _Optional[_Union[Relation, _Mapping]] = ...) -> None: ...
 
 class ResolveRequest(_message.Message):
     __slots__ = ("key_ids", "place_ids", "span_ids", "keys", "key_space", "shape_ids")

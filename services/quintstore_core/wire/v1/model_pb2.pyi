@@ -33,6 +33,8 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_VALUE_ORDER: _ClassVar[Index]
     INDEX_PUSHDOWN: _ClassVar[Index]
     INDEX_SHAPE_BOXES: _ClassVar[Index]
+    INDEX_LOOKUP: _ClassVar[Index]
+    INDEX_TRACK_ORDER: _ClassVar[Index]
 
 class DefaultGraph(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -59,6 +61,8 @@ INDEX_TGRIN: Index
 INDEX_VALUE_ORDER: Index
 INDEX_PUSHDOWN: Index
 INDEX_SHAPE_BOXES: Index
+INDEX_LOOKUP: Index
+INDEX_TRACK_ORDER: Index
 DEFAULT_GRAPH_UNSPECIFIED: DefaultGraph
 DEFAULT_GRAPH_UNNAMED: DefaultGraph
 
