@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from quintstore_core.columns.hash_tables import RowNumbers, distinct_ids
 from quintstore_core.columns.sorting import sort_within_groups, starts_of_ties
 from quintstore_core.kernels import I64, Mask, kernel
+from quintstore_core.model.schema import INTERVAL_SPACE
 from quintstore_core.values.numbers import INTEGER
 from quintstore_query import algebra
-from quintstore_query.algebra import Aggregate, Expression, WindowCall
+from quintstore_query.algebra import Aggregate, Apply, Expression, WindowCall
 from quintstore_query.execution.aggregation import Feed
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
@@ -57,13 +58,17 @@ class _Partitions:
 
     def __init__(self, run: Run, operator: algebra.Window, table: Table, exists: ExistsTest) -> None:
         self._run, self._operator, self._table, self._exists = run, operator, table, exists
+        self._whole = Evaluator(run, table, exists)  # which keeps the spans that the sort has read
         numbers, members = RowNumbers(len(operator.partition)), np.zeros(table.size, np.int64)
-        if operator.partition:
-            members = numbers.add(np.vstack([self._ids(each) for each in operator.partition]))[0]
+        if columns := [self._ids(each) for each in operator.partition]:
+            members = numbers.add(columns[0].reshape(1, -1) if len(columns) == 1 else np.vstack(columns))[0]
         self._members, self._keys = members, list[NDArray[Any]]()
         for expression, descending in zip(operator.keys, operator.descending, strict=True):
             run.call.check()
-            keys = sort_keys(Bound(self._ids(expression), run.resolver))
+            is_variable = isinstance(expression, str) and expression in table.variables
+            keys = sort_keys(
+                self._whole.value(expression) if is_variable else Bound(self._ids(expression), run.resolver)
+            )
             self._keys += (-key if descending else key for key in keys)
         self._rows, self._bounds = sort_within_groups(members, max(numbers.size, 1), self._keys, run.call.check)
 
@@ -81,11 +86,17 @@ class _Partitions:
     def _ids(self, expression: Expression) -> I64:
         if isinstance(expression, str):
             return self._table.column(expression)
+        if isinstance(expression, Apply) and expression.name in ("start", "end") and self._is_interval(expression):
+            return self._whole.ids(expression, "")
         parts = (
             np.broadcast_to(Evaluator(self._run, batch, self._exists).ids(expression, ""), batch.size)
             for batch in self._table.batches()
         )
         return np.concatenate(list(parts))
+
+    def _is_interval(self, side: Apply) -> bool:
+        (variable,) = side.arguments
+        return variable in self._table.variables and self._run.prepared.spaces.get(str(variable)) == INTERVAL_SPACE
 
     def _ranks(self, call: WindowCall) -> I64:
         starts = np.ones(self._table.size, np.bool_) if call.name == "row_number" else self._starts_of_ties
@@ -103,11 +114,11 @@ class _Partitions:
             offsets = np.where(valid, numbers.values, 0).clip(-(2.0**60), 2.0**60).astype(np.int64)
             if not valid.any():
                 self._run.warn(f"the offset of {call.name.upper()} is no integer on any row, so it has no value")
-        sources = _rows_at_offsets(self._rows, self._bounds, -offsets if call.name == "lag" else offsets)
-        ids = np.append(self._ids(value), 0)[sources]
+        steps = -offsets if call.name == "lag" else offsets
+        ids = _values_at_offsets(self._rows, self._bounds, steps, self._ids(value), -(len(others) > 1))
         if len(others) > 1:
             # A stored term and an equal default must get one id.
-            ids, positions = distinct_ids(np.where(sources < 0, self._ids(others[1]), ids))
+            ids, positions = distinct_ids(np.where(ids < 0, self._ids(others[1]), ids))
             ids = resolver.computed_ids(resolver.keys(ids))[positions]
         return ids if valid.all() else ids * valid
 
@@ -147,12 +158,12 @@ def _rank(rows: I64, bounds: I64, starts_of_ties: Mask, dense: bool) -> I64:
 
 
 @kernel
-def _rows_at_offsets(rows: I64, bounds: I64, offsets: I64) -> I64:
-    """For each row, the row so many positions on in its partition, or -1. One offset stands for all. One pass."""
+def _values_at_offsets(rows: I64, bounds: I64, offsets: I64, values: I64, beyond: int) -> I64:
+    """For each row, the value so many positions on in its partition. One offset stands for all. One pass."""
     found = np.empty(len(rows), np.int64)
     for partition in range(len(bounds) - 1):
         first, end = bounds[partition], bounds[partition + 1]
         for position in range(first, end):
             other = position + offsets[rows[position] if len(offsets) > 1 else 0]
-            found[rows[position]] = rows[other] if first <= other < end else -1
+            found[rows[position]] = values[rows[other]] if first <= other < end else beyond
     return found

@@ -74,7 +74,7 @@ class Durations(Vector):
 
 def computed_durations(vector: Vector) -> Durations | None:
     """The values, if they are known to be all durations without a look at any text."""
-    if isinstance(vector, Bound) and (table := inline_ids.durations(vector.ids)) is not None:
+    if isinstance(vector, Bound) and (table := vector.computed_durations()) is not None:
         return Durations(table)
     return vector if isinstance(vector, Durations) else None
 

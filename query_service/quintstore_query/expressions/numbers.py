@@ -142,7 +142,8 @@ def order_of(left: Numbers, right: Numbers) -> U8:
     """LESS, EQUAL, GREATER or UNORDERED for each row; 0 for an error."""
     order = _order(left.values, left.types, right.values, right.types)
     if left.long is not None or right.long is not None:
-        rows = np.flatnonzero((order == EQUAL) & (left.is_long | right.is_long) & left.is_exact & right.is_exact)
+        rows = np.flatnonzero((order == EQUAL) & left.is_exact & right.is_exact)
+        rows = rows[left.take(rows).is_long | right.take(rows).is_long]
         one, other = left.decimals(rows), right.decimals(rows)
         order[rows] = np.where(one < other, LESS, np.where(one > other, GREATER, EQUAL))
     return order

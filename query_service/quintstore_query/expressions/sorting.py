@@ -105,7 +105,8 @@ def _duration_key(durations: Durations) -> I64:
 
 def _interval_keys(vector: Bound) -> list[NDArray[Any]]:
     """Events start and end with one date, and need one key."""
-    starts, ends = vector.resolver.spans(vector.ids).T
+    vector.spans = vector.resolver.spans(vector.ids) if vector.spans is None else vector.spans
+    starts, ends = vector.spans.T
     if np.array_equal(starts, ends):
         return [starts >> 4]
     first, last = _span_keys(starts, ends)

@@ -14,9 +14,8 @@ from quintstore_core.columns.arrow import from_arrow, to_arrow, to_mask
 from quintstore_core.columns.dictionary import distinct
 from quintstore_core.columns.key_parts import tagged
 from quintstore_core.columns.text import Text, broadcast, row_in, same_bytes
-from quintstore_core.kernels import F64, I64, U8, Mask, kernel
+from quintstore_core.kernels import F64, I64, U8, Mask, inline, kernel, wide, word_at
 from quintstore_core.model import keys as tags
-from quintstore_core.values.literals import tag_set
 from quintstore_query.expressions.comparisons import same_keys, same_texts
 from quintstore_query.expressions.numbers import Numbers, as_numbers, transformed
 from quintstore_query.expressions.regular_expressions import to_re2, to_rewrite
@@ -28,13 +27,13 @@ from quintstore_query.expressions.signatures import (
 from quintstore_query.expressions.vectors import Booleans, Literal, Terms, Vector, common_size, only, spread
 from quintstore_query.solutions.number_keys import replaced
 
-_IS_STRING = tag_set(tags.STRING, tags.LANGUAGE)
 _NO_FLAGS = Literal(b'"')
 _PLAIN = Text.of([b'"'])
 
 
 def is_string(vector: Vector) -> Mask:
-    return _IS_STRING[vector.tags]
+    is_either: Mask = (vector.tags == tags.STRING) | (vector.tags == tags.LANGUAGE)
+    return is_either
 
 
 def is_plain(vector: Vector) -> Mask:
@@ -75,7 +74,8 @@ def with_case(name: str, string: Vector) -> Terms:
 
 def search(name: str, string: Vector, part: Vector) -> Vector:
     """STRSTARTS, STRENDS, CONTAINS, STRBEFORE or STRAFTER."""
-    valid = is_string(string) & (is_plain(part) | same_keys(string.parts[1], part.parts[1]))
+    valid, untagged = is_string(string), is_plain(part)
+    valid = valid & (untagged if untagged.all() else untagged | same_keys(string.parts[1], part.parts[1]))
     found = _find(*string.texts, *part.texts, {"strstarts": -1, "strends": 1}.get(name, 0))
     if name not in ("strbefore", "strafter"):
         return Booleans.of(found >= 0, valid)
@@ -153,6 +153,9 @@ def _like(string: Vector, texts: Text, valid: Mask | None = None) -> Terms:
 def _by_pattern(string: Vector, pattern: Vector, flags: Vector, extra: Vector) -> list[tuple[I64, Any, Any]]:
     """The rows and strings for each distinct ((pattern, flags), extra)."""
     size, settings = common_size(string, pattern, flags, extra), [v.texts for v in (pattern, flags, extra)]
+    if all(texts.size == 1 for texts in settings) and size:
+        expression, letters, given = (texts.item(0).decode() for texts in settings)
+        return [(np.arange(size), to_arrow(string.texts), ((expression, letters), given))]
     numbers = np.zeros(size, np.int64)
     for texts in settings:
         numbers = numbers if texts.size == 1 else numbers * size + distinct(texts)[1]
@@ -177,19 +180,31 @@ def _characters(data: U8, starts: I64, ends: I64, firsts: F64, afters: F64) -> t
     return cut_starts, cut_ends
 
 
+@inline
+def _first_bytes(data: U8, start: int, size: int) -> tuple[int, int]:
+    """Up to seven bytes of a text as a word, and a mask of as many. One comparison then rules out most positions."""
+    word, size = 0, min(size, 7)
+    for offset in range(size):
+        word |= wide(data[start + offset]) << 8 * offset
+    return word, (1 << 8 * size) - 1
+
+
 @kernel
 def _find(data: U8, starts: I64, ends: I64, parts: U8, part_starts: I64, part_ends: I64, anchor: int) -> I64:
     """Where in `data` each part first occurs, or -1. An anchor of -1 allows only the start, and 1 only the end.
 
     Either column may be a constant. Without an anchor, a row costs at worst the product of the two lengths.
     """
-    found = np.full(broadcast(len(starts), len(part_starts)), -1)
+    found, head, mask = np.full(broadcast(len(starts), len(part_starts)), -1), 0, 0
     for row in range(len(found)):
         text, part = row_in(len(starts), row), row_in(len(part_starts), row)
         size = part_ends[part] - part_starts[part]
         first, last = starts[text], ends[text] - size
+        if row == 0 or len(part_starts) > 1:
+            head, mask = _first_bytes(parts, part_starts[part], size)
         for at in range(max(first, last) if anchor > 0 else first, (min(first, last) if anchor < 0 else last) + 1):
-            if same_bytes(data, at, parts, part_starts[part], size):
+            may_match = at + 8 > len(data) or word_at(data, at) & mask == head
+            if may_match and same_bytes(data, at, parts, part_starts[part], size):
                 found[row] = at
                 break
     return found

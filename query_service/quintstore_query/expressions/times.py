@@ -132,7 +132,7 @@ def as_spans(vector: Vector, resolver: Resolver | None) -> Spans:
         return vector
     if isinstance(vector, Bound):
         if resolver is not None and not resolver.has_computed(vector.ids):
-            pairs = resolver.spans(vector.ids)
+            pairs = vector.spans = resolver.spans(vector.ids) if vector.spans is None else vector.spans
             return PackedSpans(pairs[:, 0], pairs[:, 1]) if vector.is_large else Spans(_spans(pairs))
         if (dates := vector.computed_dates()) is not None:
             return PackedSpans(dates, dates)

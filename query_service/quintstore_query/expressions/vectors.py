@@ -9,7 +9,7 @@ from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.key_parts import split_keys, tagged
 from quintstore_core.columns.text import Text
 from quintstore_core.geo.points import print_points
-from quintstore_core.kernels import I64, U8, F64Table, Mask
+from quintstore_core.kernels import I64, U8, F64Table, I64Table, Mask
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import INTERVAL_SPACE
 from quintstore_core.values.numbers import ParsedNumbers
@@ -107,7 +107,10 @@ class Bound(Vector):
 
     ids: I64
     resolver: Resolver
-    numbers: ParsedNumbers | None = None  # once they have been read
+    # Each of these once it has been read.
+    numbers: ParsedNumbers | None = None
+    spans: I64Table | None = None
+    _inline: tuple[I64 | None, I64Table | None] | None = None
 
     def to_keys(self) -> Text:
         return self.resolver.keys(self.ids)
@@ -124,7 +127,16 @@ class Bound(Vector):
 
     def computed_dates(self) -> I64 | None:
         """The packed dates, if the ids of a large batch hold nothing else."""
-        return inline_ids.dates(self.ids) if self.is_large else None
+        return self._inline_values()[0] if self.is_large else None
+
+    def computed_durations(self) -> I64Table | None:
+        """The table of durations, if the ids hold nothing else."""
+        return self._inline_values()[1]
+
+    def _inline_values(self) -> tuple[I64 | None, I64Table | None]:
+        if self._inline is None:
+            self._inline = inline_ids.dates(self.ids) if self.is_large else None, inline_ids.durations(self.ids)
+        return self._inline
 
     def are_intervals(self) -> bool:
         """Whether its values are the intervals of statements. No column mixes those with stored terms."""

@@ -28,6 +28,7 @@ _TABLES_KEPT, _MOST_REPEATED_BYTES = 3, 1 << 20
 _FEW_ROWS, _FEW_IDS = 256, 4096
 _NO_KEY, _NO_PLACE, _NO_SPAN = Text.of([b""]), np.full((1, 2), np.nan), np.full((1, 2), NO_DATE)
 _NO_SHAPE = np.array([[np.nan] * 4 + [0.0] * 2]).view(np.int64)
+_NAN_BITS = _NO_PLACE.view(np.int64).item(0)
 _T = TypeVar("_T")
 Ask = Callable[[ReadRequest], ReadResponse]
 
@@ -157,7 +158,7 @@ class Resolver:
         self._places = _FactCache("place_ids", _read_places, _rows, _NO_PLACE)
         self._spans = _FactCache("span_ids", _read_spans, _rows, _NO_SPAN)
         self._shapes = _FactCache("shape_ids", _read_shapes, _rows, _NO_SHAPE)
-        self._place_blocks = ReceivedBlocks(LOCATION_SPACE, _NO_PLACE.view(np.int64).item(0))
+        self._place_blocks = ReceivedBlocks(LOCATION_SPACE, _NAN_BITS)
         self._span_blocks = ReceivedBlocks(INTERVAL_SPACE, NO_DATE)
         self._caches: tuple[_FactCache[Any], ...] = self._keys, self._places, self._spans, self._shapes
         self._computed: Dictionary | None = None

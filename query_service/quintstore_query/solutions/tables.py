@@ -10,6 +10,7 @@ from quintstore_core.columns import hash_tables
 from quintstore_core.kernels import I64, I64Table, Mask, kernel
 
 BATCH_ROWS = hash_tables.BATCH_ROWS
+_FEW_ROWS, _MOST_HELD = 4096, 16
 
 
 class Table(NamedTuple):
@@ -53,12 +54,29 @@ class Table(NamedTuple):
         return self if variables == self.variables else Table(variables, _project(self.ids, self.positions(variables)))
 
     def extended(self, variable: str, ids: NDArray[Any]) -> "Table":
-        return Table((*self.variables, variable), np.vstack((self.ids, np.broadcast_to(ids, self.size))))
+        table = np.empty((len(self.ids) + 1, self.size), np.int64)
+        table[:-1], table[-1] = self.ids, ids
+        return Table((*self.variables, variable), table)
 
     def merged(self, rows: I64, other: "Table", other_rows: I64) -> "Table":
         """Pairs of compatible rows, side by side."""
         variables = (*self.variables, *(variable for variable in other.variables if variable not in self.variables))
         return Table(variables, _merge(self.ids, rows, other.ids, other_rows, other.positions(variables)))
+
+
+def coalesced(batches: Iterator[Table]) -> Iterator[Table]:
+    """The same rows in order, with runs of small batches joined. Each batch costs the operators above some calls."""
+    held, size = list[Table](), 0
+    for batch in batches:
+        if held and (batch.variables != held[0].variables or size + batch.size > _FEW_ROWS):
+            yield Table.stacked(held[0].variables, held)
+            held, size = [], 0
+        if batch.size > _FEW_ROWS:
+            yield batch
+        else:
+            held, size = [*held, batch], size + max(batch.size, _FEW_ROWS // _MOST_HELD)
+    if held:
+        yield Table.stacked(held[0].variables, held)
 
 
 @kernel
@@ -84,10 +102,15 @@ def _compress(ids: I64Table, kept: Mask) -> I64Table:
 @kernel
 def _project(ids: I64Table, columns: I64) -> I64Table:
     """The given columns, with an unbound one for -1. One copy of each."""
-    projected = np.zeros((len(columns), ids.shape[1]), np.int64)
+    projected = np.empty((len(columns), ids.shape[1]), np.int64)
     for column in range(len(columns)):
-        for row in range(ids.shape[1] if columns[column] >= 0 else 0):
-            projected[column, row] = ids[columns[column], row]
+        target, source = projected[column], columns[column]
+        if source < 0:
+            target[:] = 0
+        else:
+            values = ids[source]
+            for row in range(len(target)):
+                target[row] = values[row]
     return projected
 
 

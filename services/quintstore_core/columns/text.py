@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quintstore_core.kernels import I64, U8, U32, Mask, Out, inline, kernel, prefetch, wide, word_at
+from quintstore_core.kernels import I64, U8, U32, Mask, Out, inline, kernel, prefetch, put_word, wide, word_at
 
 _SEPARATOR = 0xFF  # occurs in no UTF-8 text
+_SHORT = 48  # bytes
 
 
 class Text(NamedTuple):
@@ -102,6 +103,16 @@ def copy_bytes(source: U8, start: int, end: int, target: Out[U8], at: int) -> in
 
 
 @inline
+def append_bytes(source: U8, start: int, end: int, target: Out[U8], at: int) -> int:
+    """As `copy_bytes`, but it may spoil what follows in `target`. Then the length of a short span costs no branch."""
+    if end - start > _SHORT or start + _SHORT > len(source) or at + _SHORT > len(target):
+        return copy_bytes(source, start, end, target, at)
+    for offset in range(0, _SHORT, 8):
+        put_word(target, at + offset, word_at(source, start + offset))
+    return at + end - start
+
+
+@inline
 def same_bytes(left: U8, left_start: int, right: U8, right_start: int, length: int) -> bool:
     """Whether two spans of one length are equal. Both must lie within their buffers."""
     offset = 0
@@ -185,7 +196,7 @@ def _pack(data: U8, starts: I64, ends: I64, separated: bool) -> tuple[U8, U32]:
     packed, at = np.empty(total, np.uint8), 0
     for row in range(len(starts)):
         prefetch(data, starts[min(row + 16, len(starts) - 1)])
-        at = copy_bytes(data, starts[row], ends[row], packed, at)
+        at = append_bytes(data, starts[row], ends[row], packed, at)
         if separated:
             packed[at] = _SEPARATOR
             at += 1
@@ -206,8 +217,8 @@ def _concatenate(data: U8, starts: I64, ends: I64, tails: U8, tail_starts: I64, 
     joined = np.empty(offsets[count], np.uint8)
     for row in range(count):
         head, tail = row_in(len(starts), row), row_in(len(tail_starts), row)
-        at = copy_bytes(data, starts[head], ends[head], joined, offsets[row])
-        copy_bytes(tails, tail_starts[tail], tail_ends[tail], joined, at)
+        at = append_bytes(data, starts[head], ends[head], joined, offsets[row])
+        append_bytes(tails, tail_starts[tail], tail_ends[tail], joined, at)
     return joined, offsets[:-1], offsets[1:]
 
 

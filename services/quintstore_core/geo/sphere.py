@@ -20,15 +20,6 @@ _SINE_TERMS = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, 0, 
 
 
 @inline
-def distance_km(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
-    """The great-circle distance by the haversine formula. Coordinates are in degrees."""
-    across = math.sin(math.radians(other_lat - lat) / 2)
-    along = math.sin(math.radians(other_lon - lon) / 2)
-    haversine = across * across + math.cos(math.radians(lat)) * math.cos(math.radians(other_lat)) * along * along
-    return 2 * EARTH_KM * math.asin(math.sqrt(1.0 if haversine > 1.0 else haversine))
-
-
-@inline
 def _small_sine(angle: float) -> float:
     square = angle * angle
     return angle + angle * square * (-1 / 6 + square * (1 / 120))
@@ -50,6 +41,22 @@ def _near_km(lat: float, lon: float, other_lat: float, other_lon: float) -> floa
     across, along = _small_sine(math.radians(other_lat - lat) / 2), _small_sine(math.radians(other_lon - lon) / 2)
     haversine = across * across + _cosine_of_latitude(lat) * _cosine_of_latitude(other_lat) * along * along
     return 2 * EARTH_KM * math.sqrt(haversine) * (1 + haversine * (1 / 6 + haversine * (3 / 40)))
+
+
+@inline
+def _are_near(lat: float, lon: float, other_lat: float, other_lon: float) -> bool:
+    return abs(other_lat - lat) < _NEAR_DEGREES and abs(other_lon - lon) < _NEAR_DEGREES
+
+
+@inline
+def distance_km(lat: float, lon: float, other_lat: float, other_lon: float) -> float:
+    """The great-circle distance by the haversine formula. Coordinates are in degrees."""
+    if _are_near(lat, lon, other_lat, other_lon):
+        return _near_km(lat, lon, other_lat, other_lon)
+    across = math.sin(math.radians(other_lat - lat) / 2)
+    along = math.sin(math.radians(other_lon - lon) / 2)
+    haversine = across * across + math.cos(math.radians(lat)) * math.cos(math.radians(other_lat)) * along * along
+    return 2 * EARTH_KM * math.asin(math.sqrt(1.0 if haversine > 1.0 else haversine))
 
 
 @inline
@@ -113,12 +120,13 @@ def distances(points: F64Table, others: F64Table) -> F64:
     The tables must have the same number of rows, unless one has a single row, which stands for a constant.
     """
     km = np.empty(broadcast(len(points), len(others)))
+    paired, these, those = len(points) == len(others), points.reshape(-1), others.reshape(-1)
+    for row in range(len(km) if paired else 0):  # with no branch, this loop takes several rows at once
+        km[row] = _near_km(these[2 * row], these[2 * row + 1], those[2 * row], those[2 * row + 1])
     for row in range(len(km)):
         one, other = row_in(len(points), row), row_in(len(others), row)
         lat, lon, other_lat, other_lon = points[one, 0], points[one, 1], others[other, 0], others[other, 1]
-        if abs(other_lat - lat) < _NEAR_DEGREES and abs(other_lon - lon) < _NEAR_DEGREES:
-            km[row] = _near_km(lat, lon, other_lat, other_lon)
-        else:
+        if not (paired and _are_near(lat, lon, other_lat, other_lon)):
             km[row] = distance_km(lat, lon, other_lat, other_lon)
     return km
 

@@ -97,6 +97,15 @@ def _word_at(_context: Any, array: Any, row: Any) -> Any:
     return numba.int64(array, row), emit
 
 
+def _put_word(_context: Any, array: Any, row: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(_address(context, builder, signature, arguments), ir.IntType(64).as_pointer())
+        builder.store(arguments[2], pointer, align=1)
+        return context.get_dummy_value()
+
+    return numba.void(array, row, numba.int64), emit
+
+
 def _count_bits(_context: Any, word: Any) -> Any:
     return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
@@ -133,6 +142,8 @@ prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 """Start loading a row into the cache. Any row number is safe."""
 word_at: Callable[[U8, int], int] = intrinsic(_word_at)
 """The eight bytes at a position, as an int64."""
+put_word: Callable[[U8, int, int], None] = intrinsic(_put_word)
+"""Write an int64 as the eight bytes at a position. No bounds check covers this or `word_at`."""
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
 wide: Callable[[Any], int] = intrinsic(_wide)
 """A number as int64. Numba would keep unsigned ones unsigned, and turn a mix of both kinds into floats."""

@@ -7,7 +7,7 @@ lookup for each row, and no id needs to travel with its fact.
 import numpy as np
 
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I32, I64, I64Table, Mask, Out, kernel, prefetch
+from quintstore_core.kernels import I32, I64, I64Table, Mask, Out, kernel
 from quintstore_core.wire.columns import ID_MASK, SPACE_SHIFT, read_array
 from quintstore_core.wire.v1.index_pb2 import FactBlocks
 
@@ -38,9 +38,10 @@ class BlockSender:
 class ReceivedBlocks:
     """The blocks of one dictionary that a query has. `absent` is the word that stands for no value."""
 
+    _positions, _values = np.empty(0, np.int32), Growing(np.empty((0, 2), np.int64), 0)
+
     def __init__(self, space: int, absent: int) -> None:
         self._space, self._absent = space, absent
-        self._positions, self._values = np.empty(0, np.int32), Growing(np.empty((0, 2), np.int64), 0)
 
     @property
     def bytes(self) -> int:
@@ -85,16 +86,11 @@ def _copy_blocks(dictionary: I64Table, numbers: I64) -> I64Table:
 def _gather(values: I64Table, positions: I32, space: int, absent: int, ids: I64, found: Out[I64Table]) -> bool:
     """Fills `found`, and stops with False at an id of another space or of a missing block. Any ids are safe."""
     for row in range(len(ids)):
-        ahead = ids[min(row + 24, len(ids) - 1)] & ID_MASK
-        prefetch(
-            values,
-            positions[np.uint64(min(ahead >> _BLOCK_SHIFT, len(positions) - 1))] * BLOCK_IDS + (ahead & BLOCK_IDS - 1),
-        )
         block = (ids[row] ^ space << SPACE_SHIFT) >> _BLOCK_SHIFT
         if not ids[row]:
             found[row, 0] = found[row, 1] = absent
-        elif 0 <= block < len(positions) and positions[block] >= 0:
-            source = np.uint64(positions[block] * BLOCK_IDS + (ids[row] & BLOCK_IDS - 1))
+        elif 0 <= block < len(positions) and positions[np.uint64(block)] >= 0:
+            source = np.uint64(positions[np.uint64(block)] * BLOCK_IDS + (ids[row] & BLOCK_IDS - 1))
             found[row, 0], found[row, 1] = values[source, 0], values[source, 1]
         else:
             return False
