@@ -38,6 +38,8 @@ def _try_on_rows(run: Run, sample: Bgp, expression: Expression) -> None:
 
 def _warn_of_literals(run: Run) -> None:
     for pattern, slot, constants in run.prepared.literal_slots:
+        if run.keys[constants[0].number][0] == tags.IRI_TAG:  # as nearly all are
+            continue
         if all(run.keys[each.number][0] not in (tags.IRI_TAG, tags.BLANK) for each in constants):
             literal, name = spell(constants[0], run.keys), str(tags.from_key(run.keys[constants[0].number]))[:100]
             run.warn(

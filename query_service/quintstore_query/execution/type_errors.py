@@ -42,10 +42,10 @@ class TypeErrors:
 
     def __init__(self, keys: list[bytes], resolver: Resolver) -> None:
         self._keys, self._resolver = keys, resolver
-        self.valued = set[Expression]()
-        self.decided = set[Expression]()  # the conditions that have been true or false
-        self._undecided = dict[Expression, str]()
-        self.failed = dict[Expression, str]()  # with the reason on the first row, in the order of evaluation
+        self.valued: set[Expression] = set()
+        self.decided: set[Expression] = set()  # the conditions that have been true or false
+        self._undecided: dict[Expression, str] = {}
+        self.failed: dict[Expression, str] = {}  # with the reason on the first row, in the order of evaluation
 
     def note_call(self, call: Apply, arguments: Sequence[Vector]) -> None:
         """For a batch on which the call had no value. Only the innermost cause is worth a warning."""

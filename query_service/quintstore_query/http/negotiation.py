@@ -1,5 +1,7 @@
 """Chooses an answer's format from a request's `Accept` header."""
 
+import functools
+
 from quintstore_core.results.formats import FORMATS
 from quintstore_core.runtime.negotiation import preferred
 from quintstore_core.wire.v1.query_pb2 import FORM_ASK, FORM_GRAPH
@@ -14,6 +16,7 @@ def offered(form: int) -> tuple[str, ...]:
     return _OFFERED.get(form, _FOR_SOLUTIONS)  # type: ignore[call-overload, no-any-return]
 
 
+@functools.lru_cache(64)
 def choose(accept: str, form: int) -> str | None:
     aliases = {alias: FORMATS[name].media_type for alias, name in _ALIASES.items()}
     return preferred(accept, {name: FORMATS[name].media_type for name in offered(form)}, aliases)
