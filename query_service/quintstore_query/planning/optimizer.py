@@ -14,6 +14,7 @@ from quintstore_query.planning.rules.graph_variables import add_graph_variables
 from quintstore_query.planning.rules.join_filters import place_join_filters
 from quintstore_query.planning.rules.join_ordering import order_joins
 from quintstore_query.planning.rules.optional_counts import count_optionals
+from quintstore_query.planning.rules.outer_join_simplification import simplify_outer_joins
 from quintstore_query.planning.rules.partial_aggregation import aggregate_partially
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
 from quintstore_query.planning.rules.shared_windows import merge_windows
@@ -23,6 +24,7 @@ from quintstore_query.planning.rules.window_limits import limit_windows
 RULES: tuple[Rule, ...] = (
     merge_windows,
     split_conjunctions,
+    simplify_outer_joins,
     push_filters_down,
     split_components,
     merge_filters,
@@ -41,6 +43,7 @@ RULES: tuple[Rule, ...] = (
 def optimized(root: Operator) -> Operator:
     """Each rule passes over the whole plan before the next begins."""
     outer = substituted_variables(root)
+    told: dict[Rule, Rule] = {rule: partial(rule, outer=outer) for rule in (simplify_outer_joins, push_filters_down)}
     for rule in RULES:
-        root = rewritten(root, partial(push_filters_down, outer=outer) if rule is push_filters_down else rule)
+        root = rewritten(root, told.get(rule, rule))
     return share_subqueries(root)
