@@ -35,6 +35,7 @@ class MeasureKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     MEASURE_KIND_SUM: _ClassVar[MeasureKind]
     MEASURE_KIND_MIN: _ClassVar[MeasureKind]
     MEASURE_KIND_MAX: _ClassVar[MeasureKind]
+    MEASURE_KIND_SAMPLE: _ClassVar[MeasureKind]
 WITHDRAWAL_UNSPECIFIED: Withdrawal
 WITHDRAWAL_ALWAYS: Withdrawal
 WITHDRAWAL_IF_LAST: Withdrawal
@@ -51,6 +52,7 @@ MEASURE_KIND_UNSPECIFIED: MeasureKind
 MEASURE_KIND_SUM: MeasureKind
 MEASURE_KIND_MIN: MeasureKind
 MEASURE_KIND_MAX: MeasureKind
+MEASURE_KIND_SAMPLE: MeasureKind
 
 class Strings(_message.Message):
     __slots__ = ("data", "lengths")
@@ -399,16 +401,18 @@ class ValueRange(_message.Message):
     def __init__(self, variable: _Optional[int] = ..., low: _Optional[bytes] = ..., low_strict: _Optional[bool] = ..., high: _Optional[bytes] = ..., high_strict: _Optional[bool] = ..., prefix: _Optional[bool] = ...) -> None: ...
 
 class TimeWindows(_message.Message):
-    __slots__ = ("variable", "instant", "windows", "until")
+    __slots__ = ("variable", "instant", "windows", "until", "subjects")
     VARIABLE_FIELD_NUMBER: _ClassVar[int]
     INSTANT_FIELD_NUMBER: _ClassVar[int]
     WINDOWS_FIELD_NUMBER: _ClassVar[int]
     UNTIL_FIELD_NUMBER: _ClassVar[int]
+    SUBJECTS_FIELD_NUMBER: _ClassVar[int]
     variable: int
     instant: Instant
     windows: bytes
     until: Instant
-    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., windows: _Optional[bytes] = ..., until: _Optional[_Union[Instant, str]] = ...) -> None: ...
+    subjects: bytes
+    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., windows: _Optional[bytes] = ..., until: _Optional[_Union[Instant, str]] = ..., subjects: _Optional[bytes] = ...) -> None: ...
 
 class NearPoints(_message.Message):
     __slots__ = ("variable", "points", "km")
@@ -433,14 +437,16 @@ class Top(_message.Message):
     def __init__(self, variable: _Optional[int] = ..., descending: _Optional[bool] = ..., count: _Optional[int] = ..., after: _Optional[int] = ...) -> None: ...
 
 class GroupKey(_message.Message):
-    __slots__ = ("variable", "instant", "milliseconds")
+    __slots__ = ("variable", "instant", "milliseconds", "only_near_edges")
     VARIABLE_FIELD_NUMBER: _ClassVar[int]
     INSTANT_FIELD_NUMBER: _ClassVar[int]
     MILLISECONDS_FIELD_NUMBER: _ClassVar[int]
+    ONLY_NEAR_EDGES_FIELD_NUMBER: _ClassVar[int]
     variable: int
     instant: Instant
     milliseconds: int
-    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., milliseconds: _Optional[int] = ...) -> None: ...
+    only_near_edges: bool
+    def __init__(self, variable: _Optional[int] = ..., instant: _Optional[_Union[Instant, str]] = ..., milliseconds: _Optional[int] = ..., only_near_edges: _Optional[bool] = ...) -> None: ...
 
 class Measure(_message.Message):
     __slots__ = ("kind", "variable", "instant")
@@ -487,7 +493,7 @@ class PatternGroup(_message.Message):
     def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., optionals: _Optional[_Iterable[_Union[PatternGroup, _Mapping]]] = ..., marker: _Optional[int] = ...) -> None: ...
 
 class PruneRequest(_message.Message):
-    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact", "graph_variable", "graph_ids", "lookup")
+    __slots__ = ("patterns", "constants", "space_ranges", "space_joins", "time_bounds", "bindings", "nearest", "offset", "page_size", "keys_of", "places_of", "spans_of", "final", "explain", "hints", "word_ranges", "reach_ranges", "value_ranges", "time_windows", "near_points", "top", "aggregation", "shapes_of", "compact", "graph_variable", "graph_ids", "lookup", "testable", "passed")
     PATTERNS_FIELD_NUMBER: _ClassVar[int]
     CONSTANTS_FIELD_NUMBER: _ClassVar[int]
     SPACE_RANGES_FIELD_NUMBER: _ClassVar[int]
@@ -515,6 +521,8 @@ class PruneRequest(_message.Message):
     GRAPH_VARIABLE_FIELD_NUMBER: _ClassVar[int]
     GRAPH_IDS_FIELD_NUMBER: _ClassVar[int]
     LOOKUP_FIELD_NUMBER: _ClassVar[int]
+    TESTABLE_FIELD_NUMBER: _ClassVar[int]
+    PASSED_FIELD_NUMBER: _ClassVar[int]
     patterns: _containers.RepeatedCompositeFieldContainer[Pattern]
     constants: _containers.RepeatedScalarFieldContainer[bytes]
     space_ranges: _containers.RepeatedCompositeFieldContainer[SpaceRange]
@@ -542,7 +550,9 @@ class PruneRequest(_message.Message):
     graph_variable: int
     graph_ids: bytes
     lookup: PatternGroup
-    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ..., graph_variable: _Optional[int] = ..., graph_ids: _Optional[bytes] = ..., lookup: _Optional[_Union[PatternGroup, _Mapping]] = ...) -> None: ...
+    testable: _containers.RepeatedScalarFieldContainer[int]
+    passed: _containers.RepeatedCompositeFieldContainer[Binding]
+    def __init__(self, patterns: _Optional[_Iterable[_Union[Pattern, _Mapping]]] = ..., constants: _Optional[_Iterable[bytes]] = ..., space_ranges: _Optional[_Iterable[_Union[SpaceRange, _Mapping]]] = ..., space_joins: _Optional[_Iterable[_Union[SpaceJoin, _Mapping]]] = ..., time_bounds: _Optional[_Iterable[_Union[TimeBound, _Mapping]]] = ..., bindings: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ..., nearest: _Optional[_Union[Nearest, _Mapping]] = ..., offset: _Optional[int] = ..., page_size: _Optional[int] = ..., keys_of: _Optional[_Iterable[int]] = ..., places_of: _Optional[_Iterable[int]] = ..., spans_of: _Optional[_Iterable[int]] = ..., final: _Optional[bool] = ..., explain: _Optional[bool] = ..., hints: _Optional[_Union[_model_pb2.IndexHints, _Mapping]] = ..., word_ranges: _Optional[_Iterable[_Union[WordRange, _Mapping]]] = ..., reach_ranges: _Optional[_Iterable[_Union[ReachRange, _Mapping]]] = ..., value_ranges: _Optional[_Iterable[_Union[ValueRange, _Mapping]]] = ..., time_windows: _Optional[_Iterable[_Union[TimeWindows, _Mapping]]] = ..., near_points: _Optional[_Iterable[_Union[NearPoints, _Mapping]]] = ..., top: _Optional[_Union[Top, _Mapping]] = ..., aggregation: _Optional[_Union[Aggregation, _Mapping]] = ..., shapes_of: _Optional[_Iterable[int]] = ..., compact: _Optional[bool] = ..., graph_variable: _Optional[int] = ..., graph_ids: _Optional[bytes] = ..., lookup: _Optional[_Union[PatternGroup, _Mapping]] = ..., testable: _Optional[_Iterable[int]] = ..., passed: _Optional[_Iterable[_Union[Binding, _Mapping]]] = ...) -> None: ...
 
 class Relation(_message.Message):
     __slots__ = ("pattern", "variables", "count", "ids", "spaces")
@@ -615,7 +625,7 @@ class Groups(_message.Message):
     def __init__(self, keys: _Optional[_Union[Relation, _Mapping]] = ..., counts: _Optional[bytes] = ..., measures: _Optional[_Iterable[_Union[MeasureColumn, _Mapping]]] = ...) -> None: ...
 
 class PruneResponse(_message.Message):
-    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings", "groups", "top_until", "solutions")
+    __slots__ = ("relations", "candidates", "facts", "next_offset", "horizon_km", "steps", "warnings", "groups", "top_until", "solutions", "to_test")
     RELATIONS_FIELD_NUMBER: _ClassVar[int]
     CANDIDATES_FIELD_NUMBER: _ClassVar[int]
     FACTS_FIELD_NUMBER: _ClassVar[int]
@@ -626,6 +636,7 @@ class PruneResponse(_message.Message):
     GROUPS_FIELD_NUMBER: _ClassVar[int]
     TOP_UNTIL_FIELD_NUMBER: _ClassVar[int]
     SOLUTIONS_FIELD_NUMBER: _ClassVar[int]
+    TO_TEST_FIELD_NUMBER: _ClassVar[int]
     relations: _containers.RepeatedCompositeFieldContainer[Relation]
     candidates: _containers.RepeatedScalarFieldContainer[int]
     facts: Facts
@@ -636,7 +647,8 @@ class PruneResponse(_message.Message):
     groups: Groups
     top_until: int
     solutions: Relation
-    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., groups: _Optional[_Union[Groups, _Mapping]] = ..., top_until: _Optional[int] = ..., solutions: _Optional[_Union[Relation, _Mapping]] = ...) -> None: ...
+    to_test: int
+    def __init__(self, relations: _Optional[_Iterable[_Union[Relation, _Mapping]]] = ..., candidates: _Optional[_Iterable[int]] = ..., facts: _Optional[_Union[Facts, _Mapping]] = ..., next_offset: _Optional[int] = ..., horizon_km: _Optional[float] = ..., steps: _Optional[_Iterable[_Union[_model_pb2.Step, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., groups: _Optional[_Union[Groups, _Mapping]] = ..., top_until: _Optional[int] = ..., solutions: _Optional[_Union[Relation, _Mapping]] = ..., to_test: _Optional[int] = ...) -> None: ...
 
 class ResolveRequest(_message.Message):
     __slots__ = ("key_ids", "place_ids", "span_ids", "keys", "key_space", "shape_ids")

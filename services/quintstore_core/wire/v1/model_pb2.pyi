@@ -35,6 +35,7 @@ class Index(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     INDEX_SHAPE_BOXES: _ClassVar[Index]
     INDEX_LOOKUP: _ClassVar[Index]
     INDEX_TRACK_ORDER: _ClassVar[Index]
+    INDEX_DISTINCT_VALUES: _ClassVar[Index]
 
 class DefaultGraph(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -63,6 +64,7 @@ INDEX_PUSHDOWN: Index
 INDEX_SHAPE_BOXES: Index
 INDEX_LOOKUP: Index
 INDEX_TRACK_ORDER: Index
+INDEX_DISTINCT_VALUES: Index
 DEFAULT_GRAPH_UNSPECIFIED: DefaultGraph
 DEFAULT_GRAPH_UNNAMED: DefaultGraph
 
