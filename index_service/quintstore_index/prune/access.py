@@ -99,7 +99,7 @@ def locations_in(snapshot: Snapshot, regions: F64Table) -> U32:
     """The ids of the locations that lie in all the regions."""
     smallest = np.argmin(regions[:, 2] - regions[:, 0]) if len(regions) > 1 else 0
     near = snapshot.r_tree.candidates(regions[smallest : smallest + 1, :4], snapshot.dictionaries.locations.size)
-    return ids_in(near, snapshot.dictionaries.points, regions)
+    return np.sort(ids_in(near, snapshot.dictionaries.points, regions))
 
 
 def locations_near(snapshot: Snapshot, points: F64Table, km: float, check: Callable[[], None]) -> U32:
@@ -160,8 +160,8 @@ def positions_in(segment: Segment, path: int, ranges: I64Table, subjects: U8, ob
 
 
 def is_exact(edge: Edge, path: int) -> bool:
-    """Whether every row that a path leads to has the edge's constants. Its predicate must be one."""
-    subject, _, target = edge.constants
+    """Whether every row that a path leads to has the edge's constants."""
+    subject, predicate, target = edge.constants
     if path == BY_SUBJECT:
-        return not target
+        return bool(predicate) and not target
     return path in _COLUMN_OF and not subject and (not target or _COLUMN_OF[path] == OBJECT)

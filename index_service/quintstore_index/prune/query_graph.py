@@ -21,7 +21,7 @@ from quintstore_core.model.schema import (
     TRIPLE_WIDTH,
     WIDTH,
 )
-from quintstore_core.time.calendar import FOREVER
+from quintstore_core.time.calendar import FOREVER, NO_DATE
 from quintstore_core.wire.v1.index_pb2 import Claim, Pattern, PruneRequest, TimeBound
 from quintstore_core.wire.v1.model_pb2 import INDEX_CLASS_BITMAPS, INDEX_SHAPE_BOXES
 from quintstore_index.indexes.shapes import FOREIGN
@@ -30,6 +30,7 @@ from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
 
 HIDDEN = -1
+_EARLIEST = (NO_DATE >> 4) + 1  # just after what an open start gives for its first instant
 UNBOUNDED = (-2 * FOREVER, 2 * FOREVER) * 4
 
 
@@ -48,6 +49,7 @@ class Edge:
     bounds: list[int] | None = None  # the least and the greatest value of each of the four instants
     tests: list[tuple[int, Callable[[U32], Mask]]] = field(default_factory=list)  # further ones, of a column's ids
     windows: I64Table | None = None  # (first, last) instants, sorted; the date of its start meets one of them
+    subject_windows: I64Table | None = None  # the same as (subject, first, last), if each is for one subject
     claim: Claim | None = None  # within HOLDS
     relatives: Sequence[int] = ()  # there, the predicates to read for a constant one
 
@@ -55,6 +57,22 @@ class Edge:
     def is_unary(self) -> bool:
         """Whether it has one variable at most, and one row at most for each of its values."""
         return self.variables.count(0) >= WIDTH - 1 and (self.number == HIDDEN or not self.per_statement)
+
+    def start_bounds(self, widest: int) -> tuple[int, int, int, int] | None:
+        """Four first instants of a start: the bounds fail outside the outer two, and hold within the inner two.
+
+        `widest` is how long the longest date lasts. None if the end is bounded too, or if there are windows. The inner
+        ones leave out an open start, unless nothing is bounded.
+        """
+        bounds = self.bounds or list(UNBOUNDED)
+        if self.windows is not None or tuple(bounds[4:]) != UNBOUNDED[4:]:
+            return None
+        if not self.needs_interval:
+            return -FOREVER, -FOREVER, FOREVER, FOREVER
+        first_from, first_until, last_from, last_until = bounds[:4]
+        earliest, latest = max(first_from, last_from - widest), min(first_until, last_until)
+        surely_from, surely_until = max(first_from, last_from, _EARLIEST), min(first_until, last_until - widest)
+        return earliest, surely_from, min(surely_until, FOREVER), max(min(latest, FOREVER), _EARLIEST)
 
 
 class SpaceJoin(NamedTuple):

@@ -34,6 +34,10 @@ def _add_windows(graph: QueryGraph, message: TimeWindows, snapshot: Snapshot) ->
     until = (message.until or message.instant) - 1
     if instant not in range(4) or until not in range(4):
         raise InvalidArgumentError("a window needs one of the four instants")
+    subjects = read_array(message.subjects, np.int64)
+    if len(subjects) not in (0, len(windows)):
+        raise InvalidArgumentError("windows have a subject each, or none has")
+    owned = np.column_stack((subjects, windows)) if len(subjects) else None
     if not len(windows := windows[windows[:, 0] <= windows[:, 1]]):
         return False
     windows = windows[windows[:, 0].argsort()]
@@ -43,7 +47,7 @@ def _add_windows(graph: QueryGraph, message: TimeWindows, snapshot: Snapshot) ->
     bounds[2 * until] = max(bounds[2 * until], firsts.item(0))
     bounds[2 * instant + 1] = min(bounds[2 * instant + 1], lasts.item(-1))
     if max(instant, until) <= START_LAST:
-        edge.windows = windows
+        edge.windows, edge.subject_windows = windows, owned
     covered, shift = _covered_buckets(firsts, lasts)
     spans = snapshot.dictionaries.spans
     edge.tests.append((INTERVAL, lambda ids: _in_windows(ids, spans, instant, until, firsts, lasts, covered, shift)))

@@ -15,24 +15,24 @@ import numpy as np
 
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64
-from quintstore_core.model.schema import INTERVAL_SPACE, OBJECT, PREDICATE, SUBJECT
+from quintstore_core.model.schema import INTERVAL_SPACE, LOCATION_SPACE, SUBJECT
 from quintstore_core.runtime.call import Call
 from quintstore_core.wire.columns import read_array, with_spaces
-from quintstore_core.wire.v1.index_pb2 import INSTANT_END_FIRST, Groups, PruneRequest
+from quintstore_core.wire.v1.index_pb2 import INSTANT_END_FIRST, GroupKey, Groups, PruneRequest
 from quintstore_core.wire.v1.model_pb2 import INDEX_PUSHDOWN, Step
 from quintstore_index.prune.cost_model import PATH_NAMES
-from quintstore_index.prune.query_graph import HIDDEN
+from quintstore_index.prune.query_graph import HIDDEN, QueryGraph
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.pushdown.grouping import Collector, Grouper, Key
 from quintstore_index.pushdown.leaders import LeaderCollector, ranking_for
-from quintstore_index.pushdown.measures import measure_for
+from quintstore_index.pushdown.measures import measure_for, takes_weights
 from quintstore_index.pushdown.pipeline import Batch, Pipeline
 from quintstore_index.pushdown.planning import Choice, choose_order
-from quintstore_index.segments.orders import TRIPLES
+from quintstore_index.pushdown.sorted_input import runs_of_first_edge
 
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _MOST_THREADS = min(_CORES, 8)
-_NANOSECONDS_PER_THREAD = 7e5  # of estimated work; less does not pay for starting one
+_NANOSECONDS_PER_THREAD = 3e6  # of estimated work; less does not pay for starting one
 _PAGE_ROWS, _BYTES_PER_CELL = 1 << 18, 32
 
 
@@ -52,6 +52,15 @@ def push_down(
     return choice and Execution(reduction, request, choice, inexact, call, memory_bytes)
 
 
+def _key(graph: QueryGraph, asked: GroupKey) -> Key:
+    variable, space = asked.variable, graph.space_of(asked.variable)
+    if asked.instant and space == INTERVAL_SPACE:
+        return Key(variable, int(asked.instant >= INSTANT_END_FIRST), min(asked.milliseconds, 1 << 60))
+    if asked.only_near_edges and space == LOCATION_SPACE and (regions := graph.uses[variable][0][0].regions):
+        return Key(variable, regions=np.array(regions))
+    return Key(variable)
+
+
 class Execution:
     def __init__(
         self,
@@ -65,19 +74,21 @@ class Execution:
         self.reduction, self._choice = reduction, choice
         self._is_grouped, self._is_compact = not request.aggregation.ungrouped, request.compact
         asked, solutions = request.aggregation.measures, choice.estimates[-1]
-        self._measures = [measure_for(reduction, each, solutions) if self._is_grouped else None for each in asked]
+        self._runs = runs_of_first_edge(reduction, choice.order[0], request, inexact, call.check)
+        self._measures = [
+            measure_for(reduction, each, solutions)
+            if self._is_grouped and (takes_weights(each) or not self._runs)
+            else None
+            for each in asked
+        ]
         by_id = inexact | {each.variable for each, measure in zip(asked, self._measures, strict=True) if not measure}
-        keys = {each.variable: Key(each.variable) for each in request.aggregation.keys}
-        for each in request.aggregation.keys:
-            if each.instant and reduction.graph.space_of(each.variable) == INTERVAL_SPACE:
-                side = int(each.instant >= INSTANT_END_FIRST)
-                keys[each.variable] = Key(each.variable, side, min(each.milliseconds, 1 << 60))
+        keys = {each.variable: _key(reduction.graph, each) for each in request.aggregation.keys}
         self._keys = list((keys | {variable: Key(variable) for variable in sorted(by_id)}).values())
         self._ranking = None if inexact else ranking_for(reduction, request.aggregation, solutions)
         wanted = [each.variable for each in (*self._keys, *self._measures) if each]
         self._pipeline = Pipeline(reduction, choice.order, choice.hashed, wanted, call.check)
         self._page_rows = min(_PAGE_ROWS, memory_bytes // (_BYTES_PER_CELL * (len(wanted) + 1)) + 1)
-        self._streams = self._start(wanted)
+        self._streams, self._is_hashing = self._start(), True
 
     @property
     def is_finished(self) -> bool:
@@ -96,6 +107,7 @@ class Execution:
         message.keys.spaces.extend(spaces if self._is_compact else ())
         message.keys.count, message.keys.ids = size, (numbers if self._is_compact else ids).tobytes()
         groupers = [each for each in collectors if isinstance(each, Grouper)]
+        self._is_hashing = any(grouper.is_hashing for grouper in groupers)
         message.counts = b"".join(grouper.counts.tobytes() for grouper in groupers)
         states = [iter(grouper.states) for grouper in groupers]
         sent = dict(zip(variables, ids, strict=True))
@@ -112,35 +124,21 @@ class Execution:
             self.reduction.steps += self._steps(size, len(collectors), time.perf_counter() - began)
         return sent
 
-    def _start(self, wanted: list[int]) -> list[Iterator[Batch]]:
-        pipeline, first = self._pipeline, self._choice.order[0]
-        morsels = pipeline.morsels(reads_rows=len(self._choice.order) > 1 or first.per_statement)
-        known = self._count_in_first_segment() if self._is_grouped and not wanted else None
-        if known is not None:
-            morsels = [morsel for morsel in morsels if morsel.segment]
-        threads = max(min(_MOST_THREADS, len(morsels), int(self._choice.cost / _NANOSECONDS_PER_THREAD)), 1)
+    def _start(self) -> list[Iterator[Batch]]:
+        pipeline, runs = self._pipeline, self._runs
+        threads = max(min(_MOST_THREADS, int(self._choice.cost / _NANOSECONDS_PER_THREAD)), 1)
+        morsels = pipeline.morsels(threads, from_segment=runs is not None)
+        threads = max(min(threads, len(morsels)), 1)
         streams = [
             itertools.chain.from_iterable(map(pipeline.solutions, morsels[at::threads])) for at in range(threads)
         ]
-        return [itertools.chain([Batch({}, known)] if known else [], streams[0]), *streams[1:]]
-
-    def _count_in_first_segment(self) -> int | None:
-        """From its statistics, if all of one predicate is asked for and none of that is hidden there."""
-        (edge, *others), segment = self.reduction.graph.edges, self.reduction.snapshot.segments[0]
-        predicate, ends = edge.constants[PREDICATE], {edge.variables[SUBJECT], edge.variables[OBJECT]}
-        if others or self.reduction.domains or edge.needs_location or edge.needs_interval or len(ends - {0}) < 2:
-            return None
-        if not segment.has_predicate(predicate) or self.reduction.snapshot.whole is not None:
-            return None
-        if (segment.rows[np.append(segment.removed.array, segment.counted), PREDICATE] == predicate).any():
-            return None
-        ((low, high),) = segment.runs(OBJECT, predicate).tolist()
-        return int(high - low if edge.per_statement else segment.statistics[segment.slot_of(predicate), TRIPLES])
+        counted = pipeline.solutions_from(runs.positions, runs.weights) if runs else ()
+        return [itertools.chain(counted, streams[0]), *streams[1:]]
 
     def _collector(self) -> Collector:
         if self._is_grouped:
             measures = [each for each in self._measures if each]
-            return Grouper(self._keys, measures, self.reduction.snapshot.dictionaries.spans)
+            return Grouper(self._keys, measures, self.reduction.snapshot.dictionaries, self._is_hashing)
         return LeaderCollector(self._keys, self._ranking) if self._ranking else Collector(self._keys)
 
     def _collect(self) -> list[Collector]:
@@ -175,7 +173,11 @@ class Execution:
             detail = (
                 f"#{edge.number}" if edge.number != HIDDEN else f"place and life span of ?{edge.variables[SUBJECT]}"
             )
-            name, index = ("Probe", "") if position else ("Scan", PATH_NAMES[self._pipeline.path])
+            name, index = (
+                ("Probe", "")
+                if position
+                else ("Scan", self._runs.source if self._runs else PATH_NAMES[self._pipeline.path])
+            )
             yield Step(
                 name=name, detail=detail, index=index, rows=rows[edge], estimated_rows=round(min(estimate, 1e18))
             )

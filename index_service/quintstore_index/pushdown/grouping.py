@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from quintstore_core.columns.hash_tables import RowNumbers
-from quintstore_core.kernels import I64, U32, I64Table, Out, kernel, prefetch
+from quintstore_core.geo.sphere import MARGIN_KM, distance_km
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, kernel, prefetch, wide
 from quintstore_core.time.calendar import DAY, NO_DATE
 from quintstore_index.pushdown.measures import Measure, State
-from quintstore_index.pushdown.pipeline import Batch
+from quintstore_index.pushdown.pipeline import WEIGHT, Batch
+from quintstore_index.segments.dictionaries import Dictionaries
+from quintstore_index.segments.rows import NO_IDS
+
+_TRIAL_ROWS, _MOSTLY_NEW = 1 << 16, 0.75
 
 
 class Key(NamedTuple):
     variable: int
     side: int = 0  # of an interval: 0 for its start, 1 for its end
     milliseconds: int = 0  # if set, intervals are grouped by the stretch of this length in which that side lies
+    regions: F64Table | None = None  # if set, the locations that lie well inside these are one group
 
 
 class Collector:
@@ -41,23 +47,25 @@ class Collector:
 class Grouper(Collector):
     """Keeps the first solution of each group."""
 
-    def __init__(self, keys: Sequence[Key], measures: Sequence[Measure], spans: I64Table) -> None:
+    def __init__(
+        self, keys: Sequence[Key], measures: Sequence[Measure], dictionaries: Dictionaries, is_hashing: bool
+    ) -> None:
         super().__init__(keys)
-        self._measures, self._spans, self._numbers, self._rows = measures, spans, RowNumbers(len(keys)), 0
+        self.is_hashing = is_hashing
+        self._measures, self._dictionaries, self._numbers, self._rows = measures, dictionaries, RowNumbers(len(keys)), 0
         self._counts = np.zeros(1, np.int64)
         self._states = [tuple(np.zeros(1, dtype) for dtype in measure.dtypes) for measure in measures]
 
     def add(self, batch: Batch) -> None:
-        self._rows += batch.size
+        weights = batch.columns.get(WEIGHT, NO_IDS)
+        self._rows += int(weights.sum(dtype=np.int64)) if len(weights) else batch.size
         if not self._keys:
             self.size, self._counts[0] = 1, self._rows
             groups = np.zeros(batch.size if self._measures else 0, np.int64)
         else:
-            groups, new = self._numbers.add(self._hashed(batch))
-            if self._numbers.size > self.size:
-                super().add(batch.where(new))
-                self._make_room()
-            _count(self._counts, groups)
+            groups = self._groups_of(batch)
+            self._make_room()
+            _count(self._counts, groups, weights)
         for measure, state in zip(self._measures, self._states, strict=True):
             measure.add(state, groups, batch.columns[measure.variable])
 
@@ -72,11 +80,24 @@ class Grouper(Collector):
     def states(self) -> list[State]:
         return [tuple(array[: self.size] for array in state) for state in self._states]
 
+    def _groups_of(self, batch: Batch) -> I64:
+        """Once nearly every row has been a new group, hashing stops, and each goes as a group of its own."""
+        if not self.is_hashing:
+            super().add(batch)
+            return np.arange(self.size - batch.size, self.size)
+        groups, new = self._numbers.add(self._hashed(batch))
+        if self._numbers.size > self.size:
+            super().add(batch.where(new))
+        self.is_hashing = self._rows < _TRIAL_ROWS or self.size < _MOSTLY_NEW * self._rows
+        return groups
+
     def _hashed(self, batch: Batch) -> I64Table:
         table = np.empty((len(self._keys), batch.size), np.int64)
-        for row, (variable, side, milliseconds) in zip(table, self._keys, strict=True):
+        for row, (variable, side, milliseconds, regions) in zip(table, self._keys, strict=True):
             if milliseconds:
-                _truncate(batch.columns[variable], self._spans, side, milliseconds, row)
+                _truncate(batch.columns[variable], self._dictionaries.spans, side, milliseconds, row)
+            elif regions is not None:
+                _near_edges(batch.columns[variable], self._dictionaries.points, regions, row)
             else:
                 row[:] = batch.columns[variable]
         return table
@@ -91,10 +112,22 @@ class Grouper(Collector):
 
 
 @kernel
-def _count(counts: Out[I64], groups: I64) -> None:
-    """Adds one for each row to its group, which must have room. One pass."""
+def _count(counts: Out[I64], groups: I64, weights: U32) -> None:
+    """Adds each row's weight to its group, which must have room. No weights stand for ones. One pass."""
     for row in range(len(groups)):
-        counts[groups[row]] += 1
+        counts[np.uint64(groups[row])] += wide(weights[row]) if len(weights) else 1
+
+
+@kernel
+def _near_edges(ids: U32, points: F64Table, regions: F64Table, keys: Out[I64]) -> None:
+    """For each location, 0 if rounding cannot put it outside a region's circle, or else its id. One read for each."""
+    for row in range(len(ids)):
+        prefetch(points, ids[min(row + 32, len(ids) - 1)])
+        lat, lon, keys[row] = points[ids[row], 0], points[ids[row], 1], 0
+        for region in range(len(regions)):
+            km = regions[region, 6]
+            if km < np.inf and distance_km(lat, lon, regions[region, 4], regions[region, 5]) > km - MARGIN_KM:
+                keys[row] = ids[row]
 
 
 @kernel

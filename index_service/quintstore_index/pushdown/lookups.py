@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table
@@ -56,7 +57,7 @@ def look_up_solutions(snapshot: Snapshot, request: PruneRequest, memory_bytes: i
     trace = np.zeros((program.patterns, 2), np.int64)
     triples, statements = segment_table(snapshot), segment_table(snapshot, "hidden_statements")
 
-    def solutions(group: _Group, given: U32Table) -> U32Table | None:
+    def solutions(group: _Group, given: U32Table) -> "U32Table | None":
         table, is_whole = join_patterns(
             triples, statements, group.patterns, constants, given, most, trace[group.first :]
         )
@@ -92,7 +93,7 @@ def _starts(snapshot: Snapshot, request: PruneRequest, program: _Program, most: 
     if lists:
         data, variable = min(lists, key=lambda each: len(each[0]))
         if len(ids := read_array(data, np.int64)) <= most:
-            ids = np.unique(ids[(ids > DERIVED) & (ids < snapshot.dictionaries.terms.size)])
+            ids = distinct_ids(ids[(ids > DERIVED) & (ids < snapshot.dictionaries.terms.size)])[0]
             table = np.zeros((len(ids), len(program.bits)), np.uint32)
             table[:, variable] = ids
             yield table

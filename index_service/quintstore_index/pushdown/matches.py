@@ -36,11 +36,16 @@ class Matches:
         """A column of the partial solutions, with a value for each match."""
         return ids if self._parents is None else probes.taken(ids, self._parents)
 
-    def filter(self, snapshot: Snapshot, graph: QueryGraph, bitmaps: Mapping[int, list[U8]], segment: int) -> None:
-        """Cheap tests come first. `segment` is the position of the one that the rows are from."""
+    def filter(
+        self, snapshot: Snapshot, graph: QueryGraph, bitmaps: Mapping[int, list[U8]], segment: int, in_bounds: bool
+    ) -> None:
+        """Cheap tests come first. `segment` is the position of the one that the rows are from.
+
+        `in_bounds` says that the rows are known to meet the edge's bounds on time.
+        """
         edge, dictionaries = self._edge, snapshot.dictionaries
         self._test_variables(bitmaps)
-        if edge.needs_interval:
+        if edge.needs_interval and not in_bounds:
             bounds = np.array(edge.bounds or UNBOUNDED)
             self._cut(probes.keep_in_bounds(self.positions, self.parents, self._rows, dictionaries.spans, bounds))
         if edge.needs_location:

@@ -45,6 +45,8 @@ def measure_for(reduction: SemiJoinReduction, message: index_pb2.Measure, soluti
     variable, snapshot = message.variable, reduction.snapshot
     is_sum, is_least = message.kind == index_pb2.MEASURE_KIND_SUM, message.kind == index_pb2.MEASURE_KIND_MIN
     space = reduction.graph.space_of(variable)
+    if message.kind == index_pb2.MEASURE_KIND_SAMPLE:
+        return _Sample(variable, space)
     if space == INTERVAL_SPACE and message.instant and not is_sum:
         side = int(message.instant >= index_pb2.INSTANT_END_FIRST)
         return Extreme(variable, space, snapshot.dictionaries.spans, side, is_least)
@@ -74,6 +76,11 @@ def measure_for(reduction: SemiJoinReduction, message: index_pb2.Measure, soluti
     return _ExactSum(variable, words, scale, _MOST_SUM // (int(largest) + 1))
 
 
+def takes_weights(message: index_pb2.Measure) -> bool:
+    """Whether it is computed where a row stands for many. For a sum, the query service gets each value's count."""
+    return bool(message.instant) or message.kind == index_pb2.MEASURE_KIND_SAMPLE
+
+
 def _by_term(terms: U32, values: NDArray[Any]) -> NDArray[Any]:
     """An array that term ids index. Only the pages that are written take memory, and no other is read."""
     dense = np.empty(int(terms.max()) + 1, values.dtype)
@@ -81,19 +88,29 @@ def _by_term(terms: U32, values: NDArray[Any]) -> NDArray[Any]:
     return dense
 
 
-class Extreme:
-    dtypes: tuple[type[np.generic], ...] = np.uint32, np.int64
+class _Sample:
+    dtypes: tuple[type[np.generic], ...] = (np.uint32,)
     most_rows = _MOST_SUM
 
-    def __init__(self, variable: int, space: int, sort_keys: I64Table, column: int, is_least: bool) -> None:
-        self.variable, self._space, self.sort_keys = variable, space, sort_keys
-        self._column, self._is_least = column, is_least
+    def __init__(self, variable: int, space: int) -> None:
+        self.variable, self._space = variable, space
 
     def add(self, state: State, groups: I64, ids: U32) -> None:
-        _add_extremes(state[0], state[1], groups, ids, self.sort_keys, self._column, self._is_least)
+        state[0][groups] = ids
 
     def write(self, state: State, column: MeasureColumn) -> None:
         column.ids += np.where(state[0], state[0].astype(np.int64) | self._space << SPACE_SHIFT, 0).tobytes()
+
+
+class Extreme(_Sample):
+    dtypes = np.uint32, np.int64
+
+    def __init__(self, variable: int, space: int, sort_keys: I64Table, column: int, is_least: bool) -> None:
+        super().__init__(variable, space)
+        self.sort_keys, self._column, self._is_least = sort_keys, column, is_least
+
+    def add(self, state: State, groups: I64, ids: U32) -> None:
+        _add_extremes(state[0], state[1], groups, ids, self.sort_keys, self._column, self._is_least)
 
 
 class _ExactSum:

@@ -14,21 +14,24 @@ import numpy as np
 from quintstore_core.kernels import U32, I64Table, Mask, U32Table
 from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT
 from quintstore_index.prune import access, selection
-from quintstore_index.prune.cost_model import BY_PREDICATE
+from quintstore_index.prune.cost_model import BY_PREDICATE, BY_START
 from quintstore_index.prune.query_graph import Edge
 from quintstore_index.prune.semi_join import SemiJoinReduction
 from quintstore_index.pushdown import probes
 from quintstore_index.pushdown.matches import Matches, Name
 from quintstore_index.pushdown.object_tables import build_object_table, probe_object_table
 from quintstore_index.segments.bitmaps import NO_BITS
-from quintstore_index.segments.orders import locate_keys
+from quintstore_index.segments.orders import locate_keys, surely_between
 from quintstore_index.segments.rows import NO_IDS
+from quintstore_index.segments.segment import Segment
 
 BATCH_ROWS = 1 << 17
-_LEAST_MORSEL, _MOST_MORSEL, _MORSELS = 1 << 11, 1 << 17, 4
+_LEAST_MORSEL, _MOST_MORSEL, _MORSELS = 1 << 11, 1 << 17, 2
+_WORTH_PARTING = 1 << 14
 _DENSE_SHARE = 8  # a predicate with one row in so many is quicker to read in subject order than through an index
 _MANY_NEIGHBOURS, _USUAL_GROWTH = 16, 4
 CACHED_ROWS = 20_000
+WEIGHT = -1  # the name of a column that says how many solutions each stands for
 Order = tuple[Edge, ...]
 
 
@@ -49,6 +52,7 @@ class Morsel(NamedTuple):
     segment: int  # its position in the snapshot
     ranges: I64Table
     in_subject_order: bool
+    in_bounds: bool = False  # whether all its rows meet the first edge's bounds on time
 
 
 class Pipeline:
@@ -66,7 +70,7 @@ class Pipeline:
         check: Callable[[], None],
     ) -> None:
         self._snapshot, self._graph, self._check = reduction.snapshot, reduction.graph, check
-        self.order, self._wanted = order, frozenset[Name](wanted)
+        self.order, self._wanted = order, frozenset[Name]((*wanted, WEIGHT))
         self._bitmaps = {variable: reduction.bitmaps_of(variable) for variable in self._graph.uses}
         self.path = reduction.planner.cheapest(self._graph.edges.index(order[0]))[0]
         self._keys = reduction.keys_for(order[0], self.path)
@@ -78,20 +82,25 @@ class Pipeline:
         self._live: dict[Order, frozenset[Name]] = {}
         self.rows = dict.fromkeys(order, 0)  # for `explain`; threads may lose a count
 
-    def morsels(self, reads_rows: bool) -> list[Morsel]:
-        """Without `reads_rows`, the object order alone has all that is wanted of the first edge."""
+    def morsels(self, threads: int, from_segment: int) -> list[Morsel]:
         edge, morsels = self.order[0], list[Morsel]()
         predicate, target = edge.constants[PREDICATE], edge.constants[OBJECT]
-        for number, segment in enumerate(self._snapshot.segments):
-            if not segment.has_predicate(predicate):
+        # Otherwise the object order alone has all that is wanted of the first edge.
+        reads_rows = len(self.order) > 1 or edge.per_statement
+        for number, segment in list(enumerate(self._snapshot.segments))[from_segment:]:
+            if predicate and not segment.has_predicate(predicate):
                 continue
-            ranges = access.locate(segment, edge, self.path, self._keys)
+            ranges, in_bounds = access.locate(segment, edge, self.path, self._keys), False
             total = selection.window(ranges, 0, 0)[1]
-            size = min(max(total // _MORSELS + 1, _LEAST_MORSEL), _MOST_MORSEL)
+            size = min(max(total // (_MORSELS * threads if threads > 1 else 1) + 1, _LEAST_MORSEL), _MOST_MORSEL)
             dense = self.path == BY_PREDICATE and reads_rows and not target and total * _DENSE_SHARE > len(segment.rows)
-            if dense:
+            if dense := dense and bool(predicate):
                 ranges, total, size = np.array([[0, len(segment.rows)]]), len(segment.rows), 2 * size
-            morsels += (Morsel(number, selection.window(ranges, at, size)[0], dense) for at in range(0, total, size))
+            elif total > _WORTH_PARTING and (parts := self._parted_by_bounds(segment, ranges)):
+                morsels.append(Morsel(number, parts[1], in_subject_order=False))
+                ranges, total, in_bounds = parts[0], selection.window(parts[0], 0, 0)[1], True
+            windows = (selection.window(ranges, at, size)[0] for at in range(0, total, size))
+            morsels += (Morsel(number, each, dense, in_bounds) for each in windows)
         return morsels
 
     def solutions(self, morsel: Morsel) -> Iterator[Batch]:
@@ -109,7 +118,26 @@ class Pipeline:
             else:
                 rows = access.select(segment, edge, self.path, morsel.ranges, subjects, objects)
                 positions = np.arange(len(rows), dtype=np.uint32)
-        return self._extended(Batch({}, 1), self.order, morsel.segment, rows, positions, None)
+        return self._extended(Batch({}, 1), self.order, morsel.segment, rows, positions, None, morsel.in_bounds)
+
+    def solutions_from(self, positions: U32, weights: U32) -> Iterator[Batch]:
+        """As `solutions`, from rows of the first segment that each stand for so many. All must be live."""
+        rows = self._snapshot.segments[0].rows
+        for start in range(0, len(positions), BATCH_ROWS):
+            part = slice(start, start + BATCH_ROWS)
+            given = Batch({WEIGHT: weights[part]}, len(weights[part]))
+            yield from self._extended(given, self.order, 0, rows, positions[part], None)
+
+    def _parted_by_bounds(self, segment: Segment, ranges: I64Table) -> tuple[I64Table, I64Table] | None:
+        """The part of a range of the time order whose keys show that it meets the bounds, and the two ends."""
+        edge = self.order[0]
+        if self.path != BY_START or len(ranges) != 1 or not edge.constants[PREDICATE]:
+            return None
+        if (bounds := edge.start_bounds(segment.widest_date(edge.constants[PREDICATE]))) is None:
+            return None
+        ((low, high),) = ranges.tolist()
+        first, end = surely_between(segment.orders[INTERVAL].entries, low, high, bounds[1], bounds[2])
+        return np.array([[first, end]]), np.array([[low, first], [end, high]])
 
     def _split(self, batch: Batch, order: Order, rival: Edge) -> Iterator[Batch]:
         """Joins the remaining edges, with the rival first for those solutions for which it has fewer rows."""
@@ -199,14 +227,21 @@ class Pipeline:
         return batch.columns.get(edge.variables[column], NO_IDS)
 
     def _extended(
-        self, batch: Batch, order: Order, segment: int, rows: U32Table, positions: U32, parents: U32 | None
+        self,
+        batch: Batch,
+        order: Order,
+        segment: int,
+        rows: U32Table,
+        positions: U32,
+        parents: U32 | None,
+        in_bounds: bool = False,
     ) -> Iterator[Batch]:
         """Filters the matches of the order's first edge, adds them to their parents, and joins the other edges.
 
         Without `parents`, each solution of the batch has one match.
         """
         edge, rest, matches = order[0], order[1:], Matches(order[0], batch.columns, rows, positions, parents)
-        matches.filter(self._snapshot, self._graph, self._bitmaps, segment)
+        matches.filter(self._snapshot, self._graph, self._bitmaps, segment, in_bounds)
         positions = matches.positions
         if not len(positions):
             return

@@ -32,7 +32,9 @@ class Choice(NamedTuple):
 def choose_order(reduction: SemiJoinReduction, grouped: bool, always: bool) -> Choice | None:
     """None if the graph cannot be joined here, or had better not be."""
     graph, planner = reduction.graph, reduction.planner
-    if len(graph.edges) > _MOST_EDGES or any(e.claim is not None or not e.constants[PREDICATE] for e in graph.edges):
+    if len(graph.edges) > _MOST_EDGES or any(edge.claim is not None for edge in graph.edges):
+        return None
+    if len(of_any_predicate := [edge for edge in graph.edges if not edge.constants[PREDICATE]]) > 1:
         return None
     if graph.shape_ranges or graph.shape_joins:  # only a reduction uses the shapes' boxes
         return None
@@ -43,6 +45,8 @@ def choose_order(reduction: SemiJoinReduction, grouped: bool, always: bool) -> C
     starts = sorted(alone, key=lambda edge: alone[edge][0] + _PROBE_SUBJECT * alone[edge][1])[:_MOST_STARTS]
     if (largest := max(alone, key=lambda edge: alone[edge][1])) not in starts:
         starts.append(largest)  # its subjects' other rows lie beside its own
+    # A variable predicate cannot be probed, so its edge must come first.
+    starts = of_any_predicate or starts
     domains = {variable: planner.domain_size(variable) for variable in graph.uses}
     choices = [_greedy(reduction, start, alone, domains) for start in starts]
     best = min(filter(None, choices), key=lambda choice: choice.cost, default=None)

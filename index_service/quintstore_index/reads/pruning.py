@@ -19,6 +19,7 @@ from quintstore_core.wire.v1.model_pb2 import INDEX_TGRIN, INDEX_VALUE_ORDER
 from quintstore_index.prune import access
 from quintstore_index.prune.around import restrict_around_constants
 from quintstore_index.prune.conditions import misses_span
+from quintstore_index.prune.distinct_values import restrict_to_passed, values_to_test
 from quintstore_index.prune.links import restrict_by_links
 from quintstore_index.prune.nearest import restrict_to_nearest
 from quintstore_index.prune.planner import Planner
@@ -38,6 +39,7 @@ from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.storage.views import view_of
 
 _MOST_GRAPHS_IN_A_VIEW, _BYTES_PER_QUAD = 1024, 64
+_SHARE_FOR_VALUES = 16  # of a query's memory
 _FIRST_CURSOR = 1 << 62  # beyond any offset into candidates
 _PAGE_SHRINKAGE, _BYTES_PER_CANDIDATE_ID = 4, 32  # the query service keeps three times an id's bytes, and needs room
 
@@ -97,6 +99,8 @@ class Pruner:
         ) is None:
             return True
         inexact = restrict_by_values(reduction, request) if request.value_ranges else set()
+        if request.testable and not request.offset and _send_values(reduction, request, response):
+            return False
         until = restrict_to_top(reduction, request) if request.HasField("top") else None
         offered = request.HasField("aggregation") and not request.offset and wanted is None
         if offered and (execution := push_down(reduction, request, inexact, self._call, self._memory_bytes)):
@@ -154,6 +158,19 @@ def _look_up(snapshot: Snapshot, request: PruneRequest, response: PruneResponse,
     return not ids.size or write_facts(snapshot, request, columns, MOST_KEYS_ALONG, response.facts, repeated=True)
 
 
+def _send_values(reduction: SemiJoinReduction, request: PruneRequest, response: PruneResponse) -> bool:
+    """True if the answer is a variable's values, for the query service to test."""
+    if (found := values_to_test(reduction, request)) is None:
+        return False
+    keys = reduction.snapshot.dictionaries.terms.take(ids := np.append(0, found[1]).astype(np.int64))
+    if (keys.total_length + _BYTES_PER_CANDIDATE_ID * len(ids)) * _SHARE_FOR_VALUES > reduction.memory_bytes:
+        return False
+    response.to_test, response.facts.key_ids = found[0], ids.tobytes()
+    write_text(keys, response.facts.keys)
+    reduction.close()
+    return True
+
+
 def _patterns_of(request: PruneRequest) -> bytes:
     return b"".join(pattern.SerializeToString() for pattern in request.patterns)
 
@@ -179,10 +196,10 @@ def _restricted(
         drop_redundant_time_bounds(snapshot, request)
     graph = QueryGraph(request, snapshot)
     restricted: list[Any] = [*request.bindings, *request.word_ranges, *request.reach_ranges, *request.value_ranges]
-    restricted += *request.time_windows, *request.near_points
+    restricted += *request.time_windows, *request.near_points, *request.passed
     restricted += (getattr(request, name) for name in ("nearest", "top") if request.HasField(name))
     asked = *request.keys_of, *request.places_of, *request.spans_of, *(each.variable for each in restricted)
-    if not graph.uses.keys() >= {*asked, *request.shapes_of}:
+    if not graph.uses.keys() >= {*asked, *request.shapes_of, *request.testable}:
         raise InvalidArgumentError("the request refers to a variable that no pattern has")
     if (request.time_windows or request.near_points) and not add_sideways_ranges(graph, request, snapshot, call.check):
         return None
@@ -197,6 +214,9 @@ def _restricted(
         reduction.restrict(
             binding.variable, _stored_ids(snapshot, graph, binding.variable, read_array(binding.ids, np.int64))
         )
+    for each in request.passed:
+        passed = _stored_ids(snapshot, graph, each.variable, read_array(each.ids, np.int64))
+        restrict_to_passed(reduction, each.variable, passed)
     for variable, ids in graph.spellings.items():
         reduction.restrict(variable, ids)
     if request.word_ranges or request.reach_ranges:

@@ -73,6 +73,25 @@ def first_at_least(entries: U32Table, low: int, high: int, key: int) -> int:
     return low
 
 
+@inline
+def end_of_key(entries: U32Table, at: int, high: int, key: int) -> int:
+    """The first entry from `at` on whose key is not below one. It gallops, so a short run costs little."""
+    step = 1
+    while at + step < high and entries[at + step, KEY] < key:
+        at, step = at + step, 2 * step
+    return first_at_least(entries, at, min(at + step, high), key)
+
+
+@kernel
+def distinct_keys(entries: U32Table, run: I64Table, most: int) -> U32:
+    """Up to `most` of the keys in one (low, high) run, each once and in order. It gallops over the entries of each."""
+    keys, count, low, high = np.empty(most, np.uint32), 0, run[0, 0], run[0, 1]
+    while low < high and count < most:
+        keys[count], count = entries[low, KEY], count + 1
+        low = end_of_key(entries, low, high, wide(entries[low, KEY]) + 1)
+    return keys[:count]
+
+
 @kernel
 def time_key_start(key: int) -> int:
     """The first instant whose `time_key` is not below a key. It takes 62 steps of bisection."""
@@ -155,32 +174,38 @@ def gather_statistics(rows: U32Table, predicates: U32, entries: U32Table, starts
 
 
 @inline
-def _search_together(entries: U32Table, low: int, high: int, keys: U32, found: Out[I64Table], side: int) -> None:
-    """Binary searches for many keys in step, so that their cache misses overlap. Side 1 finds the end of a key."""
+def _search_together(entries: U32Table, low: int, high: int, keys: U32, found: Out[I64Table]) -> None:
+    """Binary searches for many keys in step, so that their cache misses overlap. Each then gallops to its end."""
     for row in range(len(keys)):
-        found[row, side] = low
+        found[row, 0] = low
     size = high - low
     while size > 0:
         half = (size + 1) >> 1
         for row in range(len(keys)):
-            found[row, side] += half * (wide(entries[found[row, side] + half - 1, KEY]) < wide(keys[row]) + side)
+            found[row, 0] += half * (entries[found[row, 0] + half - 1, KEY] < keys[row])
         size -= half
+    for row in range(len(keys)):
+        found[row, 1] = end_of_key(entries, found[row, 0], high, wide(keys[row]) + 1)
 
 
 @kernel
 def locate_keys(entries: U32Table, runs: I64Table, keys: U32) -> I64Table:
     """The (low, high) range of entries with each key in each run, at row `run * len(keys) + key's position`.
 
-    Each of `runs` must lie within one predicate's entries. The keys may be in any order. It costs two binary searches
-    for each run and key.
+    Each of `runs` must lie within one predicate's entries. The keys may be in any order. It costs two searches for each
+    run and key, which are short if many keys ascend.
     """
     ranges = np.empty((len(runs) * len(keys), 2), np.int64)
     for run in range(len(runs)):
         for first in range(0, len(keys), 64):
             block = keys[first : first + 64]
             found = ranges[run * len(keys) + first :]
-            for side in range(2):
-                _search_together(entries, runs[run, 0], runs[run, 1], block, found, side)
+            low, high = runs[run, 0], runs[run, 1]
+            # Ascending keys share the first steps of their searches.
+            if len(block) > 2 and (block[1:] >= block[:-1]).all():
+                low = first_at_least(entries, low, high, wide(block[0]))
+                high = end_of_key(entries, low, high, wide(block[-1]) + 1)
+            _search_together(entries, low, high, block, found)
     return ranges
 
 
@@ -209,17 +234,24 @@ def locate_starts(entries: U32Table, runs: I64Table, bounds: I64, widest: int, o
 
 
 @kernel
+def surely_between(entries: U32Table, low: int, high: int, first: int, last: int) -> tuple[int, int]:
+    """The part of a range of an order by start whose keys put it between two instants. Two binary searches."""
+    low = first_at_least(entries, low, high, time_key(first - 1) + 1)
+    return low, first_at_least(entries, low, high, time_key(last + 1))
+
+
+@kernel
 def locate_windows(entries: U32Table, runs: I64Table, windows: I64Table, widest: int) -> I64Table:
     """Disjoint ranges of an order by start, which hold every interval whose start date meets one of some windows.
 
     The windows are (first, last) instants, sorted by the first. `widest` is how long the runs' longest date lasts. It
-    costs two binary searches for each run and window.
+    gallops twice for each run and window.
     """
     ranges = np.empty((len(runs) * len(windows), 2), np.int64)
     for run in range(len(runs)):
         done, high = runs[run, 0], runs[run, 1]
         for window in range(len(windows)):
-            first = first_at_least(entries, done, high, time_key(windows[window, 0] - widest))
-            done = first_at_least(entries, first, high, time_key(windows[window, 1]) + 1)
+            first = end_of_key(entries, done, high, time_key(windows[window, 0] - widest))
+            done = end_of_key(entries, first, high, time_key(windows[window, 1]) + 1)
             ranges[run * len(windows) + window, 0], ranges[run * len(windows) + window, 1] = first, done
     return ranges

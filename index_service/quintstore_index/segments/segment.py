@@ -5,7 +5,7 @@ writes call them, and a tuple costs more to pass. The three must be of one segme
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quintstore_core.columns.growing import Growing
-from quintstore_core.kernels import I64, U8, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.kernels import I64, U8, U32, I64Table, Mask, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_core.model.schema import INTERVAL, LOCATION, OBJECT, PREDICATE, SUBJECT, WIDTH
 from quintstore_index.segments.bitmaps import NO_BITS, is_live, new_bitmap, set_bits
 from quintstore_index.segments.dictionaries import Dictionaries
@@ -40,6 +40,7 @@ class Segment:
     removed: Growing  # positions
     tombstones: U8  # the same, as a bitmap
     memberships: Memberships = NO_MEMBERSHIPS
+    track_orders: dict[tuple[int, int], Any] = field(default_factory=dict)  # a cache that all its versions share
 
     @classmethod
     def build(
@@ -101,6 +102,11 @@ class Segment:
     def hidden_statements(self) -> U8:
         """A bitmap of the rows that a five-term pattern skips: those removed, and those with a count."""
         return self._kept("hidden_statements", self._tombstones_and(self.counted))
+
+    @cached_property
+    def has_hidden_rows(self) -> Mask:
+        """For each predicate, whether a row of it is removed or has a count."""
+        return np.isin(self.predicates, self.rows[np.append(self.removed.array, self.counted), PREDICATE])
 
     def _kept(self, name: str, bits: U8) -> U8:
         """Two threads may make a bitmap at once. Both must get the same, as kernels hold on to its address."""
