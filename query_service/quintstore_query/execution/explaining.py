@@ -1,12 +1,14 @@
-"""Puts the steps that the index service reports into a query's plan, with the names of its variables and patterns."""
+"""Puts the steps of matching a pattern into a query's plan: those that the index service reports, and the tests."""
 
 import re
 from collections.abc import Sequence
 
 from quintstore_core.wire.v1.index_pb2 import PruneResponse
-from quintstore_query.algebra import Pattern
-from quintstore_query.algebra.printing import spell_pattern
+from quintstore_query.algebra import Expression, Pattern
+from quintstore_query.algebra.printing import spell, spell_pattern
+from quintstore_query.execution.evaluation import filtered
 from quintstore_query.execution.run import Run
+from quintstore_query.solutions.tables import Table
 
 
 def explain_pruning(run: Run, patterns: Sequence[Pattern], names: Sequence[str], page: PruneResponse) -> None:
@@ -22,3 +24,11 @@ def explain_pruning(run: Run, patterns: Sequence[Pattern], names: Sequence[str],
             step.estimated_rows = given.estimated_rows
         for rule, count in given.removed.items():
             step.removed[rule] += count
+
+
+def tested(run: Run, table: Table, filters: Sequence[Expression]) -> Table:
+    """The rows that pass, with a step for the test."""
+    table = filtered(run, table, filters)
+    if filters and run.step is not None:
+        run.child_step("Test", " ".join(f"FILTER {spell(each, run.keys)}" for each in filters)).rows += table.size
+    return table

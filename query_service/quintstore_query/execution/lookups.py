@@ -5,9 +5,7 @@ import numpy as np
 from quintstore_core.wire.columns import read_ids
 from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Expression, Operator
-from quintstore_query.algebra.printing import spell
-from quintstore_query.execution.evaluation import filtered
-from quintstore_query.execution.explaining import explain_pruning
+from quintstore_query.execution.explaining import explain_pruning, tested
 from quintstore_query.execution.run import Demand, Run
 from quintstore_query.planning.lookups import LookupPlan, OptionalFilter
 from quintstore_query.solutions.tables import Table
@@ -40,21 +38,14 @@ def look_up(run: Run, operator: Operator, demand: Demand) -> Table | None:
 
 def solutions_in(run: Run, names: tuple[str, ...], page: PruneResponse, filters: tuple[Expression, ...]) -> Table:
     run.resolver.learn(page.facts)
-    return _tested(run, Table(names, read_ids(page.solutions)), filters)
-
-
-def _tested(run: Run, table: Table, filters: tuple[Expression, ...]) -> Table:
-    table = filtered(run, table, filters)
-    if filters and run.step is not None:
-        run.child_step("Test", " ".join(f"FILTER {spell(each, run.keys)}" for each in filters)).rows += table.size
-    return table
+    return tested(run, Table(names, read_ids(page.solutions)), filters)
 
 
 def _with_filters(run: Run, table: Table, optional: OptionalFilter) -> Table:
     """Drops the matches that fail. A solution that loses them all keeps its first, with the OPTIONAL unbound."""
     markers = table.column(optional.marker)
     matches = table.extended(_ROW, np.arange(table.size)).where(markers != 0)
-    passed = _tested(run, matches, optional.filters).column(_ROW)
+    passed = tested(run, matches, optional.filters).column(_ROW)
     if len(passed) == matches.size:
         return table
     kept, has_match = markers == 0, np.zeros(markers.max() // 2 + 1, np.bool_)

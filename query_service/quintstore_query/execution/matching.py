@@ -7,14 +7,16 @@ so they are joined here, and each filter is tested exactly.
 import time
 from collections.abc import Generator, Iterator
 
+import numpy as np
+
 from quintstore_core.columns.hash_tables import HashIndex
 from quintstore_core.kernels import I64
-from quintstore_core.wire.columns import read_ids
+from quintstore_core.wire.columns import read_array, read_ids
 from quintstore_core.wire.v1.index_pb2 import PruneResponse, ReadRequest
 from quintstore_query.algebra import Bgp, Expression
 from quintstore_query.algebra.printing import spell, spell_pattern
 from quintstore_query.execution.evaluation import filtered
-from quintstore_query.execution.explaining import explain_pruning
+from quintstore_query.execution.explaining import explain_pruning, tested
 from quintstore_query.execution.lookups import solutions_in
 from quintstore_query.execution.nearness_join import NearnessJoin, Side
 from quintstore_query.execution.prune_request import complete_request
@@ -30,17 +32,22 @@ _PAGE_ROWS, _FEWEST_PAGE_ROWS, _PAGE_GROWTH = 1 << 18, 32, 8
 _FEW_PARTNERS = 4  # if shared variables leave a row no more, testing them all is cheaper than a search
 
 
-def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
+def match(run: Run, bgp: Bgp, demand: Demand, passed: dict[str, I64] | None = None) -> Generator[Table, None, None]:
+    """`passed` has the values that pass the filters on some variables, once the index service has had those tested."""
     plan, request = run.prepared.patterns[bgp], ReadRequest()
     run.pruned_to_nothing.setdefault(bgp, True)
     if not complete_request(run, plan, demand, request.prune):
         return
-    settled = add_ranges_and_offer(run, bgp, plan, demand, request.prune)
+    settled = add_ranges_and_offer(run, bgp, plan, demand, passed or {}, request.prune)
     page_size, owner = _PAGE_ROWS if demand.rows is None else max(2 * demand.rows, _FEWEST_PAGE_ROWS), object()
     try:
         while True:
             request.prune.page_size = page_size = min(page_size, _PAGE_ROWS)
             page = run.ask(request).prune
+            if page.to_test:
+                variable = plan.names[page.to_test]
+                yield from match(run, bgp, demand, (passed or {}) | {variable: _passing(run, plan, variable, page)})
+                return
             for warning in page.warnings:
                 run.warn(warning)
             if demand.near:
@@ -69,6 +76,13 @@ def match(run: Run, bgp: Bgp, demand: Demand) -> Generator[Table, None, None]:
             request.prune.offset, page_size = page.next_offset, page_size * _PAGE_GROWTH
     finally:
         run.hold(owner, 0)
+
+
+def _passing(run: Run, plan: BgpPlan, variable: str, page: PruneResponse) -> I64:
+    run.resolver.learn(page.facts)
+    values = Table((variable,), read_array(page.facts.key_ids, np.int64)[1:].reshape(1, -1))
+    kept = [tested(run, batch, plan.value_filters[variable]) for batch in values.batches()]
+    return Table.stacked(values.variables, kept).column(variable)
 
 
 class _Verification:

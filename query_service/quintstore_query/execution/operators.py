@@ -38,7 +38,7 @@ from quintstore_query.execution.sideways import ranges_of
 from quintstore_query.execution.spill_file import Spool
 from quintstore_query.execution.windows import window
 from quintstore_query.planning.join_conditions import JoinKeys
-from quintstore_query.solutions.tables import BATCH_ROWS, Table
+from quintstore_query.solutions.tables import BATCH_ROWS, Table, coalesced
 
 _ROW, _OUTER_ROW = ".row", ".outer row"
 _MOST_REPLAYED_BYTES, _MOST_RUNS_BY_RANGES = 128 << 20, 4
@@ -214,7 +214,9 @@ class _RightSide:
             return None
         bindings = known_values(left, self._right.variables)
         # Without bindings, one whole run that is kept soon costs less than a run for each batch.
-        ranges = ranges_of(side) if side and (bindings or self._restricted_runs < _MOST_RUNS_BY_RANGES) else {}
+        ranges = (
+            ranges_of(side, self._right) if side and (bindings or self._restricted_runs < _MOST_RUNS_BY_RANGES) else {}
+        )
         if not bindings and not ranges:
             return None
         self._restricted_runs += 1
@@ -394,8 +396,8 @@ def _filter(run: Run, operator: algebra.Filter, demand: Demand) -> Batches:
         batches = right.joined(demand.outer)
     else:
         batches = execute(run, operator.input, demand._replace(exactly=False))
-    for batch in batches:
-        yield from filtered(run, batch, operator.filters, _exists).batches()
+    kept = (part for batch in batches for part in filtered(run, batch, operator.filters, _exists).batches())
+    yield from coalesced(kept) if demand.rows is None else kept
 
 
 def _extend(run: Run, extend: algebra.Extend, demand: Demand) -> Batches:

@@ -48,7 +48,7 @@ def complete_request(run: Run, plan: BgpPlan, demand: Demand, request: PruneRequ
     if run.request.explain or run.request.HasField("hints"):
         request.explain = run.request.explain
         request.hints.CopyFrom(run.request.hints)
-    if not run.allows_lookups:
+    if not run.allows_lookups or not (plan.is_anchored or demand.bindings):
         request.ClearField("lookup")
     for variable, ids in demand.bindings.items():
         if variable == plan.graph:

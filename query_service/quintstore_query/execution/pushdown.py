@@ -6,9 +6,11 @@ The offer is part of the Prune request, so it costs no call if the service decli
 import decimal
 import math
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
+from quintstore_core.kernels import I64
 from quintstore_core.model import keys as tags
 from quintstore_core.model.schema import LOCATION_SPACE, TERM_SPACE
 from quintstore_core.time.calendar import FOREVER, NO_DATE
@@ -41,7 +43,11 @@ from quintstore_query.planning.exact_ranges import BoxRange, TimeRange, ValueBou
 from quintstore_query.solutions.tables import Table
 
 _INSTANTS = {"start": index_pb2.INSTANT_START_FIRST, "end": index_pb2.INSTANT_END_FIRST}
-_MEASURES = {"min": index_pb2.MEASURE_KIND_MIN, "max": index_pb2.MEASURE_KIND_MAX}
+_MEASURES = {
+    "min": index_pb2.MEASURE_KIND_MIN,
+    "max": index_pb2.MEASURE_KIND_MAX,
+    "sample": index_pb2.MEASURE_KIND_SAMPLE,
+}
 _LITERAL_START = re.compile(r"\^((?:[\w ,:;/@#%&=<>!'\"~-](?![?*{]))+)[^|]*", re.DOTALL)
 
 
@@ -57,11 +63,17 @@ def semi_join_keys(right: Operator, left: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(variable for variable in right.variables if variable in left)
 
 
-def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, request: PruneRequest) -> set[Expression]:
-    """Returns the filters that groups will satisfy without being tested, if their variables do not come along."""
+def add_ranges_and_offer(
+    run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, passed: Mapping[str, I64], request: PruneRequest
+) -> set[Expression]:
+    """Returns the filters that groups will satisfy without being tested, if their variables do not come along.
+
+    `passed` has the values that are known to pass all filters on some variables alone.
+    """
     offered = demand.rows is None and not demand.near and not bgp.distinct_nodes
     wanted = Partial(demand.distinct, (), ()) if demand.distinct else bgp.partial
-    partial, settled = wanted if offered else None, set[Expression]()
+    partial = wanted if offered else None
+    settled: set[Expression] = set()
     reduces = bool(partial or (offered and bgp.leaders))
     for condition, exact in plan.exact_ranges:
         space, number = run.prepared.spaces[exact.variable], plan.numbers[exact.variable]
@@ -73,6 +85,14 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
             is_settled = reduces and space != LOCATION_SPACE and _add_time_range(run, exact, number, request)
         if is_settled:
             settled.add(condition)
+    # Below a lone pattern's groups, or a LIMIT, the filter meets few rows anyway.
+    may_test = offered and not demand.top and not (partial and len(bgp.patterns) == 1)
+    for variable, conditions in plan.value_filters.items():
+        if variable in passed:
+            request.passed.add(variable=plan.numbers[variable], ids=passed[variable].tobytes())
+            settled.update(conditions)
+        elif may_test and not settled.issuperset(conditions):
+            request.testable.append(plan.numbers[variable])
     if demand.ranges:
         _add_sideways_ranges(run, bgp, plan, demand, request)
     if demand.top:
@@ -86,15 +106,20 @@ def add_ranges_and_offer(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
             if bgp.leaders and all(variables.issubset(bgp.leaders.partition) for variables in later):
                 _add_leaders(run, bgp.leaders, plan, request.aggregation)
         return set()
-    tested = set[str]().union(*(variables for condition, variables in plan.filters if condition not in settled))
+    left = [(condition, variables) for condition, variables in plan.filters if condition not in settled]
+    tested = {variable for _, variables in left for variable in variables}
+    whole = {variable for condition, variables in left if condition not in plan.circles for variable in variables}
+    in_ranges = {exact.variable for condition, exact in plan.exact_ranges if condition not in settled}
     aggregation, truncated = request.aggregation, dict(partial.truncated)
     aggregation.SetInParent()
     for variable, number in plan.numbers.items():
-        if variable in truncated and variable not in tested:
+        if variable in truncated and variable not in in_ranges:
             side, milliseconds = truncated[variable].side, _resolution(run, truncated[variable])
             aggregation.keys.add(variable=number, instant=_INSTANTS[side], milliseconds=milliseconds)
         elif variable in partial.keys or variable in tested:
-            aggregation.keys.add(variable=number)
+            aggregation.keys.add(
+                variable=number, only_near_edges=variable not in whole and variable not in partial.keys
+            )
     for _, name, argument, *_ in (each for each in partial.measures if each.name != "count"):
         (variable,) = variables_in(argument or "")
         instant = _INSTANTS[argument.name] if isinstance(argument, Apply) else None
@@ -194,6 +219,7 @@ def _add_sideways_ranges(run: Run, bgp: Bgp, plan: BgpPlan, demand: Demand, requ
                 if space != LOCATION_SPACE:
                     instant, windows = each.instant + 1, each.windows.tobytes()
                     until = 0 if each.until is None else each.until + 1
-                    request.time_windows.add(variable=number, instant=instant, until=until, windows=windows)
+                    added = request.time_windows.add(variable=number, instant=instant, until=until, windows=windows)
+                    added.subjects = b"" if each.subjects is None else each.subjects.tobytes()
             elif space in (TERM_SPACE, LOCATION_SPACE):
                 request.near_points.add(variable=number, points=each.points.tobytes(), km=each.km)

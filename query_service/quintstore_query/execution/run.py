@@ -55,6 +55,7 @@ class TimeWindows(NamedTuple):
     instant: int  # START_FIRST to END_LAST
     windows: I64Table  # the first and last millisecond of each
     until: int | None = None  # instead, the stretch from `instant` to this one meets a window
+    subjects: I64 | None = None  # for each window, the only subject of the interval's pattern that it is for
 
 
 class NearPoints(NamedTuple):
@@ -96,7 +97,7 @@ class Run:
         self.weak: Run = weakref.proxy(self)
         self.resolver = Resolver(partial(Run.ask, self.weak), partial(Run.hold, self.weak))
         self.type_errors = TypeErrors(keys, self.resolver)
-        self.pruned_to_nothing = dict[Bgp, bool]()  # whether no run of a pattern has had candidates
+        self.pruned_to_nothing: dict[Bgp, bool] = {}  # whether no run of a pattern has had candidates
         self.constants: dict[Expression, Vector] = {}
         self.warnings = list(prepared.query.warnings)
         self.active_graph, self.named_graphs = _dataset(prepared.query.dataset, keys, request)
@@ -107,11 +108,12 @@ class Run:
         self.chosen: dict[Bgp, dict[str, I64]] = {}  # the bindings that follow from each pattern's `choices`
         self.shared: dict[object, list[Table] | None] = {}  # the rows of subqueries; None for those with too many
         self.right_sides: dict[object, Any] = {}  # of each EXISTS, which keeps them from one outer batch to the next
-        self._reader, self._limits, self._held = reader, limits, dict[object, int]()
+        self._reader, self._limits = reader, limits
+        self._held: dict[object, int] = {}
         self.memory_bytes, self.may_spill = limits.query_memory_bytes, limits.query_disk_bytes > 0
         self.spill_file = SpillFile(limits, call.check)  # whoever makes the run closes it
-        self.spilled_groups = set[Group]()
-        self._spillable = dict[object, int]()
+        self.spilled_groups: set[Group] = set()
+        self._spillable: dict[object, int] = {}
 
     def ask(self, request: ReadRequest) -> ReadResponse:
         self.call.check()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_query import algebra
 from quintstore_query.algebra import Apply, Expression, Operator
+from quintstore_query.execution.evaluation import Evaluator
 from quintstore_query.execution.run import Batches, Demand, Run, Top
 
 _GROWTH, _SPARE_ROWS = 8, 16
@@ -44,26 +45,21 @@ def stretches(top: Top, demand: Demand, source: Source) -> Iterator[Batches]:
 
 def input_of_group(run: Run, group: algebra.Group, demand: Demand, source: Source) -> Batches:
     """All its input, or for MIN and MAX over one group, just some solutions among which are the extremes."""
-    tops = [None if group.keys else _extreme(run, group, aggregate) for aggregate in group.aggregates]
-    if not tops or None in tops:
+    extremes = [
+        (each.argument, each.name) for each in group.aggregates if each.argument and each.name in ("min", "max")
+    ]
+    tops = [(key, top) for key, name in extremes if (top := top_of(run, key, group.input, name == "max", 1))]
+    if group.keys or not tops or len(tops) < len(group.aggregates):
         yield from source(demand)
         return
-    for top in filter(None, tops):
+    for key, top in tops:
         for stretch in stretches(top, demand, source):
             found = False
             for batch in stretch:
-                found = True
+                # Open starts come first in the time order, but are no dates.
+                found = found or bool(Evaluator(run, batch).value(key).validity().any())
                 yield batch
             if top.until is None and not top.message.HasField("after"):
                 return  # that was every solution
             if found:
                 break
-
-
-def _extreme(run: Run, group: algebra.Group, aggregate: algebra.Aggregate) -> Top | None:
-    """Open starts come first in the time order but are no dates, so MIN cannot stop at its first solution there."""
-    _, name, argument, *_ = aggregate
-    if name not in ("min", "max") or argument is None:
-        return None
-    top = top_of(run, argument, group.input, name == "max", 1)
-    return top if top and (name == "max" or top.variable in group.input.certain) else None

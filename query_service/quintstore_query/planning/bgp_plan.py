@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from quintstore_core.model.schema import COLUMNS, INTERVAL_SPACE, LOCATION_SPACE
 from quintstore_core.wire.v1 import index_pb2
 from quintstore_core.wire.v1.index_pb2 import Aggregation, PruneRequest
-from quintstore_query.algebra import Bgp, Claim, Pattern, Term, variables_in
-from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS
+from quintstore_query.algebra import Apply, Bgp, Claim, Constant, Expression, Pattern, Term, parts_of, variables_in
+from quintstore_query.expressions.functions import FUNCTIONS
+from quintstore_query.expressions.signatures import KEYS, PLACES, SHAPES, SPANS, VALUES
 from quintstore_query.planning.exact_ranges import exact_range_of
+from quintstore_query.planning.join_conditions import is_repeatable
 from quintstore_query.planning.pushed_predicates import (
     HasWords,
+    InCircle,
     Linked,
     Near,
     NearShape,
@@ -58,6 +61,9 @@ class BgpPlan(Slots):
         for position, pattern in enumerate(bgp.patterns):
             if pattern.claim is not None:
                 self.claims.setdefault(pattern.claim, []).append(position)
+        self.is_anchored = any(
+            isinstance(end, Constant) for each in bgp.patterns for end in (each.subject, each.object)
+        )
         self.graph = bgp.graph
         request.graph_variable = self.slot(bgp.graph)
         self.names = ("", *self.numbers)
@@ -66,6 +72,12 @@ class BgpPlan(Slots):
         found = (pushed for condition in bgp.filters for pushed in pushed_predicates_of(condition))
         self.pushed = [pushed for pushed in found if _suits(pushed, spaces)]
         self.exact_ranges = [(each, exact) for each in bgp.filters if (exact := exact_range_of(each))]
+        self.circles = {each for each in bgp.filters if _is_circle(each)}
+        self.value_filters: dict[str, list[Expression]] = {}  # those that read only the value of one object
+        objects = {each.object for each in bgp.patterns if isinstance(each.predicate, Constant)}
+        for condition, variables in self.filters:
+            if len(variables) == 1 and variables <= objects and _reads_only_values(condition):
+                self.value_filters.setdefault(min(variables), []).append(condition)
         self.join_offer = Aggregation(keys=[{"variable": number} for number in self.numbers.values()], ungrouped=True)
 
     def offer_lookup(self) -> None:
@@ -75,6 +87,17 @@ class BgpPlan(Slots):
         )
         if not any(costly):
             self.request.lookup.patterns.extend(self.request.patterns)
+
+
+def _is_circle(condition: Expression) -> bool:
+    """Whether it holds just where a variable lies inside the circle of its pushed-down predicate."""
+    is_bound = isinstance(condition, Apply) and condition.name in ("<", "<=", ">", ">=")
+    return is_bound and [type(each) for each in pushed_predicates_of(condition)] == [InCircle]
+
+
+def _reads_only_values(condition: Expression) -> bool:
+    functions = (FUNCTIONS[part.name] for part in parts_of(condition) if isinstance(part, Apply))
+    return is_repeatable(condition) and all(each.reads in (KEYS, VALUES) and not each.looks_up for each in functions)
 
 
 def _suits(pushed: PushedPredicate, spaces: Mapping[str, int]) -> bool:

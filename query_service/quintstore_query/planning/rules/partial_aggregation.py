@@ -29,6 +29,7 @@ from quintstore_query.algebra import (
 )
 from quintstore_query.expressions.functions import is_constant, is_volatile
 from quintstore_query.expressions.geosparql import SPATIAL_AGGREGATES
+from quintstore_query.planning.exact_ranges import exact_range_of
 
 _SIDES = ("start", "end")
 _RESOLUTIONS = {"year": DAY_MS, "month": DAY_MS, "day": DAY_MS, "hours": 3_600_000, "minutes": 60_000}
@@ -83,7 +84,8 @@ def _partial(bgp: Bgp, reads: list[Expression], aggregates: tuple[Aggregate, ...
     measures = [each for each in aggregates if _is_measure(each, bgp)]
     reads = [*reads, *(each.argument for each in aggregates if each not in measures and each.argument is not None)]
     keys = tuple(variable for variable in bgp.variables if variable in variables_in(*reads))
-    truncated = dict(_truncations(reads, {pattern.interval for pattern in bgp.patterns}.intersection(keys)))
+    tests = [each for each in bgp.filters if not exact_range_of(each)]  # which are left to run on the groups
+    truncated = dict(_truncations([*reads, *tests], {pattern.interval for pattern in bgp.patterns}))
     whole = set(keys) - truncated.keys()
     return Partial(
         keys,
@@ -105,7 +107,7 @@ def _is_measure(aggregate: Aggregate, bgp: Bgp) -> bool:
     _, name, argument, distinct, *_ = aggregate
     if isinstance(argument, Apply) and argument.name in _SIDES and name in ("min", "max"):
         return any(pattern.interval == argument.arguments[0] for pattern in bgp.patterns)
-    return argument in bgp.certain and (name in ("min", "max") or (name in ("sum", "avg") and not distinct))
+    return argument in bgp.certain and (name in ("min", "max", "sample") or (name in ("sum", "avg") and not distinct))
 
 
 def _truncations(reads: list[Expression], intervals: set[str | None]) -> Iterator[tuple[str, Truncation]]:
