@@ -8,7 +8,7 @@ from quintstore_index.entailment import checking, contradictions
 from quintstore_index.indexes.places import packed, reading
 from quintstore_index.indexes.st_tree import search, tree
 from quintstore_index.prune import access, claims
-from quintstore_index.reads import completion, pruning, scanning
+from quintstore_index.reads import completion, facts_along, pruning, scanning
 from quintstore_index.search import exploring, look_ups, workspace
 from quintstore_index.segments import dictionaries
 from quintstore_index.storage import database, derivation, pieces
@@ -24,7 +24,8 @@ from tests.support import EVERYTHING, rows
 
 SMALL = {
     access: {"_ROWS_PER_STEP": 3, "_WINDOWS_PER_STEP": 2},
-    pruning: {"_MOST_KEYS_ALONG": 6, "_MOST_DOUBTFUL_KEYS_ALONG": 3, "_MOST_KEY_BYTES_ALONG": 12},
+    pruning: {"MOST_KEYS_ALONG": 6, "MOST_DOUBTFUL_KEYS_ALONG": 3},
+    facts_along: {"_MOST_KEY_BYTES_ALONG": 12},
     claims: {"_MOST_EXPANDED": 8},
     completion: {"_AT_ONCE": 3},
     contradictions: {"_TRIPLES_PER_CALL": 3, "_PAGE": 1},
