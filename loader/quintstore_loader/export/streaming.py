@@ -1,6 +1,8 @@
 """Reads one revision page by page, and streams what a writer makes of it."""
 
+import contextvars
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyoxigraph
@@ -45,8 +47,15 @@ def export(request: ExportRequest, reader: IndexReader, limits: Limits, call: Ca
             "are named; nq, trig, tsv and parquet keep them apart"
         )
 
+    scanner, context = ThreadPoolExecutor(1, "scan"), contextvars.copy_context()
+    coming = scanner.submit(context.run, reader.ask, scan)
+
     def next_page() -> Page:
-        page = _page(batch := reader.ask(scan).scan, statements)
+        """The index service reads the page after it meanwhile."""
+        nonlocal coming
+        page = _page(batch := coming.result().scan, statements)
+        if len(page.triples):
+            coming = scanner.submit(context.run, reader.ask, scan)
         return _with_graphs(page, batch, key) if named and len(page.triples) else page
 
     def pages() -> Iterator[Page]:
@@ -61,10 +70,11 @@ def export(request: ExportRequest, reader: IndexReader, limits: Limits, call: Ca
             yield page
             page = following
 
-    for data in write(pages(), request.base, named):
-        for start in range(0, len(data), MIB):
-            call.check()
-            yield ExportResponse(revision=revision, data=bytes(data[start : start + MIB]), statements=statements)
+    with scanner:
+        for data in write(pages(), request.base, named):
+            for start in range(0, len(data), MIB):
+                call.check()
+                yield ExportResponse(revision=revision, data=bytes(data[start : start + MIB]), statements=statements)
     yield ExportResponse(revision=revision, statements=statements, done=True, warnings=warnings)
 
 
