@@ -149,6 +149,17 @@ def test_places_and_times_that_come_in_blocks_are_the_same(db, monkeypatch):
     assert ("29999", "29.999", "3499-12", "69") in found
 
 
+@pytest.mark.parametrize("value", ["start(?t)", "ABS(?x)", "time(?t)", "STR(?w)", "(start(?t) - date(STR(?k + 2000)))"])
+@pytest.mark.parametrize("form", ["{0} - LAG({0}) {1}", "COALESCE(LEAD({0}, 2) {1} - {0}, ?n)"])
+def test_a_difference_from_a_neighbour_is_that_of_a_bound_value(tables, value, form):
+    over = "OVER (PARTITION BY ?g ORDER BY ?n)"
+    direct = f"SELECT ?n ({form.format(value, over)} AS ?d) {{ {PATTERN} }}"
+    bound = f"SELECT ?n ({form.format('?v', over)} AS ?d) {{ {PATTERN} BIND({value} AS ?v) }}"
+    assert rows(tables[0], direct) == rows(tables[0], bound)
+    # A plan serves any constants, so an expression with one is computed twice.
+    assert ("CURRENT ROW" in tables[0].query(direct, explain=True).plan) == ("2000" not in value)
+
+
 def test_a_window_obeys_the_memory_limit(tmp_path):
     with quintstore.open(tmp_path, limits=quintstore.Limits(query_memory_bytes=1 << 20)) as small:
         small.add(Statement(f"s{n}", "p", n) for n in range(300))

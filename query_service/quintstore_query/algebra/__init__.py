@@ -447,6 +447,9 @@ class Group(Unary):
         return self.input.certain.intersection(self.keys)
 
 
+CURRENT_ROW = "current row"  # the planner's window function, which gives its argument
+
+
 class WindowCall(NamedTuple):
     variable: str
     name: str

@@ -16,7 +16,7 @@ from quintstore_core.kernels import I64, Mask, kernel
 from quintstore_core.model.schema import INTERVAL_SPACE
 from quintstore_core.values.numbers import INTEGER
 from quintstore_query import algebra
-from quintstore_query.algebra import Aggregate, Apply, Expression, WindowCall
+from quintstore_query.algebra import CURRENT_ROW, Aggregate, Apply, Expression, WindowCall
 from quintstore_query.execution.aggregation import Feed
 from quintstore_query.execution.evaluation import Evaluator, ExistsTest
 from quintstore_query.execution.run import Batches, Run
@@ -59,6 +59,7 @@ class _Partitions:
     def __init__(self, run: Run, operator: algebra.Window, table: Table, exists: ExistsTest) -> None:
         self._run, self._operator, self._table, self._exists = run, operator, table, exists
         self._whole = Evaluator(run, table, exists)  # which keeps the spans that the sort has read
+        self._arguments = dict[Expression, I64]()
         numbers, members = RowNumbers(len(operator.partition)), np.zeros(table.size, np.int64)
         if columns := [self._ids(each) for each in operator.partition]:
             members = numbers.add(columns[0].reshape(1, -1) if len(columns) == 1 else np.vstack(columns))[0]
@@ -77,6 +78,7 @@ class _Partitions:
         self._run.call.check()
         functions: dict[str, Callable[[WindowCall], I64]] = dict.fromkeys(("lag", "lead"), self._neighbours)
         functions |= dict.fromkeys(("row_number", "rank", "dense_rank"), self._ranks)
+        functions[CURRENT_ROW] = lambda call: self._argument(call.arguments[0])
         return functions.get(call.name, self._aggregated)(call)
 
     @cached_property
@@ -93,6 +95,12 @@ class _Partitions:
             for batch in self._table.batches()
         )
         return np.concatenate(list(parts))
+
+    def _argument(self, expression: Expression) -> I64:
+        """Two calls may share one."""
+        if expression not in self._arguments:
+            self._arguments[expression] = self._ids(expression)
+        return self._arguments[expression]
 
     def _is_interval(self, side: Apply) -> bool:
         (variable,) = side.arguments
@@ -115,7 +123,7 @@ class _Partitions:
             if not valid.any():
                 self._run.warn(f"the offset of {call.name.upper()} is no integer on any row, so it has no value")
         steps = -offsets if call.name == "lag" else offsets
-        ids = _values_at_offsets(self._rows, self._bounds, steps, self._ids(value), -(len(others) > 1))
+        ids = _values_at_offsets(self._rows, self._bounds, steps, self._argument(value), -(len(others) > 1))
         if len(others) > 1:
             # A stored term and an equal default must get one id.
             ids, positions = distinct_ids(np.where(ids < 0, self._ids(others[1]), ids))

@@ -216,6 +216,13 @@ def _scale(durations: I64Table, factors: F64, divide: bool) -> I64Table:
 def _order(left: I64Table, right: I64Table) -> U8:
     """What `order_of` returns. Either side may be a constant. One pass."""
     order = np.zeros(broadcast(left.shape[1], right.shape[1]), np.uint8)
+    if right.shape[1] == 1 and datatype_of(right, 0) == DAY_TIME and not left[MONTHS].any():
+        # The usual test of a length of time needs no branch.
+        lengths, datatypes, bound = left[MILLISECONDS], left[DATATYPE], right[MILLISECONDS, 0]
+        for row in range(len(order)):
+            found = LESS if lengths[row] < bound else GREATER if lengths[row] > bound else EQUAL
+            order[row] = found if datatypes[row] else 0
+        return order
     for row in range(len(order)):
         one, other = row_in(left.shape[1], row), row_in(right.shape[1], row)
         months = left[MONTHS, one] - right[MONTHS, other]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from quintstore_core.columns.arrow import to_arrow
 from quintstore_core.columns.hash_tables import distinct_ids
 from quintstore_core.columns.text import Text, compare_bytes
-from quintstore_core.kernels import F64, I64, U8, Mask, kernel
+from quintstore_core.kernels import F64, I64, U8, I64Table, Mask, kernel
 from quintstore_core.model import keys as tags
 from quintstore_core.time.calendar import NO_DATE
 from quintstore_core.time.parsing import parse_date
@@ -106,10 +106,9 @@ def _duration_key(durations: Durations) -> I64:
 def _interval_keys(vector: Bound) -> list[NDArray[Any]]:
     """Events start and end with one date, and need one key."""
     vector.spans = vector.resolver.spans(vector.ids) if vector.spans is None else vector.spans
-    starts, ends = vector.spans.T
-    if np.array_equal(starts, ends):
-        return [starts >> 4]
-    first, last = _span_keys(starts, ends)
+    if len(instants := _instants_of_events(vector.spans)) == len(vector.ids):
+        return [instants]
+    first, last = _span_keys(*vector.spans.T)
     return [np.where(vector.ids, first, -_GREATEST), last]
 
 
@@ -191,3 +190,12 @@ def _compare_with(data: U8, starts: I64, ends: I64, key: U8) -> I64:
         if starts[row] < ends[row] and data[starts[row]] == key[0]:
             signs[row] = compare_bytes(data, starts[row], ends[row], key, 0, len(key))
     return signs
+
+
+@kernel
+def _instants_of_events(spans: I64Table) -> I64:
+    """The first instant of each span, or none at all if one has two different dates. One pass."""
+    instants, differences = np.empty(len(spans), np.int64), 0
+    for row in range(len(spans)):
+        instants[row], differences = spans[row, 0] >> 4, differences | spans[row, 0] ^ spans[row, 1]
+    return instants[:0] if differences else instants

@@ -21,8 +21,9 @@ def facts_needed(
 ) -> dict[str, set[str]]:
     """The variables whose keys, places, spans or shapes are read. An operator must come before those below it."""
     needed = {kind: set[str]() for kind in (KEYS, PLACES, SPANS, SHAPES, VALUES)}
-    # After a window, a filter or a group usually leaves few of the rows.
-    if not any(isinstance(operator, algebra.Window) for operator in operators):
+    # After a window, a filter or a group usually leaves few of the rows, unless the index service has dropped them.
+    windows = (each for each in operators if isinstance(each, algebra.Window))
+    if all(isinstance(each.input, algebra.Bgp) and each.input.leaders for each in windows):
         needed[KEYS].update(shown)
     for operator in operators:
         for kind, expression in (*_read_by(operator), *_read_by_calls(operator, on_ids)):

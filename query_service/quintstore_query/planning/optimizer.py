@@ -19,9 +19,11 @@ from quintstore_query.planning.rules.partial_aggregation import aggregate_partia
 from quintstore_query.planning.rules.redundant_distinct import drop_redundant_distinct
 from quintstore_query.planning.rules.shared_windows import merge_windows
 from quintstore_query.planning.rules.split_conjunctions import split_conjunctions
+from quintstore_query.planning.rules.window_differences import reuse_window_arguments
 from quintstore_query.planning.rules.window_limits import limit_windows
 
 RULES: tuple[Rule, ...] = (
+    reuse_window_arguments,
     merge_windows,
     split_conjunctions,
     simplify_outer_joins,

@@ -35,10 +35,10 @@ def _sort_alike(one: Window, other: Window) -> bool:
 
 def _are_same(ones: tuple[Expression, ...], others: tuple[Expression, ...]) -> bool:
     """Constants count as different, since a plan serves any values of them."""
-    return len(ones) == len(others) and all(map(_is_same, ones, others))
+    return len(ones) == len(others) and all(map(is_same, ones, others))
 
 
-def _is_same(one: Expression, other: Expression) -> bool:
+def is_same(one: Expression, other: Expression) -> bool:
     if isinstance(one, Apply) and isinstance(other, Apply):
         return one.name == other.name and not is_volatile(one) and _are_same(one.arguments, other.arguments)
     return one == other
