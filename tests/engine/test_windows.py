@@ -133,20 +133,21 @@ def test_last_positions_are_found_in_the_index_service(tables):
     assert "Top of each partition" in str(result.plan)
 
 
-def test_places_and_times_that_come_in_blocks_are_the_same(db, monkeypatch):
+@pytest.mark.parametrize("lasting", [(), range(20_000, 20_010)], ids=["events", "a few that last"])
+def test_places_and_times_that_come_in_blocks_are_the_same(db, monkeypatch, lasting):
     """The second load's ids lie beyond the blocks of the first pages, and some statements have no place or time."""
     monkeypatch.setattr(execution, "_PAGE_ROWS", 9000)
     for first in (0, 15_000):
         times = (f"{1000 + n // 12}-{n % 12 + 1:02}" if n % 7 else None for n in range(first, first + 15_000))
         db.add(
-            Statement(f"s{n % 50}", "at", n, (n / 1000, n % 90) if n % 5 else None, at, at)
+            Statement(f"s{n % 50}", "at", n, (n / 1000, n % 90) if n % 5 else None, at, None if n in lasting else at)
             for n, at in enumerate(times, first)
         )
-    query = """SELECT ?n (lat(?p) AS ?lat) (start(?t) AS ?at) (lon(LAG(?p) OVER (PARTITION BY ?s ORDER BY ?t ?n)) AS ?lon)
-        { ?s at ?n ?p ?t }"""
+    query = """SELECT ?n (lat(?p) AS ?lat) (start(?t) AS ?at) (end(?t) AS ?end)
+        (lon(LAG(?p) OVER (PARTITION BY ?s ORDER BY ?t ?n)) AS ?lon) { ?s at ?n ?p ?t }"""
     found = rows(db, query, indexes={"pushdown": True})
     assert found == rows(db, query, indexes={"pushdown": False})
-    assert ("29999", "29.999", "3499-12", "69") in found
+    assert ("29999", "29.999", "3499-12", "3499-12", "69") in found
 
 
 @pytest.mark.parametrize("value", ["start(?t)", "ABS(?x)", "time(?t)", "STR(?w)", "(start(?t) - date(STR(?k + 2000)))"])

@@ -168,7 +168,7 @@ class Resolver:
         for cache in self._caches:
             cache.learn(facts, self._keeps_facts)
         for blocks, message in ((self._place_blocks, facts.place_blocks), (self._span_blocks, facts.span_blocks)):
-            if message.numbers:
+            if message.numbers or message.halved_numbers:
                 blocks.add(message)
                 self._hold(blocks, blocks.bytes)
 

@@ -64,8 +64,12 @@ def _as_integers(key: NDArray[Any]) -> I64:
 
 @kernel
 def _by_group(members: I64, groups: int) -> tuple[I64, I64]:
-    """A counting sort of the rows by their groups, which must be below `groups`. Two passes."""
-    bounds, rows = np.zeros(groups + 2, np.int64), np.empty(len(members), np.int64)
+    """A counting sort of the rows by their groups, which must be below `groups`. Two passes, or one if in order."""
+    bounds, rows, falls = np.zeros(groups + 2, np.int64), np.empty(len(members), np.int64), False
+    for row in range(1, len(members)):
+        falls |= members[row] < members[row - 1]
+    if not falls:
+        return np.arange(len(members)), np.searchsorted(members, np.arange(groups + 1))
     for row in range(len(members)):
         bounds[members[row] + 2] += 1
     for group in range(groups):

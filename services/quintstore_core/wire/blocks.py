@@ -30,8 +30,12 @@ class BlockSender:
         if len(new) > min(self._allowed, _MOST_IDS_PER_ROW * len(ids) // BLOCK_IDS):
             return False
         self._sent[new], self._allowed = True, self._allowed - len(new)
-        message.numbers += new.tobytes()
-        message.values += _copy_blocks(self._dictionary, new).tobytes()
+        if len(values := _copy_equal_words(self._dictionary, new)):
+            message.halved_numbers += new.tobytes()
+            message.halved_values += values.tobytes()
+        else:
+            message.numbers += new.tobytes()
+            message.values += _copy_blocks(self._dictionary, new).tobytes()
         return True
 
 
@@ -48,11 +52,17 @@ class ReceivedBlocks:
         return int(self._values.buffer.nbytes + self._positions.nbytes)
 
     def add(self, message: FactBlocks) -> None:
-        numbers, values = read_array(message.numbers, np.int64), read_array(message.values, np.int64, 2)
+        if message.numbers:
+            self._add(read_array(message.numbers, np.int64), read_array(message.values, np.int64, 2))
+        if message.halved_numbers:
+            values = _doubled(read_array(message.halved_values, np.int64))
+            self._add(read_array(message.halved_numbers, np.int64), values)
+
+    def _add(self, numbers: I64, values: I64Table) -> None:
         missing = max(int(numbers.max()) + 1 - len(self._positions), 0)
         self._positions = np.append(self._positions, np.full(missing, -1, np.int32))
         self._positions[numbers] = self._values.size // BLOCK_IDS + np.arange(len(numbers))
-        self._values = self._values.extended(values)
+        self._values = self._values.extended(values) if self._values.size else Growing.of(values)
 
     def get(self, ids: I64) -> I64Table | None:
         """The two words of each id, unless one lies in no block."""
@@ -79,6 +89,30 @@ def _copy_blocks(dictionary: I64Table, numbers: I64) -> I64Table:
     for at in range(len(values)):
         source = min((numbers[at >> _BLOCK_SHIFT] << _BLOCK_SHIFT) + at % BLOCK_IDS, len(dictionary) - 1)
         values[at, 0], values[at, 1] = dictionary[source, 0], dictionary[source, 1]
+    return values
+
+
+@kernel
+def _copy_equal_words(dictionary: I64Table, numbers: I64) -> I64:
+    """As `_copy_blocks`, with one word for each id. Nothing, as soon as a block has an id whose two words differ."""
+    values = np.empty(len(numbers) * BLOCK_IDS, np.int64)
+    for block in range(len(numbers)):
+        differences = 0
+        for at in range(BLOCK_IDS):
+            source = np.uint64(min((numbers[block] << _BLOCK_SHIFT) + at, len(dictionary) - 1))
+            values[np.uint64(block * BLOCK_IDS + at)] = dictionary[source, 0]
+            differences |= dictionary[source, 0] ^ dictionary[source, 1]
+        if differences:
+            return values[:0]
+    return values
+
+
+@kernel
+def _doubled(words: I64) -> I64Table:
+    """Each word twice. One pass."""
+    values = np.empty((len(words), 2), np.int64)
+    for at in range(len(words)):
+        values[at, 0] = values[at, 1] = words[at]
     return values
 
 

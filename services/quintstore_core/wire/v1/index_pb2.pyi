@@ -569,12 +569,16 @@ class Relation(_message.Message):
     def __init__(self, pattern: _Optional[int] = ..., variables: _Optional[_Iterable[int]] = ..., count: _Optional[int] = ..., ids: _Optional[bytes] = ..., spaces: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class FactBlocks(_message.Message):
-    __slots__ = ("numbers", "values")
+    __slots__ = ("numbers", "values", "halved_numbers", "halved_values")
     NUMBERS_FIELD_NUMBER: _ClassVar[int]
     VALUES_FIELD_NUMBER: _ClassVar[int]
+    HALVED_NUMBERS_FIELD_NUMBER: _ClassVar[int]
+    HALVED_VALUES_FIELD_NUMBER: _ClassVar[int]
     numbers: bytes
     values: bytes
-    def __init__(self, numbers: _Optional[bytes] = ..., values: _Optional[bytes] = ...) -> None: ...
+    halved_numbers: bytes
+    halved_values: bytes
+    def __init__(self, numbers: _Optional[bytes] = ..., values: _Optional[bytes] = ..., halved_numbers: _Optional[bytes] = ..., halved_values: _Optional[bytes] = ...) -> None: ...
 
 class Facts(_message.Message):
     __slots__ = ("key_ids", "keys", "place_ids", "places", "span_ids", "spans", "shape_ids", "shapes", "place_blocks", "span_blocks")
