@@ -159,6 +159,16 @@ def test_each_subject_s_first_and_last_events(store):
     assert "by track order" in plan_of(db, ranked.replace(" . ?s flag f1", ""), indexes=ON)
 
 
+def test_rows_come_to_a_window_in_track_order(store):
+    rng, db, day, _ = store
+    patterns = "?s type ?o ?l ?t FILTER(lon(?l) != 3)", "?s seen x ?l ?t . ?s flag ?f", "?s type Ship ?l ?t"
+    for pattern, bounds, direction in itertools.product(patterns, ranges(rng, day)[::-1], ("ASC", "DESC")):
+        over = f"OVER (PARTITION BY ?s ORDER BY {direction}(?t) STR(?t) ?l)"
+        values = f"(RANK() {over} AS ?n) (start(?t) - LAG(start(?t)) {over} AS ?gap)"
+        same(db, text := f"SELECT ?s ?l ?t {values} {{ {pattern} {bounds} }}")
+    assert "by track order" in plan_of(db, text, indexes=ON)
+
+
 def test_a_window_for_each_subject(store):
     rng, db, day, _ = store
     tests = ["start(?t) = ?at", 'start(?t) >= ?at && start(?t) <= ?at + duration("PT90M")']

@@ -137,9 +137,9 @@ class _Finder:
         return _if_whole(found, "runs of the track order")
 
     def leaders(self, asked: Aggregation) -> Runs | None:
-        """Any other test could drop a leader, unless it drops a whole track."""
+        """The first rows of each track, or all in order. A further test could drop a leader, but not a whole track."""
         edge, leaders, graph = self._edge, asked.leaders, self._reduction.graph
-        if not 0 < leaders.count <= MOST_LEADERS or leaders.variable != edge.variables[INTERVAL] or self._inexact:
+        if not leaders.variable or leaders.variable != edge.variables[INTERVAL] or self._inexact:
             return None
         if leaders.partition[:] != [edge.variables[SUBJECT]] or (starts := self._starts()) is None:
             return None
@@ -148,8 +148,9 @@ class _Finder:
             return None
         if not (order := self._track_order()):
             return None
-        tracks, hidden = self._tracks(order), self._hidden()
-        found = runs.track_leaders(order, tracks, hidden, starts, leaders.count, leaders.descending, self._most)
+        tracks, hidden, size = self._tracks(order), self._hidden(), len(order.positions)
+        wanted, most = (leaders.count, self._most) if 0 < leaders.count <= MOST_LEADERS else (size, size)
+        found = runs.track_leaders(order, tracks, hidden, starts, wanted, leaders.descending, most)
         return _if_whole(found, "track order")
 
     def in_windows(self) -> Runs | None:

@@ -162,7 +162,7 @@ class Leaders(NamedTuple):
     partition: tuple[str, ...]
     variable: str
     descending: bool
-    most: Expression  # a constant
+    most: Expression | None  # a constant; None if all matter, and had best come in that order
 
 
 @dataclass(frozen=True, eq=False)

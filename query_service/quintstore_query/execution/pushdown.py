@@ -74,7 +74,7 @@ def add_ranges_and_offer(
     wanted = Partial(demand.distinct, (), ()) if demand.distinct else bgp.partial
     partial = wanted if offered else None
     settled: set[Expression] = set()
-    reduces = bool(partial or (offered and bgp.leaders))
+    reduces = bool(partial or (offered and bgp.leaders and bgp.leaders.most))
     for condition, exact in plan.exact_ranges:
         space, number = run.prepared.spaces[exact.variable], plan.numbers[exact.variable]
         if isinstance(exact, ValueBound):
@@ -103,8 +103,9 @@ def add_ranges_and_offer(
             request.aggregation.MergeFrom(plan.join_offer)
             # A filter that is tested later could drop a leader, unless it drops the whole partition.
             later = (variables for condition, variables in plan.filters if condition not in settled)
-            if bgp.leaders and all(variables.issubset(bgp.leaders.partition) for variables in later):
-                _add_leaders(run, bgp.leaders, plan, request.aggregation)
+            if leaders := bgp.leaders:
+                may_drop = all(variables.issubset(leaders.partition) for variables in later)
+                _add_leaders(run, leaders if may_drop else leaders._replace(most=None), plan, request.aggregation)
         return set()
     left = [(condition, variables) for condition, variables in plan.filters if condition not in settled]
     tested = {variable for _, variables in left for variable in variables}
@@ -129,11 +130,10 @@ def add_ranges_and_offer(
 
 
 def _add_leaders(run: Run, leaders: Leaders, plan: BgpPlan, aggregation: Aggregation) -> None:
-    most, message = as_float(Evaluator(run).value(leaders.most)), aggregation.leaders
-    if 1 <= most < 1 << 32:
-        message.partition.extend(plan.numbers[variable] for variable in leaders.partition)
-        message.variable, message.descending = plan.numbers[leaders.variable], leaders.descending
-        message.count = math.ceil(most)
+    most, message = as_float(Evaluator(run).value(leaders.most)) if leaders.most else 0, aggregation.leaders
+    message.partition.extend(plan.numbers[variable] for variable in leaders.partition)
+    message.variable, message.descending = plan.numbers[leaders.variable], leaders.descending
+    message.count = math.ceil(most) if 1 <= most < 1 << 32 else 0
 
 
 def _resolution(run: Run, truncation: Truncation) -> int:

@@ -23,7 +23,7 @@ def facts_needed(
     needed = {kind: set[str]() for kind in (KEYS, PLACES, SPANS, SHAPES, VALUES)}
     # After a window, a filter or a group usually leaves few of the rows, unless the index service has dropped them.
     windows = (each for each in operators if isinstance(each, algebra.Window))
-    if all(isinstance(each.input, algebra.Bgp) and each.input.leaders for each in windows):
+    if all(isinstance(bgp := each.input, algebra.Bgp) and bgp.leaders and bgp.leaders.most for each in windows):
         needed[KEYS].update(shown)
     for operator in operators:
         for kind, expression in (*_read_by(operator), *_read_by_calls(operator, on_ids)):
