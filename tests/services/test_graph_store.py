@@ -82,7 +82,10 @@ def test_a_post_that_names_no_graph_makes_one(store):
         ({"Content-Type": "application/rdf+xml"}, RDF_XML),
         ({"Content-Type": "application/ld+json"}, '{"@id": "http://e/a", "http://e/p": {"@id": "http://e/x"}}'),
         ({"Content-Type": "text/csv"}, "s,p,o\nhttp://e/a,http://e/p,http://e/x\n"),
-        ({"Content-Type": "text/turtle; charset=utf-8", "Content-Encoding": "gzip"}, gzip.compress(A.encode())),
+        (
+            {"Content-Type": "text/turtle; charset=utf-8", "Content-Encoding": "gzip"},
+            gzip.compress(A.encode(), mtime=0),
+        ),
         ({"Content-Type": "multipart/form-data; boundary=x"}, multipart(("text/turtle", A), ("text/xml", RDF_XML))),
         ({}, A),
     ],
