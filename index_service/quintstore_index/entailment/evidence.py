@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, U32Table, inline, prefetch, wide
+from quintstore_core.kernels import I64, U32, F64Table, I64Table, Out, inline, prefetch, wide
 from quintstore_core.model.schema import INTERVAL, OBJECT, PREDICATE
 from quintstore_core.time.calendar import END_LAST, START_FIRST, span_instants
 from quintstore_index.entailment.time_points import PRECISIONS, point_of
@@ -18,7 +18,7 @@ from quintstore_index.indexes.heaps import drop_least, push
 from quintstore_index.indexes.hierarchy import ABOVE, BELOW
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import slot_of
-from quintstore_index.segments.rows import COUNT
+from quintstore_index.segments.rows import COUNT, first_with_object
 from quintstore_index.segments.segment import seek, subject_range
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import bucket_in, rows_in, segment_table, tombstones_in
@@ -53,15 +53,6 @@ class Evidence(NamedTuple):
             PRECISIONS[snapshot.settings.time_point],
         )
         return cls(*stored, np.array(predicates, np.uint32), starts, relatives, sides)
-
-
-@inline
-def _first_with(rows: U32Table, low: int, high: int, target: int) -> int:
-    """The first row in a range of one subject and predicate whose object is at least `target`, by binary search."""
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if rows[middle, OBJECT] < target else (low, middle)
-    return low
 
 
 @inline
@@ -103,7 +94,7 @@ def statements_about(
                 row += 1
                 if high - row > _ROWS_PER_SEARCH:
                     row = seek(rows, row, high, subject, wanted)
-                    row = _first_with(rows, row, seek(rows, row, high, subject, wanted + 1), target)
+                    row = first_with_object(rows, row, seek(rows, row, high, subject, wanted + 1), target)
             else:
                 interval = wide(rows[row, INTERVAL])
                 count, live = evidence.spans[interval, COUNT], is_live(tombstones, row)

@@ -15,11 +15,11 @@ from quintstore_core.columns.text import Text
 from quintstore_core.errors import InvalidArgumentError
 from quintstore_core.kernels import I64, U32, I64Table, U32Table
 from quintstore_core.model.schema import SPACE_OF, TERM_SPACE, TRIPLE_WIDTH
-from quintstore_core.wire.columns import SPACE_SHIFT, read_array
+from quintstore_core.wire.columns import read_array, with_spaces
 from quintstore_core.wire.v1.index_pb2 import PatternGroup, PruneRequest
 from quintstore_core.wire.v1.model_pb2 import Step
 from quintstore_index.prune.query_graph import slots_of
-from quintstore_index.pushdown.nested_loops import as_columns, join_patterns, left_join, numbered
+from quintstore_index.pushdown.nested_loops import join_patterns, left_join, numbered
 from quintstore_index.segments.rows import DERIVED
 from quintstore_index.storage.snapshot import Snapshot
 from quintstore_index.walks.adjacency import segment_table
@@ -37,7 +37,7 @@ class _Group(NamedTuple):
 
 class _Program(NamedTuple):
     root: _Group
-    bits: I64  # for each variable, the part of an id that names its dictionary
+    spaces: I64  # for each column of a table, the dictionary of its ids
     seeds: frozenset[int]  # the variables that the root's triples bind
     constants: int
     patterns: int
@@ -53,7 +53,7 @@ def look_up_solutions(snapshot: Snapshot, request: PruneRequest, memory_bytes: i
     program = _program(request.lookup.SerializeToString())
     if (constants := _constants(snapshot, request, program.constants)) is None:
         return None
-    most = min(MOST_ROWS, memory_bytes // (_BYTES_PER_CELL * len(program.bits)))
+    most = min(MOST_ROWS, memory_bytes // (_BYTES_PER_CELL * len(program.spaces)))
     trace = np.zeros((program.patterns, 2), np.int64)
     triples, statements = segment_table(snapshot), segment_table(snapshot, "hidden_statements")
 
@@ -71,7 +71,8 @@ def look_up_solutions(snapshot: Snapshot, request: PruneRequest, memory_bytes: i
     for given in _starts(snapshot, request, program, most):
         trace[:] = 0
         if (table := solutions(program.root, given)) is not None:
-            return Solutions(as_columns(table, program.bits), _steps(program.root, trace))
+            ids = with_spaces(np.ascontiguousarray(table.T[1:]), program.spaces[1:])
+            return Solutions(ids, _steps(program.root, trace))
     return None
 
 
@@ -94,10 +95,10 @@ def _starts(snapshot: Snapshot, request: PruneRequest, program: _Program, most: 
         data, variable = min(lists, key=lambda each: len(each[0]))
         if len(ids := read_array(data, np.int64)) <= most:
             ids = distinct_ids(ids[(ids > DERIVED) & (ids < snapshot.dictionaries.terms.size)])[0]
-            table = np.zeros((len(ids), len(program.bits)), np.uint32)
+            table = np.zeros((len(ids), len(program.spaces)), np.uint32)
             table[:, variable] = ids
             yield table
-    yield np.zeros((1, len(program.bits)), np.uint32)
+    yield np.zeros((1, len(program.spaces)), np.uint32)
 
 
 def _steps(group: _Group, trace: I64Table) -> Iterator[Step]:
@@ -136,6 +137,6 @@ def _program(message: bytes) -> _Program:
     top, variables = read(root), sorted([*spaces, *markers])
     if len(variables) > _MOST_VARIABLES or variables != list(range(1, len(variables) + 1)):
         raise InvalidArgumentError("a lookup's variables and markers must be numbered from 1, without gaps or repeats")
-    bits = np.array([spaces.get(each, TERM_SPACE) << SPACE_SHIFT for each in range(len(variables) + 1)], np.int64)
+    by_column = np.array([spaces.get(each, TERM_SPACE) for each in range(len(variables) + 1)], np.int64)
     seeds = frozenset(slot for slot in top.patterns[:, :TRIPLE_WIDTH].reshape(-1).tolist() if slot > 0)
-    return _Program(top, bits, seeds, -min(slots), count)
+    return _Program(top, by_column, seeds, -min(slots), count)

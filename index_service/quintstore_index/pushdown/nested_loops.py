@@ -5,11 +5,11 @@ A table has a row for each solution and a column for each variable, in which 0 i
 
 import numpy as np
 
-from quintstore_core.kernels import I64, U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
+from quintstore_core.kernels import U32, I64Table, Out, U32Table, inline, kernel, prefetch, wide
 from quintstore_core.model.schema import OBJECT, PREDICATE, SUBJECT, TRIPLE_WIDTH, WIDTH
 from quintstore_index.segments.bitmaps import is_live
 from quintstore_index.segments.orders import POSITION, first_at_least, slot_of
-from quintstore_index.segments.rows import DERIVED, compare_rows
+from quintstore_index.segments.rows import DERIVED, compare_rows, first_with_object
 from quintstore_index.walks.adjacency import (
     entries_in,
     outgoing,
@@ -33,22 +33,13 @@ def _value(patterns: I64Table, pattern: int, column: int, constants: U32, table:
 
 
 @inline
-def _first_with_object(rows: U32Table, low: int, high: int, target: int) -> int:
-    """The lower bound of an object among the rows of one subject and predicate."""
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if rows[middle, OBJECT] < target else (low, middle)
-    return low
-
-
-@inline
 def _range(segments: I64Table, segment: int, subject: int, predicate: int, target: int) -> tuple[int, int]:
     """A range that holds a triple's matches: of the rows if it has a subject, and otherwise of the object order."""
     if subject:
         low, high = outgoing(segments, segment, subject, predicate)
         if predicate and target:
-            low = _first_with_object(rows_in(segments, segment), low, high, target)
-            high = _first_with_object(rows_in(segments, segment), low, high, target + 1)
+            low = first_with_object(rows_in(segments, segment), low, high, target)
+            high = first_with_object(rows_in(segments, segment), low, high, target + 1)
         return low, high
     if not predicate:
         return 0, _TOO_MANY
@@ -210,13 +201,3 @@ def left_join(left: U32Table, matches: U32Table, marker: int) -> U32Table:
                 joined[count, variable] = left[row, variable]
             count += 1
     return joined[:count]
-
-
-@kernel
-def as_columns(table: U32Table, bits: I64) -> I64Table:
-    """A row of ids for each variable from 1 on. `bits` has what the ids of each have above their number. One pass."""
-    ids = np.empty((table.shape[1] - 1, len(table)), np.int64)
-    for variable in range(1, table.shape[1]):
-        for row in range(len(table)):
-            ids[variable - 1, row] = table[row, variable] | bits[variable] if table[row, variable] else 0
-    return ids

@@ -242,3 +242,12 @@ def column_ranges(rows: U32Table) -> tuple[U32, U32]:
             least[column] = min(least[column], rows[row, column])
             greatest[column] = max(greatest[column], rows[row, column])
     return least, greatest
+
+
+@inline
+def first_with_object(rows: U32Table, low: int, high: int, target: int) -> int:
+    """The first row in a range of one subject and predicate whose object is at least `target`, by binary search."""
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if rows[middle, OBJECT] < target else (low, middle)
+    return low
