@@ -7,8 +7,9 @@ import pytest
 
 import quintstore
 from quintstore import Statement
+from quintstore_core.columns.mapped import OpenFile
 from quintstore_core.runtime.call import Call
-from quintstore_index.storage import array_file, mapping
+from quintstore_index.storage import array_file, mapping, tails
 from quintstore_index.storage.array_file import ArrayFile
 from quintstore_index.storage.database import Database
 from tests.storage.test_durability import numbered
@@ -156,3 +157,68 @@ def test_writes_leave_the_file_as_it_is_even_past_its_spare_room(stored):
         assert column(db, "SELECT ?o { s q ?o }") == sorted(each.object for each in long)
         assert db.check().statements == len(expected) + 50
     assert files_of(path)[0].read_bytes() == before
+
+
+def write_steadily(store, db, starts):
+    """Small writes of long terms, each followed by what the background thread would do."""
+    for start in starts:
+        db.add([Statement(f"s{n}", "q", f"{n}" + "x" * 700, (n % 90, 0)) for n in range(start, start + 20)])
+        store.compact_minor()
+
+
+def test_what_small_writes_append_leaves_memory_and_still_answers(tmp_path):
+    store, db = open_tiny(tmp_path)
+    with db:
+        db.add(numbered(0, 2000))
+        write_steadily(store, db, [0])
+        early, files = store.snapshot, set(tmp_path.glob("*"))
+        keys = early.dictionaries.terms.strings.to_bytes()
+        write_steadily(store, db, range(20, 400, 20))
+        assert store.snapshot.generation == early.generation
+        assert not any(map(tails.bytes_in_memory, store.snapshot.growing_arrays()))
+        assert [each.file.is_temporary for each in store.snapshot.dictionaries.terms.data.mapped.extents] == [
+            False,
+            True,
+        ]
+        assert {each.suffix for each in set(tmp_path.glob("*")) - files} <= {".arrays", ".sst", ".log"}
+        assert early.dictionaries.terms.strings.to_bytes() == keys
+        assert column(db, "SELECT ?o { ?s q ?o }") == sorted(f"{n}" + "x" * 700 for n in range(400))
+        expected = rows(db, EVERYTHING)
+    store, db = open_tiny(tmp_path)
+    with db:
+        store.compact_minor()
+        assert not any(map(tails.bytes_in_memory, store.snapshot.growing_arrays()))
+        assert (rows(db, EVERYTHING), db.check().statements) == (expected, 2400)
+
+
+def test_an_update_that_reads_its_own_writes_shares_the_moved_rows(tmp_path):
+    store, db = open_tiny(tmp_path)
+    with db:
+        db.add(numbered(0, 2000))
+        write_steadily(store, db, range(0, 100, 20))
+        db.update("INSERT DATA { s7 mark new } ; INSERT { ?s copy ?o } WHERE { ?s mark new ; q ?o }")
+        write_steadily(store, db, range(100, 140, 20))
+        assert rows(db, "SELECT * { ?s copy ?o }") == [("s7", "7" + "x" * 700)]
+        assert db.check().statements == 2142
+
+
+def read_only(descriptor, **_):
+    os.close(descriptor)
+    return OpenFile(os.open(os.devnull, os.O_RDONLY))
+
+
+@pytest.mark.parametrize("obstacle", ["no room", "a failed write"])
+def test_appended_rows_stay_in_memory_until_the_disk_takes_them(tmp_path, monkeypatch, obstacle):
+    store, db = open_tiny(tmp_path)
+    with db:
+        db.add(numbered(0, 2000))
+        with monkeypatch.context() as patched:
+            if obstacle == "no room":
+                patched.setattr(mapping, "_SPARE_BYTES", 1 << 60)
+            else:
+                patched.setattr(tails, "OpenFile", read_only)
+            write_steadily(store, db, range(0, 60, 20))
+            assert tails.bytes_in_memory(store.snapshot.dictionaries.terms.data)
+        write_steadily(store, db, [60])
+        assert not tails.bytes_in_memory(store.snapshot.dictionaries.terms.data)
+        assert len(column(db, "SELECT DISTINCT ?o { ?s q ?o }")) == 80

@@ -1,10 +1,8 @@
 """A flat file of arrays, which is mapped into memory. It has no header: its `Record`, in RocksDB, describes it."""
 
 import contextlib
-import mmap
 import os
 import time
-import weakref
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +11,8 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from quintstore_core.kernels import pages
-from quintstore_core.kernels.pages import FIXED, HUGE_PAGE, PAGE
+from quintstore_core.columns.mapped import Extent, MappedBuffer, OpenFile, bytes_of
+from quintstore_core.kernels.pages import PAGE
 
 _BLOCK_BYTES = 8 << 20
 _BOOT = Path("/proc/sys/kernel/random/boot_id")
@@ -36,7 +34,7 @@ class ArrayFile:
 
     def __init__(self, path: Path, flags: int) -> None:
         self.path, self._descriptor = path, os.open(path, flags, 0o644)
-        weakref.finalize(self, os.close, self._descriptor)
+        self._file = OpenFile(self._descriptor)
 
     @classmethod
     def written(cls, path: Path, arrays: Iterable[tuple[str, Iterable[NDArray[Any]]]]) -> "ArrayFile":
@@ -100,38 +98,18 @@ class ArrayFile:
                 offset += len(block)
         return digest.hexdigest() == self.record.checksum
 
-    def map(self, name: str, dtype: np.dtype[Any], shape: tuple[int, ...], *, copy_on_write: bool) -> NDArray[Any]:
-        """An array that begins with the file's rows. If it has more than those, they are ordinary memory.
-
-        Kernels take only arrays that numpy marks as writable. But without `copy_on_write`, the system forbids a write
-        to the file's rows, and in return does not count them as the process's memory.
-        """
+    def map(self, name: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        """An array that begins with the file's rows. If it has more than those, they are ordinary memory."""
         offset, stored = self.record.spans[name]
-        whole_pages, size = stored // PAGE * PAGE, dtype.itemsize * int(np.prod(shape))
-        reserved = _Reservation(size + HUGE_PAGE + PAGE)
-        start = reserved.address + (offset - reserved.address) % HUGE_PAGE  # as huge pages need
-        if whole_pages:
-            access = (pages.READ_WRITE, mmap.MAP_PRIVATE) if copy_on_write else (pages.READ, mmap.MAP_SHARED)
-            pages.map_pages(start, whole_pages, access[0], access[1] | FIXED, self._descriptor, offset)
-        pages.map_pages(start + whole_pages, size - whole_pages + 1, pages.READ_WRITE, pages.ANONYMOUS | FIXED)
-        reserved.__array_interface__ = {"version": 3, "data": (start, False), "shape": (size,), "typestr": "|u1"}
-        data = np.asarray(reserved)
-        data[whole_pages:stored] = memoryview(os.pread(self._descriptor, stored - whole_pages, offset + whole_pages))
-        return data.view(dtype).reshape(shape)
+        whole_pages = stored // PAGE * PAGE
+        array = np.asarray(MappedBuffer(dtype, shape, [Extent(self._file, offset, whole_pages)]))
+        last_page = os.pread(self._descriptor, stored - whole_pages, offset + whole_pages)
+        bytes_of(array)[whole_pages:stored] = memoryview(last_page)
+        return array
 
     def _stamp(self) -> list[int]:
         status = os.fstat(self._descriptor)
         return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-
-
-class _Reservation:
-    """A range of addresses, which is unmapped when the last array over it has gone."""
-
-    __array_interface__: dict[str, Any]
-
-    def __init__(self, size: int) -> None:
-        self.address = pages.map_pages(0, size, 0, pages.ANONYMOUS)
-        weakref.finalize(self, pages.unmap_pages, self.address, size).atexit = False
 
 
 def _boot() -> str:

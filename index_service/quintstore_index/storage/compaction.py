@@ -49,10 +49,10 @@ def needs_major_compaction(snapshot: Snapshot, tuning: Tuning) -> bool:
     """Whether the compaction debt, which is what has piled up beside the base, counted in rows, is too large."""
     base, *tail = snapshot.segments
     debt = base.removed.size + sum(len(segment.rows) for segment in tail)
-    # Minor compactions drop removed rows but not their terms, and a term takes the memory of about one row.
-    unpacked = sum(each.size - snapshot.stored_slots[name][1] for name, each in snapshot.dictionaries.named().items())
+    # Minor compactions drop removed rows but not their terms, and a term takes the space of about one row.
+    unpacked = sum(each.size - each.frozen_size for each in snapshot.dictionaries.named().values())
     debt = max(debt, unpacked - tuning.bulk_rows)
-    # A node of the tree takes the memory of about four rows.
+    # A node of the tree takes the space of about four rows.
     debt = max(debt, 4 * (snapshot.tree.nodes.size - snapshot.tree.packed_nodes) - 32 * tuning.bulk_rows)
     # A write that changes nothing still leaves its idempotency key, and only a major compaction drops the old ones.
     debt = max(debt, snapshot.idempotency_keys.size - 2 * REMEMBERED)

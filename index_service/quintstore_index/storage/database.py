@@ -48,7 +48,9 @@ class Contents(NamedTuple):
     buffers: Mapping[str, NDArray[Any]] = {}  # longer arrays that begin with some of those
 
     def growing(self, name: str) -> Growing:
-        return Growing(self.buffers.get(name, self.arrays[name]), len(self.arrays[name]))
+        """An array that writes extend, in a buffer whose pages can move to a file."""
+        array = Growing(self.buffers.get(name, self.arrays[name]), len(self.arrays[name]))
+        return array if array.mapped else array.remapped()
 
 
 class Shape(NamedTuple):

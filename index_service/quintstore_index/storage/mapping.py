@@ -1,7 +1,7 @@
 """Keeps a copy of a store's large arrays in mapped files, so that the system's cache decides what stays in memory.
 
 RocksDB is the source of truth. A generation has one file for all that it began with, and one for each large segment
-that came later. What else writes have added is read from RocksDB into memory, until the next major compaction. A file
+that came later. What else writes have added is read from RocksDB, and `tails.py` then moves it out of memory. A file
 that is missing or damaged is made again. If the disk has no room for one, its arrays stay in memory.
 """
 
@@ -20,12 +20,14 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.errors import StoreError
 from quintstore_core.runtime import logs
 from quintstore_index.segments.segment import Segment
+from quintstore_index.storage import tails
 from quintstore_index.storage.array_file import ArrayFile, Record
 from quintstore_index.storage.database import Contents, Database, Shape, shapes_of
-from quintstore_index.storage.snapshot import GROWING, WRITTEN_IN_PLACE
+from quintstore_index.storage.snapshot import GROWING
 
 _SUFFIX, _BASE = ".arrays", "base"
 _LATER_SEGMENTS = 128  # times the least size of a file, as minor compactions soon replace the small ones
+_TAILS = 16  # times that size, as each move wakes the background thread
 _SPARE_BYTES = 64 << 20  # a copy must not take the room that RocksDB needs
 _SECONDS_UNTIL_WRITTEN_BACK = 60
 _BLOCK_ROWS = 1 << 20
@@ -64,7 +66,7 @@ class MappedFiles:
     def mapped(self, contents: Contents, check: Callable[[], None]) -> Contents:
         """The same contents, with new files in place of the memory of the parts that had none.
 
-        They must be committed or being staged, and their hash tables as they were stored.
+        They must be committed or being staged.
         """
 
         def blocks(name: str) -> Iterator[NDArray[Any]]:
@@ -94,6 +96,16 @@ class MappedFiles:
         named = self.mapped(Contents(generation, {}, {f"{part}.{name}": arrays[name] for name in arrays}), lambda: None)
         self._files.setdefault((generation, part), None)
         return Segment.restore(segment.number, segment.shift, {name: named.arrays[f"{part}.{name}"] for name in arrays})
+
+    def has_long_tail(self, array: Growing) -> bool:
+        """Whether writes have appended so much to it in memory that `move_tail` is due."""
+        return tails.bytes_in_memory(array) >= _TAILS * self._least_bytes
+
+    def move_tail(self, array: Growing) -> None:
+        """If the disk has no room, the rows stay in memory until a later write finds some."""
+        with contextlib.suppress(OSError):
+            if shutil.disk_usage(self._folder).free >= tails.bytes_in_memory(array) + _SPARE_BYTES:
+                tails.move_to_file(array, self._folder)
 
     def keep_only(self, generation: int) -> None:
         """Remove the files of the generations that were staged and never committed."""
@@ -194,6 +206,6 @@ def _mapped(file: ArrayFile | None, shapes: _Shapes) -> dict[str, Growing]:
     for name, (_, size) in file.record.spans.items():
         dtype, (rows, *columns) = shapes[name]
         room = rows + rows // 4 * (name in GROWING)
-        buffer = file.map(name, dtype, (room, *columns), copy_on_write=name in WRITTEN_IN_PLACE)
+        buffer = file.map(name, dtype, (room, *columns))
         mapped[name] = Growing(buffer, size // (dtype.itemsize * math.prod(columns)))
     return mapped

@@ -1,6 +1,6 @@
 """The whole store at one revision. A snapshot never changes, so readers take no lock."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -28,12 +28,11 @@ from quintstore_index.segments.vocabulary import Vocabulary
 from quintstore_index.storage.conflicts import Revisions
 from quintstore_index.storage.database import Contents
 
-# Of the stored arrays, the large ones that writes extend, and those that they change: the dictionaries' hash tables.
+# Of the stored arrays, the large ones that writes extend.
 GROWING = frozenset(
     [f"{name}.{array}" for name in DICTIONARY_NAMES.values() for array in ("data", "offsets")]
     + [f"st-tree.{array}" for array in GROWING_ARRAYS]
 )
-WRITTEN_IN_PLACE = frozenset(f"{name}.slots" for name in DICTIONARY_NAMES.values())
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,6 @@ class Snapshot:
     statements: int
     settings: Settings
     dictionaries: Dictionaries
-    stored_slots: Mapping[str, tuple[U32, int]]  # each dictionary's hash table and size as the generation began
     segments: tuple[Segment, ...]  # the base, then ever newer ones; no row is live in two
     next_segment: int
     geometry_predicates: tuple[int, ...]
@@ -87,7 +85,7 @@ class Snapshot:
     @classmethod
     def restore(cls, contents: Contents) -> "Snapshot":
         """The inverse of `contents`."""
-        facts, dictionaries, slots = contents.facts, {}, {}
+        facts, dictionaries = contents.facts, {}
         log, sequence = facts.get("position", ("", 0))
 
         def part(prefix: str) -> dict[str, NDArray[Any]]:
@@ -95,15 +93,13 @@ class Snapshot:
 
         for name, hashed in facts["hashed"].items():
             data, offsets = contents.growing(f"{name}.data"), contents.growing(f"{name}.offsets")
-            slots[name] = contents.arrays[f"{name}.slots"], hashed
-            dictionaries[name] = Dictionary.restored(data, offsets, *slots[name])
+            dictionaries[name] = Dictionary.restored(data, offsets, contents.arrays[f"{name}.slots"], hashed)
         return cls(
             contents.generation,
             facts["revision"],
             facts["statements"],
             Settings(facts["time_point"], Vocabulary.from_lists(facts["vocabulary"])),
             Dictionaries(**dictionaries),
-            slots,
             tuple(Segment.restore(number, shift, part(f"segment-{number}")) for number, shift in facts["segments"]),
             facts["next_segment"],
             tuple(facts["geometry_predicates"]),
@@ -112,7 +108,7 @@ class Snapshot:
             STTree.restore(facts["st_tree"], {name: contents.growing(f"st-tree.{name}") for name in part("st-tree")}),
             RTree(part("r-tree")),
             PlaceIndex(PackedPlaceIndex.restore(part("places"))),
-            Growing.of(contents.arrays["touched"]),
+            contents.growing("touched"),
             Growing.of(contents.arrays["receipts"]),
             Position(log, sequence, facts.get("position_digest", ""), tuple(facts.get("skipped_commits", ()))),
             last_changes=tuple(facts.get("last_changes", ())),
@@ -125,8 +121,8 @@ class Snapshot:
         parts["shapes"] = self.shapes.arrays()
         parts["classes"] = {"pairs": self.classes.pairs, "bits": self.classes.bits}
         for name, dictionary in self.dictionaries.named().items():
-            slots, _ = self.stored_slots[name]
-            parts[name] = {"data": dictionary.data.array, "offsets": dictionary.offsets.array, "slots": slots}
+            data, offsets = dictionary.data.array, dictionary.offsets.array
+            parts[name] = {"data": data, "offsets": offsets, "slots": dictionary.frozen_slots}
         arrays = {f"{prefix}.{name}": array for prefix, part in parts.items() for name, array in part.items()}
         facts = {
             "revision": self.revision,
@@ -136,7 +132,7 @@ class Snapshot:
             "statements": self.statements,
             "time_point": self.settings.time_point,
             "vocabulary": self.settings.vocabulary.lists,
-            "hashed": {name: hashed for name, (_, hashed) in self.stored_slots.items()},
+            "hashed": {name: each.frozen_size for name, each in self.dictionaries.named().items()},
             "segments": [(segment.number, segment.shift) for segment in self.segments],
             "next_segment": self.next_segment,
             "geometry_predicates": self.geometry_predicates,
@@ -148,6 +144,11 @@ class Snapshot:
         return Contents(
             self.generation, facts, arrays | {"touched": self.touched.array, "receipts": self.idempotency_keys.array}
         )
+
+    def growing_arrays(self) -> list[Growing]:
+        """Those that each write may extend, and that only a major compaction shortens."""
+        texts = [array for each in self.dictionaries.named().values() for array in (each.data, each.offsets)]
+        return [*texts, *(getattr(self.tree, name) for name in GROWING_ARRAYS), self.touched]
 
     def place_graph(self) -> PlaceSnapshot:
         if self.whole is not None:

@@ -214,8 +214,7 @@ class Store:
                     commit = self._commit(apply_steps(self.snapshot, steps, self._tuning), key, position)
             if self._major_compaction_lock.locked():
                 self._journal += steps
-            needs = needs_minor_compaction, needs_major_compaction
-            if any(each(self.snapshot, self._tuning) for each in needs) or self._needs_file(self.snapshot.segments[-1]):
+            if self._needs_compaction():
                 self._compaction_due.set()
             return commit
 
@@ -238,7 +237,7 @@ class Store:
             yield self._database
 
     def compact_minor(self) -> None:
-        """Merge the small segments that writes have left, and map the large ones, if due. Writers wait meanwhile."""
+        """Merge the small segments that writes have left, and map what is large, if due. Writers wait meanwhile."""
         with self._writing(), self.budget.applied(self.snapshot.statements, Call().check):
             if needs_minor_compaction(self.snapshot, self._tuning):
                 with metrics.COMPACTIONS.labels("merge").time(), self._faulting_on_error():
@@ -246,6 +245,8 @@ class Store:
             if any(map(self._needs_file, self.snapshot.segments)):
                 with self._faulting_on_error():
                     self.snapshot = replace(self.snapshot, segments=tuple(map(self._mapped, self.snapshot.segments)))
+            for array in filter(self._files.has_long_tail, self.snapshot.growing_arrays()):
+                self._files.move_tail(array)
 
     def compact_major(
         self, settings: Settings | None = None, *, call: Call | None = None, reopen: bool = False
@@ -372,6 +373,15 @@ class Store:
 
     def _needs_file(self, segment: Segment) -> bool:
         return segment.number > 0 and self._files.is_due(self.snapshot.generation, segment)
+
+    def _needs_compaction(self) -> bool:
+        snapshot = self.snapshot
+        return bool(
+            needs_minor_compaction(snapshot, self._tuning)
+            or needs_major_compaction(snapshot, self._tuning)
+            or self._needs_file(snapshot.segments[-1])
+            or any(map(self._files.has_long_tail, snapshot.growing_arrays()))
+        )
 
     def _holds(self, precondition: Precondition) -> bool:
         snapshot = self.snapshot

@@ -9,6 +9,7 @@ from quintstore_core.columns.growing import Growing
 from quintstore_core.wire.v1.index_pb2 import IngestRequest
 from quintstore_core.wire.v1.model_pb2 import Commit
 from quintstore_index.indexes.places.current import PlaceIndex
+from quintstore_index.indexes.st_tree.tree import GROWING_ARRAYS
 from quintstore_index.segments.dictionaries import Dictionaries
 from quintstore_index.storage.changes import apply_step
 from quintstore_index.storage.snapshot import Snapshot
@@ -41,15 +42,16 @@ class Draft:
 
 
 def _without_spare_room(snapshot: Snapshot) -> Snapshot:
-    """The same snapshot, whose arrays are copied when they are first extended. The spare room is the store's."""
+    """The same snapshot, whose arrays are not extended in place. The spare room is the store's."""
     tree = {name: Growing.of(array) for name, array in snapshot.tree.arrays().items()}
+    tree |= {name: getattr(snapshot.tree, name).remapped() for name in GROWING_ARRAYS}
     return replace(
         snapshot,
         segments=tuple(replace(each, removed=Growing.of(each.removed.array)) for each in snapshot.segments),
         shapes=type(snapshot.shapes).restore(snapshot.shapes.packed_size, snapshot.shapes.arrays()),
         tree=type(snapshot.tree).restore(snapshot.tree.facts(), tree),
         places=PlaceIndex(snapshot.places.packed),
-        touched=Growing.of(snapshot.touched.array),
+        touched=snapshot.touched.remapped(),
     )
 
 
@@ -57,4 +59,4 @@ def _copied(dictionary: Dictionary) -> Dictionary:
     """The store may be adding ids to the hash table meanwhile. Those end every chain that they are in."""
     slots = dictionary.slots.copy()
     np.putmask(slots, slots >= dictionary.size, 0)
-    return Dictionary(Growing.of(dictionary.data.array), Growing.of(dictionary.offsets.array), slots)
+    return replace(dictionary, data=dictionary.data.remapped(), offsets=dictionary.offsets.remapped(), slots=slots)

@@ -1,6 +1,6 @@
 """Numbers byte strings from 1 up, in the order in which they are first seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,31 +14,34 @@ _MOST_LOAD = 0.6
 _AHEAD = 8  # lookups miss the cache three times, so each miss is started this many strings early
 
 
+def _no_slots() -> U32:
+    return np.zeros(8, np.uint32)
+
+
 @dataclass(frozen=True, slots=True)
 class Dictionary:
     """An immutable version of an append-only dictionary. String 0 is a placeholder that is never found.
 
     Versions share the hash table `slots`. Each takes a slot with an id beyond its own size to be empty, so
-    readers of old versions need no lock while the newest is extended.
+    readers of old versions need no lock while the newest is extended. The ids below `frozen_size` are in
+    `frozen_slots` instead, which never changes and so can be mapped from a file.
     """
 
     data: Growing
     offsets: Growing
     slots: U32
+    frozen_slots: U32 = field(default_factory=_no_slots)
+    frozen_size: int = 1
 
     @classmethod
     def empty(cls, placeholder: bytes = b"") -> "Dictionary":
         data = Growing.of(np.frombuffer(placeholder, np.uint8).copy())
-        return cls(data, Growing.of(np.array([0, len(placeholder)])), np.zeros(8, np.uint32))
+        return cls(data, Growing.of(np.array([0, len(placeholder)])), _no_slots())
 
     @classmethod
-    def restored(cls, data: Growing, offsets: Growing, slots: U32, hashed: int) -> "Dictionary":
-        """From stored arrays, whose slots cover the first `hashed` ids."""
-        dictionary = cls(data, offsets, slots)
-        if dictionary.size > _MOST_LOAD * len(slots):
-            return dictionary.rehashed()
-        _insert(data.buffer, offsets.buffer, hashed, dictionary.size, slots)
-        return dictionary
+    def restored(cls, data: Growing, offsets: Growing, frozen_slots: U32, frozen_size: int) -> "Dictionary":
+        """From stored arrays. The ids that came after it was frozen are hashed again."""
+        return cls(data, offsets, _no_slots(), frozen_slots, frozen_size).rehashed()
 
     @property
     def size(self) -> int:
@@ -56,20 +59,49 @@ class Dictionary:
 
     def find(self, strings: Text) -> U32:
         """The id of each string, or 0."""
-        return _number(self.data.buffer, self.offsets.buffer, self.size, self.slots, *strings, False)[0]
+        if self.frozen_size == 1:
+            return self._find(strings, self.slots)
+        ids = self._find(strings, self.frozen_slots)
+        if self.size > self.frozen_size and len(others := np.flatnonzero(ids == 0)):
+            ids[others] = self._find(strings.take(others), self.slots)
+        return ids
 
     def extended(self, strings: Text) -> tuple["Dictionary", U32]:
         """A version that holds these strings too, and their ids."""
-        roomy = self if self.size + strings.size <= _MOST_LOAD * len(self.slots) else self.rehashed(strings.size)
-        data, offsets = self.data.with_room(strings.total_length), self.offsets.with_room(strings.size)
-        ids, size = _number(data, offsets, self.size, roomy.slots, *strings, True)
-        return Dictionary(Growing(data, int(offsets[size])), Growing(offsets, size + 1), roomy.slots), ids
+        if self.frozen_size == 1:
+            return self._extended(strings)
+        ids, dictionary = self._find(strings, self.frozen_slots), self
+        if len(others := np.flatnonzero(ids == 0)):
+            dictionary, ids[others] = self._extended(strings.take(others))
+        return dictionary, ids
+
+    def frozen(self) -> "Dictionary":
+        """The same strings, with their hash table set aside, so that later ones go into another. Only once."""
+        assert self.frozen_size == 1
+        return Dictionary(self.data, self.offsets, _no_slots(), self.slots, self.size)
 
     def rehashed(self, extra: int = 0) -> "Dictionary":
         """The same strings with a table of their own, clear of anything that an abandoned version left."""
-        slots = np.zeros(1 << int((self.size + extra) / _MOST_LOAD + 1).bit_length(), np.uint32)
-        _insert(self.data.buffer, self.offsets.buffer, 1, self.size, slots)
-        return Dictionary(self.data, self.offsets, slots)
+        slots = np.zeros(1 << int((self._slots_taken + extra) / _MOST_LOAD + 1).bit_length(), np.uint32)
+        _insert(self.data.buffer, self.offsets.buffer, self.frozen_size, self.size, slots)
+        return replace(self, slots=slots)
+
+    @property
+    def _slots_taken(self) -> int:
+        """With one that stays free, at which a search ends."""
+        return self.size - self.frozen_size + 1
+
+    def _find(self, strings: Text, slots: U32) -> U32:
+        return _number(self.data.buffer, self.offsets.buffer, self.size, slots, *strings, False)[0]
+
+    def _extended(self, strings: Text) -> tuple["Dictionary", U32]:
+        """None of the strings may be frozen."""
+        has_room = self._slots_taken + strings.size <= _MOST_LOAD * len(self.slots)
+        slots = self.slots if has_room else self.rehashed(strings.size).slots
+        data, offsets = self.data.with_room(strings.total_length), self.offsets.with_room(strings.size)
+        ids, size = _number(data, offsets, self.size, slots, *strings, True)
+        grown = Growing(data, int(offsets[size])), Growing(offsets, size + 1)
+        return Dictionary(*grown, slots, self.frozen_slots, self.frozen_size), ids
 
 
 def distinct(strings: Text) -> tuple[Text, U32]:
