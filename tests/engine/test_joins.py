@@ -10,7 +10,7 @@ import pytest
 from quintstore import Literal, Statement
 from quintstore_core.geo.nearness import NearnessIndex, Rows, unit_vectors
 from quintstore_core.geo.sphere import distances
-from quintstore_query.execution import matching, nearness_join, operators
+from quintstore_query.execution import matching, nearness_join, right_side
 from tests.support import open_tiny
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
@@ -99,7 +99,7 @@ def test_a_join_gives_what_the_cross_product_gives(pings, seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(nearness_join, "BATCH_ROWS", 7)
         monkeypatch.setattr(matching, "_PAGE_ROWS", 16)
-        monkeypatch.setattr(operators, "_MOST_RUNS_BY_RANGES", 1)
+        monkeypatch.setattr(right_side, "_MOST_RUNS_BY_RANGES", 1)
     rng, answered = random.Random(seed), 0
     for shape in SHAPES * 4:
         condition = " && ".join(rng.sample(CONDITIONS, rng.choice([1, 1, 2])))
