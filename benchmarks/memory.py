@@ -89,6 +89,8 @@ def main() -> None:
             print_row("restart to first answer, s", restart(engine))
             warm = [median_ms(list(each)[1:]) for each in zip(*(race(engine, rng) for _ in range(6)), strict=True)]
             print_row("the race's queries, geometric mean, ms", statistics.geometric_mean(warm))
+            named = zip(workload.queries(random.Random()), warm, strict=True)
+            print_row("each of them, ms", ", ".join(f"{name} {ms:.1f}" for name, ms in named))
             searches = Drawer(engine.client, options.size, options.seed).searches("kSP", 21)
             print_row(
                 "place search, ms", median_ms([timed(lambda s: engine.client.places(**s), s)[1] for s in searches])
