@@ -48,9 +48,7 @@ class Contents(NamedTuple):
     buffers: Mapping[str, NDArray[Any]] = {}  # longer arrays that begin with some of those
 
     def growing(self, name: str) -> Growing:
-        """An array that writes extend, in a buffer whose pages can move to a file."""
-        array = Growing(self.buffers.get(name, self.arrays[name]), len(self.arrays[name]))
-        return array if array.mapped else array.remapped()
+        return Growing(self.buffers.get(name, self.arrays[name]), len(self.arrays[name]))
 
 
 class Shape(NamedTuple):

@@ -61,7 +61,7 @@ class MappedFiles:
         self._files = files
         if may_write:
             self._remove(set(self._folder.glob(f"*{_SUFFIX}")).difference(map(self._path, files)))
-        return contents
+        return contents and _with_movable_tails(contents)
 
     def mapped(self, contents: Contents, check: Callable[[], None]) -> Contents:
         """The same contents, with new files in place of the memory of the parts that had none.
@@ -80,7 +80,8 @@ class MappedFiles:
                 self._files[key] = self._written(key, own, blocks)
                 mapped |= _mapped(self._files[key], shapes)
         arrays = {**contents.arrays, **{name: each.array for name, each in mapped.items()}}
-        return contents._replace(arrays=arrays, buffers={name: each.buffer for name, each in mapped.items()})
+        buffers = {name: each.buffer for name, each in mapped.items()}
+        return _with_movable_tails(contents._replace(arrays=arrays, buffers=buffers))
 
     def has_room_twice(self, contents: Contents) -> bool:
         """Whether the disk has room for these contents both in RocksDB and in files."""
@@ -189,6 +190,13 @@ class MappedFiles:
         for path in paths:
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def _with_movable_tails(contents: Contents) -> Contents:
+    """The arrays that writes extend get a `MappedBuffer`, even if they are in no file so far."""
+    plain = (name for name in GROWING.intersection(contents.arrays) if not contents.growing(name).mapped)
+    buffers = {name: contents.growing(name).remapped().buffer for name in plain}
+    return contents._replace(arrays={**contents.arrays, **buffers}, buffers={**contents.buffers, **buffers})
 
 
 def _size(shapes: _Shapes) -> int:

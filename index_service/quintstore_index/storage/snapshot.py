@@ -32,6 +32,7 @@ from quintstore_index.storage.database import Contents
 GROWING = frozenset(
     [f"{name}.{array}" for name in DICTIONARY_NAMES.values() for array in ("data", "offsets")]
     + [f"st-tree.{array}" for array in GROWING_ARRAYS]
+    + ["touched"]
 )
 
 
