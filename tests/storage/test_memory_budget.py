@@ -10,13 +10,14 @@ import numpy as np
 import pytest
 
 import quintstore
+from quintstore_core.runtime import memory
 from quintstore_core.runtime.memory import memory_limit
 from quintstore_index.runtime import budget as budget_module
 from quintstore_index.runtime.budget import Budget, threads_within_budget
 from quintstore_index.segments.segment import expand_ranges
 from quintstore_index.storage import staging
 from tests.storage.test_durability import numbered
-from tests.support import EVERYTHING, Service, rows
+from tests.support import EVERYTHING, Service, eventually, rows
 
 MIB, MANY = 1 << 20, 10**9
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -141,3 +142,11 @@ def test_a_bad_size_is_refused(size, message):
         [sys.executable, "-m", "quintstore", "serve", "--memory", size], capture_output=True, text=True
     )
     assert (done.returncode, message in done.stderr) == (2, True)
+
+
+def test_freed_memory_is_released_again_and_again_until_the_block_ends(monkeypatch):
+    threads, release = [], memory.release_freed_memory
+    monkeypatch.setattr(memory, "release_freed_memory", lambda: release() or threads.append(threading.current_thread()))
+    with memory.releasing_freed_memory(0.001):
+        eventually(lambda: len(threads) > 2)
+    assert not threads[0].is_alive()

@@ -15,7 +15,7 @@ from quintstore_core.limits import MESSAGE_BYTES
 from quintstore_core.runtime import logs
 from quintstore_core.runtime.http import HttpServer
 from quintstore_core.runtime.listener import Listener
-from quintstore_core.runtime.memory import tune_allocator
+from quintstore_core.runtime.memory import releasing_freed_memory, tune_allocator
 from quintstore_core.runtime.server import Server
 from quintstore_core.runtime.socket_server import SocketServer
 
@@ -48,7 +48,8 @@ class Ports:
             prepare()
             self.grpc.become_ready()
             logs.info("serving", address=self.grpc.address, http=self.http.address)
-            yield
+            with releasing_freed_memory():
+                yield
         finally:
             logs.info("stopping")
             with ThreadPoolExecutor(thread_name_prefix="stop") as threads:

@@ -5,6 +5,8 @@ import ctypes
 import functools
 import os
 import resource
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,27 @@ def tune_allocator() -> None:
 def release_freed_memory() -> None:
     if libc := _glibc():
         libc.malloc_trim(0)
+
+
+@contextlib.contextmanager
+def releasing_freed_memory(every_seconds: float = 90) -> Iterator[None]:
+    """Release it now and then, while the block runs.
+
+    glibc keeps the free pages that lie below one in use, so a process would otherwise hold all that it ever touched
+    at once. The queries after a release fault their pages in again, which is why it is rare.
+    """
+    done = threading.Event()
+
+    def release() -> None:
+        while not done.wait(every_seconds):
+            release_freed_memory()
+
+    (thread := threading.Thread(target=release, name="release memory", daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 @functools.cache
