@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import quintstore
-from quintstore_core.runtime import memory
-from quintstore_core.runtime.memory import memory_limit
+from quintstore_core.runtime.memory import memory_limit, release_freed_memory, releasing_freed_memory
 from quintstore_index.runtime import budget as budget_module
 from quintstore_index.runtime.budget import Budget, threads_within_budget
 from quintstore_index.segments.segment import expand_ranges
@@ -145,8 +144,13 @@ def test_a_bad_size_is_refused(size, message):
 
 
 def test_freed_memory_is_released_again_and_again_until_the_block_ends(monkeypatch):
-    threads, release = [], memory.release_freed_memory
-    monkeypatch.setattr(memory, "release_freed_memory", lambda: release() or threads.append(threading.current_thread()))
-    with memory.releasing_freed_memory(0.001):
+    threads = []
+
+    def release():
+        release_freed_memory()
+        threads.append(threading.current_thread())
+
+    monkeypatch.setattr("quintstore_core.runtime.memory.release_freed_memory", release)
+    with releasing_freed_memory(0.001):
         eventually(lambda: len(threads) > 2)
     assert not threads[0].is_alive()
