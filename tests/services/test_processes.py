@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import signal
 import socket
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from quintstore import Statement
 from quintstore_core.wire.v1 import loader_pb2, query_pb2
 from tests.conftest import EXAMPLE
 from tests.storage.test_durability import numbered
-from tests.support import EVERYTHING, HEADER, Service, column, eventually, run, three_services
+from tests.support import EVERYTHING, HEADER, Service, column, eventually, free_port, run, three_services
 
 
 @pytest.fixture(scope="module")
@@ -165,6 +166,14 @@ def test_serve_revives_its_index_and_stops_gracefully(tmp_path):
         assert len(list(result)) == 50_000
         assert server.process.wait(15) == 0
         assert not child.is_running()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does a signal to a thread's id reach that thread")
+def test_a_signal_that_reaches_another_thread_stops_a_service(tmp_path):
+    with Service(tmp_path, "loader-service", f"--index=127.0.0.1:{free_port()}") as server:
+        threads = {each.id for each in psutil.Process(server.ready().process.pid).threads()}
+        os.kill(min(threads - {server.process.pid}), signal.SIGTERM)
+        assert server.process.wait(60) == 0
 
 
 def test_the_index_does_not_outlive_serve(tmp_path):

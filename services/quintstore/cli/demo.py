@@ -69,7 +69,7 @@ def demo(serve: bool, geonames: bool, port: int, http_port: int) -> None:
             stop, url = process.stop_signal(), f"http://{ports.http.address}/"
             click.echo(f"\nThe console is at {url} and gRPC at {ports.grpc.address}. Ctrl+C stops them.")
             _open_in_browser(url)
-            stop.wait()
+            process.await_stop(stop)
 
 
 def _open_in_browser(url: str) -> None:

@@ -94,7 +94,7 @@ def serve(
             data = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="quintstore-")))
         options = roles.StoreOptions(data, **store)
         stack.enter_context(all_in_one.all_services(listener, options, load, log_level, roles.QueryOptions(**queries)))
-        process.stop_signal().wait()
+        process.await_stop(process.stop_signal())
 
 
 @click.command("index-service")
@@ -112,7 +112,7 @@ def index_service(log_level: str, supervised: bool, warm: bool, listener: Listen
     """Run the index service, which holds the store."""
     if store["skip_commit"] and not store["log"]:
         raise click.UsageError("--skip-commit needs --log")
-    from quintstore.serving import all_in_one, roles
+    from quintstore.serving import all_in_one, process, roles
 
     logs.write_to_stderr("index", log_level)
     if supervised:
@@ -122,7 +122,7 @@ def index_service(log_level: str, supervised: bool, warm: bool, listener: Listen
         with roles.index_service(listener, roles.StoreOptions(**store), warm=warm) as stop:
             if supervised:
                 click.echo(all_in_one.READY)
-            stop.wait()
+            process.await_stop(stop)
     except QuintstoreError as error:
         if not supervised:
             raise

@@ -5,6 +5,7 @@ import gc
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
@@ -62,7 +63,7 @@ class Ports:
         """Until a signal comes."""
         stop = stop_signal()
         with self.serving(servicers, routes):
-            stop.wait()
+            await_stop(stop)
 
 
 def stop_signal(event: threading.Event | None = None) -> threading.Event:
@@ -76,3 +77,13 @@ def stop_signal(event: threading.Event | None = None) -> threading.Event:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, handle)
     return stop
+
+
+def await_stop(stop: threading.Event) -> None:
+    """In the main thread, wait until the event is set.
+
+    `Event.wait` could sleep for ever, as a signal that reaches another thread, or comes just before the wait, does not
+    wake it. It also takes the lock that the handler needs.
+    """
+    while not stop.is_set():
+        time.sleep(0.05)
