@@ -172,7 +172,7 @@ def test_serve_revives_its_index_and_stops_gracefully(tmp_path):
 def test_a_signal_that_reaches_another_thread_stops_a_service(tmp_path):
     with Service(tmp_path, "loader-service", f"--index=127.0.0.1:{free_port()}") as server:
         threads = {each.id for each in psutil.Process(server.ready().process.pid).threads()}
-        os.kill(min(threads - {server.process.pid}), signal.SIGTERM)
+        os.kill(max(threads - {server.process.pid}), signal.SIGTERM)  # the first ones block signals
         assert server.process.wait(60) == 0
 
 
