@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from quintstore_core.columns.mapped import bytes_of
 from quintstore_core.kernels import U8, Out, kernel
 
 _SMALLEST_BYTES = 2048
@@ -33,12 +34,12 @@ def pieces(rows: int, width: int, since: int = 0) -> Iterator[tuple[int, int]]:
 
 def encode(rows: NDArray[Any]) -> bytes:
     width = row_bytes(rows)
-    return (rows if width == 1 else _to_planes(rows.reshape(-1).view(np.uint8), width)).tobytes()
+    return (rows if width == 1 else _to_planes(bytes_of(rows), width)).tobytes()
 
 
 def decode(value: bytes, rows: NDArray[Any]) -> None:
     """Fill `rows` from a value of the same size."""
-    width, target = row_bytes(rows), rows.reshape(-1).view(np.uint8)
+    width, target = row_bytes(rows), bytes_of(rows)
     if width == 1:
         target[:] = np.frombuffer(value, np.uint8)
     else:
